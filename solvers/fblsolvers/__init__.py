@@ -1,0 +1,19 @@
+"""Adapters to outside solvers: discovery, options and statuses.
+
+`from fblsolvers import CasadiIpopt` also registers the Pyomo solver "casadi_ipopt".
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fblsolvers.casadi_ipopt import CasadiIpopt
+
+__all__ = ["CasadiIpopt"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "CasadiIpopt":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from fblsolvers.casadi_ipopt import CasadiIpopt
+
+    return CasadiIpopt

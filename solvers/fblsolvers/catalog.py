@@ -1,0 +1,40 @@
+"""Which outside solvers are installed, found without importing any of them."""
+
+from dataclasses import dataclass
+from importlib import metadata
+
+
+@dataclass(frozen=True)
+class Package:
+    """The pip package that carries a solver."""
+
+    name: str
+
+    @property
+    def version(self) -> str | None:
+        try:
+            return metadata.version(self.name)
+        except metadata.PackageNotFoundError:
+            return None
+
+    @property
+    def install_command(self) -> str:
+        return f"pip install {self.name}"
+
+
+PACKAGES = {
+    solver: Package(package)
+    for solver, package in {
+        "clarabel": "clarabel",
+        "highs": "highspy",
+        "scs": "scs",
+        "osqp": "osqp",
+        "ecos": "ecos",
+        "piqp": "piqp",
+        "gurobi": "gurobipy",
+        "mosek": "mosek",
+        "ipopt": "casadi",
+        "scip": "pyscipopt",
+        "slsqp": "scipy",
+    }.items()
+}

@@ -1,0 +1,34 @@
+"""The one vocabulary into which every solver's outcome is mapped."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"  # proven: a convex problem, or a global solver
+    CONVERGED = "converged"  # a local optimum
+    INACCURATE = "inaccurate"  # near an optimum, but short of the tolerance asked for
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INFEASIBLE = "infeasible"  # proven
+    LOCALLY_INFEASIBLE = "locally_infeasible"  # no feasible point found
+    UNBOUNDED = "unbounded"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. Read the model's variables only if `has_point`."""
+
+    status: Status
+    message: str  # in the solver's own words
+    has_point: bool = False
+    bound: float | None = None
+    duals: Mapping[Any, float] = field(default_factory=dict)
+
+    @classmethod
+    def of_exception(cls, error: Exception) -> "Outcome":
+        lines = str(error).strip().splitlines() or [""]
+        return cls(Status.FAILED, f"{type(error).__name__}: {lines[-1]}")

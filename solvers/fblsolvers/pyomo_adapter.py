@@ -1,0 +1,105 @@
+"""Any solver that Pyomo knows, behind one `solve` that returns an `Outcome`."""
+
+import io
+import logging
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.util import NoDualsError
+
+import fblsolvers.casadi_ipopt  # noqa: F401  (registers "casadi_ipopt")
+from fblsolvers.outcome import Outcome, Status
+
+# Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
+GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
+
+_CURRENT_STATUS = {
+    "convergenceCriteriaSatisfied": Status.CONVERGED,
+    "maxTimeLimit": Status.TIME_LIMIT,
+    "iterationLimit": Status.ITERATION_LIMIT,
+    "provenInfeasible": Status.INFEASIBLE,
+    "locallyInfeasible": Status.LOCALLY_INFEASIBLE,
+    "unbounded": Status.UNBOUNDED,
+}
+_CLASSIC_STATUS = {
+    "optimal": Status.CONVERGED,
+    "locallyOptimal": Status.CONVERGED,
+    "globallyOptimal": Status.CONVERGED,
+    "maxTimeLimit": Status.TIME_LIMIT,
+    "maxIterations": Status.ITERATION_LIMIT,
+    "maxEvaluations": Status.ITERATION_LIMIT,
+    "infeasible": Status.LOCALLY_INFEASIBLE,  # the classic interface does not say which kind
+    "unbounded": Status.UNBOUNDED,
+}
+
+
+class PyomoSolver:
+    """The solver that Pyomo registers as `name`, in its current or its classic interface."""
+
+    def __init__(self, name: str) -> None:
+        self.is_global = name in GLOBAL_SOLVERS
+        self._is_current = name in SolverFactory
+        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
+            self._solver = (SolverFactory if self._is_current else pyo.SolverFactory)(name)
+
+    def available(self) -> bool:
+        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING), suppress(Exception):
+            return bool(self._solver.available())
+        return False  # classic solvers raise when they are missing
+
+    def solve(self, model: Any, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
+        """Solve `model`, and load the point into it if there is a feasible one."""
+        try:
+            if self._is_current:
+                return self._solve_current(model, options, time_limit)
+            return self._solve_classic(model, options, time_limit)
+        except Exception as error:
+            return Outcome.of_exception(error)
+
+    def _solve_current(
+        self, model: Any, options: Mapping[str, Any], time_limit: float | None
+    ) -> Outcome:
+        results = self._solver.solve(
+            model,
+            solver_options=dict(options),
+            time_limit=time_limit,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+        )
+        condition = results.termination_condition.name
+        if condition == "interrupted":  # the solver caught Ctrl-C
+            raise KeyboardInterrupt
+        status = _CURRENT_STATUS.get(condition, Status.FAILED)
+        message = results.extra_info.value().get("return_status", condition)
+        if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
+            return Outcome(status, message)
+        results.solution_loader.load_vars()
+        duals = {}
+        with suppress(NotImplementedError, NoDualsError):
+            duals = results.solution_loader.get_duals()
+        bound = results.objective_bound
+        if not self.is_global or bound is None or not math.isfinite(bound):
+            return Outcome(status, message, status is not Status.FAILED, duals=duals)
+        status = Status.OPTIMAL if status is Status.CONVERGED else status
+        return Outcome(status, message, status is not Status.FAILED, bound, duals)
+
+    def _solve_classic(
+        self, model: Any, options: Mapping[str, Any], time_limit: float | None
+    ) -> Outcome:
+        limit = {} if time_limit is None else {"timelimit": math.ceil(time_limit)}
+        results = self._solver.solve(model, options=dict(options), load_solutions=False, **limit)
+        condition = results.solver.termination_condition.name
+        status = _CLASSIC_STATUS.get(condition, Status.FAILED)
+        if status is Status.CONVERGED:
+            model.solutions.load_from(results)
+        return Outcome(status, condition, has_point=status is Status.CONVERGED)
+
+
+def known_names() -> list[str]:
+    return sorted({*SolverFactory, *pyo.SolverFactory})
