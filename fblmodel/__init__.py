@@ -1,0 +1,86 @@
+"""Power and error-probability allocation for short packets. Only these names are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fblmodel.constraints.builtin import MaxPower as MaxPower
+    from fblmodel.constraints.builtin import MaxTotalError as MaxTotalError
+    from fblmodel.constraints.builtin import MaxWeightedPower as MaxWeightedPower
+    from fblmodel.constraints.builtin import MinRate as MinRate
+    from fblmodel.constraints.rule import Constraint as Constraint
+    from fblmodel.errors import Caution as Caution
+    from fblmodel.errors import CrossCheckError as CrossCheckError
+    from fblmodel.errors import Error as Error
+    from fblmodel.errors import InfeasibleError as InfeasibleError
+    from fblmodel.errors import InputError as InputError
+    from fblmodel.errors import SolverError as SolverError
+    from fblmodel.files.draws import load_draws as load_draws
+    from fblmodel.files.scenario_file import load_scenario as load_scenario
+    from fblmodel.methods.batch import BatchResult as BatchResult
+    from fblmodel.methods.batch import solve_many as solve_many
+    from fblmodel.methods.dispatch import solve as solve
+    from fblmodel.methods.single_steps import error_problem as error_problem
+    from fblmodel.methods.single_steps import power_model as power_model
+    from fblmodel.methods.single_steps import solve_errors as solve_errors
+    from fblmodel.methods.single_steps import solve_power as solve_power
+    from fblmodel.methods.steps.registry import solvers as solvers
+    from fblmodel.rates import rate as rate
+    from fblmodel.result import Result as Result
+    from fblmodel.scenario import Scenario as Scenario
+    from fblmodel.studies.channel import draw_gains as draw_gains
+    from fblmodel.studies.channel import path_gain as path_gain
+    from fblmodel.studies.folder import load_study as load_study
+    from fblmodel.studies.paper_figures import reproduce as reproduce
+    from fblmodel.studies.plan import Scheme as Scheme
+    from fblmodel.studies.runner import sweep as sweep
+    from fblmodel.units import from_db as from_db
+    from fblmodel.units import from_dbm as from_dbm
+    from fblmodel.units import to_db as to_db
+    from fblmodel.units import to_dbm as to_dbm
+    from fblmodel.verification.report import Report as Report
+    from fblmodel.verification.runner import verify as verify
+
+# Imported on first use, so that `fblmodel --help` loads no numerical library.
+_EXPORTS = {
+    "constraints.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate"),
+    "constraints.rule": ("Constraint",),
+    "errors": (
+        "Caution",
+        "CrossCheckError",
+        "Error",
+        "InfeasibleError",
+        "InputError",
+        "SolverError",
+    ),
+    "files.draws": ("load_draws",),
+    "files.scenario_file": ("load_scenario",),
+    "methods.batch": ("BatchResult", "solve_many"),
+    "methods.dispatch": ("solve",),
+    "methods.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
+    "methods.steps.registry": ("solvers",),
+    "rates": ("rate",),
+    "result": ("Result",),
+    "scenario": ("Scenario",),
+    "studies.channel": ("draw_gains", "path_gain"),
+    "studies.folder": ("load_study",),
+    "studies.paper_figures": ("reproduce",),
+    "studies.plan": ("Scheme",),
+    "studies.runner": ("sweep",),
+    "units": ("from_db", "from_dbm", "to_db", "to_dbm"),
+    "verification.report": ("Report",),
+    "verification.runner": ("verify",),
+}
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULES)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,100 @@
+"""Feasibility and KKT residuals, computed from a point alone, with no solver's multipliers."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fblmodel import rates
+from fblmodel.constraints.relation import Point
+from fblmodel.inputs import Array
+from fblmodel.objective import point, rate_price
+from fblmodel.scenario import Scenario
+
+KKT_TOLERANCE = 1e-5
+_NEAR = 1e-3  # a constraint with more relative slack than this gets no multiplier
+
+Row = tuple[Array, float]  # a constraint's gradient and its slack, in the same scale
+
+
+def infeasibility(scenario: Scenario, power: Array, error: Array) -> float:
+    """The largest relative violation of the budget, the caps, the signs and the constraints."""
+    values = point(scenario, np.maximum(power, 0), np.maximum(error, 0))
+    violations = [
+        0.0,
+        power.sum() / scenario.power_budget - 1,
+        -power.min() / scenario.power_budget,
+        (error / scenario.max_error).max() - 1,
+        -(error / scenario.max_error).min(),
+        *(relation.violation(values) for relation in scenario._relations),
+    ]
+    return float(np.max(violations))
+
+
+def power_residual(scenario: Scenario, power: Array, error: Array) -> float:
+    """The relative KKT residual of the power step, in log p over the users that have power.
+
+    A silent user needs no check: f has slope −∞ at 0, so silence is always a local optimum.
+    """
+    snr = scenario.snr(power)
+    active = snr > 0
+    if not active.any() or scenario.weight == 0:
+        return 0.0
+    q = rates.backoff(error[active], scenario.blocklength)
+    gradient = np.zeros_like(power)
+    gradient[active] = snr[active] * rates.two_term_slope(snr[active], q)
+    share = power / scenario.power_budget
+    rows = [(share, 1 - share.sum())]
+    rows += _rule_rows(scenario, point(scenario, power, error), {"power": power, "rate": gradient})
+    return _residual(gradient, rows, float((snr / (1 + snr)).sum()))
+
+
+def error_residual(scenario: Scenario, power: Array, error: Array) -> float:
+    """The relative KKT residual of the error step, in log ε and log z."""
+    z, users = error.max(), len(error)
+    active = (scenario.snr(power) > 0) & (error > 0)
+    if scenario.weight > 0 and scenario.snr(power)[error == 0].any():
+        return 1.0  # Q⁻¹ is infinite there
+    if z == 0:
+        return 0.0
+    unit = np.where(active, error, np.minimum(z, scenario.max_error))  # ε may be 0 in silence
+    rate_slope = np.zeros(users)
+    rate_slope[active] = error[active] / rates.normal_density(rates.q_inverse(error[active]))
+    rate_slope *= rates.root_dispersion(scenario.snr(power)) / np.sqrt(scenario.blocklength)
+    z_cost = (1 - scenario.weight) * z / scenario.max_error.max()
+    gradient = np.append(rate_price(scenario) * rate_slope, -z_cost)
+
+    rows: list[Row] = []
+    axes = np.eye(users + 1)
+    for user in range(users):
+        rows.append((axes[user] * unit[user] / z - axes[-1], 1 - error[user] / z))
+        rows.append((axes[user], (scenario.max_error[user] - error[user]) / unit[user]))
+        rows.append((-axes[user], error[user] / unit[user]))
+    chain = {"error": unit, "rate": rate_slope}
+    for row, slack in _rule_rows(scenario, point(scenario, power, error), chain):
+        rows.append((np.append(row, 0.0), slack))
+    return _residual(gradient, rows, float(np.abs(gradient).sum()))
+
+
+def _rule_rows(scenario: Scenario, values: Point, chain: dict[str, Array]) -> list[Row]:
+    """The constraints' rows; `chain` gives each quantity's derivative by the step's variable."""
+    rows: list[Row] = []
+    for relation in scenario._relations:
+        value, gradient = relation.linearise(values)
+        row = np.zeros(len(scenario.gains))
+        for (kind, user), slope in gradient.items():
+            if kind in chain and chain[kind][user]:
+                row[user] += slope * chain[kind][user]
+        if (size := np.abs(row).max()) > 0:
+            signs = (1, -1) if relation.equality else (1,)
+            rows += [(sign * row / size, -sign * value / size) for sign in signs]
+    return rows
+
+
+def _residual(gradient: Array, rows: list[Row], size: float) -> float:
+    """min over λ ≥ 0 of ‖(gradient − Σ λ_j row_j, λ_j slack_j)‖ / size."""
+    near = [(row, max(slack, 0.0)) for row, slack in rows if slack < _NEAR]
+    if size == 0 or not near:
+        return float(np.linalg.norm(gradient)) / (size or 1.0)
+    normals, slacks = zip(*near, strict=True)
+    matrix = np.vstack([np.column_stack(normals), np.diag(slacks)])
+    target = np.concatenate([gradient / size, np.zeros(len(near))])
+    return float(nnls(matrix, target, maxiter=30 * len(near))[1])

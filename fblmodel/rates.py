@@ -1,0 +1,80 @@
+"""The normal approximation to the rate of a short packet, in nats per complex channel use."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+
+THIRD_ORDER: dict[str, Callable[[Any], Any]] = {
+    "paper": lambda length: np.log(length) / length,
+    "awgn": lambda length: np.log(2 * length) / (2 * length),
+    "none": lambda _: 0.0,
+}
+
+
+def q_inverse(error: ArrayLike) -> Any:
+    """Q⁻¹(ε). Going through 1 − ε would lose the digits of a small ε."""
+    return -ndtri(error)
+
+
+def normal_density(t: Any) -> Any:
+    return np.exp(-0.5 * t * t) / np.sqrt(2 * np.pi)
+
+
+def root_dispersion(snr: Any) -> Any:
+    """s(x) = sqrt(x (x + 2)) / (1 + x), a form that is accurate near 0."""
+    return np.sqrt(snr) * np.sqrt(snr + 2) / (1 + snr)
+
+
+def backoff(error: ArrayLike, blocklength: Any) -> Any:
+    """q = Q⁻¹(ε) / sqrt(L), the rate given up for each unit of s(x)."""
+    return q_inverse(error) / np.sqrt(blocklength)
+
+
+def two_term(snr: Any, q: Any) -> Any:
+    """f = log(1 + x) − s(x) q. It is 0 at x = 0, even where ε = 0 makes q infinite."""
+    return np.log1p(snr) - root_dispersion(snr) * np.where(snr > 0, q, 0.0)
+
+
+def two_term_slope(snr: Any, q: Any) -> Any:
+    """∂f/∂x, for x > 0."""
+    return (1 - q / ((1 + snr) * np.sqrt(snr * (snr + 2)))) / (1 + snr)
+
+
+def least_snr(floor: Any, q: Any) -> Any:
+    """The least x with f(x) ≥ floor > 0, by bisection: 0 ≤ s ≤ 1 brackets it."""
+    low = np.log(np.expm1(np.minimum(floor, 100)))
+    high = np.log(np.expm1(np.minimum(floor + q, 100)))
+    for _ in range(64):
+        middle = (low + high) / 2
+        enough = two_term(np.exp(middle), q) >= floor
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.exp(high)
+
+
+def rate(
+    snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, third_order: str = "paper"
+) -> Any:
+    """log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L) + a third-order term, in nats per channel use.
+
+    `snr` is linear. The third-order term is log(L)/L for "paper", log(2L)/(2L) for "awgn"
+    (the complex AWGN channel) and 0 for "none". Arguments broadcast, and nothing is clipped,
+    so the result can be negative.
+    """
+    term = THIRD_ORDER[inputs.choice("third_order", third_order, THIRD_ORDER)]
+    x = inputs.numbers("snr", snr, inputs.GAIN)
+    epsilon = inputs.numbers("error", error, inputs.PROBABILITY)
+    length = inputs.numbers("blocklength", blocklength, inputs.BLOCKLENGTH)
+    try:
+        np.broadcast_shapes(x.shape, epsilon.shape, length.shape)
+    except ValueError:
+        raise InputError(
+            f"snr, error and blocklength have shapes {x.shape}, {epsilon.shape} and "
+            f"{length.shape}; they must broadcast together."
+        ) from None
+    return two_term(x, backoff(epsilon, length)) + term(length)

@@ -1,0 +1,33 @@
+"""Users' text made safe for each output, so that it shows as typed and is never obeyed."""
+
+import unicodedata
+from typing import Any
+
+_BIDI_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so it cannot steer a terminal."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        or unicodedata.bidirectional(character) in _BIDI_CONTROLS
+        else character
+        for character in text
+    )
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from reading text as a formula or a number."""
+    if isinstance(value, str) and value and not value[0].isalpha():
+        return "'" + value
+    return value
+
+
+def from_spreadsheet_text(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def plot_text(text: str) -> str:
+    """`text` with Matplotlib's mathematics switched off."""
+    return printable(text).replace("$", r"\$")

@@ -1,0 +1,26 @@
+"""Water-filling, which maximises Shannon's sum rate. Users lie along the last axis."""
+
+from typing import Any
+
+import numpy as np
+
+from fblmodel.inputs import Array
+
+
+def waterfill_shares(full_snr: Array) -> Array:
+    """Shares of the budget u_i = max(0, level − 1/a_i) with Σ u_i = 1; all 0 if every a_i is.
+
+    a_i is the SNR that user i would have with the whole budget.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        floor = 1 / full_snr
+        # Heights over the lowest floor keep their digits at low SNR. Above 1 they stay dry.
+        height = np.fmin(floor - floor.min(axis=-1, keepdims=True), 2.0)
+    filled = 1 + np.cumsum(np.sort(height, axis=-1), axis=-1)
+    level = (filled / np.arange(1, height.shape[-1] + 1)).min(axis=-1, keepdims=True)
+    return np.where(full_snr > 0, np.maximum(level - height, 0.0), 0.0)
+
+
+def shannon_sum_rate(full_snr: Array) -> Any:
+    """SR∞ = Σ log(1 + a_i u_i) under water-filling, in nats per channel use."""
+    return np.log1p(full_snr * waterfill_shares(full_snr)).sum(axis=-1)
