@@ -1,0 +1,1 @@
+"""The optimisation models. Each reads like its equations, and none chooses a solver."""
