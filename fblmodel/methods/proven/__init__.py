@@ -1,0 +1,1 @@
+"""The proven global optimum. docs/global.md argues why its bound is valid."""
