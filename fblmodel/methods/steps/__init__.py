@@ -1,0 +1,1 @@
+"""One error step or one power step, by any solver."""

@@ -1,0 +1,96 @@
+"""The error step by CVXPY: re-solve the convex model around each iterate until it stays put."""
+
+import numpy as np
+
+from fblmodel.constraints.relation import (
+    FEASIBLE,
+    on_error,
+    quoted_names,
+    violated,
+    worst_violation,
+)
+from fblmodel.errors import InputError, SolverError
+from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel
+from fblmodel.inputs import Array
+from fblmodel.kkt import KKT_TOLERANCE, error_residual
+from fblmodel.methods.settings import Clock, Options
+from fblmodel.methods.steps.base import failure
+from fblmodel.methods.steps.tidy import tidy_errors
+from fblmodel.objective import point, silent_errors
+from fblmodel.scenario import Scenario
+from fblsolvers import cvxpy_adapter
+from fblsolvers.outcome import Outcome, Status
+
+_MIN_RADIUS = 1e-4  # a small last radius magnifies the model, and so the solver's accuracy
+_LAST_STEP = 1e-5  # Newton's error after a step is about its square
+_MAX_SOLVES = 400  # a solve can lower z tenfold, and a float spans 308 decades
+_MAX_RESTORATIONS = 40
+
+
+def check_rules(scenario: Scenario, solver: str) -> None:
+    """Refuse a rule that is not convex, or that this solver cannot take, before any solve."""
+    if not on_error(scenario._relations):
+        return
+    power = np.full(len(scenario.gains), scenario.power_budget / len(scenario.gains))
+    rules = ErrorModel(scenario, power, scenario.max_error, MAX_RADIUS).rules()
+    refused = [r for r, rule in rules.items() if not cvxpy_adapter.accepts(solver, rule)]
+    if refused:
+        raise InputError(
+            f"error_solver {solver!r} cannot honour the constraint {quoted_names(refused)}, "
+            "which is not linear in the errors; use 'clarabel' or 'scs'."
+        )
+
+
+def solve(
+    solver: str, options: Options, scenario: Scenario, power: Array, start: Array, clock: Clock
+) -> Array:
+    relations = on_error(scenario._relations)
+    active = scenario.snr(power) > 0
+    if scenario.weight == 0 or not active.any():
+        plain = silent_errors(scenario)
+        if not violated(relations, point(scenario, power, plain)):
+            return plain
+    usable = start.any() and (start[active] > 0).all()
+    error = start if usable else scenario.max_error
+    # A start from another solver may miss a rule by rounding, where no better point exists.
+    allowance = 1e-10 + min(worst_violation(relations, point(scenario, power, error)), FEASIBLE / 2)
+
+    def attempt(problem: object) -> Outcome:
+        return cvxpy_adapter.solve(problem, solver, options, clock.remaining())
+
+    radius, restorations = MAX_RADIUS, 0
+    for _ in range(_MAX_SOLVES):
+        model = ErrorModel(scenario, power, error, radius, allowance)
+        outcome = attempt(model.problem())
+        if relations and outcome.status in (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE):
+            restorations += 1
+            if restorations > _MAX_RESTORATIONS:
+                raise failure(solver, outcome)
+            if radius == MAX_RADIUS:
+                if not (outcome := attempt(model.restoration())).has_point:
+                    raise failure(solver, outcome)
+                error = model.solution()
+            radius = MAX_RADIUS
+            continue
+        if not outcome.has_point:
+            raise failure(solver, outcome)
+        previous, error = error, model.solution()
+        step = _relative_step(previous, error, model.influence)
+        if model.is_flat or (radius == _MIN_RADIUS and step <= _LAST_STEP):
+            error = tidy_errors(scenario, power, error)
+            inaccurate = outcome.status is Status.INACCURATE
+            if inaccurate and error_residual(scenario, power, error) > KKT_TOLERANCE:
+                raise failure(solver, outcome)
+            return error
+        wanted = 30 * radius if step > radius / 2 else 10 * step**2
+        radius = float(np.clip(wanted, _MIN_RADIUS, MAX_RADIUS))
+    raise SolverError(f"{solver} did not settle in {_MAX_SOLVES} solves.", "iteration_limit")
+
+
+def _relative_step(old: Array, new: Array, influence: Array) -> float:
+    """The largest relative move, leaving out errors that the objective hardly feels."""
+    felt = influence > 1e-7
+    moves = [*np.abs(new[felt] / old[felt] - 1)]
+    if influence.sum() < 1 - 1e-7:  # the rest of the gradient is z's
+        moves.append(abs(new.max() / old.max() - 1))
+    return float(max(moves))

@@ -1,0 +1,73 @@
+"""The power step by SciPy's SLSQP, in y = sqrt(p / P). It shares no model with Pyomo."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from fblmodel import rates
+from fblmodel.constraints.relation import Relation, on_power
+from fblmodel.errors import SolverError
+from fblmodel.inputs import Array
+from fblmodel.kkt import KKT_TOLERANCE, power_residual
+from fblmodel.methods.settings import Clock, Options
+from fblmodel.methods.steps.base import Proposal
+from fblmodel.methods.steps.tidy import tidy_power
+from fblmodel.objective import point
+from fblmodel.scenario import Scenario
+
+# SLSQP's exit modes. 8, a failed line search, is also how it ends at full precision.
+_STATUS = {4: "locally_infeasible", 9: "iteration_limit"}
+
+
+def solve(
+    options: Options, scenario: Scenario, start: Array, error: Array, clock: Clock
+) -> Proposal:
+    free = (start > 0) & (error > 0)
+    if not free.any():
+        return Proposal(0 * start, error)
+    full_snr = scenario._full_snr[free]
+    q = rates.backoff(error[free], scenario.blocklength)
+    shannon = scenario.shannon_sum_rate or 1.0
+
+    def power_of(y: Array) -> Array:
+        power = np.zeros_like(start)
+        power[free] = scenario.power_budget * y**2
+        return power
+
+    def loss(y: Array) -> tuple[float, Array]:
+        clock.remaining()
+        x = full_snr * y**2
+        slope = 2 * full_snr * y / (1 + x) - 2 * q * np.sqrt(full_snr / (x + 2)) / (1 + x) ** 2
+        return -rates.two_term(x, q).sum() / shannon, -slope / shannon
+
+    def rule(relation: Relation, near: Array) -> dict[str, Any]:
+        scale = relation.scale(point(scenario, power_of(near), error))
+        return {
+            "type": "eq" if relation.equality else "ineq",
+            "fun": lambda y: -relation.linearise(point(scenario, power_of(y), error))[0] / scale,
+        }
+
+    relations = on_power(scenario._relations)
+    budget = {"type": "ineq", "fun": lambda y: 1 - y @ y, "jac": lambda y: -2 * y}
+    y = np.sqrt(start[free] / scenario.power_budget)
+    for _ in range(2 if relations else 1):  # the second run has the rules scaled at the answer
+        answer = minimize(
+            loss,
+            y,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1.1)] * len(y),
+            constraints=[budget, *(rule(relation, y) for relation in relations)],
+            options={"ftol": 1e-13, "maxiter": 500, **options},
+        )
+        y = answer.x
+        stalled = answer.status == 8 and _is_stationary(scenario, power_of(y), error)
+        if not (answer.success or stalled):
+            status = _STATUS.get(answer.status, "failed")
+            raise SolverError(f"slsqp gave no answer: {status} ({answer.message}).", status)
+    return Proposal(power_of(y), error)
+
+
+def _is_stationary(scenario: Scenario, power: Array, error: Array) -> bool:
+    return power_residual(scenario, tidy_power(scenario, power, error), error) <= KKT_TOLERANCE
