@@ -1,0 +1,1 @@
+"""Independent routes to the same answer, compared in one report."""

@@ -1,0 +1,150 @@
+"""The measurements that `verify` makes on one scenario."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from fblmodel import kkt
+from fblmodel.constraints.relation import FEASIBLE, on_error
+from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.inputs import Array
+from fblmodel.methods.cross_check import ERROR_TOLERANCE, error_disagreement
+from fblmodel.methods.dispatch import METHODS, solve
+from fblmodel.methods.settings import Solver, solver_name
+from fblmodel.methods.single_steps import solve_errors, solve_power
+from fblmodel.objective import objective
+from fblmodel.result import Result
+from fblmodel.scenario import Scenario
+from fblmodel.verification.counterexample import script, solver_code
+from fblmodel.verification.report import Finding
+
+_OBJECTIVE_TOLERANCE = 1e-6
+_BOUND_TOLERANCE = 1e-9
+_SMALL = 4  # users up to which SCIP and exhaustive search are quick
+_FAULTS = (SolverError, CrossCheckError, InfeasibleError)
+
+
+def _no_answer(check: str, error: Exception, code: str) -> Finding:
+    """A refusal or a time limit skips a check. Any other failure fails it."""
+    if isinstance(error, InputError) or getattr(error, "status", "") == "time_limit":
+        return Finding(check, None, detail=str(error))
+    return Finding(check, np.inf, FEASIBLE, code=code, detail=str(error))
+
+
+def _feasibility(check: str, result: Result, code: str) -> Finding:
+    violation = kkt.infeasibility(result.scenario, result.power, result.error)
+    return Finding(check, violation, FEASIBLE, code=code)
+
+
+def error_findings(
+    scenario: Scenario, power: Array, candidate: Solver, solvers: Sequence[Solver]
+) -> Iterator[Finding]:
+    """The candidate against each solver, and every answer against the KKT conditions."""
+
+    def code(solver: Solver, error: Array | None, other: Solver = solvers[0]) -> str:
+        other = other if isinstance(other, str) else "clarabel"
+        return script(
+            scenario,
+            f"power = {power.tolist()!r}",
+            solver_code(solver, None if error is None else error.tolist()),
+            f"for each in ({other!r}, solver):",
+            "    result = fbl.solve_errors(scenario, power, each, cross_check=False)",
+            '    print(each, "errors", result.error, "objective", result.objective)',
+        )
+
+    answers: list[tuple[Solver, Array]] = []
+    for solver in [candidate, *(solver for solver in solvers if solver != candidate)]:
+        check = f"error step, {solver_name(solver)}: "
+        try:
+            result = solve_errors(scenario, power, solver, cross_check=False)
+        except (InputError, *_FAULTS) as error:
+            yield _no_answer(check + "feasibility", error, code(solver, None))
+            continue
+        answers.append((solver, result.error))
+        yield _feasibility(check + "feasibility", result, code(solver, result.error))
+        residual = kkt.error_residual(scenario, power, result.error)
+        yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=code(solver, result.error))
+
+    # Where the candidate gave no answer, the solvers are still compared with the first of them.
+    pairs = [(answers[0], other, "failed") for other in answers[1:]]
+    if len(answers) > 1 and candidate == "closed-form" and not on_error(scenario._relations):
+        printed = solve_errors(scenario, power, "closed-form-printed").error
+        pairs.append((("closed-form-printed", printed), answers[1], "known fault"))
+    for (solver, found), (other, expected), if_over in pairs:
+        difference = error_disagreement(scenario.snr(power), found, expected)[0]
+        check = f"error step, {solver_name(solver)} against {solver_name(other)}"
+        yield Finding(check, difference, ERROR_TOLERANCE, if_over, code(solver, found, other))
+
+
+def power_findings(
+    scenario: Scenario, error: Array, solvers: Sequence[Solver], time_limit: float
+) -> Iterator[Finding]:
+    """The power solvers against each other, and against the global method at these errors."""
+
+    def code(solver: Solver, power: Array | None) -> str:
+        return script(
+            scenario,
+            f"error = {error.tolist()!r}",
+            solver_code(solver, None if power is None else power.tolist()),
+            'for each in ("ipopt", solver):',
+            "    print(fbl.solve_power(scenario, error, each))",
+        )
+
+    results: list[tuple[Solver, Result]] = []
+    for solver in solvers:
+        check = f"power step, {solver_name(solver)}: feasibility"
+        if solver == "scip" and len(error) > _SMALL:
+            yield Finding(check, None, detail=f"too slow above {_SMALL} users")
+            continue
+        try:
+            results.append((solver, solve_power(scenario, error, solver, time_limit=time_limit)))
+        except (InputError, *_FAULTS) as failure:
+            yield _no_answer(check, failure, code(solver, None))
+
+    values = [result.objective for _, result in results]
+    if error.all() and not METHODS["global"].cannot_honour(scenario):
+        # With ω = 1 the joint optimum keeps the errors at the caps.
+        proven = solve(scenario._with(weight=1.0, max_error=error), "global")
+        values.append(objective(scenario, proven.power, error))
+    for solver, result in results:
+        check, lines = f"power step, {solver_name(solver)}: ", code(solver, result.power)
+        yield _feasibility(check + "feasibility", result, lines)
+        if result.upper_bound is not None:
+            excess = max(*values, result.upper_bound) - result.upper_bound
+            yield Finding(check + "bound holds", excess, _OBJECTIVE_TOLERANCE, code=lines)
+        elif result.status == "converged":
+            residual = kkt.power_residual(scenario, result.power, error)
+            yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=lines)
+        if_over = "failed" if result.status == "optimal" else "gap"
+        shortfall = max(values) - result.objective
+        yield Finding(check + "short of the best", shortfall, _OBJECTIVE_TOLERANCE, if_over, lines)
+
+
+def method_findings(scenario: Scenario, best: Result) -> Iterator[Finding]:
+    """Each method's distance from `best`, the proven optimum where there is one."""
+    yardstick = "the optimum" if best.status == "optimal" else "the best known"
+    for method in METHODS:
+        check = f"method {method}: "
+        lines = (f"print(fbl.solve(scenario, {name!r}))" for name in (best.method, method))
+        code = script(scenario, *lines)
+        if method == "exhaustive" and len(scenario.gains) > _SMALL:
+            yield Finding(check + "feasibility", None, detail=f"too slow above {_SMALL} users")
+            continue
+        try:
+            result = best if method == best.method else solve(scenario, method)
+        except (InputError, *_FAULTS) as error:
+            off_grid = method == "exhaustive" and isinstance(error, InfeasibleError)
+            yield _no_answer(check + "feasibility", InputError(error) if off_grid else error, code)
+            continue
+        finding = partial(Finding, code=code)
+        yield _feasibility(check + "feasibility", result, code)
+        if method in ("alternating", "paper") and result.status == "converged":
+            residual = kkt.power_residual(scenario, result.power, result.error)
+            yield finding(check + "KKT of the powers", residual, kkt.KKT_TOLERANCE)
+        if result is not best:
+            shortfall = max(best.objective - result.objective, 0.0)
+            yield finding(check + f"short of {yardstick}", shortfall, _OBJECTIVE_TOLERANCE, "gap")
+        if best.upper_bound is not None:
+            excess = max(result.objective - best.upper_bound, 0.0)
+            yield finding("no method exceeds the global bound", excess, _BOUND_TOLERANCE)

@@ -1,0 +1,41 @@
+"""Code that reproduces a finding."""
+
+import sys
+from pathlib import Path
+
+from fblmodel.methods.settings import Solver
+from fblmodel.scenario import Scenario
+
+
+def script(scenario: Scenario, *lines: str) -> str:
+    head = ["import fblmodel as fbl", f"scenario = fbl.{scenario._with(constraints=())!r}"]
+    if scenario._relations:
+        rules = [
+            f"    fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in scenario._relations
+        ]
+        head = [
+            "import numpy as np",
+            *head,
+            "scenario = scenario.replace(constraints=[",
+            *rules,
+            "])",
+        ]
+    return "\n".join([*head, *filter(None, lines)])
+
+
+def solver_code(solver: Solver, returned: list[float] | None) -> str:
+    """Lines that set `solver`. A function that cannot be imported is replayed from its answer."""
+    if isinstance(solver, str):
+        return f"solver = {solver!r}"
+    name = getattr(solver, "__qualname__", "")
+    module = sys.modules.get(getattr(solver, "__module__", ""))
+    file = getattr(module, "__file__", None)
+    if module and file and module.__name__ != "__main__" and getattr(module, name, None) is solver:
+        depth = module.__name__.count(".") + (Path(file).stem == "__init__")
+        root = str(Path(file).resolve().parents[depth])
+        return (
+            f"import sys; sys.path.append({root!r})\nfrom {module.__name__} import {name} as solver"
+        )
+    if returned is None:
+        return "solver = ...  # your function, which gave no valid answer here"
+    return f"solver = lambda *_: {returned!r}  # what your function returned"

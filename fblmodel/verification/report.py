@@ -1,0 +1,101 @@
+"""The outcome of a verification: each check's worst case."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fblmodel.display import html_table, html_text, text_table
+from fblmodel.result import frame, plain
+from fblmodel.text import printable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One measurement on one scenario."""
+
+    check: str
+    value: float | None  # None if the check could not run
+    tolerance: float = 0.0
+    if_over: str = "failed"  # or an outcome that does not fail the report
+    code: str = ""  # reproduces the measurement
+    detail: str = ""
+
+
+class Row(NamedTuple):
+    check: str
+    outcome: str  # passed, failed, gap, known fault (of the printed theorem) or skipped
+    cases: int
+    over_tolerance: int
+    skipped: int
+    worst: float
+    tolerance: float
+    detail: str
+    counterexample: str
+
+
+class Report:
+    """`passed` is false if any check failed. A gap or a skipped check is not a failure."""
+
+    def __init__(self, findings: Iterable[Finding]) -> None:
+        groups: dict[str, list[Finding]] = {}
+        for finding in findings:
+            groups.setdefault(finding.check, []).append(finding)
+        self._rows = [_summarise(group) for group in groups.values()]
+        failed = [row for row in self._rows if row.outcome == "failed"]
+        self.passed = not failed
+        worst = max(failed, key=lambda row: row.worst / row.tolerance, default=None)
+        self.counterexample = worst.counterexample if worst else None
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each check, with its worst disagreement and code that reproduces it."""
+        return frame(self._rows, Row._fields)
+
+    def to_dict(self) -> dict[str, Any]:
+        checks = plain([row._asdict() for row in self._rows])
+        return {"passed": self.passed, "counterexample": self.counterexample, "checks": checks}
+
+    def __repr__(self) -> str:
+        lines = [text_table(self._table()), "", *map(printable, self._remarks())]
+        return "\n".join([*lines, "", self.counterexample] if self.counterexample else lines)
+
+    def _repr_html_(self) -> str:
+        code = "\n".join(map(html_text, (self.counterexample or "").splitlines()))
+        remarks = "<br>".join(map(html_text, self._remarks()))
+        return f"{html_table(self._table())}<p>{remarks}</p><pre>{code}</pre>"
+
+    def _table(self) -> list[list[str]]:
+        table = [["check", "outcome", "cases", "over", "worst", "tolerance"]]
+        for row in self._rows:
+            numbers = [f"{row.worst:.1e}", f"{row.tolerance:.0e}"] if row.cases else ["", ""]
+            table.append(
+                [row.check, row.outcome, str(row.cases), str(row.over_tolerance), *numbers]
+            )
+        return table
+
+    def _remarks(self) -> list[str]:
+        skipped = sum(row.outcome == "skipped" for row in self._rows)
+        proviso = f", but {skipped} checks could not run" if skipped else ""
+        verdict = (
+            f"PASSED{proviso}. A gap is a shortfall from the best, not a fault."
+            if self.passed
+            else "FAILED. The worst counterexample, to paste and run:"
+        )
+        return [*(f"{row.check}: {row.detail}" for row in self._rows if row.detail), verdict]
+
+
+def _summarise(group: list[Finding]) -> Row:
+    measured = [(finding.value, finding) for finding in group if finding.value is not None]
+    skipped = [finding for finding in group if finding.value is None]
+    remark = f"{len(skipped)} skipped: {skipped[0].detail}" if skipped else ""
+    if not measured:
+        nan = float("nan")
+        return Row(group[0].check, "skipped", 0, 0, len(skipped), nan, nan, remark, "")
+    over = [(value, f) for value, f in measured if not value <= f.tolerance]
+    faults = [pair for pair in over if pair[1].if_over == "failed"]
+    value, worst = max(faults or over or measured, key=lambda pair: pair[0])
+    outcome, code = (worst.if_over, worst.code) if over else ("passed", "")
+    counts = len(measured), len(over), len(skipped)
+    return Row(worst.check, outcome, *counts, value, worst.tolerance, worst.detail or remark, code)

@@ -1,0 +1,72 @@
+"""`verify`: which scenarios get which checks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+from fblmodel.methods.dispatch import METHODS, solve
+from fblmodel.methods.settings import Solver
+from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.power_step import power_step
+from fblmodel.methods.steps.registry import SCOPES
+from fblmodel.scenario import Scenario
+from fblmodel.verification import checks
+from fblmodel.verification.random_scenarios import random_scenario
+from fblmodel.verification.report import Finding, Report
+
+
+def verify(
+    scenario: Scenario | None = None,
+    candidate: Solver = "closed-form",
+    *,
+    random: int = 0,
+    seed: int = 0,
+    thorough: int = 20,
+    error_solvers: Sequence[Solver] = ("clarabel", "highs", "scs"),
+    power_solvers: Sequence[Solver] | None = None,
+    time_limit: float = 10.0,
+) -> Report:
+    """Check a closed form, the solvers and the methods against each other.
+
+    It runs on `scenario`, and on `random` scenarios drawn from `seed`. `candidate` is an error
+    solver's name, or a function (scenario, power) -> errors or z. Every scenario checks the
+    candidate; the first `thorough` also check the power solvers (all built-in ones by default,
+    each for at most `time_limit` seconds) and the methods.
+    """
+    random = inputs.whole("random", random, 0, 100_000)
+    seed = inputs.whole("seed", seed, 0, 2**63)
+    thorough = inputs.whole("thorough", thorough, 0, 100_001)
+    time_limit = inputs.number("time_limit", time_limit, inputs.POSITIVE)
+    if not isinstance(scenario, Scenario) and (scenario is not None or not random):
+        raise InputError(f"scenario is {scenario!r}; give a Scenario, or a count as random=.")
+    if not error_solvers or isinstance(error_solvers, str) or isinstance(power_solvers, str):
+        raise InputError("error_solvers and power_solvers must be lists, the first not empty.")
+    # A misspelt solver must be an error, and not a skipped check.
+    unconstrained = random_scenario(0, 0)
+    for solver in (candidate, *error_solvers):
+        error_step(unconstrained, solver)
+    for solver in power_solvers or ():
+        power_step(unconstrained, solver)
+    powers = list(SCOPES["power"]) if power_solvers is None else power_solvers
+
+    def findings() -> Iterator[Finding]:
+        given = [scenario] if scenario else []
+        for index, case in enumerate(given + [random_scenario(seed, i) for i in range(random)]):
+            equal = np.full_like(case.gains, case.power_budget / len(case.gains))
+            trials = [] if case._relations else [case.waterfilling(), equal]
+            if case is not scenario:
+                trials = [trials[index % 2]]
+            if index < thorough or not trials:
+                provable = not METHODS["global"].cannot_honour(case)
+                best = solve(case, "global" if provable else "alternating")
+                trials.append(best.power)
+            for power in trials:
+                yield from checks.error_findings(case, power, candidate, error_solvers)
+            if index < thorough:
+                error = best.error if best.error.any() or case._relations else case.max_error
+                yield from checks.power_findings(case, error, powers, time_limit)
+                yield from checks.method_findings(case, best)
+
+    return Report(findings())
