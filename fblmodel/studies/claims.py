@@ -1,0 +1,181 @@
+"""Each conclusion of the paper, with our test of it and what we measure."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fblmodel import rates
+from fblmodel.inputs import Array
+from fblmodel.methods.batch import BatchResult, solve_many
+from fblmodel.methods.cross_check import ERROR_TOLERANCE
+from fblmodel.scenario import Scenario
+from fblmodel.studies.summary import interval
+from fblmodel.theorem import printed
+from fblmodel.waterfilling import shannon_sum_rate
+
+LOCAL_MINMAX = "local-power-minmax"
+_CLOSE = 0.05  # our reading of "close", "almost" and, beyond it, "considerable"
+_SLOW_SHARE = 5  # the paper's own steps run on one draw in this many
+
+Claim = tuple[str, str, str, Any]  # the claim, our test of it, what we measure, whether it holds
+
+
+def assess(scenario: Scenario, gains: Array, tables: dict[str, Any], jobs: int) -> pd.DataFrame:
+    """`scenario` is the paper's setting, and `tables` are the sweeps by what they vary."""
+    found = [*_at_the_setting(scenario, gains, jobs), *_along_the_sweeps(tables)]
+    rows = [(*texts, "yes" if holds else "no") for *texts, holds in found]
+    return pd.DataFrame(rows, columns=["claim", "test", "measured", "holds"])
+
+
+def _at_the_setting(scenario: Scenario, gains: Array, jobs: int) -> Iterator[Claim]:
+    """At 6 dB, L = 100 and ω = 0.9, draw by draw."""
+    methods = ("global", "waterfill", "optimal-power-minmax", "equal-power")
+    best, waterfill, minmax, equal = (solve_many(scenario, gains, method) for method in methods)
+    few = gains[: len(gains) // _SLOW_SHARE]
+    algorithm = solve_many(scenario, few, "paper", jobs)
+    local = solve_many(
+        scenario, few, "optimal-power-minmax", jobs, power_solver="augmented-lagrangian"
+    )
+
+    shannon = shannon_sum_rate(gains * scenario.power_budget / scenario.noise_power)
+    z_ratio = printed(scenario, waterfill.snr, shannon).max(axis=1) / waterfill.error.max(axis=1)
+    wrong = np.mean(np.abs(z_ratio - 1) > ERROR_TOLERANCE)
+    yield (
+        "Theorem 1 gives the optimal errors",
+        "it equals the completed theorem in every draw, at water-filling power",
+        f"it differs in {wrong:.1%} of {len(gains):,} draws",
+        wrong == 0,
+    )
+    proven = int((best.status == "optimal").sum())
+    yield (
+        "The global optimum is out of computational reach",
+        "some draw is left unproven",
+        f"it is proven to 1e-7 in {proven:,} of {len(gains):,} draws",
+        proven < len(gains),
+    )
+    for power, rival in (("globally optimal power", minmax), ("the paper's power step", local)):
+        mean, low, high = interval(waterfill.throughput[: len(rival)] - rival.throughput)
+        yield (
+            f"Water-filling with optimal errors beats {power} with minmax errors",
+            "the 95% interval of the paired difference in throughput lies above 0",
+            f"the difference is {mean:+.4f} nats ({low:+.4f} to {high:+.4f}; {len(rival):,} draws)",
+            low > 0,
+        )
+    gain = best.throughput.mean() / minmax.throughput.mean() - 1
+    yield (
+        "Choosing each user's error is key to a high throughput",
+        f"the optimum gains more than {_CLOSE:.0%} over optimal power with minmax errors",
+        f"it gains {gain:.1%}",
+        gain > _CLOSE,
+    )
+    for name, proposed in (("the optimum", best), ("Algorithm 1", algorithm)):
+        readings = _gains_over(proposed, equal)
+        listed = ", ".join(f"{value:.0%} in {reading}" for reading, value in readings.items())
+        yield (
+            f"At L = 100, {name} improves throughput by 66%",
+            "the gain over equal power, the weakest baseline, reaches 66% on some reading",
+            f"it gains {listed} ({len(proposed):,} draws)",
+            round(max(readings.values()), 2) >= 0.66,
+        )
+
+
+def _gains_over(proposed: BatchResult, baseline: BatchResult) -> dict[str, float]:
+    def readings(batch: BatchResult) -> Array:
+        third_order = rates.THIRD_ORDER["paper"](batch.scenario.blocklength)
+        two_term = batch.paper_throughput - third_order * (1 - batch.error).sum(axis=1)
+        values = np.array([batch.throughput, batch.paper_throughput, two_term])
+        return np.asarray(values[:, : len(proposed)].mean(axis=1))
+
+    names = ("throughput", "paper_throughput", "two-term rates")
+    return dict(zip(names, readings(proposed) / readings(baseline) - 1, strict=True))
+
+
+def _along_the_sweeps(tables: dict[str, Any]) -> Iterator[Claim]:
+    def means(vary: str, scheme: str, metric: str = "throughput") -> Any:
+        table = tables[vary]
+        return table[(table.scheme == scheme) & (table.metric == metric)].set_index(vary)["mean"]
+
+    def shortfall(vary: str, scheme: str, other: str, metric: str = "throughput") -> Any:
+        """Relative, between two schemes that ran on the same draws."""
+        return 1 - means(vary, scheme, metric) / means(vary, other, metric)
+
+    figure2 = ("power_db", "blocklength")
+    for claim, axes, scheme, other, metric in (
+        (
+            "Algorithm 1 almost matches exhaustive search",
+            tables,
+            "paper",
+            "exhaustive",
+            "objective",
+        ),
+        (
+            "Algorithm 1 almost matches exhaustive search",
+            figure2,
+            "paper",
+            "exhaustive",
+            "throughput",
+        ),
+        (
+            "Water-filling with Theorem 1 is close to the best trade-off",
+            ["weight"],
+            "waterfill",
+            "global",
+            "objective",
+        ),
+        (
+            "With minmax errors, water-filling is close to optimal power",
+            figure2,
+            "waterfill-minmax",
+            "optimal-power-minmax",
+            "throughput",
+        ),
+    ):
+        gaps = pd.concat({vary: shortfall(vary, scheme, other, metric) for vary in axes})
+        yield (
+            f"{claim} in {metric}",
+            f"it is at most {_CLOSE:.0%} short at every point of the figures",
+            "it is at worst {:.1%} short, at {} = {:g}".format(gaps.max(), *gaps.idxmax()),
+            gaps.max() <= _CLOSE,
+        )
+
+    best = means("blocklength", "global")
+    short, long = best[200] / best[100] - 1, best[2000] / best[1000] - 1
+    yield (
+        "Throughput is sensitive to L for short packets, and less so for long ones",
+        f"doubling L from 100 gains over {_CLOSE:.0%}, and more than doubling it from 1,000",
+        f"the gains are {short:.1%} and {long:.1%}",
+        short > max(_CLOSE, long),
+    )
+    for claim, vary, scheme, other, metric in (
+        (
+            "The schemes draw together as L grows",
+            "blocklength",
+            "equal-power",
+            "global",
+            "throughput",
+        ),
+        (
+            "Algorithm 1 nears exhaustive search as L grows",
+            "blocklength",
+            "paper",
+            "exhaustive",
+            "objective",
+        ),
+        (
+            "Algorithm 1 nears exhaustive search as the budget grows",
+            "power_db",
+            "paper",
+            "exhaustive",
+            "objective",
+        ),
+    ):
+        gaps = shortfall(vary, scheme, other, metric)
+        first, last = gaps.index[[0, -1]]
+        yield (
+            claim,
+            f"the shortfall of {scheme} from {other} in {metric} ends lower than it starts",
+            f"it goes from {gaps[first]:.1%} at {vary} = {first:g} to {gaps[last]:.1%} at {last:g}",
+            gaps[last] < gaps[first],
+        )

@@ -1,0 +1,41 @@
+"""Where tasks run: on this machine's cores, or on a Dask cluster. Results come back in order."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from fblmodel.errors import InputError
+
+Tasks = Iterable[tuple[Any, ...]]
+
+
+def on_cores(function: Callable[..., Any], tasks: Tasks, jobs: int) -> Generator[Any]:
+    pool = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
+        yield from pool(delayed(function)(*task) for task in tasks)
+
+
+def on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Generator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask: pip install "dask[distributed]".') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"scheduler is {address!r}, where no Dask scheduler answers: {error}"
+        ) from None
+    with client:
+        pending: deque[Any] = deque()
+        window = 4 * sum(client.nthreads().values()) + 16
+        for task in tasks:
+            pending.append(client.submit(function, *task, pure=False))
+            if len(pending) > window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

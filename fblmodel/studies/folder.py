@@ -1,0 +1,127 @@
+"""A study's folder: its record, its finished parts, and writes that are all or nothing."""
+
+import io
+import json
+import os
+import platform
+import uuid
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fblmodel
+from fblmodel.errors import Caution, InputError
+from fblmodel.text import from_spreadsheet_text, spreadsheet_text
+from fblsolvers.catalog import Package
+
+FORMAT_VERSION = 1
+RECORD, SUMMARY = "study.json", "summary.csv"
+_UNFINISHED = ".unfinished"
+_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo", "casadi")
+_TEXT_COLUMNS = ("scheme", "metric", "reference")
+
+Part = dict[str, Any]  # arrays by name, with a row for each draw
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    temporary = path.with_name(f".{uuid.uuid4().hex}{_UNFINISHED}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with temporary.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """With a byte-order mark, without which Excel does not read UTF-8."""
+    text = table.map(spreadsheet_text).to_csv(index=False, lineterminator="\r\n")
+    write_atomically(path, text.encode("utf-8-sig"))
+
+
+def claim(folder: Path, settings: dict[str, Any]) -> None:
+    """Start the study in `folder`, or make sure that the study there is this one."""
+    versions = {"fblmodel": fblmodel.__version__, "python": platform.python_version()}
+    versions |= {name: Package(name).version or "missing" for name in (*_PACKAGES, "pyscipopt")}
+    record: dict[str, Any]
+    if not (folder / RECORD).exists():
+        if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+            raise InputError(f"{folder} is not empty and holds no study; choose another folder.")
+        record = {"format_version": FORMAT_VERSION, "settings": settings, "versions": [versions]}
+    else:
+        record = _read_record(folder)
+        stored = record["settings"]
+        if differing := [key for key in stored | settings if stored.get(key) != settings.get(key)]:
+            raise InputError(
+                f"{folder} holds another study (it differs in {', '.join(differing)}); "
+                "choose another folder, or repeat that study's settings to resume it."
+            )
+        for leftover in folder.rglob(f".*{_UNFINISHED}"):
+            leftover.unlink(missing_ok=True)
+        if versions in record["versions"]:
+            return
+        record["versions"].append(versions)
+        message = f"{folder} was started with other package versions; {RECORD} lists both sets."
+        warnings.warn(message, Caution, stacklevel=2)
+    write_atomically(folder / RECORD, json.dumps(record, indent=2).encode())
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    path = folder / RECORD
+    try:
+        record = dict(json.loads(path.read_bytes()))
+        newer = record["format_version"] > FORMAT_VERSION
+        if not newer:
+            record |= {"settings": dict(record["settings"]), "versions": list(record["versions"])}
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not a readable study record ({error!r}).") from None
+    if newer:
+        raise InputError(
+            f"{path} has format version {record['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade fblmodel."
+        )
+    return record
+
+
+def write_part(path: Path, part: Part) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, **part)
+    write_atomically(path, buffer.getvalue())
+
+
+def read_part(path: Path) -> Part | None:
+    """None where the part must be computed: it is missing, damaged, or holds a failed draw.
+
+    Some solvers report Ctrl-C as a failure, so a stored failure is not trusted.
+    """
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
+            part = dict(stored)
+        return None if (part["status"] == b"failed").any() else part
+    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+        return None
+
+
+def load_study(folder: str | Path) -> pd.DataFrame:
+    """The table of a finished sweep, with the folder's record in `.attrs`."""
+    folder = Path(folder)
+    record = _read_record(folder)
+    try:
+        converters = dict.fromkeys(_TEXT_COLUMNS, from_spreadsheet_text)
+        table = pd.read_csv(folder / SUMMARY, converters=converters, float_precision="round_trip")
+    except (OSError, ValueError):
+        raise InputError(
+            f"{folder} has no readable {SUMMARY}; run the same sweep again to write it."
+        ) from None
+    table.attrs = record
+    return table

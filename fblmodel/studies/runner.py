@@ -1,0 +1,147 @@
+"""`sweep`: run a plan part by part, store what is finished, and summarise it."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from rich.console import Console
+from rich.progress import track
+
+from fblmodel.errors import Caution
+from fblmodel.inputs import Array
+from fblmodel.methods.batch import checked_jobs, solve_quietly
+from fblmodel.methods.dispatch import choose
+from fblmodel.scenario import Scenario
+from fblmodel.studies import engines, folder
+from fblmodel.studies.folder import Part
+from fblmodel.studies.plan import Plan, Scheme, make_plan
+from fblmodel.studies.summary import summarise
+
+_GAINS_PER_BLOCK = 10_000
+_DRAWS_PER_LOOP = 20
+
+
+class _Task(NamedTuple):
+    point: int
+    scheme: int
+    start: int
+    stop: int
+
+    def path(self, out: Path) -> Path:
+        return out / "parts" / f"{'-'.join(map(str, self))}.npz"
+
+
+def sweep(
+    scenario: Scenario,
+    vary: str,
+    values: ArrayLike,
+    methods: Iterable[str | Scheme] = ("global",),
+    *,
+    draws: int | ArrayLike = 1000,
+    seed: int = 0,
+    shadowing_db: float = 0.0,
+    rician_k: float = 0.0,
+    out: str | Path | None = None,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Average each method over the same draws, at each value. A row is a value, scheme and metric.
+
+    `vary` is weight, power_budget, power_db, power_dbm, blocklength or users. `draws` is a count,
+    which fades the scenario's gains as `draw_gains` does, or your own gains, draws × users.
+    The optimum always runs, as the reference of the paired differences. With `out`, the table,
+    plots and settings go to that folder, and the same call resumes an interrupted study.
+    """
+    channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
+    plan = make_plan(scenario, vary, values, methods, draws, channel)
+    table = run(plan, None if out is None else Path(out), jobs, scheduler, progress)
+    if out is not None:
+        from fblmodel.studies.plots import plot_sweep
+
+        plot_sweep(table, Path(out))
+    return table
+
+
+def run(
+    plan: Plan, out: Path | None, jobs: int, scheduler: str | None, progress: bool
+) -> pd.DataFrame:
+    jobs = checked_jobs(jobs)
+    for scheme in plan.schemes:  # a bad setting must be refused before the folder is claimed
+        widest = max(plan.scenarios, key=lambda scenario: len(scenario.gains))
+        _solve_part(widest, plan.gains[:1, : len(widest.gains)], scheme)
+    if out:
+        folder.claim(out, plan.settings)
+    tasks = _tasks(plan)
+    stored = {task for task in tasks if out and folder.read_part(task.path(out))}
+    work = (_arguments(plan, task) for task in tasks if task not in stored)
+    if scheduler:
+        computed = engines.on_cluster(_solve_part, work, scheduler)
+    else:
+        computed = engines.on_cores(_solve_part, work, jobs)
+
+    def part_of(task: _Task) -> Part:
+        if out and task in stored and (part := folder.read_part(task.path(out))):
+            return part
+        fresh: Part = _solve_part(*_arguments(plan, task)) if task in stored else next(computed)
+        if out:
+            folder.write_part(task.path(out), fresh)
+        return fresh
+
+    rows: list[dict[str, Any]] = []
+    reasons = []
+    shown = track(tasks, plan.vary, console=Console(stderr=True), disable=not progress)
+    with closing(computed):
+        for (point, index), group in groupby(shown, lambda task: task[:2]):
+            parts = [part_of(task) for task in group]
+            whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            if index == 0:
+                reference = whole
+            reasons += whole["messages"][:1].tolist()
+            head = {plan.vary: plan.values[point], "scheme": plan.schemes[index].label}
+            tail = {"reference": plan.schemes[0].label}
+            rows += [head | row | tail for row in summarise(whole, reference)]
+        next(computed, None)  # lets the engine finish instead of being cancelled
+    table = pd.DataFrame(rows)
+    if out:
+        folder.write_csv(out / folder.SUMMARY, table)
+    if reasons:
+        counts = table[table.metric == "objective"]
+        warnings.warn(
+            f"{counts.infeasible.sum():,} solves were infeasible and {counts.failed.sum():,} "
+            f"failed. The means leave them out; the table counts them. The first: {reasons[0]}",
+            Caution,
+            stacklevel=3,
+        )
+    return table
+
+
+def _tasks(plan: Plan) -> list[_Task]:
+    tasks = []
+    for point, scenario in enumerate(plan.scenarios):
+        for index, scheme in enumerate(plan.schemes):
+            in_blocks = choose(scenario, scheme.method, scheme.settings)[0].block
+            size = max(_GAINS_PER_BLOCK // len(scenario.gains), 1) if in_blocks else _DRAWS_PER_LOOP
+            draws = len(plan.gains[: scheme.draws])
+            tasks += [
+                _Task(point, index, at, min(at + size, draws)) for at in range(0, draws, size)
+            ]
+    return tasks
+
+
+def _arguments(plan: Plan, task: _Task) -> tuple[Scenario, Array, Scheme]:
+    scenario = plan.scenarios[task.point]
+    gains = plan.gains[task.start : task.stop, : len(scenario.gains)]
+    return scenario, gains, plan.schemes[task.scheme]
+
+
+def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme) -> Part:
+    batch = solve_quietly(scenario, gains, scheme.method, 1, scheme.settings)
+    messages = np.array(list(dict.fromkeys(batch.messages.values()))[:10], dtype=str)
+    return {**batch._metrics(), "status": batch.status.astype(bytes), "messages": messages}
