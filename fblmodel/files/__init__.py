@@ -1,0 +1,1 @@
+"""Scenario files, user tables and channel draws, as people save them."""

@@ -1,0 +1,73 @@
+"""A file's bytes, and the text in them."""
+
+import codecs
+import warnings
+from pathlib import Path
+
+import charset_normalizer
+
+from fblmodel.errors import Caution, InputError
+
+MEGABYTE = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark is its first half
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+
+
+def caution(message: str) -> None:
+    warnings.warn(message, Caution, stacklevel=3)
+
+
+def read_bytes(path: Path, megabytes: int) -> bytes:
+    limit = megabytes * MEGABYTE
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > limit
+            data = b"" if too_large else file.read(limit + 1)  # a pipe states no size
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if too_large or len(data) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {megabytes} MB.")
+    if not data:
+        raise InputError(f"{path}: the file is empty.")
+    return data
+
+
+def decode(path: Path, data: bytes, encoding: str | None) -> str:
+    """Text with plain newlines. A mark in the file outranks `encoding`."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    encoding = encoding or _detect(path, data)
+    try:
+        text = data.decode(encoding)
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"{path}: cannot be read as {encoding}: {error}.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file, nor any other kind that can be read.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect(path: Path, data: bytes) -> str:
+    head = data[:4096]
+    if head.count(0) > len(head) / 4:  # UTF-16 without a mark
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeError:
+        if 0 not in head:
+            return _guess_code_page(path, data)
+    return "utf-8"
+
+
+def _guess_code_page(path: Path, data: bytes) -> str:
+    """No file says which code page it is in. Only names depend on it, never numbers."""
+    sample = b"\n".join(line for line in data[:MEGABYTE].splitlines() if not line.isascii())
+    matches = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
+    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    guess = "cp1252" if western or not matches else matches[0].encoding
+    caution(f"{path} is not UTF-8, and was read as {guess}. If names look wrong, give --encoding.")
+    return guess

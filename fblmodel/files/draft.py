@@ -1,0 +1,151 @@
+"""A scenario being put together from a file, a users table and flags."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fblmodel import inputs
+from fblmodel.constraints.builtin import MaxPower, MinRate
+from fblmodel.constraints.rule import Constraint
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
+from fblmodel.files.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
+from fblmodel.scenario import Scenario
+from fblmodel.studies.channel import path_gain
+
+_EITHER = {"gain": "distance", "distance": "gain"}
+
+
+@dataclass
+class Draft:
+    """`common` holds the cell's fields, and the defaults of the users' fields."""
+
+    source: str = "The scenario"
+    common: Fields = field(default_factory=dict)
+    users: list[Fields] = field(default_factory=list)
+    path_loss: Fields = field(default_factory=dict)
+    rules: list[Constraint] = field(default_factory=list)
+    rule_powers: list[Reading] = field(default_factory=list)
+
+    def override(self, fields: Fields) -> None:
+        for name in fields:
+            for holder in (self.common, *self.users):
+                holder.pop(name, None)
+                holder.pop(_EITHER.get(name, ""), None)
+        self.common |= fields
+
+    def count(self) -> int | None:
+        """The number of users, if anything says."""
+        lists = (self.common[name].value for name in USER if name in self.common)
+        return len(self.users) or next((len(v) for v in lists if isinstance(v, list)), None)
+
+    def names(self) -> list[str] | None:
+        readings = self._column("name")
+        if not any(readings):
+            return None
+        places: dict[str, str] = {}
+        for index, reading in enumerate(readings):
+            name = str(reading.value if reading else index)
+            where = reading.where if reading else f"{self.source}, user {index + 1}"
+            if name in places:
+                raise InputError(
+                    f"{where}: {name!r} is a duplicate of {places[name]}; names must differ."
+                )
+            places[name] = where
+        return list(places)
+
+    def has(self, name: str) -> bool:
+        return any(
+            name in holder or _EITHER.get(name) in holder for holder in (self.common, *self.users)
+        )
+
+    def in_watts(self) -> bool:
+        return any(reading.unit in ABSOLUTE_UNITS for reading in self._powers())
+
+    def build(self) -> Scenario:
+        self._check_units()
+        for name in ("power_budget", "blocklength"):
+            if name not in self.common:
+                raise InputError(f"{self.source}: {name} is missing.")
+        cell = {name: reading.value for name, reading in self.common.items() if name not in USER}
+        constraints = []
+        bounds: list[tuple[str, Callable[[Any], Constraint], float]]
+        bounds = [("min_rate", MinRate, 0.0), ("max_power", MaxPower, np.inf)]
+        for name, constraint, default in bounds:
+            if any(readings := self._column(name)):
+                constraints.append(constraint([r.value if r else default for r in readings]))
+        gains, caps, names = self.gains(), self._required("max_error"), self.names()
+        try:
+            return Scenario(gains, caps, names=names, constraints=constraints + self.rules, **cell)
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+
+    def _column(self, name: str) -> list[Reading | None]:
+        count = self.count() or 1
+        inputs.check_size(self.source, 1, count)
+        shared: list[Reading | None] = [None] * count
+        if reading := self.common.get(name):
+            values = reading.value if isinstance(reading.value, list) else [reading.value] * count
+            if len(values) != count:
+                raise InputError(
+                    f"{reading.where}: {name} has {len(values)} values for {count} users; it must "
+                    "be one value, or one for each user."
+                )
+            shared = [reading._replace(value=value) for value in values]
+        column = [
+            user.get(name, other)
+            for user, other in zip(self.users or [{}] * count, shared, strict=True)
+        ]
+        for own in column:
+            if own and isinstance(own.value, list):
+                raise InputError(f"{own.where}: {name} is a list; one user has one value.")
+        return column
+
+    def _required(self, name: str) -> list[Any]:
+        readings = self._column(name)
+        if None in readings:
+            raise InputError(f"{self.source}: user {readings.index(None) + 1} has no {name}.")
+        return [reading.value for reading in readings if reading]
+
+    def gains(self) -> list[float]:
+        gains = []
+        pairs = zip(self._column("gain"), self._column("distance"), strict=True)
+        for user, (gain, distance) in enumerate(pairs, start=1):
+            if gain and distance:
+                raise InputError(
+                    f"{distance.where}: both a gain and a distance are given; keep one."
+                )
+            if gain:
+                gains.append(gain.value)
+            elif not distance:
+                raise InputError(f"{self.source}: user {user} has no gain, gain_db or distance.")
+            elif len(self.path_loss) < 2:
+                raise InputError(
+                    f"{distance.where}: a distance needs a [path_loss] table in the scenario file, "
+                    "with exponent and gain_at_1m_db."
+                )
+            else:
+                model = {name: reading.value for name, reading in self.path_loss.items()}
+                gains.append(path_gain(distance.value, **model))
+        return gains
+
+    def _powers(self) -> list[Reading]:
+        cell = [self.common.get(name) for name in ("power_budget", "noise_power")]
+        return [
+            reading for reading in cell + self._column("max_power") if reading
+        ] + self.rule_powers
+
+    def _check_units(self) -> None:
+        absolute = [reading for reading in self._powers() if reading.unit in ABSOLUTE_UNITS]
+        if not absolute:
+            return
+        if "noise_power" not in self.common:
+            raise InputError(
+                f"{absolute[0].where}: a power in dBm or watts needs the noise power too, or the "
+                "noise would be one watt; give noise_power_dbm (--noise-dbm)."
+            )
+        if bare := [reading for reading in self._powers() if reading.unit not in ABSOLUTE_UNITS]:
+            read_as = "dBW" if bare[0].unit == "db" else "watts"
+            caution(f"{bare[0].where} was read in {read_as}, since other powers have a unit.")

@@ -1,0 +1,126 @@
+"""Keys with units, such as `gain_db` or `Max power (dBm)`, and their linear values."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+from fblmodel.files.numerals import NumberReader
+from fblmodel.units import from_db, from_dbm
+
+_TO_LINEAR: dict[str, Callable[[float], float]] = {
+    **dict.fromkeys(("", "linear", "w", "m", "nats"), float),
+    "db": from_db,
+    "dbw": from_db,
+    "dbm": from_dbm,
+    "mw": lambda value: value / 1000,
+    "km": lambda value: value * 1000,
+    "bits": lambda value: value * math.log(2),
+    "percent": lambda value: value / 100,
+}
+ABSOLUTE_UNITS = ("dbm", "dbw", "w", "mw")
+RATIO_UNITS = ("", "db", "linear")
+POWER_UNITS = (*RATIO_UNITS, *ABSOLUTE_UNITS)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    within: inputs.Range | None = None  # None for text
+    units: tuple[str, ...] = ("",)
+    aliases: tuple[str, ...] = ()
+
+
+class Reading(NamedTuple):
+    value: Any  # linear; a list if a list was given
+    unit: str
+    where: str
+
+
+Schema = Mapping[str, Quantity]
+Fields = dict[str, Reading]
+
+USER: Schema = {
+    "name": Quantity(aliases=("names", "user")),
+    "gain": Quantity(inputs.GAIN, RATIO_UNITS, ("gains",)),
+    "distance": Quantity(inputs.POSITIVE, ("", "m", "km")),
+    "max_error": Quantity(inputs.CAP, ("", "percent")),
+    "min_rate": Quantity(inputs.NONNEGATIVE, ("", "nats", "bits")),
+    "max_power": Quantity(inputs.POWER_LIMIT, POWER_UNITS),
+}
+CELL: Schema = {
+    "power_budget": Quantity(inputs.POWER, POWER_UNITS),
+    "noise_power": Quantity(inputs.POWER, POWER_UNITS),
+    "blocklength": Quantity(inputs.BLOCKLENGTH),
+    "weight": Quantity(inputs.WEIGHT),
+}
+
+
+def squeezed(key: object) -> str:
+    """A key or a name without its letter case, spacing and punctuation."""
+    text = unicodedata.normalize("NFKC", str(key)).casefold().replace("%", "percent")
+    return re.sub(r"[\W_]", "", text)
+
+
+class KeyReader:
+    """Reads the keys and values of one schema."""
+
+    def __init__(self, schema: Schema, numbers: NumberReader, also: Iterable[str] = ()) -> None:
+        self._schema, self._numbers = schema, numbers
+        spellings = {
+            f"{name}_{unit}".rstrip("_"): (field, unit)
+            for field, quantity in schema.items()
+            for name in (field, *quantity.aliases)
+            for unit in quantity.units
+        }
+        self._keys = {squeezed(spelling): meaning for spelling, meaning in spellings.items()}
+        self._spellings, self._known = [*spellings, *also], [*schema, *also]
+
+    def knows(self, key: object) -> bool:
+        return squeezed(key) in self._keys
+
+    def meaning(self, key: object, where: str) -> tuple[str, str]:
+        """The field and the unit that a key names."""
+        if not self.knows(key):
+            hint = inputs.suggestion(re.sub(r"\W+", "_", str(key)[:60]).strip("_"), self._spellings)
+            raise InputError(
+                f"{where}: {key!r} is not a known key.{hint} The keys are "
+                f"{', '.join(self._known)}; a unit is added as in gain_db."
+            )
+        return self._keys[squeezed(key)]
+
+    def read(self, entries: Iterable[tuple[object, Any, str]]) -> Fields:
+        """Entries are a key, its value, and where it stands."""
+        fields: Fields = {}
+        keys: dict[str, object] = {}
+        for key, raw, where in entries:
+            field, unit = self.meaning(key, where)
+            if field in fields:
+                raise InputError(
+                    f"{where}: both {keys[field]} and {key} are given, and they may disagree; "
+                    "keep one."
+                )
+            keys[field] = key
+            items = raw if isinstance(raw, list) else [raw]
+            values = [self._value(field, unit, item, where) for item in items]
+            fields[field] = Reading(values if isinstance(raw, list) else values[0], unit, where)
+        return fields
+
+    def _value(self, field: str, unit: str, raw: Any, where: str) -> Any:
+        quantity = self._schema[field]
+        if quantity.within is None:
+            if isinstance(raw, bool | dict | list) or raw == "":
+                raise InputError(f"{where}: {field} is {raw!r}; it must be text, and not empty.")
+            return raw
+        if isinstance(raw, str) and raw.endswith("%") and "percent" in quantity.units:
+            raw, unit = raw[:-1].strip(), "percent"
+        number = self._numbers.read(raw, lambda: where)
+        if isinstance(number, complex):
+            raise InputError(f"{where}: {raw!r} is complex; {field} must be real.")
+        value = float(_TO_LINEAR[unit](number))
+        if not quantity.within.test(value):
+            raise quantity.within.refusal(f"{where}: {field}", value)
+        return value

@@ -1,0 +1,147 @@
+"""Scenario files in TOML. A file is data: nothing in it is executed."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fblmodel import inputs
+from fblmodel.constraints.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinRate
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import decode, read_bytes
+from fblmodel.files.draft import Draft
+from fblmodel.files.numerals import NumberReader
+from fblmodel.files.quantities import (
+    CELL,
+    POWER_UNITS,
+    RATIO_UNITS,
+    USER,
+    Fields,
+    KeyReader,
+    Quantity,
+    Schema,
+    squeezed,
+)
+from fblmodel.files.users import MAX_MEGABYTES, read_users
+from fblmodel.scenario import Scenario
+
+FORMAT_VERSION = 1
+_SECTIONS = ("users", "path_loss", "constraints", "format_version")
+_PATH_LOSS: Schema = {
+    "exponent": Quantity(inputs.NONNEGATIVE),
+    "gain_at_1m": Quantity(inputs.GAIN, RATIO_UNITS),
+}
+# For each type: the class, and its keys, of which the first is required.
+_CONSTRAINTS: dict[str, tuple[Any, Schema]] = {
+    "min_rate": (MinRate, {"rate": USER["min_rate"]}),
+    "max_power": (MaxPower, {"power": USER["max_power"]}),
+    "max_weighted_power": (
+        MaxWeightedPower,
+        {
+            "limit": Quantity(inputs.POWER, POWER_UNITS),
+            "weights": Quantity(inputs.GAIN, RATIO_UNITS),
+        },
+    ),
+    "max_total_error": (MaxTotalError, {"limit": Quantity(inputs.CAP)}),
+}
+# Strings and comments, to be kept; or a character that word processors put in place of ASCII.
+_TYPOGRAPHY = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|“[^”\n]*”|[−–\xa0]""")
+
+
+def load_scenario(
+    path: str | Path,
+    *,
+    users: str | Path | None = None,
+    encoding: str | None = None,
+    **overrides: Any,
+) -> Scenario:
+    """The scenario in a TOML file. Powers given in dBm become watts.
+
+    `users` is a table that replaces the file's users. `overrides` are keys as in the file, such
+    as weight=0.5 or power_budget_dbm=13.
+    """
+    draft = read_draft(Path(path), encoding)
+    if users is not None:
+        draft.users = read_users(Path(users), encoding)
+    entries = [(key, np.asarray(value).tolist(), key) for key, value in overrides.items()]
+    draft.override(KeyReader({**CELL, **USER}, NumberReader()).read(entries))
+    return draft.build()
+
+
+def read_draft(path: Path, encoding: str | None) -> Draft:
+    document = _parse(path, decode(path, read_bytes(path, MAX_MEGABYTES), encoding))
+    numbers = NumberReader()
+    sections: dict[str, Any] = {}
+    for name in _SECTIONS:
+        keys = [key for key in document if squeezed(key) == squeezed(name)]
+        if len(keys) > 1:
+            raise InputError(f"{path}: both {keys[0]} and {keys[1]} are given; keep one spelling.")
+        if keys:
+            sections[name] = document.pop(keys[0])
+    if (version := sections.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version is {version!r}; this release reads {FORMAT_VERSION}."
+        )
+
+    draft = Draft(str(path))
+    draft.common = _fields(KeyReader({**CELL, **USER}, numbers, _SECTIONS), document, str(path))
+    model = sections.get("path_loss", {})
+    draft.path_loss = _fields(KeyReader(_PATH_LOSS, numbers), model, f"{path}, [path_loss]")
+    user_keys = KeyReader(USER, numbers)
+    draft.users = [_fields(user_keys, *entry) for entry in _tables(path, sections, "users")]
+    for table, where in _tables(path, sections, "constraints"):
+        _add_constraint(draft, numbers, table, where)
+    numbers.finish()
+    return draft
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    def ascii_form(match: re.Match[str]) -> str:
+        if match[0].startswith("“"):
+            return f'"{match[0][1:-1]}"'
+        return {"−": "-", "–": "-", "\xa0": " "}.get(match[0], match[0])
+
+    try:
+        return tomllib.loads(_TYPOGRAPHY.sub(ascii_form, text))
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        source = text.split("\n")[int(line[1]) - 1][:80] if line else ""
+        hint = " TOML needs a decimal point." if re.search(r"=\s*-?\d+,\d", source) else ""
+        shown = f" The line is {source!r}.{hint}" if line else ""
+        raise InputError(f"{path}: this is not valid TOML: {error}.{shown}") from None
+
+
+def _tables(path: Path, sections: dict[str, Any], name: str) -> list[tuple[dict[str, Any], str]]:
+    tables = sections.get(name, [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError(f"{path}: each of the {name} must be a table that starts with [[{name}]].")
+    if len(tables) > inputs.MAX_USERS:
+        raise InputError(
+            f"{path}: it has {len(tables):,} {name}; the limit is {inputs.MAX_USERS:,}."
+        )
+    return [(table, f"{path}, [[{name}]] {place}") for place, table in enumerate(tables, start=1)]
+
+
+def _fields(keys: KeyReader, table: Any, where: str) -> Fields:
+    if not isinstance(table, dict):
+        raise InputError(f"{where}: it must be a table of keys.")
+    return keys.read((key, value, f"{where}, key {key}") for key, value in table.items())
+
+
+def _add_constraint(draft: Draft, numbers: NumberReader, table: dict[str, Any], where: str) -> None:
+    kind = inputs.choice(f"{where}: type", table.pop("type", None), _CONSTRAINTS)
+    constraint, schema = _CONSTRAINTS[kind]
+    fields = _fields(
+        KeyReader({**schema, "users": Quantity(), "name": Quantity()}, numbers), table, where
+    )
+    required = next(iter(schema))
+    if required not in fields:
+        raise InputError(f"{where}: {required} is missing.")
+    if schema[required].units == POWER_UNITS:
+        draft.rule_powers.append(fields[required])
+    try:
+        draft.rules.append(constraint(**{name: reading.value for name, reading in fields.items()}))
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
