@@ -1,0 +1,40 @@
+"""The command line. Commands import the numerical libraries only when they run."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from fblmodel.cli import solve, studies, verify
+from fblmodel.cli.output import tell
+from fblmodel.errors import Error, InfeasibleError, InputError
+
+app = typer.Typer(
+    help="Power and error-probability allocation for short packets.\n\n"
+    "Exit codes: 0 done, 1 a solver or a check failed, 2 bad input, 3 infeasible.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (solve.solve, verify.verify, verify.solvers, studies.sweep, studies.reproduce):
+    app.command()(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+    def show_warning(message: Any, *_: Any, **__: Any) -> None:
+        tell(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="fblmodel")
+        except Error as error:
+            tell(f"error: {error}")
+            sys.exit({InputError: 2, InfeasibleError: 3}.get(type(error), 1))

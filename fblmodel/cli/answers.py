@@ -1,0 +1,81 @@
+"""How `fblmodel solve` prints one result, or the results of many draws."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fblmodel import display
+from fblmodel.cli.output import print_json
+from fblmodel.cli.problem import Problem
+from fblmodel.methods.batch import BatchResult
+from fblmodel.methods.dispatch import METHODS
+from fblmodel.result import FIGURES, Result, plain
+from fblmodel.units import to_dbm
+
+_RATES = ("rate", "sum_rate", "throughput", "paper_throughput")
+_ROWS_SHOWN = 20
+_COEFFICIENTS = "The draws are complex coefficients h; the gains are |h|²."
+
+
+def _in_other_units(answer: Result | BatchResult, problem: Problem, bits: bool) -> dict[str, Any]:
+    """Extra keys, so that a key never changes its unit."""
+    extra = {"power_dbm": to_dbm(answer.power)} if problem.in_watts else {}
+    if bits:
+        factor = display.rate_unit(bits)[1]
+        extra |= {f"{name}_bits": getattr(answer, name) * factor for name in _RATES}
+    return extra
+
+
+def show_result(result: Result, problem: Problem, bits: bool, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict() | plain(_in_other_units(result, problem, bits)))
+        return
+    print(display.as_text(result, dbm=problem.in_watts, bits=bits))
+    if result.method != "global" and not METHODS["global"].cannot_honour(result.scenario):
+        print("\nThis is not proven optimal. For the optimum with a proof, use --method global.")
+
+
+def show_batch(batch: BatchResult, problem: Problem, bits: bool, as_json: bool) -> None:
+    notes = [_COEFFICIENTS] if problem.draws and problem.draws.from_coefficients else []
+    if as_json:  # a draw at a time, so that memory does not grow with the output
+        for draw, record in enumerate(_records(batch, problem, bits, notes)):
+            print("," if draw else "[", json.dumps(record, allow_nan=False), sep="")
+        print("]")
+        return
+    unit, factor = display.rate_unit(bits)
+    power = to_dbm(batch.power[:_ROWS_SHOWN]) if problem.in_watts else batch.power
+    power_unit = " (dBm)" if problem.in_watts else ""
+    users = batch.scenario.labels[:8]
+    table = [["draw", *(f"power{power_unit} {user}" for user in users)]]
+    table[0] += ["largest error", f"sum rate ({unit})", "objective", "status"]
+    for draw in range(min(len(batch), _ROWS_SHOWN)):
+        figures = batch.error[draw].max(), batch.sum_rate[draw] * factor, batch.objective[draw]
+        numbers = (f"{value:.6g}" for value in (*power[draw, : len(users)], *figures))
+        table.append([str(draw), *numbers, batch.status[draw]])
+    counts = ", ".join(f"{count:,} {name}" for name, count in Counter(batch.status).items())
+    print(display.text_table(table), end="\n\n")
+    print(f"{len(batch):,} draws of {len(batch.scenario.gains)} users by {batch.method}: {counts}.")
+    if len(batch.messages) < len(batch):
+        print(
+            f"Over those with an answer, the mean objective is {np.nanmean(batch.objective):.8f} "
+            f"and the mean throughput {np.nanmean(batch.throughput) * factor:.6f} {unit} per "
+            "channel use."
+        )
+    print(*notes, "--json gives every draw and every user.", sep="\n")
+
+
+def _records(
+    batch: BatchResult, problem: Problem, bits: bool, notes: list[str]
+) -> Iterator[dict[str, Any]]:
+    columns = {name: getattr(batch, name) for name in FIGURES}
+    columns |= _in_other_units(batch, problem, bits)
+    common = {"names": batch.scenario.labels, "method": batch.method}
+    for draw in range(len(batch)):
+        record = {
+            name: None if column is None else column[draw] for name, column in columns.items()
+        }
+        reason = [batch.messages[draw]] if draw in batch.messages else []
+        yield common | plain(record) | {"notes": notes + reason}

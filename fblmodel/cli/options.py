@@ -1,0 +1,109 @@
+"""The options that several commands share.
+
+Numbers arrive as text, so that one reader explains every bad value in one line.
+"""
+
+import functools
+import importlib
+import inspect
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fblmodel.errors import InputError
+
+
+def option(help_text: str, metavar: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=help_text, metavar=metavar, show_default=False)
+
+
+Text = str | None
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Seed = Annotated[int, typer.Option(help="Seed of the random draws.")]
+Jobs = Annotated[int, typer.Option(help="Workers; -1 for all cores.")]
+Scheduler = Annotated[Text, option("Run on the Dask cluster with this scheduler.", "ADDRESS")]
+ErrorSolver = Annotated[Text, option("As listed by `solvers`, or module:function.", "S")]
+PowerSolver = Annotated[Text, option("As listed by `solvers`, pyomo:NAME or module:function.", "S")]
+
+# By option: the key that a scenario file has for it, the help, and the placeholder.
+QUANTITY_OPTIONS = {
+    "gains": ("gains", "Linear power gains, as in 0.5,1,1.5,2.", "LIST"),
+    "gains_db": ("gains_db", "Gains in dB.", "LIST"),
+    "max_error": ("max_error", "Error caps: one for all, or one a user.", "LIST"),
+    "power": ("power_budget", "Power budget, linear.", "X"),
+    "power_db": ("power_budget_db", "Power budget in dB.", "X"),
+    "power_dbm": ("power_budget_dbm", "Power budget in dBm; needs the noise power.", "X"),
+    "noise": ("noise_power", "Noise power, linear; 1 by default.", "X"),
+    "noise_dbm": ("noise_power_dbm", "Noise power in dBm.", "X"),
+    "blocklength": ("blocklength", "Channel uses in a packet.", "N"),
+    "weight": ("weight", "Weight of the sum rate, from 0 to 1; 0.9 by default.", "X"),
+    "min_rate": ("min_rate", "Floors on the two-term rate, in nats; 0 is none.", "LIST"),
+    "max_power": ("max_power", "Power limits, linear.", "LIST"),
+    "max_power_dbm": ("max_power_dbm", "Power limits in dBm.", "LIST"),
+}
+_SCENARIO_OPTIONS: dict[str, Any] = {
+    "file": typer.Argument(help="A scenario file; options override it.", metavar="SCENARIO.toml"),
+    **{name: option(*texts) for name, (_, *texts) in QUANTITY_OPTIONS.items()},
+    "users": option("A table with a row a user: CSV, TSV or xlsx.", "FILE"),
+    "encoding": option("Code page of files that do not state theirs, as in cp1251.", "NAME"),
+}
+DRAWS_OPTIONS: dict[str, Any] = {
+    "draws_unit": option("linear or db, where the draws' header does not say.", "UNIT"),
+    "draws_variable": option("The variable of a .mat file that holds the draws.", "NAME"),
+}
+
+
+def with_scenario_options(**more: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the scenario's options. Its first argument receives those that were set."""
+    shared = _SCENARIO_OPTIONS | more
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in shared}
+            command({name: text for name, text in given.items() if text is not None}, **arguments)
+
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        own = list(inspect.signature(command).parameters.values())[1:]
+        parameters = [
+            inspect.Parameter(name, keyword, default=None, annotation=Annotated[Text, spec])
+            for name, spec in shared.items()
+        ] + [parameter.replace(kind=keyword) for parameter in own]
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def solver(text: str | None) -> Any:
+    """A solver's name, or the function that `module:function` names."""
+    if text is None or ":" not in text or text.startswith("pyomo:"):
+        return text
+    module, _, name = text.rpartition(":")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        function = getattr(importlib.import_module(module.removesuffix(".py")), name)
+    except Exception as error:
+        raise InputError(f"Cannot load {text!r}: {type(error).__name__}: {error}") from None
+    if not callable(function):
+        raise InputError(f"{text!r} is not a function.")
+    return function
+
+
+def solver_options(pairs: list[str] | None) -> dict[str, Any] | None:
+    options = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"A solver option is {pair!r}; it must be KEY=VALUE.")
+        try:
+            options[key] = json.loads(text)
+        except ValueError:
+            options[key] = text
+    return options or None
