@@ -92,11 +92,9 @@ class Result:
         for name, value in figures._asdict().items():
             vars(self)[name] = value if np.ndim(value) else float(value)
         if not self.power.any():
-            reason = (
-                "with weight 0 only the error probability counts"
-                if self.scenario.weight == 0
-                else "no user reaches a worthwhile rate"
-            )
+            reason = "this method found no user with a worthwhile rate"
+            if self.scenario.weight == 0:
+                reason = "with weight 0 only the error probability counts"
             vars(self)["notes"] = (f"The answer is silence: {reason}.", *self.notes)
 
     @property

@@ -44,6 +44,12 @@ def decode(path: Path, data: bytes, encoding: str | None) -> str:
     encoding = encoding or _detect(path, data)
     try:
         text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        row = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, row {row}: the byte {data[error.start]:#x} is not {encoding}; mend it, or "
+            "give --encoding."
+        ) from None
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be read as {encoding}: {error}.") from None
     if "\0" in text:
@@ -65,7 +71,11 @@ def _detect(path: Path, data: bytes) -> str:
 
 def _guess_code_page(path: Path, data: bytes) -> str:
     """No file says which code page it is in. Only names depend on it, never numbers."""
-    sample = b"\n".join(line for line in data[:MEGABYTE].splitlines() if not line.isascii())
+    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:MEGABYTE]
+    lenient = sample.decode("utf-8", errors="replace")
+    damaged = lenient.count("\ufffd")
+    if sum(not character.isascii() for character in lenient) > 4 * damaged > 0:
+        return "utf-8"  # UTF-8 with a stray byte, which is then refused by its line
     matches = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     guess = "cp1252" if western or not matches else matches[0].encoding

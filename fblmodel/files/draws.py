@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
@@ -52,7 +51,7 @@ def load_draws(
     return gains
 
 
-def doubt_level(where: str, draws: Array, stated: ArrayLike) -> None:
+def doubt_level(where: str, draws: Array, stated: Array | list[float]) -> None:
     """Draws of unit-mean fading, taken for whole gains, would give SNRs that are far off."""
     drawn_level, stated_level = draws.mean(), np.mean(stated)
     if min(drawn_level, stated_level) * 1000 < max(drawn_level, stated_level):

@@ -18,7 +18,7 @@ from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution
 from fblmodel.files.numerals import is_number
 from fblmodel.files.quantities import squeezed
-from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment
+from fblmodel.files.tables import REMARKS, SAMPLE_ROWS, Row, Table, is_comment
 
 _INDEX_TITLES = {"", "draw", "index", "sample", "trial", "realisation", "realization", "unnamed0"}
 _MAT_NUMBERS = ("double", "single", "int", "uint")
@@ -83,23 +83,9 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
     head = list(islice(table.rows, SAMPLE_ROWS))
     start, width = _find_data(table, head, names)
     header = _find_header(table, head[:start], width)
-    labels = [row.cells[0] for row in head[start:] if not is_comment(row)]
-    if all(label != "" and not is_number(label) for label in labels):
-        raise InputError(
-            f"{table.where(head[start], 0)}: the first column holds names, so the table looks "
-            "transposed; it needs a row for each draw and a column for each user."
-        )
-    # The first column is left out if it is empty, or only numbers the draws.
-    corner = header.cells[0] if header else None
-    first = int(set(labels) == {""} or (squeezed(corner) in _INDEX_TITLES and corner not in names))
-    if first == width:
-        raise InputError(f"{table.path}: its one column numbers the draws, and holds no gains.")
-    titles = None
-    if header:
-        titles = [str(cell).removeprefix("# ") for cell in header.cells[first:]]
-        if "" in titles:
-            raise InputError(f"{table.where(header, first + titles.index(''))}: the name is empty.")
-    else:
+    columns = _data_columns(table, head[start:], header, width, names)
+    titles = header and [str(header.cells[column]).removeprefix("# ") for column in columns]
+    if not header:
         _doubt_numbered_header(table, head[start:])
 
     real, imaginary, numbers = array("d"), array("d"), array("q")
@@ -108,10 +94,11 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
         if is_comment(row):
             continue
         if len(numbers) % 4096 == 0:
-            inputs.check_size(f"{table.path} (is it transposed?)", len(numbers), width - first)
+            inputs.check_size(f"{table.path} (is it transposed?)", len(numbers), len(columns))
         numbers.append(row.number)
-        for column, cell in enumerate(table.padded(row, width)[first:], start=first):
-            value = table.numbers.read(cell, partial(table.where, row, column, header))
+        cells = table.padded(row, width)
+        for column in columns:
+            value = table.numbers.read(cells[column], partial(table.where, row, column, header))
             real.append(value.real)
             imaginary.append(value.imag)
             is_complex |= isinstance(value, complex)
@@ -119,8 +106,8 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
     values = np.array(real) + 1j * np.array(imaginary) if is_complex else np.array(real)
     return Matrix(
         values.reshape(len(numbers), -1),
-        lambda row, column: table.where(Row(numbers[row], []), column + first, header),
-        titles,
+        lambda row, column: table.where(Row(numbers[row], []), columns[column], header),
+        titles or None,
         " ".join(str(cell) for row in head[:start] if row is not header for cell in row.cells),
     )
 
@@ -154,6 +141,31 @@ def _find_header(table: Table, above: list[Row], width: int) -> Row | None:
             f"rows {width} cells. Name every column; decimal commas need semicolons between cells."
         )
     return None
+
+
+def _data_columns(
+    table: Table, data: list[Row], header: Row | None, width: int, names: Sequence[str]
+) -> list[int]:
+    """All but remarks, and a first column that is empty or only numbers the draws."""
+    labels = [row.cells[0] for row in data if not is_comment(row)]
+    if all(label != "" and not is_number(label) for label in labels):
+        raise InputError(
+            f"{table.where(data[0], 0)}: the first column holds names, so the table looks "
+            "transposed; it needs a row for each draw and a column for each user."
+        )
+    if not header:
+        return list(range(set(labels) == {""}, width))
+    columns = [
+        column
+        for column, title in enumerate(header.cells)
+        if title in names or squeezed(title) not in (REMARKS if column else _INDEX_TITLES)
+    ]
+    for column in columns:
+        if header.cells[column] == "":
+            raise InputError(f"{table.where(header, column)}: the name is empty.")
+    if not columns:
+        raise InputError(f"{table.path}, row {header.number}: no column holds gains.")
+    return columns
 
 
 def _doubt_numbered_header(table: Table, data: list[Row]) -> None:

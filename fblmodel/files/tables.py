@@ -17,6 +17,7 @@ from fblmodel.files.decoding import MEGABYTE, caution, decode
 from fblmodel.files.numerals import NumberReader, is_number
 
 SAMPLE_ROWS = 60
+REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}  # not data
 _MAX_UNZIPPED_MB = 512
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 

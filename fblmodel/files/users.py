@@ -8,10 +8,9 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution, read_bytes
 from fblmodel.files.quantities import USER, Fields, KeyReader, squeezed
-from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment, read_table
+from fblmodel.files.tables import REMARKS, SAMPLE_ROWS, Row, Table, is_comment, read_table
 
 MAX_MEGABYTES = 16
-_REMARKS = {"note", "notes", "comment", "comments", "description"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "subtotal", "grandtotal"}
 
 
@@ -56,7 +55,7 @@ def _columns(table: Table, header: Row, keys: KeyReader) -> dict[int, tuple[str,
     return {
         column: keys.meaning(key, table.where(header, column))
         for column, key in enumerate(header.cells)
-        if key != "" and squeezed(key) not in _REMARKS
+        if key != "" and squeezed(key) not in REMARKS
     }
 
 

@@ -19,7 +19,7 @@ Descend = Callable[[Array, Array], None]  # from powers and errors, offering its
 
 _ESTIMATE_ERROR = 1e-4
 _ALL_SETS_UP_TO = 5  # users, where each set costs a solve
-_NO_POINT = ("infeasible", "locally_infeasible", "violation")
+_NO_POINT = ("infeasible", "locally_infeasible")
 
 
 @dataclass
@@ -31,13 +31,13 @@ class Record:
     value: float = -np.inf
     steps: list[Step] = field(default_factory=list)
     start: int = 0
-    solved: bool = False  # whether a solver has proposed a point, good or bad
+    solved: bool = False  # whether a solver has proposed a point with power, good or bad
     notes: list[str] = field(default_factory=list)
 
     def offer(self, proposal: Proposal, step: str, solver: str, eligible: bool = True) -> float:
         """Keep the point if it is no worse than the best, and return its objective."""
         value = objective(self.scenario, proposal.power, proposal.error)
-        self.solved |= eligible and step != "silence"
+        self.solved |= eligible and bool(proposal.power.any())
         if eligible and value >= self.value:
             self.best, self.value = proposal, value
         if self.best is not None:
@@ -76,6 +76,7 @@ class _ConstrainedSearch:
         self.able = (self.bounds.limit > 0) & (self.error > 0)
         self.tried: set[bytes] = set()
         self.failures: list[SolverError] = []
+        self.succeeded = False  # from a start with power; silence needs no solver
 
     def run(self) -> None:
         scenario, users = self.scenario, len(self.need)
@@ -121,6 +122,7 @@ class _ConstrainedSearch:
         self.record.start += 1
         try:
             self.descend(power, error)
+            self.succeeded |= bool(power.any())
         except SolverError as failure:
             if failure.status == "time_limit":
                 raise
@@ -129,12 +131,13 @@ class _ConstrainedSearch:
     def _report(self) -> None:
         """A start that leads nowhere is normal. A solver that fails from them all is not."""
         record = self.record
-        faults = [failure for failure in self.failures if failure.status not in _NO_POINT]
-        if record.best is None and len(faults) < len(self.failures):
-            reason = f"none of {record.start} starts reached one. Last: {self.failures[-1]}"
+        dead_ends = [failure for failure in self.failures if failure.status in _NO_POINT]
+        faults = [f for f in self.failures if f.status not in (*_NO_POINT, "violation")]
+        if record.best is None and dead_ends:
+            reason = f"none of {record.start} starts reached one. First: {dead_ends[0]}"
             relations = self.scenario._relations
             raise infeasible(self.scenario, relations, reason.rstrip("."), proven=False)
-        if self.failures and not record.solved:
+        if self.failures and not self.succeeded and (record.best is None or self.able.any()):
             raise (faults or self.failures)[0]
         if faults:
             record.notes.append(

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fblmodel import rates
+from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
-from fblmodel.methods.batch import BatchResult, solve_many
+from fblmodel.methods.batch import BatchResult, solve_quietly
 from fblmodel.methods.cross_check import ERROR_TOLERANCE
 from fblmodel.scenario import Scenario
 from fblmodel.studies.summary import interval
@@ -22,23 +23,34 @@ _SLOW_SHARE = 5  # the paper's own steps run on one draw in this many
 Claim = tuple[str, str, str, Any]  # the claim, our test of it, what we measure, whether it holds
 
 
-def assess(scenario: Scenario, gains: Array, tables: dict[str, Any], jobs: int) -> pd.DataFrame:
+def assess(scenario: Scenario, gains: Array, tables: dict[str, Any], engine: Any) -> pd.DataFrame:
     """`scenario` is the paper's setting, and `tables` are the sweeps by what they vary."""
-    found = [*_at_the_setting(scenario, gains, jobs), *_along_the_sweeps(tables)]
+    few = gains[: len(gains) // _SLOW_SHARE]
+    fast = ("global", "waterfill", "optimal-power-minmax", "equal-power")
+    runs = [(scenario, gains, method, 1, {}) for method in fast]
+    runs.append((scenario, few, "paper", 1, {}))
+    runs.append(
+        (scenario, few, "optimal-power-minmax", 1, {"power_solver": "augmented-lagrangian"})
+    )
+    batches = list(engine(solve_quietly, runs))
+    for batch in batches:
+        if batch.messages:
+            raise SolverError(
+                f"{batch!r}. The first failure: {next(iter(batch.messages.values()))}"
+            )
+    found = [
+        *_at_the_setting(scenario, gains, batches, tables["power_db"]),
+        *_along_the_sweeps(tables),
+    ]
     rows = [(*texts, "yes" if holds else "no") for *texts, holds in found]
     return pd.DataFrame(rows, columns=["claim", "test", "measured", "holds"])
 
 
-def _at_the_setting(scenario: Scenario, gains: Array, jobs: int) -> Iterator[Claim]:
+def _at_the_setting(
+    scenario: Scenario, gains: Array, batches: list[BatchResult], by_budget: Any
+) -> Iterator[Claim]:
     """At 6 dB, L = 100 and ω = 0.9, draw by draw."""
-    methods = ("global", "waterfill", "optimal-power-minmax", "equal-power")
-    best, waterfill, minmax, equal = (solve_many(scenario, gains, method) for method in methods)
-    few = gains[: len(gains) // _SLOW_SHARE]
-    algorithm = solve_many(scenario, few, "paper", jobs)
-    local = solve_many(
-        scenario, few, "optimal-power-minmax", jobs, power_solver="augmented-lagrangian"
-    )
-
+    best, waterfill, minmax, equal, algorithm, local = batches
     shannon = shannon_sum_rate(gains * scenario.power_budget / scenario.noise_power)
     z_ratio = printed(scenario, waterfill.snr, shannon).max(axis=1) / waterfill.error.max(axis=1)
     wrong = np.mean(np.abs(z_ratio - 1) > ERROR_TOLERANCE)
@@ -55,12 +67,19 @@ def _at_the_setting(scenario: Scenario, gains: Array, jobs: int) -> Iterator[Cla
         f"it is proven to 1e-7 in {proven:,} of {len(gains):,} draws",
         proven < len(gains),
     )
-    for power, rival in (("globally optimal power", minmax), ("the paper's power step", local)):
+    paired = by_budget[by_budget.metric == "throughput"].set_index(["scheme", "power_db"])
+    for power, rival, scheme in (
+        ("globally optimal power", minmax, "optimal-power-minmax"),
+        ("the paper's power step", local, LOCAL_MINMAX),
+    ):
         mean, low, high = interval(waterfill.throughput[: len(rival)] - rival.throughput)
+        ahead = paired.difference_low["waterfill"] > paired.difference_high[scheme]
+        budgets = ", ".join(f"{budget:g} dB" for budget in ahead.index[ahead]) or "no budget"
         yield (
             f"Water-filling with optimal errors beats {power} with minmax errors",
-            "the 95% interval of the paired difference in throughput lies above 0",
-            f"the difference is {mean:+.4f} nats ({low:+.4f} to {high:+.4f}; {len(rival):,} draws)",
+            "at 6 dB, the 95% interval of the paired difference in throughput lies above 0",
+            f"the difference is {mean:+.4f} nats ({low:+.4f} to {high:+.4f}; {len(rival):,} "
+            f"draws); in Figure 2a water-filling is clearly ahead at {budgets}",
             low > 0,
         )
     gain = best.throughput.mean() / minmax.throughput.mean() - 1

@@ -3,23 +3,32 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from functools import partial
 from typing import Any
 
 from joblib import Parallel, delayed
 
 from fblmodel.errors import InputError
+from fblmodel.methods.batch import checked_jobs
 
 Tasks = Iterable[tuple[Any, ...]]
+Engine = Callable[[Callable[..., Any], Tasks], Generator[Any]]
 
 
-def on_cores(function: Callable[..., Any], tasks: Tasks, jobs: int) -> Generator[Any]:
+def choose(jobs: int, scheduler: str | None) -> Engine:
+    if scheduler:
+        return partial(_on_cluster, address=scheduler)
+    return partial(_on_cores, jobs=checked_jobs(jobs))
+
+
+def _on_cores(function: Callable[..., Any], tasks: Tasks, jobs: int) -> Generator[Any]:
     pool = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
         yield from pool(delayed(function)(*task) for task in tasks)
 
 
-def on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Generator[Any]:
+def _on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Generator[Any]:
     try:
         from distributed import Client
     except ImportError:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fblmodel import inputs
 from fblmodel.scenario import Scenario
-from fblmodel.studies import claims, folder, plots, runner
+from fblmodel.studies import claims, engines, folder, plots, runner
 from fblmodel.studies.claims import LOCAL_MINMAX
 from fblmodel.studies.plan import Scheme, make_plan
 from fblmodel.units import from_db
@@ -47,6 +47,7 @@ def reproduce(
     out = Path(out)
     draws, subset = (500, 5) if quick else (10_000, 200)
     seed = inputs.whole("seed", seed, 0, 2**63)
+    engine = engines.choose(jobs, scheduler)
     folder.claim(out, {"reproduce": "quick" if quick else "full", "seed": seed})
     schemes: list[str | Scheme] = [
         *("global", "optimal-power-minmax", "waterfill", "waterfill-minmax", "equal-power"),
@@ -61,12 +62,12 @@ def reproduce(
         plan = make_plan(
             scenario, vary, (_QUICK if quick else _FULL)[vary], schemes, draws, channel
         )
-        tables[vary] = table = runner.run(plan, out / name, jobs, scheduler, progress)
+        tables[vary] = table = runner.run(plan, out / name, engine, progress)
         if vary == "weight":
             figure = plots.draw(table, "sum_rate", against="max_error", title=title)
         else:
             figure = plots.draw(table, "throughput", title=title)
         plots.save(figure, out / name)
-    verdicts = claims.assess(PAPER, plan.gains, tables, jobs)
+    verdicts = claims.assess(PAPER, plan.gains, tables, engine)
     folder.write_csv(out / "claims.csv", verdicts)
     return verdicts

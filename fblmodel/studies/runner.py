@@ -15,7 +15,7 @@ from rich.progress import track
 
 from fblmodel.errors import Caution
 from fblmodel.inputs import Array
-from fblmodel.methods.batch import checked_jobs, solve_quietly
+from fblmodel.methods.batch import solve_quietly
 from fblmodel.methods.dispatch import choose
 from fblmodel.scenario import Scenario
 from fblmodel.studies import engines, folder
@@ -61,7 +61,7 @@ def sweep(
     """
     channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
     plan = make_plan(scenario, vary, values, methods, draws, channel)
-    table = run(plan, None if out is None else Path(out), jobs, scheduler, progress)
+    table = run(plan, None if out is None else Path(out), engines.choose(jobs, scheduler), progress)
     if out is not None:
         from fblmodel.studies.plots import plot_sweep
 
@@ -69,22 +69,14 @@ def sweep(
     return table
 
 
-def run(
-    plan: Plan, out: Path | None, jobs: int, scheduler: str | None, progress: bool
-) -> pd.DataFrame:
-    jobs = checked_jobs(jobs)
-    for scheme in plan.schemes:  # a bad setting must be refused before the folder is claimed
-        widest = max(plan.scenarios, key=lambda scenario: len(scenario.gains))
-        _solve_part(widest, plan.gains[:1, : len(widest.gains)], scheme)
+def run(plan: Plan, out: Path | None, engine: engines.Engine, progress: bool) -> pd.DataFrame:
+    list(engine(_rehearse, [(plan.scenarios, plan.gains[:1], plan.schemes)]))
     if out:
         folder.claim(out, plan.settings)
     tasks = _tasks(plan)
     stored = {task for task in tasks if out and folder.read_part(task.path(out))}
     work = (_arguments(plan, task) for task in tasks if task not in stored)
-    if scheduler:
-        computed = engines.on_cluster(_solve_part, work, scheduler)
-    else:
-        computed = engines.on_cores(_solve_part, work, jobs)
+    computed = engine(_solve_part, work)
 
     def part_of(task: _Task) -> Part:
         if out and task in stored and (part := folder.read_part(task.path(out))):
@@ -139,6 +131,13 @@ def _arguments(plan: Plan, task: _Task) -> tuple[Scenario, Array, Scheme]:
     scenario = plan.scenarios[task.point]
     gains = plan.gains[task.start : task.stop, : len(scenario.gains)]
     return scenario, gains, plan.schemes[task.scheme]
+
+
+def _rehearse(scenarios: list[Scenario], gains: Array, schemes: list[Scheme]) -> None:
+    """One draw by each scheme, so that a bad setting is refused before a folder is claimed."""
+    widest = max(scenarios, key=lambda scenario: len(scenario.gains))
+    for scheme in schemes:
+        _solve_part(widest, gains[:, : len(widest.gains)], scheme)
 
 
 def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme) -> Part:
