@@ -1,11 +1,11 @@
 """The scenario and the draws that a command's options describe."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fblmodel.cli.options import QUANTITY_OPTIONS
-from fblmodel.cli.output import tell
 from fblmodel.errors import InputError
 from fblmodel.files.draft import Draft
 from fblmodel.files.draws import Draws, doubt_level, read_draws
@@ -14,6 +14,7 @@ from fblmodel.files.quantities import CELL, USER, Fields, KeyReader, Reading
 from fblmodel.files.scenario_file import read_draft
 from fblmodel.files.users import read_users
 from fblmodel.scenario import Scenario
+from fblmodel.text import printable
 
 _EXAMPLE = {
     "gains": "0.5,1,1.5,2",
@@ -28,14 +29,21 @@ class Problem:
     scenario: Scenario
     in_watts: bool
     draws: Draws | None
+    notes: list[str]
+
+    def introduce(self, as_json: bool) -> None:
+        """Say what was assumed. It comes with the answer, so that a refusal stays one line."""
+        for note in self.notes:
+            print(f"note: {printable(note)}", file=sys.stderr if as_json else sys.stdout)
 
 
 def read_problem(given: dict[str, str], draws_file: str | None = None) -> Problem:
+    notes = []
     encoding = given.get("encoding")
     draft = read_draft(Path(given["file"]), encoding) if "file" in given else Draft()
     if "users" in given:
         if draft.users:
-            tell(f"note: {given['users']} replaces the users of {given['file']}, floors and all.")
+            notes.append(f"{given['users']} replaces the users of {given['file']}, floors and all.")
         draft.users, draft.source = read_users(Path(given["users"]), encoding), given["users"]
     flags = _fields({name: given[name] for name in QUANTITY_OPTIONS if name in given})
     if "gain" in flags and not isinstance(flags["gain"].value, list):  # one gain is one user
@@ -47,8 +55,8 @@ def read_problem(given: dict[str, str], draws_file: str | None = None) -> Proble
         draws = read_draws(Path(draws_file), draft.names(), draft.count(), *how)
         _adopt_users(draft, draws, draws_file)
     if "file" not in given:
-        _complete_from_example(draft, draws)
-    return Problem(draft.build(), draft.in_watts(), draws)
+        notes += _complete_from_example(draft, draws)
+    return Problem(draft.build(), draft.in_watts(), draws, notes)
 
 
 def split_list(text: str) -> list[str]:
@@ -80,7 +88,7 @@ def _adopt_users(draft: Draft, draws: Draws, where: str) -> None:
         draft.override({"name": Reading(draws.names, "", where)})
 
 
-def _complete_from_example(draft: Draft, draws: Draws | None) -> None:
+def _complete_from_example(draft: Draft, draws: Draws | None) -> list[str]:
     missing = {
         name: text for name, text in _EXAMPLE.items() if not draft.has(*_fields({name: text}))
     }
@@ -97,7 +105,6 @@ def _complete_from_example(draft: Draft, draws: Draws | None) -> None:
     if "power_db" in missing and draft.in_watts() and draft.has("noise_power"):
         raise InputError("power_budget is missing; with powers in dBm, give --power-dbm.")
     draft.common |= _fields(missing)
-    if missing:
-        used = " ".join(f"{_flag(name)} {text}" for name, text in missing.items())
-        whole = len(missing) == len(_EXAMPLE)
-        tell(f"note: {'this is' if whole else 'the rest comes from'} the built-in example: {used}")
+    used = " ".join(f"{_flag(name)} {text}" for name, text in missing.items())
+    how = "this is" if len(missing) == len(_EXAMPLE) else "the rest comes from"
+    return [f"{how} the built-in example: {used}"] if missing else []

@@ -63,6 +63,7 @@ def solve(
             result = fbl.solve(problem.scenario, method, **settings)
         else:
             batch = fbl.solve_many(problem.scenario, problem.draws.gains, method, jobs, **settings)
+    problem.introduce(as_json)
     if problem.draws is None:
         answers.show_result(result, problem, bits, as_json)
         return

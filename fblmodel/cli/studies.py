@@ -68,6 +68,7 @@ def sweep(
             jobs=jobs,
             scheduler=scheduler,
         )
+    problem.introduce(as_json)
     if as_json:
         print_json(plain(table.to_dict("records")))
     else:

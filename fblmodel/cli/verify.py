@@ -30,7 +30,8 @@ def verify(
     from fblmodel.cli.problem import read_problem
 
     with chatter_to_stderr():
-        scenario = read_problem(given).scenario if given or not random else None
+        problem = read_problem(given) if given or not random else None
+        scenario = problem.scenario if problem else None
         chosen = {"error_solvers": error_solver, "power_solvers": power_solver}
         solvers: dict[str, Any] = {
             key: list(map(options.solver, names)) for key, names in chosen.items() if names
@@ -39,6 +40,8 @@ def verify(
         report = fbl.verify(
             scenario, function, random=random, seed=seed, thorough=thorough, **solvers
         )
+    if problem:
+        problem.introduce(as_json)
     if as_json:
         print_json(report.to_dict())
     else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fblmodel import rates
 from fblmodel.constraints.relation import Relation
-from fblmodel.inputs import Array
+from fblmodel.inputs import Array, Mask
 from fblmodel.scenario import Scenario
 
 
@@ -35,6 +35,12 @@ def simple_bounds(scenario: Scenario) -> Bounds:
         else:
             others.append(relation)
     return Bounds(floor, limit, tuple(others))
+
+
+def spread_power(scenario: Scenario, need: Array, limit: Array, members: Mask) -> Array:
+    """What the floors need, and the rest of the budget in equal parts, within the limits."""
+    rest = max(scenario.power_budget - need.sum(), 0.0)
+    return np.asarray(np.minimum(need + members * rest / max(members.sum(), 1), limit))
 
 
 def floor_power(scenario: Scenario, floor: Array, error: Array) -> Array:

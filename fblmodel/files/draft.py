@@ -75,7 +75,9 @@ class Draft:
         bounds = [("min_rate", MinRate, 0.0), ("max_power", MaxPower, np.inf)]
         for name, constraint, default in bounds:
             if any(readings := self._column(name)):
-                constraints.append(constraint([r.value if r else default for r in readings]))
+                levels = [reading.value if reading else default for reading in readings]
+                # One level for all stays one, so that it fits any number of users in a sweep.
+                constraints.append(constraint(levels if len(set(levels)) > 1 else levels[0]))
         gains, caps, names = self.gains(), self._required("max_error"), self.names()
         try:
             return Scenario(gains, caps, names=names, constraints=constraints + self.rules, **cell)

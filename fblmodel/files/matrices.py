@@ -32,13 +32,18 @@ class Matrix:
     title: str = ""  # any other text that might state a unit
 
 
+def _check_size(path: Path, rows: int, columns: int) -> None:
+    doubt = " (is it transposed?)" if columns > rows else ""
+    inputs.check_size(f"{path}{doubt}", rows, columns)
+
+
 def _of_array(path: Path, values: Any, title: str = "") -> Matrix:
     if values.ndim != 2 or not values.size or values.dtype.kind not in "iufc":
         raise InputError(
             f"{path}: it holds {values.dtype} of shape {values.shape}; it must be a matrix of "
             "numbers, draws × users."
         )
-    inputs.check_size(f"{path} (is it transposed?)", *values.shape)
+    _check_size(path, *values.shape)
     return Matrix(values, lambda row, col: f"{path}, row {row + 1}, column {col + 1}", None, title)
 
 
@@ -66,9 +71,7 @@ def from_mat(path: Path, file: io.BytesIO, variable: str | None) -> Matrix:
                 "with the draws as --draws-variable."
             )
         name = variable or matrices[0]
-        inputs.check_size(
-            f"{path} (is it transposed?)", shapes[name][0], math.prod(shapes[name][1:])
-        )
+        _check_size(path, shapes[name][0], math.prod(shapes[name][1:]))
         values = loadmat(file, variable_names=[name])[name]
     except InputError:
         raise
@@ -94,7 +97,7 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
         if is_comment(row):
             continue
         if len(numbers) % 4096 == 0:
-            inputs.check_size(f"{table.path} (is it transposed?)", len(numbers), len(columns))
+            _check_size(table.path, len(numbers), len(columns))
         numbers.append(row.number)
         cells = table.padded(row, width)
         for column in columns:
@@ -102,6 +105,7 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
             real.append(value.real)
             imaginary.append(value.imag)
             is_complex |= isinstance(value, complex)
+    _check_size(table.path, len(numbers), len(columns))
     table.numbers.finish()
     values = np.array(real) + 1j * np.array(imaginary) if is_complex else np.array(real)
     return Matrix(

@@ -50,6 +50,12 @@ class _Template:
         )
 
 
+def usable_iterate(scenario: Scenario, power: Array, error: Array) -> Array:
+    """`error`, or the caps if a zero leaves nothing to scale by."""
+    usable = error.any() and error[scenario.snr(power) > 0].all()
+    return error if usable else scenario.max_error
+
+
 class ErrorModel:
     """The model around the iterate `error`, valid until the next one of its size is made.
 

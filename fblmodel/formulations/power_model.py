@@ -74,7 +74,7 @@ class PowerModel:
     def _load_errors(self, scenario: Scenario, error: Array) -> None:
         assign(self.model.error, error)
         q = rates.backoff(error, scenario.blocklength)
-        assign(self.model.backoff, np.where(error > 0, q, 0.0))  # ε = 0 comes with no power
+        assign(self.model.backoff, np.where(error > 0, q, 0.0))  # at ε = 0 no rate counts
         self.model.rate_price.value = 1 / (scenario.shannon_sum_rate or 1.0)
 
     def load(self, scenario: Scenario, start: Point, allowed: Mask, allowance: float) -> None:

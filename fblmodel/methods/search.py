@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fblmodel.constraints.bounds import floor_power, simple_bounds
+from fblmodel.constraints.bounds import floor_power, simple_bounds, spread_power
 from fblmodel.constraints.infeasibility import infeasible
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array, Mask
@@ -114,9 +114,8 @@ class _ConstrainedSearch:
         members = members & self.able
         if members.tobytes() not in self.tried:
             self.tried.add(members.tobytes())
-            rest = max(self.scenario.power_budget - self.need.sum(), 0.0)
-            power = self.need + members * rest / max(members.sum(), 1)
-            self._descend(np.minimum(power, self.bounds.limit), self.error)
+            power = spread_power(self.scenario, self.need, self.bounds.limit, members)
+            self._descend(power, self.error)
 
     def _descend(self, power: Array, error: Array) -> None:
         self.record.start += 1

@@ -1,14 +1,16 @@
 """One step on its own: its answer, or its model."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel import inputs
+from fblmodel.constraints.bounds import floor_power, simple_bounds, spread_power
 from fblmodel.constraints.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.constraints.relation import on_error, on_power, violated
-from fblmodel.errors import InputError, SolverError
+from fblmodel.errors import InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods.cross_check import check_error_step, raise_if_failed
 from fblmodel.methods.search import Record, search
@@ -124,23 +126,26 @@ def _run_local(record: Record, step: Stepper, error: Array, clock: Clock) -> Pro
 def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
     """A fresh CVXPY problem for the error step, expanded around its optimum at these powers.
 
-    Its variables are relative changes of ε and z, so its solution is 0.
+    Its variables are relative changes of ε and z, so its solution is 0. If no errors fit these
+    powers, it is expanded around the caps.
     """
-    from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel
+    from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
 
-    result = solve_errors(scenario, power)
-    usable = result.error.any() and (result.error[result.snr > 0] > 0).all()
-    around = result.error if usable else scenario.max_error
-    return ErrorModel(scenario, result.power, around, MAX_RADIUS, 1e-9, shared=False).problem()
+    given, around = _checked_power(scenario, power), scenario.max_error
+    with suppress(InfeasibleError):
+        around = usable_iterate(scenario, given, solve_errors(scenario, given).error)
+    return ErrorModel(scenario, given, around, MAX_RADIUS, 1e-9, shared=False).problem()
 
 
 def power_model(scenario: Scenario, error: ArrayLike) -> Any:
-    """A fresh Pyomo model of the power step at these errors, started at water-filling."""
+    """A fresh Pyomo model of the power step at these errors, started with every user on."""
     from fblmodel.formulations.power_model import PowerModel
 
-    given = _checked_error(scenario, error)
+    given, bounds = _checked_error(scenario, error), simple_bounds(scenario)
+    need = floor_power(scenario, bounds.floor, given)
+    start = spread_power(scenario, need, bounds.limit, given > 0)
     built = PowerModel(len(given), on_power(scenario._relations))
-    built.load(scenario, point(scenario, scenario.waterfilling(), given), given > 0, 0.0)
+    built.load(scenario, point(scenario, start, given), given > 0, 0.0)
     return built.model
 
 

@@ -27,7 +27,7 @@ def assess(scenario: Scenario, gains: Array, tables: dict[str, Any], engine: Any
     """`scenario` is the paper's setting, and `tables` are the sweeps by what they vary."""
     few = gains[: len(gains) // _SLOW_SHARE]
     fast = ("global", "waterfill", "optimal-power-minmax", "equal-power")
-    runs = [(scenario, gains, method, 1, {}) for method in fast]
+    runs: list[Any] = [(scenario, gains, method, 1, {}) for method in fast]
     runs.append((scenario, few, "paper", 1, {}))
     runs.append(
         (scenario, few, "optimal-power-minmax", 1, {"power_solver": "augmented-lagrangian"})

@@ -112,13 +112,20 @@ def read_part(path: Path) -> Part | None:
         return None
 
 
+def _number(text: str) -> float:
+    return int(text) if text.isdecimal() else float(text or "nan")
+
+
 def load_study(folder: str | Path) -> pd.DataFrame:
     """The table of a finished sweep, with the folder's record in `.attrs`."""
     folder = Path(folder)
     record = _read_record(folder)
     try:
-        converters = dict.fromkeys(_TEXT_COLUMNS, from_spreadsheet_text)
-        table = pd.read_csv(folder / SUMMARY, converters=converters, float_precision="round_trip")
+        table = pd.read_csv(folder / SUMMARY, dtype=str, keep_default_na=False)
+        for name in table:  # Python's float() keeps every digit, and pandas' parser may not
+            table[name] = table[name].map(
+                from_spreadsheet_text if name in _TEXT_COLUMNS else _number
+            )
     except (OSError, ValueError):
         raise InputError(
             f"{folder} has no readable {SUMMARY}; run the same sweep again to write it."

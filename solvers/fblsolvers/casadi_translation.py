@@ -99,6 +99,8 @@ class Translation:
             return False, _symbol(self.variables, node)
         if node in self._named:
             return False, self._named[node]
+        if not node.is_named_expression_type():
+            _operation(node)  # refuse the outermost culprit, before its operands
         return True, None
 
     def _combine(self, node: Any, operands: list[Any]) -> Any:
@@ -106,13 +108,19 @@ class Translation:
             self._sources.append((node, node.expr))
             self._named[node] = operands[0]
             return operands[0]
-        for kind, apply in _OPERATORS.items():
-            if isinstance(node, kind):
-                return apply(*operands)
+        return _operation(node)(*operands)
+
+
+def _operation(node: Any) -> Any:
+    for kind, apply in _OPERATORS.items():
+        if isinstance(node, kind):
+            return apply
+    name = type(node).__name__
+    if isinstance(node, numeric_expr.UnaryFunctionExpression):
         name = node.getname()
-        if isinstance(node, numeric_expr.UnaryFunctionExpression) and name in _SMOOTH_FUNCTIONS:
-            return getattr(casadi, name)(operands[0])
-        raise IncompatibleModelError(f"the function '{name}' ({type(node).__name__})")
+    if name not in _SMOOTH_FUNCTIONS:
+        raise IncompatibleModelError(f"the function '{name}'")
+    return getattr(casadi, name)
 
 
 def _symbol(symbols: Any, node: Any) -> Any:

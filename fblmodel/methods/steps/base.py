@@ -9,7 +9,7 @@ import numpy as np
 
 from fblmodel.constraints.relation import Relation, quoted_names
 from fblmodel.errors import InputError, SolverError
-from fblmodel.inputs import Array
+from fblmodel.inputs import Array, Mask
 from fblmodel.methods.settings import Clock
 from fblmodel.scenario import Scenario
 from fblsolvers.outcome import Outcome
@@ -35,6 +35,11 @@ class Stepper:
     name: str
     run: Run
     is_global: bool = False
+
+
+def may_transmit(scenario: Scenario, start: Array, error: Array) -> Mask:
+    """ε = 0 makes any rate −∞. That bars power, unless ω = 0 and a constraint has asked for it."""
+    return (error > 0) | ((scenario.weight == 0) & (start > 0))
 
 
 def failure(solver: str, outcome: Outcome) -> SolverError:

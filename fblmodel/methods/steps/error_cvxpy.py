@@ -10,7 +10,7 @@ from fblmodel.constraints.relation import (
     worst_violation,
 )
 from fblmodel.errors import InputError, SolverError
-from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel
+from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
 from fblmodel.inputs import Array
 from fblmodel.kkt import KKT_TOLERANCE, error_residual
 from fblmodel.methods.settings import Clock, Options
@@ -50,8 +50,7 @@ def solve(
         plain = silent_errors(scenario)
         if not violated(relations, point(scenario, power, plain)):
             return plain
-    usable = start.any() and (start[active] > 0).all()
-    error = start if usable else scenario.max_error
+    error = usable_iterate(scenario, power, start)
     # A start from another solver may miss a rule by rounding, where no better point exists.
     allowance = 1e-10 + min(worst_violation(relations, point(scenario, power, error)), FEASIBLE / 2)
 

@@ -10,7 +10,7 @@ from fblmodel.formulations.joint_model import JointModel
 from fblmodel.formulations.power_model import PowerModel
 from fblmodel.inputs import Array, Mask
 from fblmodel.methods.settings import Clock, Options
-from fblmodel.methods.steps.base import Proposal, failure
+from fblmodel.methods.steps.base import Proposal, failure, may_transmit
 from fblmodel.methods.steps.tidy import tidy_errors, tidy_power
 from fblmodel.objective import point
 from fblmodel.scenario import Scenario
@@ -45,7 +45,7 @@ def solve_power(
     """A local solver keeps the start's silent users silent; a global one is free of the start."""
     model = cached(PowerModel, len(power), on_power(scenario._relations))
     is_global = model.solver(name).is_global
-    allowed = (error > 0) & ((power > 0) | is_global)
+    allowed = may_transmit(scenario, power, error) & ((power > 0) | is_global)
     if not allowed.any():
         silence = Proposal(0 * power, error)
         return replace(silence, status="optimal", sum_rate_bound=0.0) if is_global else silence

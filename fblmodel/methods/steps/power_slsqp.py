@@ -11,7 +11,7 @@ from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
 from fblmodel.kkt import KKT_TOLERANCE, power_residual
 from fblmodel.methods.settings import Clock, Options
-from fblmodel.methods.steps.base import Proposal
+from fblmodel.methods.steps.base import Proposal, may_transmit
 from fblmodel.methods.steps.tidy import tidy_power
 from fblmodel.objective import point
 from fblmodel.scenario import Scenario
@@ -23,11 +23,11 @@ _STATUS = {4: "locally_infeasible", 9: "iteration_limit"}
 def solve(
     options: Options, scenario: Scenario, start: Array, error: Array, clock: Clock
 ) -> Proposal:
-    free = (start > 0) & (error > 0)
+    free = (start > 0) & may_transmit(scenario, start, error)
     if not free.any():
         return Proposal(0 * start, error)
     full_snr = scenario._full_snr[free]
-    q = rates.backoff(error[free], scenario.blocklength)
+    q = np.where(error > 0, rates.backoff(error, scenario.blocklength), 0.0)[free]
     shannon = scenario.shannon_sum_rate or 1.0
 
     def power_of(y: Array) -> Array:

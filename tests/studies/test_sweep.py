@@ -1,0 +1,176 @@
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+from scipy import stats
+
+import fblmodel as fbl
+from fblmodel.studies import plots, runner
+from support import DATA, PAPER, constrained
+
+
+def sweep(scenario=PAPER, vary="weight", values=(0.5, 0.9), methods=("waterfill",), **more):
+    more = {"draws": 40, "jobs": 1, "progress": False, **more}
+    return fbl.sweep(scenario, vary, values, methods, **more)
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    monkeypatch.setattr(plots, "plot_sweep", lambda *_: None)
+
+
+def test_the_channel_has_the_stated_distributions():
+    rayleigh = fbl.draw_gains([2.0], 5000)[:, 0]
+    assert stats.kstest(rayleigh, stats.expon(scale=2).cdf).pvalue > 0.01
+    rician = fbl.draw_gains([1.0], 5000, rician_k=4)[:, 0]
+    assert stats.kstest(rician * 10, stats.ncx2(2, 8).cdf).pvalue > 0.01
+    shadowing = fbl.to_db(fbl.draw_gains([2.0], 5000, shadowing_db=8)[:, 0] / rayleigh)
+    assert stats.kstest(shadowing, stats.norm(scale=8).cdf).pvalue > 0.01
+    assert fbl.path_gain(10, 3, 0.5) == pytest.approx(5e-4)
+    np.testing.assert_array_equal(fbl.draw_gains([2, 1], 9)[:, 0], rayleigh[:9])
+
+
+def test_means_intervals_and_pairs_match_a_direct_computation():
+    table = sweep(methods=["waterfill", fbl.Scheme("paper", draws=25)], seed=3)
+    table = table.set_index(["weight", "scheme", "metric"])
+    gains = fbl.draw_gains(PAPER.gains, 40, seed=3)
+    best = fbl.solve_many(PAPER, gains).throughput
+    for method, draws in (("waterfill", 40), ("paper", 25)):
+        values = fbl.solve_many(PAPER, gains[:draws], method).throughput
+        row = table.loc[0.9, method, "throughput"]
+        assert (row.draws, row["mean"]) == (draws, pytest.approx(values.mean()))
+        assert (row.low, row.high) == pytest.approx(
+            stats.ttest_1samp(values, 0).confidence_interval()
+        )
+        paired = stats.ttest_rel(values, best[:draws]).confidence_interval()
+        assert (row.difference_low, row.difference_high) == pytest.approx(paired)
+
+
+@pytest.mark.parametrize(
+    ("vary", "value", "change"),
+    [
+        ("power_db", 10, {"power_budget": 10}),
+        ("blocklength", 500, {"blocklength": 500}),
+        ("users", 2, {"gains": [1, 1], "max_error": [1e-5, 5e-5]}),
+    ],
+)
+def test_each_axis_changes_what_it_names(vary, value, change):
+    gains, variant = fbl.draw_gains(PAPER.gains, 10), PAPER.replace(**change)
+    expected = fbl.solve_many(variant, gains[:, : len(variant.gains)]).objective.mean()
+    assert sweep(vary=vary, values=[value], draws=gains)["mean"][0] == pytest.approx(expected)
+
+
+def test_failed_and_infeasible_draws_are_counted():
+    scenario = constrained(fbl.MinRate(0.3, users=[0]), scenario=PAPER)
+    broken = fbl.Scheme("alternating", power_solver=lambda *_: None)
+    gains = [[1e-3, 1, 1, 1], [2, 1, 1, 1], [3, 1, 1, 1]]
+    with pytest.warns(fbl.Caution, match="2 solves were infeasible and 2 failed"):
+        table = sweep(scenario, values=[0.9], methods=[broken], draws=gains)
+    counts = table[table.metric == "objective"][["solved", "infeasible", "failed"]]
+    assert counts.to_numpy().tolist() == [[2, 1, 0], [0, 1, 2]]
+
+
+def test_numbers_do_not_depend_on_the_workers_or_the_engine():
+    limit = fbl.Constraint("limit", lambda v: v.power[3] <= 1.5)
+    study = {"scenario": constrained(limit), "methods": [fbl.Scheme("alternating", draws=2)]}
+    alone = sweep(**study, draws=3000)
+    pd.testing.assert_frame_equal(sweep(**study, draws=3000, jobs=2), alone, check_exact=True)
+    with LocalCluster(
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        remote = sweep(**study, draws=3000, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(remote, alone, check_exact=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_a_sweep_stopped_half_way_resumes_to_the_same_numbers(tmp_path, how, no_plots):
+    command = [sys.executable, "-m", "fblmodel", "sweep", "--gains", "1,1,1,1", "--jobs", "1"]
+    command += ["--blocklength", "100", "--vary", "weight", "--values", "0.5,0.9"]
+    command += ["--method", "alternating", "--draws", "60", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while len(list(tmp_path.glob("parts/*.npz"))) < 3 and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(getattr(signal, how))
+        assert "Traceback" not in process.stderr.read()
+    assert not (tmp_path / "summary.csv").exists()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("parts/*.npz")}
+    assert len(kept) >= 3
+    resumed = sweep(methods=["alternating"], draws=60, out=tmp_path)
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    pd.testing.assert_frame_equal(
+        resumed, sweep(methods=["alternating"], draws=60), check_exact=True
+    )
+
+
+def test_a_damaged_part_is_computed_again(tmp_path, no_plots):
+    first = sweep(out=tmp_path)
+    next(tmp_path.glob("parts/*.npz")).write_bytes(b"PK\x03\x04 cut short")
+    pd.testing.assert_frame_equal(sweep(out=tmp_path), first, check_exact=True)
+
+
+def test_another_study_or_a_foreign_folder_is_refused(tmp_path, no_plots):
+    def limited(level):
+        return constrained(fbl.Constraint("limit", lambda v: v.power[0] <= level))
+
+    sweep(limited(1), methods=[], out=tmp_path)
+    before = (tmp_path / "summary.csv").read_bytes()
+    with pytest.raises(fbl.InputError, match=r"another study.*scenario"):
+        sweep(limited(2), methods=[], out=tmp_path)
+    with pytest.raises(fbl.InputError, match=r"another study.*channel"):
+        sweep(limited(1), methods=[], out=tmp_path, seed=1)
+    with pytest.raises(fbl.InputError, match="not empty"):
+        sweep(out=tmp_path / "parts")
+    assert (tmp_path / "summary.csv").read_bytes() == before
+
+
+def test_a_bad_setting_claims_no_folder(tmp_path):
+    with pytest.raises(fbl.InputError, match="ipopt"):
+        sweep(methods=[fbl.Scheme("alternating", power_solver="ipop")], out=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_holds_the_table_and_plots_with_labels_as_text(tmp_path):
+    label = r"=$\nonsense$+1"
+    table = sweep(methods=[fbl.Scheme("waterfill", label)], out=tmp_path)
+    with (tmp_path / "summary.csv").open(encoding="utf-8-sig") as file:
+        assert {row["scheme"] for row in csv.DictReader(file)} == {"global", "'" + label}
+    pd.testing.assert_frame_equal(fbl.load_study(tmp_path), table, check_exact=True)
+    assert (tmp_path / "throughput.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "users_served.png").read_bytes().startswith(b"\x89PNG")
+    legend = plots.draw(table, "objective").legends[0]
+    assert legend.get_texts()[1].get_text() == r"=\$\nonsense\$+1"
+
+
+@pytest.mark.filterwarnings("ignore:.*other package versions")
+def test_a_folder_of_format_1_opens_and_resumes(tmp_path, monkeypatch, no_plots):
+    folder = shutil.copytree(DATA / "study_v1", tmp_path / "study")
+    stored = fbl.load_study(folder)
+    monkeypatch.setattr(runner, "_arguments", None)  # nothing may be computed again
+    pd.testing.assert_frame_equal(sweep(out=folder), stored)
+    record = json.loads((folder / "study.json").read_text())
+    (folder / "study.json").write_text(json.dumps(record | {"format_version": 99}))
+    with pytest.raises(fbl.InputError, match="upgrade"):
+        fbl.load_study(folder)
+
+
+def test_reproduce_draws_the_figures_and_judges_the_claims(tmp_path, cli):
+    code, out, _ = cli("reproduce", "--quick", "--out", tmp_path, "--json")
+    assert code == 0
+    for name in ("figure1", "figure2a", "figure2b"):
+        assert (tmp_path / f"{name}.pdf").exists() and (tmp_path / f"{name}.png").exists()
+        assert not fbl.load_study(tmp_path / name).failed.any()
+    claims = pd.DataFrame(json.loads(out))
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "claims.csv"), claims)
+    holds = claims.set_index("claim").holds
+    assert holds["Theorem 1 gives the optimal errors"] == "no"
+    assert holds["The schemes draw together as L grows"] == "yes"
