@@ -5,8 +5,10 @@ import inspect
 import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -137,6 +139,8 @@ def _identify(value: Any) -> Any:
     """Settings as plain values. A function is known by its source and the values it encloses."""
     if isinstance(value, dict):
         return {str(key): _identify(item) for key, item in value.items()}
+    if isinstance(value, partial):
+        return [_identify(value.func), *map(_identify, value.args), _identify(value.keywords)]
     if inspect.isfunction(value):
         try:
             source = inspect.getsource(value)
@@ -147,4 +151,7 @@ def _identify(value: Any) -> Any:
         return f"{value.__qualname__} {hashlib.sha256(f'{source}{data}'.encode()).hexdigest()}"
     if isinstance(plain(value), str | int | float | list | None):
         return value
-    return f"{solver_name(value)} {hashlib.sha256(pickle.dumps(value)).hexdigest()}"
+    try:
+        return f"{solver_name(value)} {joblib.hash(value)}"
+    except (pickle.PicklingError, TypeError, AttributeError):  # such as an object of a local class
+        return solver_name(value)

@@ -53,7 +53,8 @@ def draw(table: pd.DataFrame, metric: str, *, against: str | None = None, title:
 
     left.set(xlabel=METRICS[against] if against else AXES[vary], ylabel=METRICS[metric])
     left.set_title(f"Mean of {all_draws:,} draws", fontsize=10)
-    right.set(xlabel=AXES[vary], ylabel=f"Difference in {METRICS[compared].lower()}")
+    difference = f"Difference in {METRICS[compared].lower()}".replace(" (", "\n(")
+    right.set(xlabel=AXES[vary], ylabel=difference)
     right.set_title(plot_text(f"Paired difference from {reference}"), fontsize=10)
     if against == "max_error":
         left.set_xscale("log")

@@ -79,9 +79,9 @@ if __name__ == "__main__":
     print(
         f"alternating, 100 users, models not yet built: {timed(lambda: fbl.solve(faded))[0]:.2f} s"
     )
-    floors = scenario_of(4).replace(constraints=[fbl.MinRate(0.1, users=[0])])
+    floors = scenario_of(4).replace(constraints=[fbl.MinRate(0.1, users=[3])])
     gains = fbl.draw_gains(floors.gains, 300)
-    gains = gains[gains[:, 0] > 0.2][:200]
+    gains = gains[gains[:, 3] > 0.2][:200]
     for method in ("global", "alternating"):
         seconds = timed(partial(fbl.solve_many, floors, gains, method))[0]
-        print(f"{method} with a floor, 4 users: {1e3 * seconds / len(gains):.0f} ms a draw")
+        print(f"{method} with a floor on user 3: {1e3 * seconds / len(gains):.1f} ms a draw")

@@ -1,3 +1,8 @@
+import os
+import shutil
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +12,7 @@ import fblmodel as fbl
 from fblmodel import rates
 from fblmodel.methods.proven import response
 from fblmodel.verification.random_scenarios import random_scenario
-from support import CAPS, EQUAL, METHODS, assert_feasible, reference
+from support import CAPS, EQUAL, METHODS, ROOT, assert_feasible, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:blocklength is")
 
@@ -94,3 +99,17 @@ def test_a_thousand_users_need_few_nodes():
     gains = np.random.default_rng(0).exponential(size=1000)
     scenario = fbl.Scenario(gains, np.resize(CAPS, 1000), 1000, 200)
     assert fbl.solve(scenario, "global", node_limit=500).status == "optimal"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
+def test_the_kernel_is_cached_outside_an_install_that_cannot_be_written(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "fblmodel", tmp_path / "fblmodel", ignore=ignored)
+    (package / "methods" / "proven" / "__pycache__").touch()  # stops root too, unlike a mode
+    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    environment = os.environ | cache | {"NUMBA_DEBUG_CACHE": "1"}
+    command = [sys.executable, "-m", "fblmodel", "solve", "--method", "global"]
+    for expected in ("data saved to", "data loaded from"):
+        run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert f"{expected} '{tmp_path / 'cache'}" in run.stderr
+        assert "optimal" in run.stdout

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -131,6 +132,19 @@ def test_another_study_or_a_foreign_folder_is_refused(tmp_path, no_plots):
     with pytest.raises(fbl.InputError, match="not empty"):
         sweep(out=tmp_path / "parts")
     assert (tmp_path / "summary.csv").read_bytes() == before
+
+
+def test_a_changed_function_is_another_study(tmp_path, no_plots):
+    def fraction(scenario, error, part):
+        return scenario.waterfilling() * part
+
+    def schemes(part):
+        return [fbl.Scheme("alternating", draws=1, power_solver=partial(fraction, part=part))]
+
+    for _ in range(2):
+        sweep(methods=schemes(1.0), out=tmp_path)
+    with pytest.raises(fbl.InputError, match="schemes"):
+        sweep(methods=schemes(0.5), out=tmp_path)
 
 
 def test_a_bad_setting_claims_no_folder(tmp_path):
