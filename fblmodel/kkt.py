@@ -60,22 +60,30 @@ def error_residual(scenario: Scenario, power: Array, error: Array) -> float:
     rate_slope[active] = error[active] / rates.normal_density(rates.q_inverse(error[active]))
     rate_slope *= rates.root_dispersion(scenario.snr(power)) / np.sqrt(scenario.blocklength)
     z_cost = (1 - scenario.weight) * z / scenario.max_error.max()
-    gradient = np.append(rate_price(scenario) * rate_slope, -z_cost)
-
-    rows: list[Row] = []
-    axes = np.eye(users + 1)
-    for user in range(users):
-        rows.append((axes[user] * unit[user] / z - axes[-1], 1 - error[user] / z))
-        rows.append((axes[user], (scenario.max_error[user] - error[user]) / unit[user]))
-        rows.append((-axes[user], error[user] / unit[user]))
     chain = {"error": unit, "rate": rate_slope}
-    for row, slack in _rule_rows(scenario, point(scenario, power, error), chain):
-        rows.append((np.append(row, 0.0), slack))
+    rules = _rule_rows(scenario, point(scenario, power, error), chain)
+
+    # The slacks of ε ≤ z, ε ≤ ε̄ and ε ≥ 0. Users that share them, and are in no rule, have the
+    # same conditions: merging those keeps the least-squares problem small.
+    slacks = np.column_stack([1 - error / z, (scenario.max_error - error) / unit, error / unit])
+    ratio = np.where(slacks[:, 0] < _NEAR, unit / z, 0.0)
+    alone = np.arange(1, users + 1) * np.any([np.zeros(users), *(row for row, _ in rules)], axis=0)
+    keys = np.column_stack([np.minimum(slacks, _NEAR), ratio, alone])
+    groups, group_of = np.unique(keys, axis=0, return_inverse=True)
+
+    def merged(by_user: Array, of_z: float) -> Array:
+        return np.append(np.bincount(group_of, by_user), of_z)
+
+    rows = [(merged(row, 0.0), slack) for row, slack in rules]
+    axes = np.eye(len(groups) + 1)
+    for axis, (to_z, to_cap, to_zero, share_of_z, _) in zip(axes, groups, strict=False):
+        rows += [(axis * share_of_z - axes[-1], to_z), (axis, to_cap), (-axis, to_zero)]
+    gradient = merged(rate_price(scenario) * rate_slope, -z_cost)
     return _residual(gradient, rows, float(np.abs(gradient).sum()))
 
 
 def _rule_rows(scenario: Scenario, values: Point, chain: dict[str, Array]) -> list[Row]:
-    """The constraints' rows; `chain` gives each quantity's derivative by the step's variable."""
+    """The near constraints' rows; `chain` has each quantity's slope in the step's variable."""
     rows: list[Row] = []
     for relation in scenario._relations:
         value, gradient = relation.linearise(values)
@@ -83,7 +91,7 @@ def _rule_rows(scenario: Scenario, values: Point, chain: dict[str, Array]) -> li
         for (kind, user), slope in gradient.items():
             if kind in chain and chain[kind][user]:
                 row[user] += slope * chain[kind][user]
-        if (size := np.abs(row).max()) > 0:
+        if (size := np.abs(row).max()) > 0 and -value / size < _NEAR:
             signs = (1, -1) if relation.equality else (1,)
             rows += [(sign * row / size, -sign * value / size) for sign in signs]
     return rows

@@ -11,6 +11,9 @@ import cvxpy as cp
 
 from fblsolvers.outcome import Outcome, Status
 
+# CVXPY's compiled form grows as parameters × variables. Past this, compiling anew is cheaper.
+_MAX_DPP_PARAMETERS = 3000
+
 _STATUS = {
     cp.OPTIMAL: Status.OPTIMAL,
     cp.OPTIMAL_INACCURATE: Status.INACCURATE,
@@ -73,6 +76,8 @@ def solve(problem: Any, name: str, options: Mapping[str, Any], time_limit: float
     settings = {**features.tight_options, **options}
     if time_limit is not None and features.time_option:
         settings[features.time_option] = max(time_limit, 1e-9)  # 0 means "none" to SCS
+    if sum(parameter.size for parameter in problem.parameters()) > _MAX_DPP_PARAMETERS:
+        settings["ignore_dpp"] = True
     started = time.perf_counter()
     try:
         with warnings.catch_warnings():

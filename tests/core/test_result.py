@@ -39,3 +39,12 @@ def test_residuals_tell_an_optimum_from_its_neighbours():
     assert kkt.power_residual(scenario, 0.99 * best.power, best.error) > 1e-2
     assert kkt.error_residual(scenario, best.power, 0.99 * best.error) > 1e-3
     assert kkt.infeasibility(scenario, 1.01 * best.power, best.error) == pytest.approx(0.01)
+
+
+def test_the_error_residual_sees_one_wrong_user_among_thousands():
+    rng = np.random.default_rng(0)
+    scenario = fbl.Scenario(np.ones(5000), 10 ** rng.uniform(-8, -3, 5000), 5000, 200)
+    best = fbl.solve_errors(scenario, np.ones(5000), "closed-form")
+    assert best.checks.outcome[0] == "passed"
+    best.error[17] /= 2
+    assert kkt.error_residual(scenario, best.power, best.error) > kkt.KKT_TOLERANCE

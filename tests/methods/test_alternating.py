@@ -114,7 +114,7 @@ def test_weight_one_gives_the_caps(method):
     assert fbl.solve(EXAMPLE.replace(weight=1), method).error.tolist() == CAPS
 
 
-@pytest.mark.parametrize("users", [12, 30, 100])
+@pytest.mark.parametrize("users", [12, 30, 100, 600])
 def test_many_users_reach_the_optimum(users):
     gains = np.random.default_rng(users).exponential(size=users)
     scenario = fbl.Scenario(gains, np.resize(CAPS, users), users, 200)
