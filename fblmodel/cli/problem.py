@@ -60,7 +60,8 @@ def read_problem(given: dict[str, str], draws_file: str | None = None) -> Proble
 
 
 def split_list(text: str) -> list[str]:
-    return [item.strip() for item in text.split(";" if ";" in text else ",")]
+    separator = next((mark for mark in ";," if mark in text), None)
+    return [item.strip() for item in text.split(separator)] or [""]
 
 
 def _flag(name: str) -> str:

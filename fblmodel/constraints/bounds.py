@@ -27,7 +27,7 @@ def simple_bounds(scenario: Scenario) -> Bounds:
             others.append(relation)
             continue
         [((kind, user), factor)] = coefficients.items()
-        level = -constant / factor
+        level = -constant / factor + 0.0  # never −0
         if kind == "rate" and factor < 0 and level > 0:
             floor[user] = max(floor[user], level)
         elif kind == "power" and factor > 0 and level >= 0:

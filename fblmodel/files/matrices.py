@@ -91,7 +91,7 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
     if not header:
         _doubt_numbered_header(table, head[start:])
 
-    real, imaginary, numbers = array("d"), array("d"), array("q")
+    parts, numbers = array("d"), array("q")  # real and imaginary in turn; row numbers
     is_complex = False
     for row in chain(head[start:], table.rows):
         if is_comment(row):
@@ -102,12 +102,11 @@ def from_table(table: Table, names: Sequence[str]) -> Matrix:
         cells = table.padded(row, width)
         for column in columns:
             value = table.numbers.read(cells[column], partial(table.where, row, column, header))
-            real.append(value.real)
-            imaginary.append(value.imag)
+            parts.extend((value.real, value.imag))
             is_complex |= isinstance(value, complex)
     _check_size(table.path, len(numbers), len(columns))
     table.numbers.finish()
-    values = np.array(real) + 1j * np.array(imaginary) if is_complex else np.array(real)
+    values = np.frombuffer(parts, complex) if is_complex else np.frombuffer(parts)[::2]
     return Matrix(
         values.reshape(len(numbers), -1),
         lambda row, column: table.where(Row(numbers[row], []), columns[column], header),

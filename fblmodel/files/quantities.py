@@ -114,6 +114,8 @@ class KeyReader:
         if quantity.within is None:
             if isinstance(raw, bool | dict | list) or raw == "":
                 raise InputError(f"{where}: {field} is {raw!r}; it must be text, and not empty.")
+            if isinstance(raw, str):  # names that look the same must be the same
+                return unicodedata.normalize("NFC", raw).replace("\xa0", " ")
             return raw
         if isinstance(raw, str) and raw.endswith("%") and "percent" in quantity.units:
             raw, unit = raw[:-1].strip(), "percent"

@@ -77,7 +77,7 @@ class Report:
 
     def _remarks(self) -> list[str]:
         skipped = sum(row.outcome == "skipped" for row in self._rows)
-        proviso = f", but {skipped} checks could not run" if skipped else ""
+        proviso = f", but {skipped} of the checks could not run" if skipped else ""
         verdict = (
             f"PASSED{proviso}. A gap is a shortfall from the best, not a fault."
             if self.passed

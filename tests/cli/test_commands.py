@@ -90,6 +90,12 @@ def test_a_failure_is_one_line_and_an_exit_code(cli, arguments, code, message):
     assert message in err
 
 
+@pytest.mark.parametrize("gains", ["1,200", "1 200", "1,0;200"])
+def test_a_list_takes_commas_spaces_or_semicolons(cli, gains):
+    answer = json.loads(cli("solve", "--gains", gains, "--max-error", 1e-5, "--json")[1])
+    assert np.divide(answer["snr"], answer["power"]) == pytest.approx([1, 200])
+
+
 def test_a_short_block_warns(cli):
     assert "warning: blocklength is 50" in cli("solve", "--blocklength", 50)[2]
 

@@ -114,7 +114,7 @@ def test_a_wrong_name_is_explained(settings, message):
 
 def test_a_missing_solver_is_listed_with_its_command(monkeypatch):
     monkeypatch.setitem(catalog.PACKAGES, "scip", catalog.Package("absent-package"))
-    row = fbl.solvers().set_index("solver").loc["scip"]
+    row = fbl.solvers().set_index(["step", "solver"]).loc["power", "scip"]
     assert (row.installed, row.install) == (False, "pip install absent-package")
 
 

@@ -98,7 +98,10 @@ def test_a_sweep_stopped_half_way_resumes_to_the_same_numbers(tmp_path, how, no_
     command = [sys.executable, "-m", "fblmodel", "sweep", "--gains", "1,1,1,1", "--jobs", "1"]
     command += ["--blocklength", "100", "--vary", "weight", "--values", "0.5,0.9"]
     command += ["--method", "alternating", "--draws", "60", "--out", tmp_path]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job does not
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as process:
         while len(list(tmp_path.glob("parts/*.npz"))) < 3 and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(getattr(signal, how))

@@ -41,8 +41,7 @@ def is_installed(solver: str) -> bool:
 def solver_rows() -> list[SolverRow]:
     from fblsolvers.cvxpy_adapter import installed_names
 
-    # SciPy's and GLPK's solvers take no quadratic term; CVXPY's SCIP is too coarse for ε.
-    unfit = {"scipy", "glpk", "glpk_mi", "scip"}
+    unfit = {"scipy", "glpk", "glpk_mi"}  # they take no quadratic term
     others = dict.fromkeys((name for name in installed_names() if name not in unfit), "global")
     rows = []
     for step, scopes in {**SCOPES, "error": SCOPES["error"] | others}.items():
