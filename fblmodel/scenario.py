@@ -83,7 +83,7 @@ class Scenario:
             inputs.choice("A field to replace", field, _FIELDS)
         return Scenario(**{field: getattr(self, field) for field in _FIELDS} | changes)
 
-    @property
+    @cached_property
     def labels(self) -> tuple[str, ...]:
         """The users' names, or their indices as text."""
         return self.names or tuple(map(str, range(len(self.gains))))

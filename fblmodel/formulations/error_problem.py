@@ -128,7 +128,7 @@ class ErrorModel:
         if not relations:
             return {}
         self._template.error.value = np.zeros(len(self._error))  # for _around_iterate
-        values = self._symbols()
+        values = self._symbols({user for relation in relations for user in relation.users})
         rules = {}
         for relation in relations:
             with np.errstate(all="ignore"):
@@ -150,13 +150,14 @@ class ErrorModel:
                 rules[relation] = body <= self._allowance / self._radius
         return rules
 
-    def _symbols(self) -> dict[str, Any]:
-        error, rate = [], []
-        for user, at_iterate in enumerate(self._point["rate"].tolist()):
-            change = self._template.error[user]
-            error.append(self._error[user] + self._radius * self._unit[user] * change)
+    def _symbols(self, users: set[int]) -> dict[str, Any]:
+        """Only for these users, since each CVXPY expression is slow to build."""
+        error, rate = {}, {}
+        for user in users:
+            change, at_iterate = self._template.error[user], float(self._point["rate"][user])
+            error[user] = self._error[user] + self._radius * self._unit[user] * change
             gain = self._slope[user] * change - self._curvature[user] * cp.square(change)
-            rate.append(at_iterate + self._radius * gain if self._slope[user] else at_iterate)
+            rate[user] = at_iterate + self._radius * gain if self._slope[user] else at_iterate
         return {"power": self._point["power"].tolist(), "error": error, "rate": rate}
 
 
