@@ -98,6 +98,10 @@ def whole(field: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**63)
+
+
 def per_user(field: str, value: Any, within: Range, users: int) -> Array:
     """A fresh array with one value a user, from one value for all or from one each."""
     array = numbers(field, value, within)

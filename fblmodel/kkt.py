@@ -92,8 +92,7 @@ def _rule_rows(scenario: Scenario, values: Point, chain: dict[str, Array]) -> li
             if kind in chain and chain[kind][user]:
                 row[user] += slope * chain[kind][user]
         if (size := np.abs(row).max()) > 0 and -value / size < _NEAR:
-            signs = (1, -1) if relation.equality else (1,)
-            rows += [(sign * row / size, -sign * value / size) for sign in signs]
+            rows += [(sign * row / size, -sign * value / size) for sign in relation.signs]
     return rows
 
 

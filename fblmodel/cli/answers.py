@@ -1,7 +1,6 @@
 """How `fblmodel solve` prints one result, or the results of many draws."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +10,7 @@ from fblmodel import display
 from fblmodel.cli.output import print_json
 from fblmodel.cli.problem import Problem
 from fblmodel.methods.batch import BatchResult
-from fblmodel.methods.dispatch import METHODS
+from fblmodel.methods.dispatch import can_prove
 from fblmodel.result import FIGURES, Result, plain
 from fblmodel.units import to_dbm
 
@@ -34,7 +33,7 @@ def show_result(result: Result, problem: Problem, bits: bool, as_json: bool) -> 
         print_json(result.to_dict() | plain(_in_other_units(result, problem, bits)))
         return
     print(display.as_text(result, dbm=problem.in_watts, bits=bits))
-    if result.method != "global" and not METHODS["global"].cannot_honour(result.scenario):
+    if result.method != "global" and can_prove(result.scenario):
         print("\nThis is not proven optimal. For the optimum with a proof, use --method global.")
 
 
@@ -55,7 +54,7 @@ def show_batch(batch: BatchResult, problem: Problem, bits: bool, as_json: bool) 
         figures = batch.error[draw].max(), batch.sum_rate[draw] * factor, batch.objective[draw]
         numbers = (f"{value:.6g}" for value in (*power[draw, : len(users)], *figures))
         table.append([str(draw), *numbers, batch.status[draw]])
-    counts = ", ".join(f"{count:,} {name}" for name, count in Counter(batch.status).items())
+    counts = batch._status_counts()
     print(display.text_table(table), end="\n\n")
     print(f"{len(batch):,} draws of {len(batch.scenario.gains)} users by {batch.method}: {counts}.")
     if len(batch.messages) < len(batch):

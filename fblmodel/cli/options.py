@@ -17,8 +17,8 @@ import typer
 from fblmodel.errors import InputError
 
 
-def option(help_text: str, metavar: str, *flags: str) -> Any:
-    return typer.Option(*flags, help=help_text, metavar=metavar, show_default=False)
+def option(help_text: str, metavar: str) -> Any:
+    return typer.Option(help=help_text, metavar=metavar, show_default=False)
 
 
 Text = str | None

@@ -95,7 +95,7 @@ def _least_violation(relation: Relation, ranges: dict[str, tuple[Array, Array]])
     if relation.linear_form is None:
         return 0.0
     constant, factors = relation.linear_form
-    for sign in (1, -1) if relation.equality else (1,):
+    for sign in relation.signs:
         least = sign * constant + sum(
             min(sign * factor * end[user] for end in ranges[kind])
             for (kind, user), factor in factors.items()
@@ -116,7 +116,7 @@ def _conflict_in_power(
             row = np.zeros_like(lower)
             row[[user for _, user in factors]] = list(factors.values())
             size = np.abs(row).max()
-            for sign in (1, -1) if relation.equality else (1,):
+            for sign in relation.signs:
                 rows.append([*(sign * row / size), -1.0])
                 sides.append(-sign * constant / size / scenario.power_budget)
                 owners.append(relation)

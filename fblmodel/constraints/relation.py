@@ -43,6 +43,11 @@ class Relation:
         return constant, {leaf: factor for leaf, factor in coefficients.items() if factor}
 
     @property
+    def signs(self) -> tuple[int, ...]:
+        """The relation holds when sign · body ≤ 0 for each of these."""
+        return (1, -1) if self.equality else (1,)
+
+    @property
     def code(self) -> str:
         """The relation as Python code over `v`."""
         return f"{tree.render(self.body)} {'==' if self.equality else '<='} 0"

@@ -14,7 +14,7 @@ from fblmodel.methods.settings import Clock, Settings
 from fblmodel.methods.steps.base import Proposal
 from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import joint_step, power_step
-from fblmodel.objective import is_feasible, objective, silent_errors
+from fblmodel.objective import objective, silent_errors
 from fblmodel.result import Check, Result
 from fblmodel.scenario import Scenario
 
@@ -44,16 +44,14 @@ class _Alternation:
     def run(self) -> Result:
         scenario, record = self.scenario, self.record
         refuse_if_infeasible(scenario)
-        silence = Proposal(np.zeros_like(scenario.gains), silent_errors(scenario))
-        if is_feasible(scenario, silence.power, silence.error):
-            record.offer(silence, "silence", "none")
+        record.offer_silence(silent_errors(scenario))
         try:
             if scenario.weight > 0 or record.best is None:
                 search(record, self._move_jointly if self.joint else self._alternate)
             if self.joint and record.solved:
                 self._confirm()
         except SolverError as failure:
-            if failure.status != "time_limit" or not record.solved or record.best is None:
+            if not record.outlasts(failure):
                 raise
             self.status = "time_limit"
             record.notes.append(f"{failure} This is the best feasible point found by then.")

@@ -60,8 +60,10 @@ class BatchResult:
         return frame(columns).rename_axis("draw")
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{count:,} {name}" for name, count in Counter(self.status).items())
-        return f"<BatchResult of {self.method}: {len(self):,} draws, {counts}>"
+        return f"<BatchResult of {self.method}: {len(self):,} draws, {self._status_counts()}>"
+
+    def _status_counts(self) -> str:
+        return ", ".join(f"{count:,} {name}" for name, count in Counter(self.status).items())
 
     def _metrics(self) -> dict[str, Array]:
         names = ("objective", "sum_rate", "throughput", "paper_throughput")

@@ -65,6 +65,16 @@ METHODS = {
 _LOCAL_MINMAX = Method(one=baselines.local_power_minmax, settings=(*_POWER, "time_limit"))
 
 
+def can_prove(scenario: Scenario) -> bool:
+    """Whether method "global" honours all of the scenario's constraints."""
+    return not METHODS["global"].cannot_honour(scenario)
+
+
+def best_method(scenario: Scenario) -> str:
+    """The yardstick for the other methods."""
+    return "global" if can_prove(scenario) else "alternating"
+
+
 def choose(scenario: Scenario, name: str, keywords: dict[str, Any]) -> tuple[Method, Settings]:
     """The method and its settings. Refuses a setting or a constraint that it would ignore."""
     if not isinstance(scenario, Scenario):

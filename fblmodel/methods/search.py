@@ -45,13 +45,22 @@ class Record:
             self.steps.append(Step(self.start, step, solver, self.value, value, largest))
         return value
 
+    def offer_silence(self, error: Array) -> None:
+        power = np.zeros_like(error)
+        if is_feasible(self.scenario, power, error):
+            self.offer(Proposal(power, error), "silence", "none")
+
+    def outlasts(self, failure: SolverError) -> bool:
+        """Whether the best point still stands: only the time ran out, and a solver had answered."""
+        return failure.status == "time_limit" and self.solved and self.best is not None
+
 
 def search(record: Record, descend: Descend, error: Array | None = None) -> None:
     """Descend from the promising sets: at these errors, or with the errors free."""
     scenario = record.scenario
     if scenario._relations:
         _ConstrainedSearch(record, descend, error).run()
-    elif scenario.weight > 0 or error is not None:
+    else:
         for start in starts.ranked_starts(scenario, error):
             # At fixed errors the estimate is in other units, and a solve is cheap.
             hopeless = error is None and start.estimate < record.value - _ESTIMATE_ERROR

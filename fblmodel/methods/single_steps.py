@@ -18,7 +18,7 @@ from fblmodel.methods.settings import Clock, Options, Settings, Solver
 from fblmodel.methods.steps.base import Proposal, Stepper
 from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
-from fblmodel.objective import is_feasible, point
+from fblmodel.objective import point
 from fblmodel.result import Result
 from fblmodel.scenario import Scenario
 
@@ -111,13 +111,13 @@ def _run_local(record: Record, step: Stepper, error: Array, clock: Clock) -> Pro
     def descend(power: Array, error: Array) -> None:
         record.offer(step.run(record.scenario, power, error, clock), "power", step.name)
 
-    if is_feasible(record.scenario, 0 * error, error):
-        record.offer(Proposal(0 * error, error), "silence", "none")
+    record.offer_silence(error)
     try:
         search(record, descend, error)
     except SolverError as failure:
-        if failure.status != "time_limit" or not record.solved or record.best is None:
+        if not record.outlasts(failure):
             raise
+        assert record.best is not None
         return Proposal(record.best.power, error, "time_limit")
     assert record.best is not None  # the search raises otherwise
     return record.best

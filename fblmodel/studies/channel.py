@@ -36,7 +36,7 @@ def draw_gains(
     if mean.ndim != 1:
         raise InputError(f"mean_gains has shape {mean.shape}; it must hold one gain a user.")
     draws = inputs.whole("draws", draws, 1, inputs.MAX_DRAWS)
-    seed = inputs.whole("seed", seed, 0, 2**63)
+    seed = inputs.seed(seed)
     spread = inputs.number("shadowing_db", shadowing_db, inputs.NONNEGATIVE)
     k = inputs.number("rician_k", rician_k, inputs.GAIN)
     inputs.check_size("The study", draws, len(mean))

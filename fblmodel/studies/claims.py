@@ -11,7 +11,7 @@ from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods.batch import BatchResult, solve_quietly
 from fblmodel.methods.cross_check import ERROR_TOLERANCE
-from fblmodel.scenario import Scenario
+from fblmodel.scenario import Scenario, full_snr
 from fblmodel.studies.summary import interval
 from fblmodel.theorem import printed
 from fblmodel.waterfilling import shannon_sum_rate
@@ -51,7 +51,7 @@ def _at_the_setting(
 ) -> Iterator[Claim]:
     """At 6 dB, L = 100 and ω = 0.9, draw by draw."""
     best, waterfill, minmax, equal, algorithm, local = batches
-    shannon = shannon_sum_rate(gains * scenario.power_budget / scenario.noise_power)
+    shannon = shannon_sum_rate(full_snr(scenario, gains))
     z_ratio = printed(scenario, waterfill.snr, shannon).max(axis=1) / waterfill.error.max(axis=1)
     wrong = np.mean(np.abs(z_ratio - 1) > ERROR_TOLERANCE)
     yield (

@@ -46,7 +46,7 @@ def reproduce(
     """
     out = Path(out)
     draws, subset = (500, 5) if quick else (10_000, 200)
-    seed = inputs.whole("seed", seed, 0, 2**63)
+    seed = inputs.seed(seed)
     engine = engines.choose(jobs, scheduler)
     folder.claim(out, {"reproduce": "quick" if quick else "full", "seed": seed})
     schemes: list[str | Scheme] = [

@@ -16,7 +16,7 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.inputs import Array
 from fblmodel.methods.batch import checked_draws
-from fblmodel.methods.dispatch import METHODS, choose
+from fblmodel.methods.dispatch import METHODS, best_method, choose
 from fblmodel.methods.settings import solver_name
 from fblmodel.result import plain
 from fblmodel.scenario import Scenario
@@ -101,7 +101,7 @@ def _with_reference(scenario: Scenario, methods: Iterable[str | Scheme]) -> list
     schemes = [method if isinstance(method, Scheme) else Scheme(method) for method in listed]
     for scheme in schemes:
         choose(scenario, scheme.method, scheme.settings)
-    best = "alternating" if METHODS["global"].cannot_honour(scenario) else "global"
+    best = best_method(scenario)
     reference = next((s for s in schemes if s.method == best and not s.draws), None)
     reference = reference or Scheme(
         best, f"{best} (reference)" if best in {s.label for s in schemes} else None

@@ -10,7 +10,7 @@ from fblmodel.constraints.relation import FEASIBLE, on_error
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods.cross_check import ERROR_TOLERANCE, error_disagreement
-from fblmodel.methods.dispatch import METHODS, solve
+from fblmodel.methods.dispatch import METHODS, can_prove, solve
 from fblmodel.methods.settings import Solver, solver_name
 from fblmodel.methods.single_steps import solve_errors, solve_power
 from fblmodel.objective import objective
@@ -103,7 +103,7 @@ def power_findings(
             yield _no_answer(check, failure, code(solver, None))
 
     values = [result.objective for _, result in results]
-    if error.all() and not METHODS["global"].cannot_honour(scenario):
+    if error.all() and can_prove(scenario):
         # With ω = 1 the joint optimum keeps the errors at the caps.
         proven = solve(scenario._with(weight=1.0, max_error=error), "global")
         values.append(objective(scenario, proven.power, error))

@@ -20,7 +20,7 @@ def script(scenario: Scenario, *lines: str) -> str:
             *rules,
             "])",
         ]
-    return "\n".join([*head, *filter(None, lines)])
+    return "\n".join([*head, *lines])
 
 
 def solver_code(solver: Solver, returned: list[float] | None) -> str:

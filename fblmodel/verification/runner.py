@@ -6,7 +6,7 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.methods.dispatch import METHODS, solve
+from fblmodel.methods.dispatch import best_method, solve
 from fblmodel.methods.settings import Solver
 from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
@@ -36,7 +36,7 @@ def verify(
     each for at most `time_limit` seconds) and the methods.
     """
     random = inputs.whole("random", random, 0, 100_000)
-    seed = inputs.whole("seed", seed, 0, 2**63)
+    seed = inputs.seed(seed)
     thorough = inputs.whole("thorough", thorough, 0, 100_001)
     time_limit = inputs.number("time_limit", time_limit, inputs.POSITIVE)
     if not isinstance(scenario, Scenario) and (scenario is not None or not random):
@@ -59,8 +59,7 @@ def verify(
             if case is not scenario:
                 trials = [trials[index % 2]]
             if index < thorough or not trials:
-                provable = not METHODS["global"].cannot_honour(case)
-                best = solve(case, "global" if provable else "alternating")
+                best = solve(case, best_method(case))
                 trials.append(best.power)
             for power in trials:
                 yield from checks.error_findings(case, power, candidate, error_solvers)

@@ -38,7 +38,7 @@ def tidy_power(scenario: Scenario, power: Array, error: Array) -> Array:
     if power.sum() > budget:
         power = power * (budget / power.sum())
     values = point(scenario, power, error)
-    allowed = max(worst_violation(relations, values), 0.0)
+    allowed = worst_violation(relations, values)
     trimmed = np.where((values["rate"] <= 0) & (power < 1e-7 * budget), 0.0, power)
     spent = trimmed.sum() / budget
     for candidate in (trimmed / spent if spent > 1 - 1e-6 else trimmed, trimmed):
