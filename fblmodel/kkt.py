@@ -57,7 +57,7 @@ def error_residual(scenario: Scenario, power: Array, error: Array) -> float:
         return 0.0
     unit = np.where(active, error, np.minimum(z, scenario.max_error))  # ε may be 0 in silence
     rate_slope = np.zeros(users)
-    rate_slope[active] = error[active] / rates.normal_density(rates.q_inverse(error[active]))
+    rate_slope[active] = rates.mills_ratio(rates.q_inverse(error[active]))
     rate_slope *= rates.root_dispersion(scenario.snr(power)) / np.sqrt(scenario.blocklength)
     z_cost = (1 - scenario.weight) * z / scenario.max_error.max()
     chain = {"error": unit, "rate": rate_slope}

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
+
+LEAST_ERROR = 1e-315  # of a user with power; a smaller float has too few digits
 
 THIRD_ORDER: dict[str, Callable[[Any], Any]] = {
     "paper": lambda length: np.log(length) / length,
@@ -22,8 +24,16 @@ def q_inverse(error: ArrayLike) -> Any:
     return -ndtri(error)
 
 
-def normal_density(t: Any) -> Any:
-    return np.exp(-0.5 * t * t) / np.sqrt(2 * np.pi)
+def q_function(t: Any) -> Any:
+    """Q(t), and at least LEAST_ERROR for a finite t, since ε = 0 would make a rate −∞."""
+    tail = ndtr(-t)  # 0 from 1e-308 down
+    deep = np.maximum(np.exp(log_ndtr(-t)), LEAST_ERROR * np.isfinite(t))
+    return np.where(tail > 1e-300, tail, deep)
+
+
+def mills_ratio(t: Any) -> Any:
+    """Q(t) / φ(t), which is −dt / d log ε."""
+    return np.sqrt(np.pi / 2) * erfcx(t / np.sqrt(2))
 
 
 def root_dispersion(snr: Any) -> Any:

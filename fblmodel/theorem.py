@@ -6,10 +6,9 @@ Both give ε_i = min(z, ε̄_i). docs/theorem.md has the derivation. Users lie a
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from fblmodel.inputs import Array
-from fblmodel.rates import root_dispersion
+from fblmodel.rates import q_function, root_dispersion
 from fblmodel.scenario import Scenario
 
 
@@ -24,11 +23,11 @@ def _stationary_points(scenario: Scenario, snr: Array, shannon: Any) -> tuple[Ar
     if scenario.weight == 1:
         return caps, np.full_like(tail, np.inf)
     cost = np.sqrt(scenario.blocklength) * (1 - scenario.weight) * np.asarray(shannon)[..., None]
-    benefit = scenario.weight * np.sqrt(2 * np.pi) * tail
+    benefit = np.sqrt(2 * np.pi) * tail
     with np.errstate(divide="ignore", invalid="ignore"):
-        logarithm = np.log(cost) - np.log(benefit) - np.log(caps[-1])
-        beta = np.where(logarithm >= 0, ndtr(-np.sqrt(2 * logarithm)), np.inf)
-    return caps, np.where(benefit > 0, beta, 0.0)
+        logarithm = np.log(cost) - np.log(scenario.weight) - np.log(benefit) - np.log(caps[-1])
+        beta = np.where(logarithm >= 0, q_function(np.sqrt(2 * logarithm)), np.inf)
+    return caps, np.where((benefit > 0) & (scenario.weight > 0), beta, 0.0)
 
 
 def completed(scenario: Scenario, snr: Array, shannon: Any) -> Array:

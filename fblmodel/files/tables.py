@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE, caution, decode
 from fblmodel.files.numerals import NumberReader, is_number
+from fblsolvers.process_state import PROCESS_STATE
 
 SAMPLE_ROWS = 60
 REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}  # not data
@@ -109,7 +110,7 @@ def _sheet_rows(path: Path, data: bytes) -> Iterator[tuple[int, Any]]:
         unzipped = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unzipped > _MAX_UNZIPPED_MB * MEGABYTE:
             raise InputError(f"{path}: it unpacks to more than the limit of {_MAX_UNZIPPED_MB} MB.")
-        with warnings.catch_warnings():
+        with PROCESS_STATE, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = []

@@ -83,7 +83,7 @@ class ErrorModel:
 
         # f(δ) ≈ f(0) + r (slope δ − curvature δ²), from dQ⁻¹/dε = −1/φ(t), d²Q⁻¹/dε² = t/φ(t)².
         t = rates.q_inverse(np.where(active, error, 0.25))
-        mills = self._unit / rates.normal_density(t)
+        mills = rates.mills_ratio(t)
         self._slope = rates.root_dispersion(snr) / np.sqrt(scenario.blocklength) * mills
         self._curvature = self._slope * t * mills * radius / 2
 
@@ -93,15 +93,17 @@ class ErrorModel:
         self.is_flat = size == 0  # then every feasible point is optimal
         size = size or 1.0
         self.influence: Array = price * self._slope / size  # each user's part of the gradient
+        least = rates.LEAST_ERROR * active
         values = {
             "slope": self.influence,
             "curvature": price * self._curvature / size,
             "z_cost": z_cost / size,
             "ratio": self._unit / z,
             "headroom": np.minimum((1 - error / z) / radius, 3),  # beyond 2 it cannot bind
-            "lower": np.maximum(-error / self._unit / radius, -1),
-            "upper": np.minimum((scenario.max_error - error) / self._unit, radius) / radius,
+            "lower": np.maximum((np.minimum(least, error) - error) / self._unit / radius, -1),
+            "upper": np.minimum(scenario.max_error - error, self._unit) / self._unit / radius,
         }
+        values["upper"] = np.minimum(values["upper"], 1)
         for name, value in values.items():
             self._template.data[name].value = value
 

@@ -104,12 +104,15 @@ def solve_quietly(
     tasks = ((scenario, draws[offset : offset + size], chosen, settings) for offset in offsets)
     columns: dict[str, Any] = {}
     messages: dict[int, str] = {}
-    for offset, (part, notes) in zip(offsets, _run(tasks, jobs, chosen), strict=True):
-        for name, values in part.items():
-            if name not in columns:
-                columns[name] = np.empty((len(draws), *values.shape[1:]), values.dtype)
-            columns[name][offset : offset + size] = values
-        messages |= {offset + row: note for row, note in notes.items()}
+    try:
+        for offset, (part, notes) in zip(offsets, _run(tasks, jobs, chosen), strict=True):
+            for name, values in part.items():
+                if name not in columns:
+                    columns[name] = np.empty((len(draws), *values.shape[1:]), values.dtype)
+                columns[name][offset : offset + size] = values
+            messages |= {offset + row: note for row, note in notes.items()}
+    finally:
+        settings.abandoned[0] = True
     return BatchResult(scenario, method, messages=messages, **columns)
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from fblmodel import inputs
@@ -28,6 +29,11 @@ class Settings:
     power_steps: int | None = None
     z_steps: int | None = None
 
+    @cached_property
+    def abandoned(self) -> list[bool]:
+        """A flag that the caller raises to stop threads whose answers it no longer waits for."""
+        return [False]
+
     def __post_init__(self) -> None:
         for name in ("time_limit", "tolerance"):
             if (value := getattr(self, name)) is not None:
@@ -40,7 +46,7 @@ class Settings:
                 raise InputError(f"{name} is {value!r}; it must be a dict of solver options.")
 
     def given(self) -> list[str]:
-        return [name for name, value in vars(self).items() if value is not None]
+        return [name for name in self.__dataclass_fields__ if getattr(self, name) is not None]
 
 
 class Clock:

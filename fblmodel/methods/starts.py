@@ -67,15 +67,16 @@ def ranked_starts(scenario: Scenario, error: Array | None = None) -> list[Start]
     sizes = np.geomspace(1, useful.sum(), 24)
     seeds = [prefixes(merit(scenario, errors), sizes) for errors in options[:300:60]]
     ranked = _estimate(scenario, np.unique(np.vstack(seeds) & useful, axis=0), options)
-    while True:
+    while ranked:
         best = ranked[0]
         members, worth = best.power > 0, merit(scenario, best.error)
         near_sizes = members.sum() * np.geomspace(0.7, 1.4, 15)
         sets = np.vstack([members, *neighbours(members, worth), prefixes(worth, near_sizes)])
         better = _estimate(scenario, np.unique(sets & useful, axis=0), options)
-        if better[0].estimate <= best.estimate + 1e-10:
-            return better
+        if not better or better[0].estimate <= best.estimate + 1e-10:
+            return better or ranked
         ranked = better
+    return []
 
 
 def _error_grid(scenario: Scenario) -> Array:

@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 
 from fblmodel.errors import InputError
 from fblmodel.methods.batch import checked_jobs
+from fblsolvers.process_state import PROCESS_STATE
 
 Tasks = Iterable[tuple[Any, ...]]
 Engine = Callable[[Callable[..., Any], Tasks], Generator[Any]]
@@ -23,9 +24,14 @@ def choose(jobs: int, scheduler: str | None) -> Engine:
 
 def _on_cores(function: Callable[..., Any], tasks: Tasks, jobs: int) -> Generator[Any]:
     pool = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
-        yield from pool(delayed(function)(*task) for task in tasks)
+    answers = pool(delayed(function)(*task) for task in tasks)
+    try:
+        for answer in answers:  # noqa: UP028  (`yield from` would close it outside the filter)
+            yield answer
+    finally:
+        with PROCESS_STATE, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
+            answers.close()
 
 
 def _on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Generator[Any]:

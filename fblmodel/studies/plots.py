@@ -14,6 +14,7 @@ from fblmodel.studies.folder import write_atomically
 from fblmodel.studies.plan import AXES
 from fblmodel.studies.summary import METRICS
 from fblmodel.text import plot_text
+from fblsolvers.process_state import PROCESS_STATE
 
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#7B3294", "#A6761D", "#666666", "#CC3377")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -76,7 +77,8 @@ def _legend(scheme: str, rows: pd.DataFrame, all_draws: int) -> str:
 
 
 def save(figure: Any, stem: Path) -> None:
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+    # Publishers refuse Type 3 fonts.
+    with PROCESS_STATE, matplotlib.rc_context({"pdf.fonttype": 42}):
         for suffix in ("pdf", "png"):
             buffer = io.BytesIO()
             figure.savefig(buffer, format=suffix, dpi=200)

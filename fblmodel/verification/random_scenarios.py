@@ -7,6 +7,7 @@ import numpy as np
 from fblmodel.errors import Caution
 from fblmodel.scenario import Scenario
 from fblmodel.units import from_db
+from fblsolvers.process_state import PROCESS_STATE
 
 
 def random_scenario(seed: int, index: int) -> Scenario:
@@ -23,7 +24,7 @@ def random_scenario(seed: int, index: int) -> Scenario:
     # Caps close together are what put the optimum on a kink, so half the scenarios have them.
     lowest = float(log_uniform(1e-12, 4e-3))
     span = (lowest, 100 * lowest) if rng.random() < 0.5 else (1e-12, 0.4)
-    with warnings.catch_warnings():
+    with PROCESS_STATE, warnings.catch_warnings():
         warnings.simplefilter("ignore", Caution)  # the mathematics holds for L < 100 too
         return Scenario(
             gains=with_ties(rng.exponential(size=users)),

@@ -1,18 +1,22 @@
 """Any installed CVXPY solver, behind one `solve` that returns an `Outcome`."""
 
 import time
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.reductions.solvers.defines import CONIC_SOLVERS
 
+from fblsolvers.background import interruptibly
 from fblsolvers.outcome import Outcome, Status
+from fblsolvers.process_state import PROCESS_STATE
 
 # CVXPY's compiled form grows as parameters × variables. Past this, compiling anew is cheaper.
 _MAX_DPP_PARAMETERS = 3000
+_QUICK_PARAMETERS = 1000  # any solver ends a smaller problem before Ctrl-C is missed
+_COMPILER_OPTIONS = ("ignore_dpp", "enforce_dpp", "canon_backend")
 
 _STATUS = {
     cp.OPTIMAL: Status.OPTIMAL,
@@ -23,6 +27,7 @@ _STATUS = {
     cp.UNBOUNDED_INACCURATE: Status.UNBOUNDED,
     cp.USER_LIMIT: Status.ITERATION_LIMIT,
 }
+_WITH_POINT = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class _Features:
     time_option: str | None = None
     tight_options: Mapping[str, Any] = field(default_factory=dict)
     linear_constraints_only: bool = False
+    # For a solver that takes over the process's SIGINT handler: whether its answer reports one.
+    caught_interrupt: Callable[[Any], bool] | None = None
 
 
 _FEATURES = {
@@ -42,19 +49,28 @@ _FEATURES = {
         {"user_objective_scale": 24, "qp_iteration_limit": 1_000_000},
         linear_constraints_only=True,
     ),
-    "SCS": _Features("time_limit_secs", {"eps_abs": 1e-11, "eps_rel": 1e-11}),
+    "SCS": _Features(
+        "time_limit_secs",
+        {"eps_abs": 1e-11, "eps_rel": 1e-11},
+        caught_interrupt=lambda answer: "interrupted" in answer["info"]["status"],
+    ),
     "OSQP": _Features(
         "time_limit",
         {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 400_000},
-        linear_constraints_only=True,
+        caught_interrupt=lambda answer: "interrupted" in answer.info.status,
     ),
+    "SCIP": _Features(
+        "limits/time", caught_interrupt=lambda answer: answer["scip_status"] == "userinterrupt"
+    ),
+    "ECOS": _Features(caught_interrupt=lambda answer: answer["info"]["exitFlag"] == -4),
     "GUROBI": _Features("TimeLimit"),
 }
 
 
 @cache
 def installed_names() -> tuple[str, ...]:
-    return tuple(name.lower() for name in cp.installed_solvers())
+    with PROCESS_STATE:  # it imports every solver
+        return tuple(name.lower() for name in cp.installed_solvers())
 
 
 def known_names() -> list[str]:
@@ -63,7 +79,12 @@ def known_names() -> list[str]:
 
 def accepts(name: str, constraint: Any) -> bool:
     """Whether the solver takes this constraint. Solvers of QPs take only linear ones."""
-    return bool(constraint.expr.is_affine() or not _features(name).linear_constraints_only)
+    takes_cones = name.upper() in CONIC_SOLVERS and not _features(name).linear_constraints_only
+    return bool(takes_cones or constraint.expr.is_affine())
+
+
+def takes_time_limit(name: str) -> bool:
+    return _features(name).time_option is not None
 
 
 def _features(name: str) -> _Features:
@@ -72,22 +93,41 @@ def _features(name: str) -> _Features:
 
 def solve(problem: Any, name: str, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
     """Solve `problem` from a cold start, so that no answer depends on an earlier one."""
+    deadline = None if time_limit is None else time.perf_counter() + time_limit
+    try:
+        word = _solve_in_stages(problem, name, options, deadline)
+        outcome = Outcome(_STATUS.get(word, Status.FAILED), word, word in _WITH_POINT)
+    except Exception as error:
+        outcome = Outcome.of_exception(error)
+    return outcome.by(deadline)
+
+
+def _solve_in_stages(
+    problem: Any, name: str, options: Mapping[str, Any], deadline: float | None
+) -> str:
+    """CVXPY's status. `problem.solve` would also warn, and a filter holds for every thread."""
     features = _features(name)
     settings = {**features.tight_options, **options}
-    if time_limit is not None and features.time_option:
-        settings[features.time_option] = max(time_limit, 1e-9)  # 0 means "none" to SCS
-    if sum(parameter.size for parameter in problem.parameters()) > _MAX_DPP_PARAMETERS:
-        settings["ignore_dpp"] = True
-    started = time.perf_counter()
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
-            problem.solve(solver=name.upper(), warm_start=False, **settings)
-    except Exception as error:
-        return Outcome.of_exception(error)
-    status = _STATUS.get(problem.status, Status.FAILED)
-    # CVXPY has one status for all limits, and SCS reports a limit as "inaccurate".
-    out_of_time = time_limit is not None and time.perf_counter() - started >= time_limit
-    if out_of_time and status is not Status.OPTIMAL:
-        status = Status.TIME_LIMIT
-    return Outcome(status, problem.status, status in (Status.OPTIMAL, Status.INACCURATE))
+    size = sum(parameter.size for parameter in problem.parameters())
+    compiler = {"ignore_dpp": size > _MAX_DPP_PARAMETERS}
+    compiler |= {key: settings.pop(key) for key in _COMPILER_OPTIONS if key in settings}
+    verbose = settings.pop("verbose", False)
+    data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=settings, **compiler)
+
+    def run() -> Any:
+        if deadline is not None and features.time_option:
+            left = max(deadline - time.perf_counter(), 1e-9)  # 0 means "none" to SCS
+            settings[features.time_option] = min(left, settings.get(features.time_option, left))
+        return chain.solve_via_data(problem, data, False, verbose, settings)
+
+    if features.caught_interrupt:
+        with PROCESS_STATE:
+            answer = run()
+        if features.caught_interrupt(answer):
+            raise KeyboardInterrupt
+    else:
+        answer = run() if size < _QUICK_PARAMETERS else interruptibly(run)
+    solution = chain.invert(answer, inverse)
+    if solution.status in _WITH_POINT:
+        problem.unpack(solution)
+    return str(solution.status)

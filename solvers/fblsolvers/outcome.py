@@ -1,7 +1,8 @@
 """The one vocabulary into which every solver's outcome is mapped."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -32,3 +33,11 @@ class Outcome:
     def of_exception(cls, error: Exception) -> "Outcome":
         lines = str(error).strip().splitlines() or [""]
         return cls(Status.FAILED, f"{type(error).__name__}: {lines[-1]}")
+
+    def by(self, deadline: float | None) -> "Outcome":
+        """Solvers have many words for running out of time, so the clock decides."""
+        late = deadline is not None and time.perf_counter() >= deadline
+        decided = self.status in (Status.OPTIMAL, Status.CONVERGED, Status.INFEASIBLE)
+        if not late or decided or self.status is Status.TIME_LIMIT:
+            return self
+        return replace(self, status=Status.TIME_LIMIT, has_point=False)

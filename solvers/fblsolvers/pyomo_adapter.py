@@ -3,18 +3,19 @@
 import io
 import logging
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
-from pyomo.contrib.solver.common.util import NoDualsError
 
-import fblsolvers.casadi_ipopt  # noqa: F401  (registers "casadi_ipopt")
+from fblsolvers.casadi_ipopt import CasadiIpopt
 from fblsolvers.outcome import Outcome, Status
+from fblsolvers.process_state import PROCESS_STATE
 
 # Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
 GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
@@ -39,28 +40,41 @@ _CLASSIC_STATUS = {
 }
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Pyomo logs a traceback for a solver that is missing."""
+    with PROCESS_STATE, LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
+        yield
+
+
 class PyomoSolver:
     """The solver that Pyomo registers as `name`, in its current or its classic interface."""
 
     def __init__(self, name: str) -> None:
         self.is_global = name in GLOBAL_SOLVERS
         self._is_current = name in SolverFactory
-        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
+        with _quietly():
             self._solver = (SolverFactory if self._is_current else pyo.SolverFactory)(name)
 
     def available(self) -> bool:
-        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING), suppress(Exception):
+        if isinstance(self._solver, CasadiIpopt):
+            return bool(self._solver.available())
+        with _quietly(), suppress(Exception):
             return bool(self._solver.available())
         return False  # classic solvers raise when they are missing
 
     def solve(self, model: Any, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
         """Solve `model`, and load the point into it if there is a feasible one."""
-        try:
-            if self._is_current:
-                return self._solve_current(model, options, time_limit)
-            return self._solve_classic(model, options, time_limit)
-        except Exception as error:
-            return Outcome.of_exception(error)
+        deadline = None if time_limit is None else time.perf_counter() + time_limit
+        run = self._solve_current if self._is_current else self._solve_classic
+        # Pyomo's own interfaces swap the standard streams, and share one stack of temporary files.
+        with nullcontext() if isinstance(self._solver, CasadiIpopt) else PROCESS_STATE:
+            left = None if deadline is None else max(deadline - time.perf_counter(), 1e-9)
+            try:
+                outcome = run(model, options, left)
+            except Exception as error:
+                outcome = Outcome.of_exception(error)
+        return outcome.by(deadline)
 
     def _solve_current(
         self, model: Any, options: Mapping[str, Any], time_limit: float | None
@@ -81,7 +95,7 @@ class PyomoSolver:
             return Outcome(status, message)
         results.solution_loader.load_vars()
         duals = {}
-        with suppress(NotImplementedError, NoDualsError):
+        with suppress(Exception):  # each solver has its own way to say that it has none
             duals = results.solution_loader.get_duals()
         bound = results.objective_bound
         if not self.is_global or bound is None or not math.isfinite(bound):

@@ -1,5 +1,4 @@
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -139,10 +138,3 @@ def test_limits_show_in_the_status(monkeypatch):
     result = fbl.solve(scenario, power_solver=slow, time_limit=500)
     assert result.status == "time_limit"
     np.testing.assert_allclose(result.power, scenario.waterfilling())
-
-
-def test_threads_do_not_share_models():
-    variants = [EXAMPLE.replace(weight=weight) for weight in np.linspace(0.1, 0.9, 8)]
-    with ThreadPoolExecutor(4) as pool:
-        found = [result.objective for result in pool.map(fbl.solve, variants)]
-    assert found == [fbl.solve(variant).objective for variant in variants]

@@ -8,7 +8,7 @@ from fblmodel.inputs import Array
 from fblmodel.methods.proven.dual import Users, copy, dual_bound
 from fblmodel.methods.proven.response import compiled, rate
 
-NODES_LEFT, STOP = 0, 1  # places in the array of limits; a timer thread sets STOP
+NODES_LEFT, STOP = 0, 1  # places in the array of limits; the waiting thread sets STOP
 
 
 @compiled

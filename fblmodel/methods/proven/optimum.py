@@ -1,9 +1,9 @@
 """method="global": prepares the kernel's input, and turns its output into allocations."""
 
-import threading
+import time
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from fblmodel import rates, theorem
 from fblmodel.constraints.bounds import Bounds, simple_bounds
@@ -17,9 +17,11 @@ from fblmodel.methods.settings import Settings
 from fblmodel.objective import measure, rate_price
 from fblmodel.scenario import Scenario
 from fblmodel.waterfilling import shannon_sum_rate
+from fblsolvers.background import interruptibly
 
 _TOLERANCE = 1e-7
 _MIN_TOLERANCE = 1e-11
+_LEAST_CAP = 1e-305  # the price of z is its inverse, which must not overflow
 _ROUNDING = 1e-12  # added to the search's bound, to cover its floating-point error
 _USER_NODES = 100_000_000  # default limit on nodes × users: about a minute
 _STATUS = np.array(["infeasible", "optimal", "time_limit", "iteration_limit"], dtype=object)
@@ -33,6 +35,8 @@ def solve(scenario: Scenario, full_snr: Array, settings: Settings) -> Allocation
             "below which rounding decides."
         )
     bounds, caps = simple_bounds(scenario), scenario.max_error
+    if caps.max() < _LEAST_CAP:
+        raise InputError(f"method 'global' needs a max_error of at least {_LEAST_CAP:g}.")
     shannon = shannon_sum_rate(full_snr)
     share, t, bound, timed_out = _search(scenario, full_snr, shannon, bounds, tolerance, settings)
 
@@ -41,7 +45,7 @@ def solve(scenario: Scenario, full_snr: Array, settings: Settings) -> Allocation
     power = np.minimum(scenario.power_budget * share, bounds.limit)
     if bounds.floor.any():
         at_cap = t[:, None] <= rates.q_inverse(caps)
-        error = np.where(at_cap, caps, np.minimum(ndtr(-t)[:, None], caps))
+        error = np.where(at_cap, caps, np.minimum(rates.q_function(t)[:, None], caps))
     else:  # the search places z only to about the root of the tolerance; this is exact
         error = theorem.completed(scenario, full_snr * share, shannon)
     objective = measure(scenario, full_snr, power, error).objective
@@ -69,7 +73,7 @@ def _search(
     cap_t = rates.q_inverse(caps)
     shared = Shared(
         kinks=np.unique(cap_t),
-        last_t=float(rates.q_inverse(max(caps.max() * 1e-14, 1e-320))),
+        last_t=float(rates.q_inverse(max(caps.max() * 1e-14, rates.LEAST_ERROR))),
         z_price=float((1 - scenario.weight) / caps.max()),
         root_blocklength=float(np.sqrt(scenario.blocklength)),
         tolerance=tolerance,
@@ -82,20 +86,26 @@ def _search(
     node_limit = settings.node_limit or _USER_NODES // len(caps)
     share, (t, bound, timed_out) = np.zeros_like(full_snr), np.zeros((3, len(full_snr)))
 
-    def run(rows: slice, limits: Array) -> None:
+    limits = np.zeros(2)
+    deadline = np.inf
+
+    def run(rows: slice) -> None:
         data = full_snr[rows], order[rows], price[rows], cap_t, bounds.floor, max_share
         solve_draws(*data, shared, node_limit, limits, share[rows], t[rows], bound[rows])
 
-    # With a time limit this run is empty, and only keeps compilation off the clock.
-    run(slice(0 if settings.time_limit else None), np.zeros(2))
-    if settings.time_limit:
-        for row in range(len(full_snr)):
-            limits = np.zeros(2)
-            timer = threading.Timer(settings.time_limit, limits.put, (STOP, 1))
-            timer.start()
-            try:
-                run(slice(row, row + 1), limits)
-            finally:
-                timer.cancel()
-            timed_out[row] = limits[STOP]
+    def watch() -> None:
+        if settings.abandoned[0]:
+            raise KeyboardInterrupt
+        limits[STOP] = time.perf_counter() > deadline
+
+    try:
+        # With a time limit this run is empty, and only keeps compilation off the clock.
+        interruptibly(partial(run, slice(0 if settings.time_limit else None)), watch)
+        if settings.time_limit:
+            for row in range(len(full_snr)):
+                deadline, limits[STOP] = time.perf_counter() + settings.time_limit, 0
+                interruptibly(partial(run, slice(row, row + 1)), watch)
+                timed_out[row] = limits[STOP]
+    finally:
+        limits[STOP] = 1  # after Ctrl-C, this ends the search's thread
     return share, t, bound, timed_out > 0

@@ -1,5 +1,7 @@
 """The error step by CVXPY: re-solve the convex model around each iterate until it stays put."""
 
+import warnings
+
 import numpy as np
 
 from fblmodel.constraints.relation import (
@@ -9,7 +11,7 @@ from fblmodel.constraints.relation import (
     violated,
     worst_violation,
 )
-from fblmodel.errors import InputError, SolverError
+from fblmodel.errors import Caution, InputError, SolverError
 from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
 from fblmodel.inputs import Array
 from fblmodel.kkt import KKT_TOLERANCE, error_residual
@@ -17,13 +19,15 @@ from fblmodel.methods.settings import Clock, Options
 from fblmodel.methods.steps.base import failure
 from fblmodel.methods.steps.tidy import tidy_errors
 from fblmodel.objective import point, silent_errors
+from fblmodel.rates import LEAST_ERROR
 from fblmodel.scenario import Scenario
 from fblsolvers import cvxpy_adapter
 from fblsolvers.outcome import Outcome, Status
 
 _MIN_RADIUS = 1e-4  # a small last radius magnifies the model, and so the solver's accuracy
 _LAST_STEP = 1e-5  # Newton's error after a step is about its square
-_MAX_SOLVES = 400  # a solve can lower z tenfold, and a float spans 308 decades
+_MAX_SOLVES = 400
+_MAX_REPEATS = 64.0
 _MAX_RESTORATIONS = 40
 
 
@@ -44,6 +48,9 @@ def check_rules(scenario: Scenario, solver: str) -> None:
 def solve(
     solver: str, options: Options, scenario: Scenario, power: Array, start: Array, clock: Clock
 ) -> Array:
+    if clock.remaining() and not cvxpy_adapter.takes_time_limit(solver):
+        message = f"{solver} cannot take a time limit; it is checked only between its solves."
+        warnings.warn(message, Caution, stacklevel=1)
     relations = on_error(scenario._relations)
     active = scenario.snr(power) > 0
     if scenario.weight == 0 or not active.any():
@@ -57,7 +64,8 @@ def solve(
     def attempt(problem: object) -> Outcome:
         return cvxpy_adapter.solve(problem, solver, options, clock.remaining())
 
-    radius, restorations = MAX_RADIUS, 0
+    radius, restorations, stride = MAX_RADIUS, 0, _Stride()
+    counted = active | bool(relations)
     for _ in range(_MAX_SOLVES):
         model = ErrorModel(scenario, power, error, radius, allowance)
         outcome = attempt(model.problem())
@@ -81,9 +89,31 @@ def solve(
             if inaccurate and error_residual(scenario, power, error) > KKT_TOLERANCE:
                 raise failure(solver, outcome)
             return error
+        error = stride.extend(previous, error * counted, scenario.max_error)
         wanted = 30 * radius if step > radius / 2 else 10 * step**2
         radius = float(np.clip(wanted, _MIN_RADIUS, MAX_RADIUS))
     raise SolverError(f"{solver} did not settle in {_MAX_SOLVES} solves.", "iteration_limit")
+
+
+class _Stride:
+    """One solve moves an error tenfold at most, and errors span 300 decades.
+
+    So a move by the whole radius is repeated: twice as often each time, until it overshoots.
+    """
+
+    def __init__(self) -> None:
+        self._repeats, self._most, self._direction = 1.0, _MAX_REPEATS, 0.0
+
+    def extend(self, old: Array, new: Array, caps: Array) -> Array:
+        ratio = np.divide(new, old, out=np.ones_like(new), where=(old > 0) & (new > 0))
+        full = np.abs(ratio - 1) > 0.99 * MAX_RADIUS
+        direction = np.sign((ratio - 1)[full].sum())
+        if direction * self._direction < 0:
+            self._most = max(self._repeats / 2, 1.0)
+        self._repeats = min(2 * self._repeats if self._direction else 1.0, self._most)
+        self._direction = direction
+        further = np.minimum(np.maximum(old * ratio**self._repeats, LEAST_ERROR), caps)
+        return np.where(full, further, new)
 
 
 def _relative_step(old: Array, new: Array, influence: Array) -> float:

@@ -15,6 +15,7 @@ from fblmodel.methods.steps.base import Proposal, Stepper, call_user, refuse_con
 from fblmodel.methods.steps.registry import unavailable
 from fblmodel.objective import point
 from fblmodel.scenario import Scenario
+from fblsolvers.process_state import PROCESS_STATE
 
 CLOSED_FORMS = {"closed-form": theorem.completed, "closed-form-printed": theorem.printed}
 
@@ -45,8 +46,9 @@ def _finder(scenario: Scenario, solver: Solver, options: Options) -> Callable[..
             scenario, scenario.snr(power), scenario.shannon_sum_rate
         )
 
-    from fblmodel.methods.steps import error_cvxpy
-    from fblsolvers.cvxpy_adapter import installed_names, known_names
+    with PROCESS_STATE:  # a first import swaps warning filters
+        from fblmodel.methods.steps import error_cvxpy
+        from fblsolvers.cvxpy_adapter import installed_names, known_names
 
     if name not in installed_names():
         raise unavailable(

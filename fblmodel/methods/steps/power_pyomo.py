@@ -28,7 +28,8 @@ _IPOPT = {
     "bound_frac": 1e-6,
     "bound_mult_init_method": "mu-based",
 }
-_SCIP = {"limits/absgap": 1e-7, "numerics/feastol": 1e-9}
+# SCIP holds the GIL, so a log longer than a pipe's buffer would block Pyomo's reader for good.
+_SCIP = {"limits/absgap": 1e-7, "numerics/feastol": 1e-9, "display/verblevel": 0}
 _DEFAULTS: dict[str, Options] = {"ipopt": _IPOPT, "scip": _SCIP}
 _MAX_RESCALINGS = 4
 

@@ -16,6 +16,7 @@ from fblmodel.methods.steps.registry import unavailable
 from fblmodel.methods.steps.tidy import tidy_power
 from fblmodel.objective import point
 from fblmodel.scenario import Scenario
+from fblsolvers.process_state import PROCESS_STATE
 
 _PYOMO_NAMES = {"ipopt": "casadi_ipopt", "scip": "scip_direct"}
 _ROUNDING = 1e-6  # of the budget; the feasibility tolerance of most solvers
@@ -40,15 +41,17 @@ def power_step(scenario: Scenario, solver: Solver, options: Options | None = Non
 
 
 def joint_step() -> Stepper:
-    from fblmodel.methods.steps.power_pyomo import solve_joint
+    with PROCESS_STATE:
+        from fblmodel.methods.steps.power_pyomo import solve_joint
 
     return Stepper("ipopt", _checked("ipopt", solve_joint, joint=True))
 
 
 def _by_pyomo(name: str, options: Options) -> tuple[Run, bool]:
-    from fblmodel.formulations.cache import cached
-    from fblmodel.methods.steps.power_pyomo import solve_power
-    from fblsolvers.pyomo_adapter import PyomoSolver, known_names
+    with PROCESS_STATE:  # a first import swaps loggers and warning filters
+        from fblmodel.formulations.cache import cached
+        from fblmodel.methods.steps.power_pyomo import solve_power
+        from fblsolvers.pyomo_adapter import PyomoSolver, known_names
 
     pyomo_name = _PYOMO_NAMES.get(name, name.removeprefix("pyomo:"))
     solver = cached(PyomoSolver, pyomo_name)

@@ -1,0 +1,45 @@
+import sys
+
+import cvxpy as cp
+import pyomo.environ as pyo
+import pytest
+
+from fblsolvers import cvxpy_adapter
+from fblsolvers.outcome import Status
+from fblsolvers.pyomo_adapter import PyomoSolver
+
+
+def parabola():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 9))
+    m.c = pyo.Constraint(expr=m.x >= 2)
+    m.cost = pyo.Objective(expr=m.x**2)
+    return m
+
+
+def test_missing_duals_are_no_failure(monkeypatch):
+    def refuse(*_):
+        raise AttributeError("Unable to retrieve attribute 'Pi'")
+
+    loader = "pyomo.contrib.solver.common.solution_loader.SolutionLoader"
+    monkeypatch.setattr(f"{loader}.get_duals", refuse)
+    m = parabola()
+    assert PyomoSolver("scip_direct").solve(m, {}, None).status is Status.OPTIMAL
+    assert m.x.value == pytest.approx(2)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+def test_an_executable_that_runs_out_of_time_is_at_its_limit(tmp_path):
+    program = tmp_path / "sleeper"
+    program.write_text('#!/bin/sh\n[ "$1" = -v ] && echo "1.0 ASL(2020)" || exec sleep 60\n')
+    program.chmod(0o755)
+    outcome = PyomoSolver(str(program)).solve(parabola(), {}, 0.5)
+    assert (outcome.status, outcome.has_point) == (Status.TIME_LIMIT, False)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "osqp", "highs", "scip"])
+def test_a_cvxpy_solver_is_stopped_by_its_time_limit(solver):
+    x = cp.Variable(30)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - range(30))), [cp.sum(x) <= 1, x >= 0])
+    assert cvxpy_adapter.solve(problem, solver, {}, 1e-9).status is Status.TIME_LIMIT
+    assert cvxpy_adapter.solve(problem, solver, {}, 600).status is Status.OPTIMAL
