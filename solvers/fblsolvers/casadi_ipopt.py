@@ -2,85 +2,54 @@
 
 import io
 import time
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import casadi
-import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 from pyomo.common.tee import TeeStream, capture_output
-from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
-from fblsolvers.casadi_translation import Translation, bounds
+from fblsolvers.casadi_deadline import Deadline
+from fblsolvers.casadi_program import CONVERGED, OUT_OF_TIME, Answer, Program
+from fblsolvers.casadi_solution import NoSolution, Solution
+from fblsolvers.process_state import PROCESS_STATE
 
 # IPOPT's ApplicationReturnStatus. Any code that is not listed is an error.
 _TERMINATION = {
-    "Solve_Succeeded": TerminationCondition.convergenceCriteriaSatisfied,
-    "Solved_To_Acceptable_Level": TerminationCondition.convergenceCriteriaSatisfied,
-    "Feasible_Point_Found": TerminationCondition.convergenceCriteriaSatisfied,
+    **dict.fromkeys(CONVERGED, TerminationCondition.convergenceCriteriaSatisfied),
     "Infeasible_Problem_Detected": TerminationCondition.locallyInfeasible,
     "Search_Direction_Becomes_Too_Small": TerminationCondition.minStepLength,
     "Diverging_Iterates": TerminationCondition.unbounded,
     "Maximum_Iterations_Exceeded": TerminationCondition.iterationLimit,
     "Maximum_CpuTime_Exceeded": TerminationCondition.maxTimeLimit,
-    "Maximum_WallTime_Exceeded": TerminationCondition.maxTimeLimit,
-    "User_Requested_Stop": TerminationCondition.interrupted,
-    # The model is pure CasADi code, so the only exception that reaches IPOPT is Ctrl-C.
-    "NonIpopt_Exception_Thrown": TerminationCondition.interrupted,
+    OUT_OF_TIME: TerminationCondition.maxTimeLimit,
+    # Our own codes, for models that are settled without IPOPT.
+    "Inconsistent_Bounds": TerminationCondition.provenInfeasible,
+    "Infeasible_Problem_Data": TerminationCondition.provenInfeasible,
+    "Empty_Model": TerminationCondition.emptyModel,
 }
-
-
-class _Solution(SolutionLoader):  # type: ignore[misc]
-    """Values and multipliers. A multiplier is d(objective)/d(bound), as elsewhere in Pyomo."""
-
-    def __init__(self, translation: Translation, answer: dict[str, Any], sense: int) -> None:
-        def paired(parts: Any, key: str, sign: int) -> Any:
-            return zip(parts, (sign * answer[key].full().ravel()).tolist(), strict=True)
-
-        self._pyomo_model = translation.model
-        self._values = ComponentMap(paired(translation.variables, "x", 1))
-        self._reduced_costs = ComponentMap(paired(translation.variables, "lam_x", -sense))
-        self._duals = dict(paired(translation.constraints, "lam_g", -sense))
-
-    def get_number_of_solutions(self) -> int:
-        return 1
-
-    def get_vars(self, vars_to_load: Any = None) -> Any:
-        return _select(self._values, vars_to_load)
-
-    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
-        return _select(self._reduced_costs, vars_to_load)
-
-    def get_duals(self, cons_to_load: Any = None) -> Any:
-        return dict(_select(self._duals, cons_to_load))
-
-
-class _NoSolution(NoSolutionSolutionLoader):  # type: ignore[misc]
-    def load_import_suffixes(self) -> None:
-        """Nothing to load. The classic interface asks even after a failure."""
-
-
-def _select(values: Any, keys: Any) -> Any:
-    return values if keys is None else ComponentMap((key, values[key]) for key in keys)
+_LIMITS = (TerminationCondition.iterationLimit, TerminationCondition.maxTimeLimit)
+_DEFAULT_OPTIONS = {
+    "sb": "yes",  # no banner
+    "option_file_name": "",  # or IPOPT reads any ipopt.opt in the working folder
+}
+_TEE_PRINT_LEVEL = 5
 
 
 class CasadiIpopt(SolverBase):  # type: ignore[misc]
     """IPOPT for any smooth, continuous Pyomo model. `solver_options` are IPOPT's own.
 
     An instance keeps its last translation, so a second solve of the same model with new
-    parameter values, bounds or starting points costs only IPOPT's iterations.
+    parameter values, bounds, starting points or time limit costs only IPOPT's iterations.
     """
 
     def __init__(self, **kwds: Any) -> None:
         super().__init__(**kwds)
-        self._translation: Translation | None = None
-        self._built_for: tuple[Any, ...] = ()
-        self._ipopt: Any = None
+        self._program: Program | None = None
 
     def available(self) -> Any:
         return Availability.FullLicense if casadi.has_nlpsol("ipopt") else Availability.NotFound
@@ -92,72 +61,89 @@ class CasadiIpopt(SolverBase):  # type: ignore[misc]
     def solve(self, model: Any, **kwds: Any) -> Any:
         started = time.perf_counter()
         config = self.config(value=kwds, preserve_implicit=True)
-        if self._translation is None or not self._translation.is_current(model):
-            self._translation = Translation(model)
-        results = self._run(self._translation, config)
+        answer = self._run(model, config)
+        results = Results()
         results.solver_name, results.solver_version = self.name, self.version()
-        results.timing_info.wall_time = time.perf_counter() - started
-        if results.solution_status != SolutionStatus.optimal:
-            if config.raise_exception_on_nonoptimal_result:
-                raise NoOptimalSolutionError()
-            # Pyomo's classic interface reports a failure in its results, and does not raise.
-            if config.load_solutions and not hasattr(self, "options"):
-                raise NoFeasibleSolutionError()
-        elif config.load_solutions:
-            results.solution_loader.load_solution()
-        return results
-
-    def _run(self, translation: Translation, config: Any) -> Any:
-        sense = int(translation.objectives[0].sense) if translation.objectives else 1
-        lbx, ubx = bounds(translation.variables)
-        lbg, ubg = bounds(translation.constraints)
-        if np.any(np.greater(lbx + lbg, ubx + ubg)):
-            return _results(TerminationCondition.provenInfeasible, "Inconsistent_Bounds")
-        if not translation.variables:
-            return _results(TerminationCondition.emptyModel, "No_Free_Variables")
-        log = TeeStream(io.StringIO(), *config.tee) if config.tee else None
-        with capture_output(log) if log else nullcontext():
-            ipopt = self._build(translation, sense, config)
-            answer = ipopt(
-                x0=[variable.value or 0.0 for variable in translation.variables],
-                p=[pyo.value(parameter) for parameter in translation.parameters],
-                lbx=lbx,
-                ubx=ubx,
-                lbg=lbg,
-                ubg=ubg,
-            )
-        code = ipopt.stats()["return_status"]
-        results = _results(_TERMINATION.get(code, TerminationCondition.error), code)
-        if results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied:
+        results.termination_condition = _TERMINATION.get(answer.code, TerminationCondition.error)
+        results.extra_info.return_status = answer.code
+        if answer.culprits:
+            results.extra_info.culprits = answer.culprits
+        if answer.code in CONVERGED:
             results.solution_status = SolutionStatus.optimal
-            results.solution_loader = _Solution(translation, answer, sense)
-            results.incumbent_objective = sense * float(answer["f"])
+        elif config.raise_exception_on_nonoptimal_result:
+            raise NoOptimalSolutionError(f"IPOPT ended with {_message(results)}")
+        if answer.iterate and self._gives_point(results):
+            results.solution_loader = Solution(model, answer.iterate)
+            results.incumbent_objective = answer.iterate.objective
+        else:
+            results.solution_loader = NoSolution(model, f"IPOPT ended with {_message(results)}")
+        results.timing_info.wall_time = time.perf_counter() - started
+        self._deliver(results, config.load_solutions)
         return results
 
-    def _build(self, translation: Translation, sense: int, config: Any) -> Any:
-        options: dict[str, Any] = {"print_level": 5 if config.tee else 0, "sb": "yes"}
+    def _run(self, model: Any, config: Any) -> Answer:
+        options = {**_DEFAULT_OPTIONS, "print_level": _TEE_PRINT_LEVEL if config.tee else 0}
         options.update(config.solver_options.value())
-        if config.time_limit is not None:
-            options["max_wall_time"] = max(config.time_limit, 1e-9)  # IPOPT rejects 0
-        if self._built_for != (translation, sense, options):
-            problem = {
-                "x": casadi.vertcat(*translation.variables.values()),
-                "p": casadi.vertcat(casadi.SX(0, 1), *translation.parameters.values()),
-                "f": sense * translation.objective,
-                "g": casadi.vertcat(casadi.SX(0, 1), *translation.bodies),
-            }
-            quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-            self._ipopt = casadi.nlpsol("model", "ipopt", problem, {"ipopt": options, **quiet})
-            self._built_for = (translation, sense, options)
-        return self._ipopt
+        kept, self._program = self._program, None
+        program = kept if kept and kept.model is model else Program(model)
+        with _copy_output(config.tee) if config.tee else nullcontext():
+            deadline = Deadline(config.time_limit)
+            answer = deadline.run(lambda: program.run(options, deadline))
+        self._program = program  # not after Ctrl-C, or the next solve would wait for its build
+        return answer or Answer(OUT_OF_TIME)
+
+    def _gives_point(self, results: Any) -> bool:
+        return bool(results.solution_status == SolutionStatus.optimal)
+
+    def _deliver(self, results: Any, load: bool) -> None:
+        if load:
+            if isinstance(results.solution_loader, NoSolution):
+                raise NoFeasibleSolutionError()
+            results.solution_loader.load_solution()
 
 
-def _results(condition: Any, code: str) -> Any:
-    results = Results()
-    results.termination_condition = condition
-    results.extra_info.return_status = code
-    results.solution_loader = _NoSolution(None, f"IPOPT ended with {code}")
-    return results
+class _ClassicIpopt(LegacySolverWrapper, CasadiIpopt):  # type: ignore[misc]
+    """`pyo.SolverFactory("casadi_ipopt")`, which reports as an IPOPT executable does.
+
+    Pyomo's wrapper calls `CasadiIpopt.solve`, and passes on only a part of its results.
+    """
+
+    def solve(self, model: Any, *args: Any, **kwds: Any) -> Any:
+        classic = super().solve(model, *args, **kwds)
+        classic.solver.message = classic.solver.termination_message = _message(self._results)
+        if self._results.solution_status != SolutionStatus.optimal:
+            # The last iterate need not be feasible, so its objective bounds nothing.
+            classic.problem.lower_bound = classic.problem.upper_bound = None
+        for solution in classic.solution:  # there is one if it is left for the caller to load
+            for name, values in self._results.solution_loader.bound_multipliers().items():
+                for variable, value in values.items():
+                    solution.variable[solution.symbol_map.getSymbol(variable)][name] = value
+        return classic
+
+    def _gives_point(self, results: Any) -> bool:
+        return super()._gives_point(results) or results.termination_condition in _LIMITS
+
+    def _deliver(self, results: Any, load: bool) -> None:
+        self._results = results
+        if results.termination_condition == TerminationCondition.emptyModel:
+            results.termination_condition = TerminationCondition.unknown  # it has no classic name
+        if load and isinstance(results.solution_loader, Solution):
+            results.solution_loader.load_vars()  # the wrapper loads the suffixes
 
 
-SolverFactory.register("casadi_ipopt", doc="IPOPT from the CasADi wheel")(CasadiIpopt)
+def _message(results: Any) -> str:
+    info = results.extra_info
+    where = " in " + ", ".join(f"'{name}'" for name in info.culprits) if "culprits" in info else ""
+    return f"{info.return_status}{where}"
+
+
+@contextmanager
+def _copy_output(streams: list[Any]) -> Iterator[None]:
+    # Off the main thread CasADi prints to the file descriptor, and not to `sys.stdout`.
+    with PROCESS_STATE, capture_output(TeeStream(io.StringIO(), *streams), capture_fd=True):
+        yield
+
+
+SolverFactory.register("casadi_ipopt", doc="IPOPT from the CasADi wheel")(
+    CasadiIpopt, _ClassicIpopt
+)
