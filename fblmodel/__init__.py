@@ -4,11 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fblmodel.constraints.builtin import MaxPower as MaxPower
-    from fblmodel.constraints.builtin import MaxTotalError as MaxTotalError
-    from fblmodel.constraints.builtin import MaxWeightedPower as MaxWeightedPower
-    from fblmodel.constraints.builtin import MinRate as MinRate
-    from fblmodel.constraints.rule import Constraint as Constraint
     from fblmodel.errors import Caution as Caution
     from fblmodel.errors import CrossCheckError as CrossCheckError
     from fblmodel.errors import Error as Error
@@ -17,23 +12,28 @@ if TYPE_CHECKING:
     from fblmodel.errors import SolverError as SolverError
     from fblmodel.files.draws import load_draws as load_draws
     from fblmodel.files.scenario_file import load_scenario as load_scenario
-    from fblmodel.methods.batch import BatchResult as BatchResult
-    from fblmodel.methods.batch import solve_many as solve_many
-    from fblmodel.methods.dispatch import solve as solve
-    from fblmodel.methods.single_steps import error_problem as error_problem
-    from fblmodel.methods.single_steps import power_model as power_model
-    from fblmodel.methods.single_steps import solve_errors as solve_errors
-    from fblmodel.methods.single_steps import solve_power as solve_power
-    from fblmodel.methods.steps.registry import solvers as solvers
-    from fblmodel.rates import rate as rate
-    from fblmodel.result import Result as Result
-    from fblmodel.scenario import Scenario as Scenario
-    from fblmodel.studies.channel import draw_gains as draw_gains
-    from fblmodel.studies.channel import path_gain as path_gain
+    from fblmodel.language.builtin import MaxPower as MaxPower
+    from fblmodel.language.builtin import MaxTotalError as MaxTotalError
+    from fblmodel.language.builtin import MaxWeightedPower as MaxWeightedPower
+    from fblmodel.language.builtin import MinRate as MinRate
+    from fblmodel.language.rule import Constraint as Constraint
+    from fblmodel.problem.scenario import Scenario as Scenario
+    from fblmodel.results.batch import BatchResult as BatchResult
+    from fblmodel.results.result import Result as Result
+    from fblmodel.solving.batch import solve_many as solve_many
+    from fblmodel.solving.dispatch import solve as solve
+    from fblmodel.solving.dispatch import solvers as solvers
+    from fblmodel.solving.single_steps import error_problem as error_problem
+    from fblmodel.solving.single_steps import power_model as power_model
+    from fblmodel.solving.single_steps import solve_errors as solve_errors
+    from fblmodel.solving.single_steps import solve_power as solve_power
     from fblmodel.studies.folder import load_study as load_study
     from fblmodel.studies.paper_figures import reproduce as reproduce
     from fblmodel.studies.plan import Scheme as Scheme
     from fblmodel.studies.runner import sweep as sweep
+    from fblmodel.theory.channel import draw_gains as draw_gains
+    from fblmodel.theory.channel import path_gain as path_gain
+    from fblmodel.theory.rates import rate as rate
     from fblmodel.units import from_db as from_db
     from fblmodel.units import from_dbm as from_dbm
     from fblmodel.units import to_db as to_db
@@ -43,8 +43,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `fblmodel --help` loads no numerical library.
 _EXPORTS = {
-    "constraints.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate"),
-    "constraints.rule": ("Constraint",),
+    "language.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate"),
+    "language.rule": ("Constraint",),
     "errors": (
         "Caution",
         "CrossCheckError",
@@ -55,14 +55,14 @@ _EXPORTS = {
     ),
     "files.draws": ("load_draws",),
     "files.scenario_file": ("load_scenario",),
-    "methods.batch": ("BatchResult", "solve_many"),
-    "methods.dispatch": ("solve",),
-    "methods.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
-    "methods.steps.registry": ("solvers",),
-    "rates": ("rate",),
-    "result": ("Result",),
-    "scenario": ("Scenario",),
-    "studies.channel": ("draw_gains", "path_gain"),
+    "results.batch": ("BatchResult",),
+    "solving.batch": ("solve_many",),
+    "solving.dispatch": ("solve", "solvers"),
+    "solving.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
+    "theory.rates": ("rate",),
+    "results.result": ("Result",),
+    "problem.scenario": ("Scenario",),
+    "theory.channel": ("draw_gains", "path_gain"),
     "studies.folder": ("load_study",),
     "studies.paper_figures": ("reproduce",),
     "studies.plan": ("Scheme",),

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel import display
 from fblmodel.cli.output import print_json
-from fblmodel.cli.problem import Problem
-from fblmodel.methods.batch import BatchResult
-from fblmodel.methods.dispatch import can_prove
-from fblmodel.result import FIGURES, Result, plain
+from fblmodel.cli.request import Request
+from fblmodel.problem.problem import Problem
+from fblmodel.results import display
+from fblmodel.results.batch import BatchResult, status_counts
+from fblmodel.results.result import FIGURES, Result, as_text
+from fblmodel.results.tables import plain, text_table
+from fblmodel.solving.dispatch import can_prove
 from fblmodel.units import to_dbm
 
 _RATES = ("rate", "sum_rate", "throughput", "paper_throughput")
@@ -19,34 +21,34 @@ _ROWS_SHOWN = 20
 _COEFFICIENTS = "The draws are complex coefficients h; the gains are |h|²."
 
 
-def _in_other_units(answer: Result | BatchResult, problem: Problem, bits: bool) -> dict[str, Any]:
+def _in_other_units(answer: Result | BatchResult, request: Request, bits: bool) -> dict[str, Any]:
     """Extra keys, so that a key never changes its unit."""
-    extra = {"power_dbm": to_dbm(answer.power)} if problem.in_watts else {}
+    extra = {"power_dbm": to_dbm(answer.power)} if request.in_watts else {}
     if bits:
         factor = display.rate_unit(bits)[1]
         extra |= {f"{name}_bits": getattr(answer, name) * factor for name in _RATES}
     return extra
 
 
-def show_result(result: Result, problem: Problem, bits: bool, as_json: bool) -> None:
+def show_result(result: Result, request: Request, bits: bool, as_json: bool) -> None:
     if as_json:
-        print_json(result.to_dict() | plain(_in_other_units(result, problem, bits)))
+        print_json(result.to_dict() | plain(_in_other_units(result, request, bits)))
         return
-    print(display.as_text(result, dbm=problem.in_watts, bits=bits))
-    if result.method != "global" and can_prove(result.scenario):
+    print(as_text(result, dbm=request.in_watts, bits=bits))
+    if result.method != "global" and can_prove(Problem(result.scenario)):
         print("\nThis is not proven optimal. For the optimum with a proof, use --method global.")
 
 
-def show_batch(batch: BatchResult, problem: Problem, bits: bool, as_json: bool) -> None:
-    notes = [_COEFFICIENTS] if problem.draws and problem.draws.from_coefficients else []
+def show_batch(batch: BatchResult, request: Request, bits: bool, as_json: bool) -> None:
+    notes = [_COEFFICIENTS] if request.draws and request.draws.from_coefficients else []
     if as_json:  # a draw at a time, so that memory does not grow with the output
-        for draw, record in enumerate(_records(batch, problem, bits, notes)):
+        for draw, record in enumerate(_records(batch, request, bits, notes)):
             print("," if draw else "[", json.dumps(record, allow_nan=False), sep="")
         print("]")
         return
     unit, factor = display.rate_unit(bits)
-    power = to_dbm(batch.power[:_ROWS_SHOWN]) if problem.in_watts else batch.power
-    power_unit = " (dBm)" if problem.in_watts else ""
+    power = to_dbm(batch.power[:_ROWS_SHOWN]) if request.in_watts else batch.power
+    power_unit = " (dBm)" if request.in_watts else ""
     users = batch.scenario.labels[:8]
     table = [["draw", *(f"power{power_unit} {user}" for user in users)]]
     table[0] += ["largest error", f"sum rate ({unit})", "objective", "status"]
@@ -54,8 +56,8 @@ def show_batch(batch: BatchResult, problem: Problem, bits: bool, as_json: bool) 
         figures = batch.error[draw].max(), batch.sum_rate[draw] * factor, batch.objective[draw]
         numbers = (f"{value:.6g}" for value in (*power[draw, : len(users)], *figures))
         table.append([str(draw), *numbers, batch.status[draw]])
-    counts = batch._status_counts()
-    print(display.text_table(table), end="\n\n")
+    counts = status_counts(batch)
+    print(text_table(table), end="\n\n")
     print(f"{len(batch):,} draws of {len(batch.scenario.gains)} users by {batch.method}: {counts}.")
     if len(batch.messages) < len(batch):
         print(
@@ -67,10 +69,10 @@ def show_batch(batch: BatchResult, problem: Problem, bits: bool, as_json: bool) 
 
 
 def _records(
-    batch: BatchResult, problem: Problem, bits: bool, notes: list[str]
+    batch: BatchResult, request: Request, bits: bool, notes: list[str]
 ) -> Iterator[dict[str, Any]]:
     columns = {name: getattr(batch, name) for name in FIGURES}
-    columns |= _in_other_units(batch, problem, bits)
+    columns |= _in_other_units(batch, request, bits)
     common = {"names": batch.scenario.labels, "method": batch.method}
     for draw in range(len(batch)):
         record = {

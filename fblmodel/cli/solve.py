@@ -42,10 +42,10 @@ def solve(
     """Choose each user's power and error probability. With no arguments, solves an example."""
     import fblmodel as fbl
     from fblmodel.cli import answers
-    from fblmodel.cli.problem import read_problem
+    from fblmodel.cli.request import read_request
 
     with chatter_to_stderr():
-        problem = read_problem(given, draws)
+        request = read_request(given, draws)
         settings = {
             "error_solver": options.solver(error_solver),
             "power_solver": options.solver(power_solver),
@@ -59,14 +59,14 @@ def solve(
             "z_steps": z_steps,
             "cross_check": False if no_cross_check else None,
         }
-        if problem.draws is None:
-            result = fbl.solve(problem.scenario, method, **settings)
+        if request.draws is None:
+            result = fbl.solve(request.scenario, method, **settings)
         else:
-            batch = fbl.solve_many(problem.scenario, problem.draws.gains, method, jobs, **settings)
-    problem.introduce(as_json)
-    if problem.draws is None:
-        answers.show_result(result, problem, bits, as_json)
+            batch = fbl.solve_many(request.scenario, request.draws.gains, method, jobs, **settings)
+    request.introduce(as_json)
+    if request.draws is None:
+        answers.show_result(result, request, bits, as_json)
         return
-    answers.show_batch(batch, problem, bits, as_json)
+    answers.show_batch(batch, request, bits, as_json)
     if batch.messages:
         raise typer.Exit(1 if "failed" in batch.status else 3)

@@ -36,17 +36,17 @@ def sweep(
     """Average methods over fading draws while one quantity varies."""
     import fblmodel as fbl
     from fblmodel import inputs
-    from fblmodel.cli.problem import read_problem, split_list
+    from fblmodel.cli.request import read_request, split_list
     from fblmodel.files.numerals import NumberReader
-    from fblmodel.result import plain
+    from fblmodel.results.tables import plain
 
     with chatter_to_stderr():
-        problem = read_problem(given, None if draws.lstrip("-").isdecimal() else draws)
+        request = read_request(given, None if draws.lstrip("-").isdecimal() else draws)
         numbers = NumberReader()
         points = [numbers.read(text, lambda: "--values") for text in split_list(values)]
         numbers.finish()
         vary = vary.replace("-", "_")
-        if problem.in_watts and vary in ("power_db", "power_budget"):
+        if request.in_watts and vary in ("power_db", "power_budget"):
             tell("note: the budgets are read in dBW or watts; for dBm, use --vary power-dbm.")
         names = [name for text in method or () for name in split_list(text)]
         solvers = {"error_solver": error_solver, "power_solver": power_solver}
@@ -56,11 +56,11 @@ def sweep(
             )
         chosen: dict[str, Any] = {key: options.solver(text) for key, text in solvers.items()}
         table = fbl.sweep(
-            problem.scenario,
+            request.scenario,
             vary,
             inputs.numbers("--values", points, inputs.FINITE),
             [fbl.Scheme(name, **chosen) if name == "alternating" else name for name in names],
-            draws=problem.draws.gains if problem.draws else int(draws),
+            draws=request.draws.gains if request.draws else int(draws),
             seed=seed,
             shadowing_db=shadowing_db,
             rician_k=rician_k,
@@ -68,7 +68,7 @@ def sweep(
             jobs=jobs,
             scheduler=scheduler,
         )
-    problem.introduce(as_json)
+    request.introduce(as_json)
     if as_json:
         print_json(plain(table.to_dict("records")))
     else:
@@ -80,7 +80,7 @@ def sweep(
 
 
 def _overview(table: Any) -> str:
-    from fblmodel.display import text_table
+    from fblmodel.results.tables import text_table
 
     vary = table.columns[0]
     shown = {

@@ -27,11 +27,11 @@ def verify(
 ) -> None:
     """Check a closed form, the solvers and the methods against each other."""
     import fblmodel as fbl
-    from fblmodel.cli.problem import read_problem
+    from fblmodel.cli.request import read_request
 
     with chatter_to_stderr():
-        problem = read_problem(given) if given or not random else None
-        scenario = problem.scenario if problem else None
+        request = read_request(given) if given or not random else None
+        scenario = request.scenario if request else None
         chosen = {"error_solvers": error_solver, "power_solvers": power_solver}
         solvers: dict[str, Any] = {
             key: list(map(options.solver, names)) for key, names in chosen.items() if names
@@ -40,8 +40,8 @@ def verify(
         report = fbl.verify(
             scenario, function, random=random, seed=seed, thorough=thorough, **solvers
         )
-    if problem:
-        problem.introduce(as_json)
+    if request:
+        request.introduce(as_json)
     if as_json:
         print_json(report.to_dict())
     else:
@@ -52,8 +52,8 @@ def verify(
 
 def solvers(as_json: options.Json = False) -> None:
     """List the solvers: what is installed, and how to install the rest."""
-    from fblmodel.display import text_table
-    from fblmodel.methods.steps.registry import solver_rows
+    from fblmodel.results.tables import text_table
+    from fblmodel.steps.registry import solver_rows
 
     rows = solver_rows()
     if as_json:

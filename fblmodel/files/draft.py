@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fblmodel import inputs
-from fblmodel.constraints.builtin import MaxPower, MinRate
-from fblmodel.constraints.rule import Constraint
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution
 from fblmodel.files.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
-from fblmodel.scenario import Scenario
-from fblmodel.studies.channel import path_gain
+from fblmodel.language.builtin import MaxPower, MinRate
+from fblmodel.language.rule import Constraint
+from fblmodel.problem.scenario import Scenario
+from fblmodel.theory.channel import path_gain
 
 _EITHER = {"gain": "distance", "distance": "gain"}
 

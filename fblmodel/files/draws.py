@@ -17,7 +17,7 @@ from fblmodel.files.matrices import Matrix, from_mat, from_npy, from_table
 from fblmodel.files.quantities import squeezed
 from fblmodel.files.tables import read_table
 from fblmodel.inputs import Array
-from fblmodel.scenario import Scenario
+from fblmodel.problem.scenario import Scenario
 from fblmodel.units import from_db, to_db
 
 MAX_MEGABYTES = 512

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fblmodel import inputs
-from fblmodel.constraints.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinRate
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import decode, read_bytes
 from fblmodel.files.draft import Draft
@@ -25,7 +24,8 @@ from fblmodel.files.quantities import (
     squeezed,
 )
 from fblmodel.files.users import MAX_MEGABYTES, read_users
-from fblmodel.scenario import Scenario
+from fblmodel.language.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinRate
+from fblmodel.problem.scenario import Scenario
 
 FORMAT_VERSION = 1
 _SECTIONS = ("users", "path_loss", "constraints", "format_version")

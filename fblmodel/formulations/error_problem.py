@@ -15,14 +15,14 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from fblmodel import rates
-from fblmodel.constraints import tree
-from fblmodel.constraints.relation import Relation, on_error
 from fblmodel.errors import InputError
 from fblmodel.formulations.cache import cached
 from fblmodel.inputs import Array
-from fblmodel.objective import point, rate_price
-from fblmodel.scenario import Scenario
+from fblmodel.language import tree
+from fblmodel.language.relation import Relation, on_error
+from fblmodel.problem.figures import point, rate_price
+from fblmodel.problem.problem import Problem
+from fblmodel.theory import rates
 
 MAX_RADIUS = 0.9  # keeps ε positive
 
@@ -50,10 +50,10 @@ class _Template:
         )
 
 
-def usable_iterate(scenario: Scenario, power: Array, error: Array) -> Array:
+def usable_iterate(problem: Problem, power: Array, error: Array) -> Array:
     """`error`, or the caps if a zero leaves nothing to scale by."""
-    usable = error.any() and error[scenario.snr(power) > 0].all()
-    return error if usable else scenario.max_error
+    usable = error.any() and error[problem.snr(power) > 0].all()
+    return error if usable else problem.caps
 
 
 class ErrorModel:
@@ -64,7 +64,7 @@ class ErrorModel:
 
     def __init__(
         self,
-        scenario: Scenario,
+        problem: Problem,
         power: Array,
         error: Array,
         radius: float,
@@ -72,23 +72,23 @@ class ErrorModel:
         *,
         shared: bool = True,
     ) -> None:
-        self._scenario, self._error, self._radius = scenario, error, radius
+        self._problem, self._error, self._radius = problem, error, radius
         self._allowance = allowance
         self._template = cached(_Template, len(error)) if shared else _Template(len(error))
-        self._point = point(scenario, power, error)
-        snr, z = scenario.snr(power), error.max()
+        self._point = point(problem, power, error)
+        snr, z = problem.snr(power), error.max()
         active = snr > 0
         # Without power there is no Q⁻¹ term, so such a user's ε may go all the way to 0.
-        self._unit = np.where(active, error, np.minimum(z, scenario.max_error))
+        self._unit = np.where(active, error, np.minimum(z, problem.caps))
 
         # f(δ) ≈ f(0) + r (slope δ − curvature δ²), from dQ⁻¹/dε = −1/φ(t), d²Q⁻¹/dε² = t/φ(t)².
         t = rates.q_inverse(np.where(active, error, 0.25))
         mills = rates.mills_ratio(t)
-        self._slope = rates.root_dispersion(snr) / np.sqrt(scenario.blocklength) * mills
+        self._slope = rates.root_dispersion(snr) / np.sqrt(problem.blocklength) * mills
         self._curvature = self._slope * t * mills * radius / 2
 
-        price = rate_price(scenario)
-        z_cost = (1 - scenario.weight) * z / scenario.max_error.max()
+        price = rate_price(problem)
+        z_cost = (1 - problem.weight) * z / problem.caps.max()
         size = price * self._slope.sum() + z_cost
         self.is_flat = size == 0  # then every feasible point is optimal
         size = size or 1.0
@@ -101,7 +101,7 @@ class ErrorModel:
             "ratio": self._unit / z,
             "headroom": np.minimum((1 - error / z) / radius, 3),  # beyond 2 it cannot bind
             "lower": np.maximum((np.minimum(least, error) - error) / self._unit / radius, -1),
-            "upper": np.minimum(scenario.max_error - error, self._unit) / self._unit / radius,
+            "upper": np.minimum(problem.caps - error, self._unit) / self._unit / radius,
         }
         values["upper"] = np.minimum(values["upper"], 1)
         for name, value in values.items():
@@ -122,11 +122,11 @@ class ErrorModel:
     def solution(self) -> Array:
         change = np.clip(self._template.error.value, -1, 1)
         moved = self._error + self._radius * self._unit * change
-        return np.asarray(np.clip(moved, 0, self._scenario.max_error))
+        return np.asarray(np.clip(moved, 0, self._problem.caps))
 
     def rules(self, excess: Any = None) -> dict[Relation, Any]:
         """The scenario's relations as CVXPY constraints, less those that the powers settle."""
-        relations = on_error(self._scenario._relations)
+        relations = on_error(self._problem.relations)
         if not relations:
             return {}
         self._template.error.value = np.zeros(len(self._error))  # for _around_iterate

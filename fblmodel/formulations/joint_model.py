@@ -13,11 +13,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.special import erfcx, ndtr
 
-from fblmodel import rates
 from fblmodel.formulations.power_model import PowerModel, parameter
 from fblmodel.inputs import Array
-from fblmodel.objective import rate_price
-from fblmodel.scenario import Scenario
+from fblmodel.problem.figures import rate_price
+from fblmodel.problem.problem import Problem
+from fblmodel.theory import rates
 
 _LARGEST_T = 20.0  # ε of 3e-89 stands in for 0
 
@@ -47,12 +47,12 @@ class JointModel(PowerModel):
         m.under_z = pyo.Constraint(m.users, rule=lambda m, i: m.t[i] >= m.t_z)
         return m.z_price * gaussian_tail(m.t_z)
 
-    def _load_errors(self, scenario: Scenario, error: Array) -> None:
+    def _load_errors(self, problem: Problem, error: Array) -> None:
         m = self.model
-        m.root_blocklength.value = float(np.sqrt(scenario.blocklength))
-        m.rate_price.value = float(rate_price(scenario))
-        m.z_price.value = float((1 - scenario.weight) / scenario.max_error.max())
-        lower = rates.q_inverse(scenario.max_error)
+        m.root_blocklength.value = float(np.sqrt(problem.blocklength))
+        m.rate_price.value = float(rate_price(problem))
+        m.z_price.value = float((1 - problem.weight) / problem.caps.max())
+        lower = rates.q_inverse(problem.caps)
         upper = np.maximum(lower + 0.1, _LARGEST_T)
         start = np.clip(rates.q_inverse(error), lower, upper)
         rows = np.column_stack([lower, upper, start]).tolist()

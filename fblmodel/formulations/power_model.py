@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fblmodel import rates
-from fblmodel.constraints import tree
-from fblmodel.constraints.relation import Point, Relation
 from fblmodel.inputs import Array, Mask
-from fblmodel.scenario import Scenario
+from fblmodel.language import tree
+from fblmodel.language.relation import Point, Relation
+from fblmodel.problem.problem import Problem
+from fblmodel.theory import rates
 from fblsolvers.outcome import Outcome
 from fblsolvers.pyomo_adapter import PyomoSolver
 
@@ -71,23 +71,23 @@ class PowerModel:
         m.error, m.backoff = parameter(m.users), parameter(m.users)
         return 0.0
 
-    def _load_errors(self, scenario: Scenario, error: Array) -> None:
+    def _load_errors(self, problem: Problem, error: Array) -> None:
         assign(self.model.error, error)
-        q = rates.backoff(error, scenario.blocklength)
+        q = rates.backoff(error, problem.blocklength)
         assign(self.model.backoff, np.where(error > 0, q, 0.0))  # at ε = 0 no rate counts
-        self.model.rate_price.value = 1 / (scenario.shannon_sum_rate or 1.0)
+        self.model.rate_price.value = 1 / (problem.shannon_sum_rate or 1.0)
 
-    def load(self, scenario: Scenario, start: Point, allowed: Mask, allowance: float) -> None:
+    def load(self, problem: Problem, start: Point, allowed: Mask, allowance: float) -> None:
         """Set the data and the starting point. Only `allowed` users may have power."""
         m = self.model
-        assign(m.full_snr, scenario._full_snr)
-        m.budget.value, m.allowance.value = scenario.power_budget, allowance
+        assign(m.full_snr, problem.full_snr)
+        m.budget.value, m.allowance.value = problem.budget, allowance
         assign(m.rule_scale, [relation.scale(start) for relation in self.relations])
-        amplitude = np.sqrt(start["power"] / scenario.power_budget) * allowed
+        amplitude = np.sqrt(start["power"] / problem.budget) * allowed
         for variable, value, free in zip(m.amplitude.values(), amplitude, allowed, strict=True):
             variable.setub(1.1 if free else 0.0)  # a bound of 1 would repeat the budget
             variable.set_value(float(value), skip_validation=True)
-        self._load_errors(scenario, start["error"])
+        self._load_errors(problem, start["error"])
 
     def solver(self, name: str) -> PyomoSolver:
         """This model's own instance of a solver, which may keep its translation."""

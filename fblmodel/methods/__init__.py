@@ -1,1 +1,1 @@
-"""The ways to solve a scenario."""
+"""The ways to solve a problem."""

@@ -4,49 +4,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.constraints.infeasibility import refuse_if_infeasible
-from fblmodel.constraints.relation import on_error
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
-from fblmodel.methods.cross_check import check_error_step, error_disagreement, raise_if_failed
-from fblmodel.methods.search import Record, search
-from fblmodel.methods.settings import Clock, Settings
-from fblmodel.methods.steps.base import Proposal
-from fblmodel.methods.steps.error_step import error_step
-from fblmodel.methods.steps.power_step import joint_step, power_step
-from fblmodel.objective import objective, silent_errors
-from fblmodel.result import Check, Result
-from fblmodel.scenario import Scenario
+from fblmodel.language.relation import on_error
+from fblmodel.problem.figures import objective, silent_errors
+from fblmodel.problem.infeasibility import refuse_if_infeasible
+from fblmodel.problem.problem import Problem
+from fblmodel.search.sets import Record, search
+from fblmodel.steps.answers import Answer, Check
+from fblmodel.steps.base import Proposal
+from fblmodel.steps.cross_check import check_error_step, error_disagreement, raise_if_failed
+from fblmodel.steps.error_step import error_step
+from fblmodel.steps.power_step import joint_step, power_step
+from fblmodel.steps.settings import Clock, Settings
 
 _SETTLED = 1e-6  # relative change of the errors
 _NOISE = 1e-8  # a change of the objective that solvers' tolerances can explain
 
 
-def solve(scenario: Scenario, settings: Settings) -> Result:
-    return _Alternation(scenario, settings).run()
+def solve(problem: Problem, settings: Settings) -> Answer:
+    return _Alternation(problem, settings).run()
 
 
 class _Alternation:
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.scenario = scenario
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem = problem
         self.errors = error_step(
-            scenario, settings.error_solver or "clarabel", settings.error_options
+            problem, settings.error_solver or "clarabel", settings.error_options
         )
-        self.powers = power_step(scenario, settings.power_solver or "ipopt", settings.power_options)
-        self.joint = joint_step() if on_error(scenario._relations) else None
+        self.powers = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
+        self.joint = joint_step() if on_error(problem.relations) else None
         self.max_iterations = settings.max_iterations or 100
         self.strict = settings.cross_check is not False
-        self.record = Record(scenario)
+        self.record = Record(problem)
         self.checks: list[Check] = []
         self.status = "converged"
         self.clock = Clock(settings.time_limit)
 
-    def run(self) -> Result:
-        scenario, record = self.scenario, self.record
-        refuse_if_infeasible(scenario)
-        record.offer_silence(silent_errors(scenario))
+    def run(self) -> Answer:
+        problem, record = self.problem, self.record
+        refuse_if_infeasible(problem)
+        record.offer_silence(silent_errors(problem))
         try:
-            if scenario.weight > 0 or record.best is None:
+            if problem.weight > 0 or record.best is None:
                 search(record, self._move_jointly if self.joint else self._alternate)
             if self.joint and record.solved:
                 self._confirm()
@@ -59,17 +59,15 @@ class _Alternation:
         if not self.checks and self.status == "converged":
             self._check("none", record.best)
         solvers = {"error": self.errors.name, "power": self.powers.name}
-        return Result(
-            scenario,
+        return Answer(
             record.best.power,
             record.best.error,
-            "alternating",
             solvers | ({"joint": self.joint.name} if self.joint else {}),
             self.status,
             notes=tuple(record.notes),
-            _steps=record.steps,
-            _checks=self.checks,
-            _prices=record.best.prices,
+            steps=record.steps,
+            checks=self.checks,
+            prices=record.best.prices,
         )
 
     def _alternate(self, power: Array, error: Array) -> None:
@@ -90,7 +88,7 @@ class _Alternation:
 
     def _move_jointly(self, power: Array, error: Array) -> None:
         assert self.joint is not None
-        self.record.offer(self.joint.run(self.scenario, power, error, self.clock), "joint", "ipopt")
+        self.record.offer(self.joint.run(self.problem, power, error, self.clock), "joint", "ipopt")
 
     def _confirm(self) -> None:
         """Put the best joint point through both steps, and move on from it if either gains."""
@@ -102,7 +100,7 @@ class _Alternation:
                 ("power", self.powers, self._power_step),
             ):
                 point = step(best)
-                gains = objective(self.scenario, point.power, point.error) > value + _NOISE
+                gains = objective(self.problem, point.power, point.error) > value + _NOISE
                 self.record.offer(point, name, stepper.name, eligible=gains)
                 if gains:
                     self._move_jointly(point.power, point.error)
@@ -112,18 +110,18 @@ class _Alternation:
         self.status = "iteration_limit"
 
     def _error_step(self, point: Proposal) -> Proposal:
-        found = self.errors.run(self.scenario, point.power, point.error, self.clock)
+        found = self.errors.run(self.problem, point.power, point.error, self.clock)
         self._check(self.errors.name, found)
         return replace(found, prices=point.prices)
 
     def _power_step(self, point: Proposal) -> Proposal:
-        found = self.powers.run(self.scenario, point.power, point.error, self.clock)
+        found = self.powers.run(self.problem, point.power, point.error, self.clock)
         if found.status in ("time_limit", "iteration_limit"):
             self.status = found.status
         return found
 
     def _check(self, solver: str, point: Proposal) -> None:
-        checks = check_error_step(self.scenario, solver, point.power, point.error)
+        checks = check_error_step(self.problem, solver, point.power, point.error)
         self.checks += checks
         if self.strict:
             raise_if_failed(checks, solver, point.power)

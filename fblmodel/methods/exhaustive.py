@@ -7,14 +7,14 @@ from itertools import chain, combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from fblmodel import rates
-from fblmodel.constraints.bounds import simple_bounds
-from fblmodel.constraints.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.errors import InputError
-from fblmodel.methods.settings import Clock, Settings
-from fblmodel.objective import rate_price, silent_errors
-from fblmodel.result import Result
-from fblmodel.scenario import Scenario
+from fblmodel.problem.bounds import simple_bounds
+from fblmodel.problem.figures import rate_price, silent_errors
+from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.problem.problem import Problem
+from fblmodel.steps.answers import Answer
+from fblmodel.steps.settings import Clock, Settings
+from fblmodel.theory import rates
 
 _Z_DECADES = 8
 _MAX_WORK = 5e9  # rates summed: some ten seconds
@@ -22,29 +22,29 @@ _MAX_TABLE = 2e7  # rates stored
 _BLOCK = 200_000  # grid points scored at once
 
 
-def solve(scenario: Scenario, settings: Settings) -> Result:
-    users, caps = len(scenario.gains), scenario.max_error
-    bounds = simple_bounds(scenario)
+def solve(problem: Problem, settings: Settings) -> Answer:
+    users, caps = problem.users, problem.caps
+    bounds = simple_bounds(problem)
     # Without limits an optimum spends all or nothing. With them, a last part holds the rest.
-    parts = users + bool((bounds.limit < scenario.power_budget).any())
+    parts = users + bool((bounds.limit < problem.budget).any())
     steps = settings.power_steps or {1: 1000, 2: 1000, 3: 200, 4: 50}.get(parts, 20)
     per_decade = settings.z_steps or 20
     _refuse_if_too_large(users, parts, steps, _Z_DECADES * per_decade + 1 + len(set(caps)))
-    refuse_if_infeasible(scenario)
+    refuse_if_infeasible(problem)
     clock = Clock(settings.time_limit)
 
     z = np.union1d(caps.max() * np.logspace(-_Z_DECADES, 0, _Z_DECADES * per_decade + 1), caps)
     z = z[::-1]  # so that a tie goes to the loosest
-    levels = scenario.power_budget * (np.arange(steps + 1) / steps)
-    q = rates.backoff(np.minimum(z, caps[:, None, None]), scenario.blocklength)
-    rate = rates.two_term(scenario.snr(levels[:, None]).T[:, :, None], q)  # user × level × z
+    levels = problem.budget * (np.arange(steps + 1) / steps)
+    q = rates.backoff(np.minimum(z, caps[:, None, None]), problem.blocklength)
+    rate = rates.two_term(problem.snr(levels[:, None]).T[:, :, None], q)  # user × level × z
     floor, limit = bounds.floor[:, None, None], bounds.limit[:, None, None]
     fits = (levels[:, None] <= limit) & ((rate >= floor) | (floor == 0))
-    worth = np.where(fits, rate_price(scenario) * rate, -np.inf)
-    reliability = (1 - scenario.weight) * (1 - z / caps.max())
+    worth = np.where(fits, rate_price(problem) * rate, -np.inf)
+    reliability = (1 - problem.weight) * (1 - z / caps.max())
 
-    best = -np.inf if bounds.floor.any() else 1 - scenario.weight
-    power, error = np.zeros(users), silent_errors(scenario)
+    best = -np.inf if bounds.floor.any() else 1 - problem.weight
+    power, error = np.zeros(users), silent_errors(problem)
     for splits in _splits(steps, parts, max(_BLOCK // len(z), 1)):
         clock.remaining()
         values = reliability + worth[0][splits[:, 0]]
@@ -60,8 +60,8 @@ def solve(scenario: Scenario, settings: Settings) -> Result:
     )
     if best == -np.inf:
         reason = f"no point of the grid fits ({resolution})"
-        raise infeasible(scenario, scenario._relations, reason, proven=False)
-    return Result(scenario, power, error, "exhaustive", {}, notes=(f"Resolution: {resolution}.",))
+        raise infeasible(problem, problem.relations, reason, proven=False)
+    return Answer(power, error, {}, notes=(f"Resolution: {resolution}.",))
 
 
 def _refuse_if_too_large(users: int, parts: int, steps: int, z_points: int) -> None:

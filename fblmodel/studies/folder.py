@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import fblmodel
 from fblmodel.errors import Caution, InputError
 from fblmodel.text import from_spreadsheet_text, spreadsheet_text
 from fblsolvers.catalog import Package
@@ -51,7 +50,10 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def claim(folder: Path, settings: dict[str, Any]) -> None:
     """Start the study in `folder`, or make sure that the study there is this one."""
-    versions = {"fblmodel": fblmodel.__version__, "python": platform.python_version()}
+    versions = {
+        "fblmodel": Package("fblmodel").version or "missing",
+        "python": platform.python_version(),
+    }
     versions |= {name: Package(name).version or "missing" for name in (*_PACKAGES, "pyscipopt")}
     record: dict[str, Any]
     if not (folder / RECORD).exists():

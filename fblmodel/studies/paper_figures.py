@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from fblmodel import inputs
-from fblmodel.scenario import Scenario
+from fblmodel.problem.scenario import Scenario
 from fblmodel.studies import claims, engines, folder, plots, runner
 from fblmodel.studies.claims import LOCAL_MINMAX
 from fblmodel.studies.plan import Scheme, make_plan

@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.inputs import Array
-from fblmodel.methods.batch import checked_draws
-from fblmodel.methods.dispatch import METHODS, best_method, choose
-from fblmodel.methods.settings import solver_name
-from fblmodel.result import plain
-from fblmodel.scenario import Scenario
-from fblmodel.studies.channel import draw_gains
+from fblmodel.problem.problem import Problem
+from fblmodel.problem.scenario import Scenario, traced
+from fblmodel.results.tables import plain
+from fblmodel.solving.batch import checked_draws
+from fblmodel.solving.dispatch import METHODS, best_method, choose
+from fblmodel.steps.settings import solver_name
+from fblmodel.theory.channel import draw_gains
 from fblmodel.units import from_db, from_dbm
 
 AXES = {
@@ -100,8 +101,8 @@ def _with_reference(scenario: Scenario, methods: Iterable[str | Scheme]) -> list
     listed = [methods] if isinstance(methods, str | Scheme) else methods
     schemes = [method if isinstance(method, Scheme) else Scheme(method) for method in listed]
     for scheme in schemes:
-        choose(scenario, scheme.method, scheme.settings)
-    best = best_method(scenario)
+        choose(Problem(scenario), scheme.method, scheme.settings)
+    best = best_method(Problem(scenario))
     reference = next((s for s in schemes if s.method == best and not s.draws), None)
     reference = reference or Scheme(
         best, f"{best} (reference)" if best in {s.label for s in schemes} else None
@@ -131,7 +132,7 @@ def _variant(scenario: Scenario, vary: str, value: float) -> Scenario:
 
 def _describe(scenario: Scenario) -> dict[str, Any]:
     fields = ("gains", "max_error", "power_budget", "blocklength", "weight", "noise_power", "names")
-    constraints = [{"name": r.name, "rule": r.code} for r in scenario._relations]
+    constraints = [{"name": r.name, "rule": r.code} for r in traced(scenario)]
     return {field: getattr(scenario, field) for field in fields} | {"constraints": constraints}
 
 

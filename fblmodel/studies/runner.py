@@ -15,9 +15,11 @@ from rich.progress import track
 
 from fblmodel.errors import Caution
 from fblmodel.inputs import Array
-from fblmodel.methods.batch import solve_quietly
-from fblmodel.methods.dispatch import choose
-from fblmodel.scenario import Scenario
+from fblmodel.problem.problem import Problem
+from fblmodel.problem.scenario import Scenario
+from fblmodel.results.batch import metrics
+from fblmodel.solving.batch import solve_quietly
+from fblmodel.solving.dispatch import choose
 from fblmodel.studies import engines, folder
 from fblmodel.studies.folder import Part
 from fblmodel.studies.plan import Plan, Scheme, make_plan
@@ -118,7 +120,7 @@ def _tasks(plan: Plan) -> list[_Task]:
     tasks = []
     for point, scenario in enumerate(plan.scenarios):
         for index, scheme in enumerate(plan.schemes):
-            in_blocks = choose(scenario, scheme.method, scheme.settings)[0].block
+            in_blocks = choose(Problem(scenario), scheme.method, scheme.settings)[0].block
             size = max(_GAINS_PER_BLOCK // len(scenario.gains), 1) if in_blocks else _DRAWS_PER_LOOP
             draws = len(plan.gains[: scheme.draws])
             tasks += [
@@ -143,4 +145,4 @@ def _rehearse(scenarios: list[Scenario], gains: Array, schemes: list[Scheme]) ->
 def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme) -> Part:
     batch = solve_quietly(scenario, gains, scheme.method, 1, scheme.settings)
     messages = np.array(list(dict.fromkeys(batch.messages.values()))[:10], dtype=str)
-    return {**batch._metrics(), "status": batch.status.astype(bytes), "messages": messages}
+    return {**metrics(batch), "status": batch.status.astype(bytes), "messages": messages}

@@ -5,17 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from fblmodel import kkt
-from fblmodel.constraints.relation import FEASIBLE, on_error
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
-from fblmodel.methods.cross_check import ERROR_TOLERANCE, error_disagreement
-from fblmodel.methods.dispatch import METHODS, can_prove, solve
-from fblmodel.methods.settings import Solver, solver_name
-from fblmodel.methods.single_steps import solve_errors, solve_power
-from fblmodel.objective import objective
-from fblmodel.result import Result
-from fblmodel.scenario import Scenario
+from fblmodel.language.relation import FEASIBLE, on_error
+from fblmodel.problem import kkt
+from fblmodel.problem.figures import objective
+from fblmodel.problem.problem import Problem
+from fblmodel.problem.scenario import Scenario, traced, variant
+from fblmodel.results.result import Result
+from fblmodel.solving.dispatch import METHODS, can_prove, solve
+from fblmodel.solving.single_steps import solve_errors, solve_power
+from fblmodel.steps.cross_check import ERROR_TOLERANCE, error_disagreement
+from fblmodel.steps.settings import Solver, solver_name
 from fblmodel.verification.counterexample import script, solver_code
 from fblmodel.verification.report import Finding
 
@@ -33,7 +34,7 @@ def _no_answer(check: str, error: Exception, code: str) -> Finding:
 
 
 def _feasibility(check: str, result: Result, code: str) -> Finding:
-    violation = kkt.infeasibility(result.scenario, result.power, result.error)
+    violation = kkt.infeasibility(Problem(result.scenario), result.power, result.error)
     return Finding(check, violation, FEASIBLE, code=code)
 
 
@@ -63,12 +64,12 @@ def error_findings(
             continue
         answers.append((solver, result.error))
         yield _feasibility(check + "feasibility", result, code(solver, result.error))
-        residual = kkt.error_residual(scenario, power, result.error)
+        residual = kkt.error_residual(Problem(scenario), power, result.error)
         yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=code(solver, result.error))
 
     # Where the candidate gave no answer, the solvers are still compared with the first of them.
     pairs = [(answers[0], other, "failed") for other in answers[1:]]
-    if len(answers) > 1 and candidate == "closed-form" and not on_error(scenario._relations):
+    if len(answers) > 1 and candidate == "closed-form" and not on_error(traced(scenario)):
         printed = solve_errors(scenario, power, "closed-form-printed").error
         pairs.append((("closed-form-printed", printed), answers[1], "known fault"))
     for (solver, found), (other, expected), if_over in pairs:
@@ -103,10 +104,10 @@ def power_findings(
             yield _no_answer(check, failure, code(solver, None))
 
     values = [result.objective for _, result in results]
-    if error.all() and can_prove(scenario):
+    if error.all() and can_prove(Problem(scenario)):
         # With ω = 1 the joint optimum keeps the errors at the caps.
-        proven = solve(scenario._with(weight=1.0, max_error=error), "global")
-        values.append(objective(scenario, proven.power, error))
+        proven = solve(variant(scenario, weight=1.0, max_error=error), "global")
+        values.append(objective(Problem(scenario), proven.power, error))
     for solver, result in results:
         check, lines = f"power step, {solver_name(solver)}: ", code(solver, result.power)
         yield _feasibility(check + "feasibility", result, lines)
@@ -114,7 +115,7 @@ def power_findings(
             excess = max(*values, result.upper_bound) - result.upper_bound
             yield Finding(check + "bound holds", excess, _OBJECTIVE_TOLERANCE, code=lines)
         elif result.status == "converged":
-            residual = kkt.power_residual(scenario, result.power, error)
+            residual = kkt.power_residual(Problem(scenario), result.power, error)
             yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=lines)
         if_over = "failed" if result.status == "optimal" else "gap"
         shortfall = max(values) - result.objective
@@ -140,7 +141,7 @@ def method_findings(scenario: Scenario, best: Result) -> Iterator[Finding]:
         finding = partial(Finding, code=code)
         yield _feasibility(check + "feasibility", result, code)
         if method in ("alternating", "paper") and result.status == "converged":
-            residual = kkt.power_residual(scenario, result.power, result.error)
+            residual = kkt.power_residual(Problem(scenario), result.power, result.error)
             yield finding(check + "KKT of the powers", residual, kkt.KKT_TOLERANCE)
         if result is not best:
             shortfall = max(best.objective - result.objective, 0.0)

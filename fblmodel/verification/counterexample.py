@@ -3,16 +3,14 @@
 import sys
 from pathlib import Path
 
-from fblmodel.methods.settings import Solver
-from fblmodel.scenario import Scenario
+from fblmodel.problem.scenario import Scenario, traced, variant
+from fblmodel.steps.settings import Solver
 
 
 def script(scenario: Scenario, *lines: str) -> str:
-    head = ["import fblmodel as fbl", f"scenario = fbl.{scenario._with(constraints=())!r}"]
-    if scenario._relations:
-        rules = [
-            f"    fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in scenario._relations
-        ]
+    head = ["import fblmodel as fbl", f"scenario = fbl.{variant(scenario, constraints=())!r}"]
+    if traced(scenario):
+        rules = [f"    fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in traced(scenario)]
         head = [
             "import numpy as np",
             *head,

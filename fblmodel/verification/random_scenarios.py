@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from fblmodel.errors import Caution
-from fblmodel.scenario import Scenario
+from fblmodel.problem.scenario import Scenario
 from fblmodel.units import from_db
 from fblsolvers.process_state import PROCESS_STATE
 

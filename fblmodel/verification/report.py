@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fblmodel.display import html_table, html_text, text_table
-from fblmodel.result import frame, plain
+from fblmodel.results.tables import frame, html_table, html_text, plain, text_table
 from fblmodel.text import printable
 
 if TYPE_CHECKING:

@@ -6,12 +6,13 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.methods.dispatch import best_method, solve
-from fblmodel.methods.settings import Solver
-from fblmodel.methods.steps.error_step import error_step
-from fblmodel.methods.steps.power_step import power_step
-from fblmodel.methods.steps.registry import SCOPES
-from fblmodel.scenario import Scenario
+from fblmodel.problem.problem import Problem
+from fblmodel.problem.scenario import Scenario, traced
+from fblmodel.solving.dispatch import best_method, solve
+from fblmodel.steps.error_step import error_step
+from fblmodel.steps.power_step import power_step
+from fblmodel.steps.registry import SCOPES
+from fblmodel.steps.settings import Solver
 from fblmodel.verification import checks
 from fblmodel.verification.random_scenarios import random_scenario
 from fblmodel.verification.report import Finding, Report
@@ -44,7 +45,7 @@ def verify(
     if not error_solvers or isinstance(error_solvers, str) or isinstance(power_solvers, str):
         raise InputError("error_solvers and power_solvers must be lists, the first not empty.")
     # A misspelt solver must be an error, and not a skipped check.
-    unconstrained = random_scenario(0, 0)
+    unconstrained = Problem(random_scenario(0, 0))
     for solver in (candidate, *error_solvers):
         error_step(unconstrained, solver)
     for solver in power_solvers or ():
@@ -55,16 +56,16 @@ def verify(
         given = [scenario] if scenario else []
         for index, case in enumerate(given + [random_scenario(seed, i) for i in range(random)]):
             equal = np.full_like(case.gains, case.power_budget / len(case.gains))
-            trials = [] if case._relations else [case.waterfilling(), equal]
+            trials = [] if traced(case) else [case.waterfilling(), equal]
             if case is not scenario:
                 trials = [trials[index % 2]]
             if index < thorough or not trials:
-                best = solve(case, best_method(case))
+                best = solve(case, best_method(Problem(case)))
                 trials.append(best.power)
             for power in trials:
                 yield from checks.error_findings(case, power, candidate, error_solvers)
             if index < thorough:
-                error = best.error if best.error.any() or case._relations else case.max_error
+                error = best.error if best.error.any() or traced(case) else case.max_error
                 yield from checks.power_findings(case, error, powers, time_limit)
                 yield from checks.method_findings(case, best)
 

@@ -9,7 +9,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import fblmodel as fbl
-from fblmodel import kkt
+from fblmodel.problem import kkt
+from fblmodel.problem.problem import Problem
 from fblmodel.verification.random_scenarios import random_scenario
 
 PAPER = fbl.Scenario([1, 1, 1, 1], [1e-5, 5e-5, 1e-4, 5e-4], fbl.from_db(6), 100, 0.9)
@@ -40,8 +41,8 @@ def measure(scenario):
     rows = []
     for settings in SCHEMES.values():
         result = fbl.solve(scenario, **settings)
-        assert kkt.infeasibility(scenario, result.power, result.error) < 1e-12, scenario
-        residual = kkt.power_residual(scenario, result.power, result.error)
+        assert kkt.infeasibility(Problem(scenario), result.power, result.error) < 1e-12, scenario
+        residual = kkt.power_residual(Problem(scenario), result.power, result.error)
         rows.append(
             [best.objective - result.objective, result.objective - best.upper_bound, residual]
         )

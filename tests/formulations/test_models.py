@@ -5,9 +5,9 @@ import pytest
 from scipy.special import ndtr
 
 import fblmodel as fbl
-from fblmodel import theorem
 from fblmodel.formulations import error_problem, power_model
 from fblmodel.formulations.joint_model import gaussian_tail
+from fblmodel.theory import theorem
 from support import EQUAL_SPLIT, EXAMPLE, constrained
 
 
@@ -26,7 +26,7 @@ def test_models_are_built_once_for_a_size(monkeypatch):
 
 def test_the_cvxpy_route_does_not_lean_on_theorem_1(monkeypatch):
     expected = fbl.solve_errors(EXAMPLE, EQUAL_SPLIT, "closed-form").error
-    monkeypatch.setattr(theorem, "_stationary_points", lambda s, *_: (s.max_error, s.max_error / 7))
+    monkeypatch.setattr(theorem, "_stationary_points", lambda s, *_: (s.caps, s.caps / 7))
     found = fbl.solve_errors(EXAMPLE, EQUAL_SPLIT, cross_check=False).error
     np.testing.assert_allclose(found, expected, rtol=1e-8)
     with pytest.raises(fbl.CrossCheckError):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.methods import settings
+from fblmodel.steps import settings
 from fblmodel.verification.random_scenarios import random_scenario
 from support import CAPS, EQUAL, EXAMPLE, METHODS, assert_feasible, reference
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel import rates
 from fblmodel.methods.proven import response
+from fblmodel.theory import rates
 from fblmodel.verification.random_scenarios import random_scenario
 from support import CAPS, EQUAL, METHODS, ROOT, assert_feasible, reference
 

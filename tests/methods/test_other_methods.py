@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel import kkt
-from fblmodel.methods.steps import power_lagrangian
+from fblmodel.problem import kkt
+from fblmodel.problem.problem import Problem
+from fblmodel.steps import power_lagrangian
 from support import BASELINES, CAPS, EQUAL, EXAMPLE, PAPER, assert_feasible, reference
 
 
@@ -11,7 +12,7 @@ def test_algorithm_1_ends_feasible_at_a_kkt_point():
     for scenario, case in reference("joint"):
         result = fbl.solve(scenario, "paper")
         assert_feasible(result)
-        assert kkt.power_residual(scenario, result.power, result.error) < 1e-6
+        assert kkt.power_residual(Problem(scenario), result.power, result.error) < 1e-6
         assert result.objective <= case["objective"] + 1e-7
 
 

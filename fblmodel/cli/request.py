@@ -1,0 +1,111 @@
+"""The scenario and the draws that a command's options describe."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fblmodel.cli.options import QUANTITY_OPTIONS
+from fblmodel.errors import InputError
+from fblmodel.files.draft import Draft
+from fblmodel.files.draws import Draws, doubt_level, read_draws
+from fblmodel.files.numerals import NumberReader
+from fblmodel.files.quantities import CELL, USER, Fields, KeyReader, Reading
+from fblmodel.files.scenario_file import read_draft
+from fblmodel.files.users import read_users
+from fblmodel.problem.scenario import Scenario
+from fblmodel.text import printable
+
+_EXAMPLE = {
+    "gains": "0.5,1,1.5,2",
+    "max_error": "1e-5,5e-5,1e-4,5e-4",
+    "power_db": "6",
+    "blocklength": "200",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    scenario: Scenario
+    in_watts: bool
+    draws: Draws | None
+    notes: list[str]
+
+    def introduce(self, as_json: bool) -> None:
+        """Say what was assumed. It comes with the answer, so that a refusal stays one line."""
+        for note in self.notes:
+            print(f"note: {printable(note)}", file=sys.stderr if as_json else sys.stdout)
+
+
+def read_request(given: dict[str, str], draws_file: str | None = None) -> Request:
+    notes = []
+    encoding = given.get("encoding")
+    draft = read_draft(Path(given["file"]), encoding) if "file" in given else Draft()
+    if "users" in given:
+        if draft.users:
+            notes.append(f"{given['users']} replaces the users of {given['file']}, floors and all.")
+        draft.users, draft.source = read_users(Path(given["users"]), encoding), given["users"]
+    flags = _fields({name: given[name] for name in QUANTITY_OPTIONS if name in given})
+    if "gain" in flags and not isinstance(flags["gain"].value, list):  # one gain is one user
+        flags["gain"] = flags["gain"]._replace(value=[flags["gain"].value])
+    draft.override(flags)
+    draws = None
+    if draws_file is not None:
+        how = given.get("draws_unit"), given.get("draws_variable"), encoding
+        draws = read_draws(Path(draws_file), draft.names(), draft.count(), *how)
+        _adopt_users(draft, draws, draws_file)
+    if "file" not in given:
+        notes += _complete_from_example(draft, draws)
+    return Request(draft.build(), draft.in_watts(), draws, notes)
+
+
+def split_list(text: str) -> list[str]:
+    separator = next((mark for mark in ";," if mark in text), None)
+    return [item.strip() for item in text.split(separator)] or [""]
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _fields(options: dict[str, str]) -> Fields:
+    entries: list[tuple[str, Any, str]] = []
+    for name, text in options.items():
+        key, _, kind = QUANTITY_OPTIONS[name]
+        items = split_list(text) if kind == "LIST" else [text.strip()]
+        entries.append((key, items if len(items) > 1 else items[0], _flag(name)))
+    numbers = NumberReader()
+    fields = KeyReader({**CELL, **USER}, numbers).read(entries)
+    numbers.finish()
+    return fields
+
+
+def _adopt_users(draft: Draft, draws: Draws, where: str) -> None:
+    """The draws stand in for any gains, so the scenario's own may be left out."""
+    if draft.has("gain"):
+        doubt_level(where, draws.gains, draft.gains())
+    draft.override({"gain": Reading(draws.gains.mean(axis=0).tolist(), "", where)})
+    if draws.names and not draft.has("name"):
+        draft.override({"name": Reading(draws.names, "", where)})
+
+
+def _complete_from_example(draft: Draft, draws: Draws | None) -> list[str]:
+    missing = {
+        name: text for name, text in _EXAMPLE.items() if not draft.has(*_fields({name: text}))
+    }
+    if draft.users and "gains" in missing:
+        raise InputError(
+            f"{draft.source}: it has no gain, gain_db or distance; add one, or --draws."
+        )
+    if "max_error" in missing and draft.count() not in (None, 4):
+        transposed = draws is not None and len(draws.gains) == 4
+        raise InputError(
+            f"max_error is missing for these {draft.count()} users; give --max-error, with one "
+            "cap for all or one each." + " Or are the draws transposed?" * transposed
+        )
+    if "power_db" in missing and draft.in_watts() and draft.has("noise_power"):
+        raise InputError("power_budget is missing; with powers in dBm, give --power-dbm.")
+    draft.common |= _fields(missing)
+    used = " ".join(f"{_flag(name)} {text}" for name, text in missing.items())
+    how = "this is" if len(missing) == len(_EXAMPLE) else "the rest comes from"
+    return [f"{how} the built-in example: {used}"] if missing else []

@@ -1,1 +1,0 @@
-"""Constraints: a rule is traced once, and the trace is applied to each modelling layer."""

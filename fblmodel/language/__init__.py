@@ -1,0 +1,1 @@
+"""How a rule is written. It is traced once into a tree, and knows no scenario."""

@@ -1,0 +1,64 @@
+"""What `solve_many` returns."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fblmodel.inputs import Array, Mask
+from fblmodel.problem.scenario import Scenario
+from fblmodel.results.tables import frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BatchResult:
+    """The fields of a `Result`, with a leading axis over the draws.
+
+    A draw without an answer has status "infeasible" or "failed", NaN in its numbers, and its
+    reason in `messages` under its index.
+    """
+
+    scenario: Scenario
+    method: str
+    power: Array
+    error: Array
+    snr: Array
+    rate: Array
+    served: Mask
+    objective: Array
+    sum_rate: Array
+    throughput: Array
+    paper_throughput: Array
+    status: Any
+    messages: dict[int, str]
+    upper_bound: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.objective)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each draw."""
+        columns = {**metrics(self), "status": self.status}
+        if self.upper_bound is not None:
+            columns["upper_bound"] = self.upper_bound
+        return frame(columns).rename_axis("draw")
+
+    def __repr__(self) -> str:
+        return f"<BatchResult of {self.method}: {len(self):,} draws, {status_counts(self)}>"
+
+
+def status_counts(batch: BatchResult) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in Counter(batch.status).items())
+
+
+def metrics(batch: BatchResult) -> dict[str, Array]:
+    names = ("objective", "sum_rate", "throughput", "paper_throughput")
+    return {
+        **{name: getattr(batch, name) for name in names},
+        "max_error": batch.error.max(axis=1),
+        "users_served": np.where(np.isnan(batch.objective), np.nan, batch.served.sum(axis=1)),
+    }

@@ -1,0 +1,1 @@
+"""Which users to serve: each served set has its own local optimum."""

@@ -1,0 +1,126 @@
+"""Many draws of the gains, solved in chunks."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fblmodel import inputs
+from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.inputs import Array
+from fblmodel.problem.figures import measure
+from fblmodel.problem.problem import Problem
+from fblmodel.problem.scenario import Scenario, full_snr
+from fblmodel.results.batch import BatchResult
+from fblmodel.solving.dispatch import Method, choose
+from fblmodel.steps.answers import Allocations
+from fblmodel.steps.settings import Settings
+
+_GAINS_PER_BLOCK = 4000
+_DRAWS_PER_LOOP = 10
+
+
+def solve_many(
+    scenario: Scenario, gains: ArrayLike, method: str = "global", jobs: int = 1, **settings: Any
+) -> BatchResult:
+    """Solve the scenario once for each row of `gains` (draws × users, linear).
+
+    `jobs` is the number of workers, or -1 for all cores; the numbers do not depend on it.
+    `settings` are those of `solve`, and hold for each draw.
+    """
+    batch = solve_quietly(scenario, gains, method, jobs, settings)
+    if batch.messages:
+        draw, message = next(iter(batch.messages.items()))
+        warnings.warn(
+            f"{len(batch.messages):,} of {len(batch):,} draws have no answer and hold NaN; "
+            f"see .status and .messages. Draw {draw}: {message}",
+            Caution,
+            stacklevel=2,
+        )
+    return batch
+
+
+def solve_quietly(
+    scenario: Scenario, gains: ArrayLike, method: str, jobs: int, keywords: dict[str, Any]
+) -> BatchResult:
+    problem = Problem(scenario)
+    chosen, settings = choose(problem, method, keywords)
+    draws = checked_draws(gains, len(scenario.gains))
+    size = max(_GAINS_PER_BLOCK // draws.shape[1], 1) if chosen.block else _DRAWS_PER_LOOP
+    offsets = range(0, len(draws), size)
+    tasks = ((problem, draws[offset : offset + size], chosen, settings) for offset in offsets)
+    columns: dict[str, Any] = {}
+    messages: dict[int, str] = {}
+    try:
+        for offset, (part, notes) in zip(offsets, _run(tasks, jobs, chosen), strict=True):
+            for name, values in part.items():
+                if name not in columns:
+                    columns[name] = np.empty((len(draws), *values.shape[1:]), values.dtype)
+                columns[name][offset : offset + size] = values
+            messages |= {offset + row: note for row, note in notes.items()}
+    finally:
+        settings.abandoned[0] = True
+    return BatchResult(scenario, method, messages=messages, **columns)
+
+
+def checked_draws(gains: ArrayLike, users: int) -> Array:
+    draws = inputs.numbers("gains", gains, inputs.GAIN)
+    if draws.ndim != 2 or draws.shape[1] != users or not len(draws):
+        hint = " It looks transposed." if draws.ndim == 2 and len(draws) == users else ""
+        raise InputError(
+            f"gains has shape {draws.shape}; it must be draws × {users} users, with at least "
+            f"one draw.{hint}"
+        )
+    inputs.check_size("gains", *draws.shape)
+    return draws
+
+
+def checked_jobs(jobs: int) -> int:
+    return -1 if jobs == -1 else inputs.whole("jobs (-1 for all cores)", jobs, 1, 1024)
+
+
+def _run(tasks: Iterator[tuple[Any, ...]], jobs: int, method: Method) -> Any:
+    if checked_jobs(jobs) == 1:
+        return (_solve_chunk(*task) for task in tasks)
+    from joblib import Parallel, delayed
+
+    # Block methods release the GIL. The modelling layers do not, so they need processes.
+    prefer = "threads" if method.block else "processes"
+    pool = Parallel(checked_jobs(jobs), prefer=prefer, return_as="generator")
+    return pool(delayed(_solve_chunk)(*task) for task in tasks)
+
+
+def _solve_chunk(
+    problem: Problem, gains: Array, method: Method, settings: Settings
+) -> tuple[dict[str, Any], dict[int, str]]:
+    snr = full_snr(problem.scenario, gains)
+    if method.block:
+        found = method.block(problem, snr, settings)
+    else:
+        found = _draw_by_draw(problem, gains, method, settings)
+    part = measure(problem, snr, found.power, found.error)._asdict()
+    for name in ("rate", "objective", "sum_rate", "throughput"):
+        part[name][list(found.messages)] = np.nan
+    part |= {"power": found.power, "error": found.error, "status": found.status}
+    if found.upper_bound is not None:
+        part["upper_bound"] = found.upper_bound
+    return part, found.messages
+
+
+def _draw_by_draw(
+    problem: Problem, gains: Array, method: Method, settings: Settings
+) -> Allocations:
+    assert method.one
+    found = Allocations.converged(np.full_like(gains, np.nan), np.full_like(gains, np.nan))
+    for row, draw in enumerate(gains):
+        try:
+            result = method.one(problem.variant(gains=draw), settings)
+        except (InfeasibleError, SolverError, CrossCheckError) as error:
+            found.status[row] = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+            found.messages[row] = str(error)
+        else:
+            found.power[row], found.error[row] = result.power, result.error
+            found.status[row] = result.status
+    return found

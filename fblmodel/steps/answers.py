@@ -1,0 +1,61 @@
+"""What a method returns: for one problem, or for a block of draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.inputs import Array
+from fblmodel.language.relation import Relation
+
+
+class Step(NamedTuple):
+    """A row of the history."""
+
+    start: int  # which starting point
+    step: str  # error, power, joint or silence
+    solver: str
+    objective: float  # of the point that the method holds after this step
+    trial_objective: float  # of the point that this step proposed
+    max_error: float  # of the proposed point
+
+
+class Check(NamedTuple):
+    """A row of the cross-checks."""
+
+    check: str
+    outcome: str  # passed, failed, agrees, differs or not applicable
+    found: float = np.nan
+    expected: float = np.nan
+    disagreement: float = np.nan
+    tolerance: float = np.nan
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    power: Array
+    error: Array
+    solvers: Mapping[str, str] = field(default_factory=dict)
+    status: str = "converged"
+    bound: float | None = None
+    notes: tuple[str, ...] = ()
+    steps: Sequence[Step] = ()
+    checks: Sequence[Check] = ()
+    prices: Mapping[Relation, float] = field(default_factory=dict)
+
+
+@dataclass
+class Allocations:
+    """A row for each draw. A draw that is "infeasible" or "failed" holds NaN."""
+
+    power: Array
+    error: Array
+    status: Any  # an object array of strings
+    upper_bound: Array | None = None
+    messages: dict[int, str] = field(default_factory=dict)  # why a row has no answer
+
+    @classmethod
+    def converged(cls, power: Array, error: Array) -> "Allocations":
+        return cls(power, error, np.full(len(power), "converged", dtype=object))

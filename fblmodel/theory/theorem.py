@@ -1,0 +1,53 @@
+"""Theorem 1, the best errors for given powers: completed, and as printed.
+
+Both give ε_i = min(z, ε̄_i). docs/theorem.md has the derivation. Users lie along the last axis.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.inputs import Array
+from fblmodel.theory.rates import q_function
+
+
+class Tradeoff(NamedTuple):
+    """The data of the error step."""
+
+    caps: Array
+    weight: float
+    shannon: Any  # SR∞
+    spread: Array  # s(x_i) / sqrt(L_i), the rate lost for each unit of Q⁻¹(ε_i)
+
+
+def _stationary_points(step: Tradeoff) -> tuple[Array, Array]:
+    """The sorted caps, and β_k for each; ∞ where the cost falls throughout.
+
+    β_k = Q(sqrt(2 log((1 − ω) SR∞ / (ε̄_N ω sqrt(2π) Σ_{i≥k} s(x_i) / sqrt(L_i)))))
+    """
+    order = np.argsort(step.caps)
+    caps = step.caps[order]
+    tail = np.cumsum(step.spread[..., order[::-1]], axis=-1)[..., ::-1]
+    if step.weight == 1:
+        return caps, np.full_like(tail, np.inf)
+    cost = (1 - step.weight) * np.asarray(step.shannon)[..., None]
+    benefit = np.sqrt(2 * np.pi) * tail
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logarithm = np.log(cost) - np.log(step.weight) - np.log(benefit) - np.log(caps[-1])
+        beta = np.where(logarithm >= 0, q_function(np.sqrt(2 * logarithm)), np.inf)
+    return caps, np.where((benefit > 0) & (step.weight > 0), beta, 0.0)
+
+
+def completed(step: Tradeoff) -> Array:
+    """z = max_k min(β_k, ε̄_k), which covers the optimum that lies on a kink."""
+    caps, beta = _stationary_points(step)
+    z = np.minimum(beta, caps).max(axis=-1, keepdims=True)
+    return np.asarray(np.minimum(z, step.caps))
+
+
+def printed(step: Tradeoff) -> Array:
+    """z = β_k where β_k lies in (ε̄_{k−1}, ε̄_k], and ε̄_N otherwise. Wrong on a kink."""
+    caps, beta = _stationary_points(step)
+    inside = (beta > np.concatenate([[0.0], caps[:-1]])) & (beta <= caps)
+    z = np.where(inside, beta, caps[-1]).min(axis=-1, keepdims=True)
+    return np.asarray(np.minimum(z, step.caps))

@@ -1,0 +1,53 @@
+import json
+
+import numpy as np
+import pytest
+
+import fblmodel as fbl
+from fblmodel.problem import kkt
+from fblmodel.problem.problem import Problem
+from support import EQUAL_SPLIT, EXAMPLE, two_term
+
+
+def test_reported_rates_follow_the_conventions():
+    result = fbl.solve(EXAMPLE.replace(gains=[0.01, 0, 1, 2]), "equal-power")
+    literal = two_term(result) + np.log(200) / 200
+    assert literal[0] < 0 < literal[1]
+    assert result.served.tolist() == [False, False, True, True]
+    np.testing.assert_allclose(result.rate, [0, 0, *literal[2:]])
+    assert result.sum_rate == pytest.approx(literal[2:].sum())
+    assert result.throughput == pytest.approx(literal[2:] @ (1 - result.error[2:]), rel=1e-12)
+    assert result.paper_throughput == pytest.approx(literal @ (1 - result.error), rel=1e-12)
+
+
+def test_names_stay_text():
+    names = ["<script>", "[bold]x", "\x1b[31mred", "$a$"]
+    result = fbl.solve(EXAMPLE.replace(names=names), "waterfill")
+    assert "[bold]x" in repr(result)
+    assert "\x1b" not in repr(result)
+    assert "&lt;script&gt;" in result._repr_html_()
+    assert "$a$" not in result._repr_html_()
+    assert result.to_frame().user.tolist() == names
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["names"] == names
+
+
+def test_residuals_tell_an_optimum_from_its_neighbours():
+    scenario = EXAMPLE.replace(weight=0.5)
+    best = fbl.solve(scenario)
+    assert kkt.power_residual(Problem(scenario), best.power, best.error) < 1e-7
+    assert kkt.error_residual(Problem(scenario), best.power, best.error) < 1e-7
+    assert kkt.power_residual(Problem(scenario), EQUAL_SPLIT, best.error) > 1e-2
+    assert kkt.power_residual(Problem(scenario), 0.99 * best.power, best.error) > 1e-2
+    assert kkt.error_residual(Problem(scenario), best.power, 0.99 * best.error) > 1e-3
+    assert kkt.infeasibility(Problem(scenario), 1.01 * best.power, best.error) == pytest.approx(
+        0.01
+    )
+
+
+def test_the_error_residual_sees_one_wrong_user_among_thousands():
+    rng = np.random.default_rng(0)
+    scenario = fbl.Scenario(np.ones(5000), 10 ** rng.uniform(-8, -3, 5000), 5000, 200)
+    best = fbl.solve_errors(scenario, np.ones(5000), "closed-form")
+    assert best.checks.outcome[0] == "passed"
+    best.error[17] /= 2
+    assert kkt.error_residual(Problem(scenario), best.power, best.error) > kkt.KKT_TOLERANCE
