@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from fblmodel.language.builtin import MaxPower as MaxPower
     from fblmodel.language.builtin import MaxTotalError as MaxTotalError
     from fblmodel.language.builtin import MaxWeightedPower as MaxWeightedPower
+    from fblmodel.language.builtin import MinBits as MinBits
     from fblmodel.language.builtin import MinRate as MinRate
+    from fblmodel.language.objectives import Maximize as Maximize
+    from fblmodel.language.objectives import Minimize as Minimize
     from fblmodel.language.rule import Constraint as Constraint
     from fblmodel.problem.scenario import Scenario as Scenario
     from fblmodel.results.batch import BatchResult as BatchResult
@@ -43,7 +46,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `fblmodel --help` loads no numerical library.
 _EXPORTS = {
-    "language.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate"),
+    "language.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate", "MinBits"),
+    "language.objectives": ("Maximize", "Minimize"),
     "language.rule": ("Constraint",),
     "errors": (
         "Caution",

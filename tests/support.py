@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import fblmodel as fbl
+from fblmodel.problem import kkt
+from fblmodel.problem.problem import Problem
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -37,3 +39,13 @@ def assert_feasible(result):
     assert result.power.min() >= 0
     assert result.power.sum() <= scenario.power_budget * (1 + 1e-12)
     assert np.all((result.error >= 0) & (result.error <= scenario.max_error))
+
+
+def residual(scenario, free, power, error):
+    problem = Problem(scenario)
+    return kkt.residual(problem, problem.allocation(power, error), [free])
+
+
+def infeasibility(scenario, power, error):
+    problem = Problem(scenario)
+    return kkt.infeasibility(problem, problem.allocation(power, error))

@@ -16,7 +16,7 @@ from fblmodel.results.tables import plain, text_table
 from fblmodel.solving.dispatch import can_prove
 from fblmodel.units import to_dbm
 
-_RATES = ("rate", "sum_rate", "throughput", "paper_throughput")
+_RATES = ("rate", "two_term_rate", "sum_rate", "throughput", "paper_throughput")
 _ROWS_SHOWN = 20
 _COEFFICIENTS = "The draws are complex coefficients h; the gains are |h|²."
 
@@ -61,7 +61,8 @@ def show_batch(batch: BatchResult, request: Request, bits: bool, as_json: bool) 
     print(f"{len(batch):,} draws of {len(batch.scenario.gains)} users by {batch.method}: {counts}.")
     if len(batch.messages) < len(batch):
         print(
-            f"Over those with an answer, the mean objective is {np.nanmean(batch.objective):.8f} "
+            "Over those with an answer, the mean objective is "
+            f"{display.objective_text(float(np.nanmean(batch.objective)))} "
             f"and the mean throughput {np.nanmean(batch.throughput) * factor:.6f} {unit} per "
             "channel use."
         )

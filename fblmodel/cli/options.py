@@ -29,6 +29,10 @@ Scheduler = Annotated[Text, option("Run on the Dask cluster with this scheduler.
 ErrorSolver = Annotated[Text, option("As listed by `solvers`, or module:function.", "S")]
 PowerSolver = Annotated[Text, option("As listed by `solvers`, pyomo:NAME or module:function.", "S")]
 
+_OBJECTIVES = (
+    "tradeoff (the default), sum-rate, throughput, max-min-rate, proportional-fair, "
+    "energy-efficiency, min-power, min-energy, min-max-error or min-latency."
+)
 # By option: the key that a scenario file has for it, the help, and the placeholder.
 QUANTITY_OPTIONS = {
     "gains": ("gains", "Linear power gains, as in 0.5,1,1.5,2.", "LIST"),
@@ -41,6 +45,11 @@ QUANTITY_OPTIONS = {
     "noise_dbm": ("noise_power_dbm", "Noise power in dBm.", "X"),
     "blocklength": ("blocklength", "Channel uses in a packet.", "N"),
     "weight": ("weight", "Weight of the sum rate, from 0 to 1; 0.9 by default.", "X"),
+    "objective": ("objective", _OBJECTIVES, "NAME"),
+    "priorities": ("priorities", "Factors on the rates, for objectives that sum them.", "LIST"),
+    "circuit_power": ("circuit_power", "For energy-efficiency and min-energy; linear.", "X"),
+    "circuit_power_dbm": ("circuit_power_dbm", "Circuit power in dBm.", "X"),
+    "min_bits": ("min_bits", "Payloads in bits a packet; 0 is none.", "LIST"),
     "min_rate": ("min_rate", "Floors on the two-term rate, in nats; 0 is none.", "LIST"),
     "max_power": ("max_power", "Power limits, linear.", "LIST"),
     "max_power_dbm": ("max_power_dbm", "Power limits in dBm.", "LIST"),

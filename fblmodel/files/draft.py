@@ -10,7 +10,8 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution
 from fblmodel.files.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
-from fblmodel.language.builtin import MaxPower, MinRate
+from fblmodel.language.builtin import MaxPower, MinBits, MinRate
+from fblmodel.language.objectives import TRADEOFF
 from fblmodel.language.rule import Constraint
 from fblmodel.problem.scenario import Scenario
 from fblmodel.theory.channel import path_gain
@@ -72,12 +73,20 @@ class Draft:
         cell = {name: reading.value for name, reading in self.common.items() if name not in USER}
         constraints = []
         bounds: list[tuple[str, Callable[[Any], Constraint], float]]
-        bounds = [("min_rate", MinRate, 0.0), ("max_power", MaxPower, np.inf)]
+        bounds = [
+            ("min_rate", MinRate, 0.0),
+            ("min_bits", MinBits, 0.0),
+            ("max_power", MaxPower, np.inf),
+        ]
         for name, constraint, default in bounds:
             if any(readings := self._column(name)):
                 levels = [reading.value if reading else default for reading in readings]
                 # One level for all stays one, so that it fits any number of users in a sweep.
                 constraints.append(constraint(levels if len(set(levels)) > 1 else levels[0]))
+        if self.has("priority"):
+            cell["priorities"] = [r.value if r else 1.0 for r in self._column("priority")]
+        if "weight" in cell and cell.get("objective", TRADEOFF) != TRADEOFF:
+            caution(f"{self.common['weight'].where}: only the objective {TRADEOFF!r} has a weight.")
         gains, caps, names = self.gains(), self._required("max_error"), self.names()
         try:
             return Scenario(gains, caps, names=names, constraints=constraints + self.rules, **cell)
@@ -134,7 +143,7 @@ class Draft:
         return gains
 
     def _powers(self) -> list[Reading]:
-        cell = [self.common.get(name) for name in ("power_budget", "noise_power")]
+        cell = [self.common.get(name) for name in ("power_budget", "noise_power", "circuit_power")]
         return [
             reading for reading in cell + self._column("max_power") if reading
         ] + self.rule_powers

@@ -49,6 +49,8 @@ USER: Schema = {
     "distance": Quantity(inputs.POSITIVE, ("", "m", "km")),
     "max_error": Quantity(inputs.CAP, ("", "percent")),
     "min_rate": Quantity(inputs.NONNEGATIVE, ("", "nats", "bits")),
+    "min_bits": Quantity(inputs.NONNEGATIVE),
+    "priority": Quantity(inputs.POSITIVE, aliases=("priorities",)),
     "max_power": Quantity(inputs.POWER_LIMIT, POWER_UNITS),
 }
 CELL: Schema = {
@@ -56,6 +58,8 @@ CELL: Schema = {
     "noise_power": Quantity(inputs.POWER, POWER_UNITS),
     "blocklength": Quantity(inputs.BLOCKLENGTH),
     "weight": Quantity(inputs.WEIGHT),
+    "objective": Quantity(),
+    "circuit_power": Quantity(inputs.NONNEGATIVE, POWER_UNITS),
 }
 
 

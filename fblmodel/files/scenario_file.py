@@ -24,7 +24,7 @@ from fblmodel.files.quantities import (
     squeezed,
 )
 from fblmodel.files.users import MAX_MEGABYTES, read_users
-from fblmodel.language.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinRate
+from fblmodel.language.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinBits, MinRate
 from fblmodel.problem.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -36,6 +36,7 @@ _PATH_LOSS: Schema = {
 # For each type: the class, and its keys, of which the first is required.
 _CONSTRAINTS: dict[str, tuple[Any, Schema]] = {
     "min_rate": (MinRate, {"rate": USER["min_rate"]}),
+    "min_bits": (MinBits, {"bits": USER["min_bits"]}),
     "max_power": (MaxPower, {"power": USER["max_power"]}),
     "max_weighted_power": (
         MaxWeightedPower,

@@ -74,6 +74,7 @@ def _user(
     # An empty floor or limit means none. A user has a gain or a distance.
     optional = {
         "min_rate",
+        "min_bits",
         "max_power",
         *(("gain", "distance") if {"gain", "distance"} & set(user) else ()),
     }

@@ -1,30 +1,72 @@
-"""The power subproblem in Pyomo.
+"""The power subproblem in Pyomo. For the paper's problem:
 
-    maximise    Σ f(x_i, ε_i) / SR∞
-    subject to  Σ y_i² ≤ 1,  y_i ≥ 0,  and the scenario's constraints
+    maximise    Σ f(x_i, ε_i)
+    subject to  Σ y_i² ≤ 1,  y_i ≥ 0
 
 with p_i = P y_i² and x_i = a_i y_i², where a_i is the SNR at the whole budget. In p the rate
 has slope −∞ at 0; in y it is smooth. Scaling by P frees the model from the user's units.
+Any other objective, and the rules, are trees over the same expressions.
 """
 
-from typing import Any
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from fblmodel.inputs import Array, Mask
+from fblmodel.formulations.programs import Scaled, Span
+from fblmodel.inputs import Array
 from fblmodel.language import tree
-from fblmodel.language.relation import Point, Relation
-from fblmodel.problem.problem import Problem
-from fblmodel.theory import rates
-from fblsolvers.outcome import Outcome
+from fblmodel.language.smooth import Smooth
+from fblmodel.language.tree import Node
+from fblmodel.problem.problem import Allocation, Problem
 from fblsolvers.pyomo_adapter import PyomoSolver
 
-_FUNCTIONS = {"**": pow, "log": pyo.log, "exp": pyo.exp}
+FUNCTIONS = {
+    **tree.ARITHMETIC,
+    "**": pow,
+    "log": pyo.log,
+    "exp": pyo.exp,
+    # Pyomo has neither, and these forms keep the digits of a small argument.
+    "log1p": lambda x: 2 * pyo.atanh(x / (2 + x)),
+    "expm1": lambda x: 2 * pyo.exp(x / 2) * pyo.sinh(x / 2),
+}
+
+
+class Shape(NamedTuple):
+    """All that a model is built from. The trees have a leaf ("number", k) for each number."""
+
+    users: int
+    objective: Node
+    rules: tuple[Node, ...]
+    links: tuple[Node, ...]
+    auxiliaries: int
+    numbers: int
+
+
+def shape_of(problem: Problem, program: Smooth) -> tuple[Shape, list[float]]:
+    """The program's shape and its numbers, so that other levels need no other model."""
+    numbers: list[float] = []
+
+    def emptied(node: Node) -> Node:
+        if type(node) is not tuple:
+            numbers.append(node)
+            return "number", len(numbers) - 1
+        if tree.is_leaf(node):
+            return node
+        if node[0] == "**":
+            return "**", emptied(node[1]), node[2]
+        return node[0], *map(emptied, node[1:])
+
+    objective, rules = emptied(program.objective), tuple(map(emptied, program.rules))
+    links = tuple(emptied(link) for links in program.links for link in links)
+    count = len(program.auxiliaries)
+    return Shape(problem.users, objective, rules, links, count, len(numbers)), numbers
 
 
 def parameter(*index: Any) -> Any:
-    return pyo.Param(*index, mutable=True, initialize=1.0, within=pyo.Reals)
+    return pyo.Param(*index, mutable=True, initialize=1.0, within=pyo.Any)
 
 
 def assign(indexed: Any, values: Any) -> None:
@@ -32,62 +74,78 @@ def assign(indexed: Any, values: Any) -> None:
         item.value = value
 
 
-class PowerModel:
-    """Built once for a number of users and a set of relations; `load` gives it its data."""
+def place(variables: Any, rows: Iterable[Iterable[float]]) -> None:
+    """Give each variable a start, a lower bound and an upper bound."""
+    for variable, (start, low, high) in zip(variables.values(), rows, strict=True):
+        variable.bounds = (float(low), float(high))
+        variable.set_value(float(start), skip_validation=True)
 
-    def __init__(self, users: int, relations: tuple[Relation, ...]) -> None:
-        self.relations = relations
+
+class PowerModel:
+    """Built once for a shape; `load` gives it its data."""
+
+    functions = FUNCTIONS
+
+    def __init__(self, shape: Shape) -> None:
         self._solvers: dict[str, PyomoSolver] = {}
         self.model = m = pyo.ConcreteModel(type(self).__name__)
-        m.users = pyo.RangeSet(0, users - 1)
-        m.full_snr = parameter(m.users)
-        m.budget, m.rate_price, m.allowance = parameter(), parameter(), parameter()
+        m.users = pyo.RangeSet(0, shape.users - 1)
+        m.full_snr, m.served, m.budget = parameter(m.users), parameter(m.users), parameter()
         m.amplitude = pyo.Var(m.users, bounds=(0, None), initialize=0.0)
-        error_cost = self._add_errors(m)
+        m.t, m.blocklength = self._other_decisions(m)
 
         def rate(m: Any, i: int) -> Any:
-            y = m.amplitude[i]
-            x = m.full_snr[i] * y**2
-            root_dispersion = y * pyo.sqrt(m.full_snr[i]) * pyo.sqrt(x + 2) / (1 + x)
-            return pyo.log(1 + x) - m.backoff[i] * root_dispersion
+            x = m.snr[i]
+            root_dispersion = m.amplitude[i] * pyo.sqrt(m.full_snr[i]) * pyo.sqrt(x + 2) / (1 + x)
+            return pyo.log(1 + x) - m.t[i] / pyo.sqrt(m.blocklength[i]) * root_dispersion
 
         m.power = pyo.Expression(m.users, rule=lambda m, i: m.budget * m.amplitude[i] ** 2)
+        m.snr = pyo.Expression(m.users, rule=lambda m, i: m.full_snr[i] * m.amplitude[i] ** 2)
         m.rate = pyo.Expression(m.users, rule=rate)
-        m.objective = pyo.Objective(
-            expr=m.rate_price * sum(m.rate.values()) - error_cost, sense=pyo.maximize
+        m.bits = pyo.Expression(
+            m.users, rule=lambda m, i: m.blocklength[i] * m.rate[i] / math.log(2)
         )
         m.within_budget = pyo.Constraint(expr=sum(y**2 for y in m.amplitude.values()) <= 1)
+        self._add_trees(m, shape)
 
-        def rule(m: Any, j: int) -> Any:
-            values = {"power": m.power, "error": m.error, "rate": m.rate}
-            body = tree.evaluate(relations[j].body, values, _FUNCTIONS) / m.rule_scale[j]
-            return body == 0 if relations[j].equality else body <= m.allowance
+    def _other_decisions(self, m: Any) -> tuple[Any, Any]:
+        """t = Q⁻¹(ε) and L."""
+        return parameter(m.users), parameter(m.users)
 
-        m.rule_scale = parameter(range(len(relations)))
-        m.rules = pyo.Constraint(range(len(relations)), rule=rule)
+    def _add_trees(self, m: Any, shape: Shape) -> None:
+        """Each row equals a variable, whose bounds can then make it hold, or set it free."""
+        bodies, each = (*shape.rules, *shape.links), range(shape.auxiliaries)
+        m.number, m.objective_unit = parameter(range(shape.numbers)), parameter()
+        m.scaled_auxiliary, m.auxiliary_unit = pyo.Var(each), parameter(each)
+        m.auxiliary = pyo.Expression(
+            each, rule=lambda m, k: m.auxiliary_unit[k] * m.scaled_auxiliary[k]
+        )
+        m.excess, m.row_unit = pyo.Var(range(len(bodies))), parameter(range(len(bodies)))
+        values = m.component_map()
 
-    def _add_errors(self, m: Any) -> Any:
-        """Add `error` and `backoff`, and return what the errors cost in the objective."""
-        m.error, m.backoff = parameter(m.users), parameter(m.users)
-        return 0.0
+        def row(m: Any, j: int) -> Any:
+            return tree.evaluate(bodies[j], values, self.functions) / m.row_unit[j] == m.excess[j]
 
-    def _load_errors(self, problem: Problem, error: Array) -> None:
-        assign(self.model.error, error)
-        q = rates.backoff(error, problem.blocklength)
-        assign(self.model.backoff, np.where(error > 0, q, 0.0))  # at ε = 0 no rate counts
-        self.model.rate_price.value = 1 / (problem.shannon_sum_rate or 1.0)
+        m.rules = pyo.Constraint(range(len(shape.rules)), rule=row)
+        m.links = pyo.Constraint(range(len(shape.rules), len(bodies)), rule=row)
+        goal = tree.evaluate(shape.objective, values, self.functions)
+        m.objective = pyo.Objective(expr=goal / m.objective_unit, sense=pyo.maximize)
 
-    def load(self, problem: Problem, start: Point, allowed: Mask, allowance: float) -> None:
-        """Set the data and the starting point. Only `allowed` users may have power."""
-        m = self.model
+    def load(self, problem: Problem, scaled: Scaled, numbers: list[float]) -> None:
+        """Set the data and the starting point."""
+        m, members = self.model, scaled.members
         assign(m.full_snr, problem.full_snr)
-        m.budget.value, m.allowance.value = problem.budget, allowance
-        assign(m.rule_scale, [relation.scale(start) for relation in self.relations])
-        amplitude = np.sqrt(start["power"] / problem.budget) * allowed
-        for variable, value, free in zip(m.amplitude.values(), amplitude, allowed, strict=True):
-            variable.setub(1.1 if free else 0.0)  # a bound of 1 would repeat the budget
-            variable.set_value(float(value), skip_validation=True)
-        self._load_errors(problem, start["error"])
+        assign(m.served, members.astype(float))
+        assign(m.number, np.nan_to_num(numbers))  # only a row that is set free has an infinite one
+        m.budget.value, m.objective_unit.value = problem.budget, scaled.objective_unit
+        place(m.amplitude, scaled.amplitudes)
+        _load_spans(m.auxiliary_unit, m.scaled_auxiliary, scaled.auxiliaries)
+        _load_spans(m.row_unit, m.excess, scaled.rows)
+        self._load_other_decisions(problem, scaled)
+
+    def _load_other_decisions(self, problem: Problem, scaled: Scaled) -> None:
+        assign(self.model.t, np.where(scaled.start.error > 0, scaled.t, 0.0))  # then no rate counts
+        assign(self.model.blocklength, scaled.start.blocklength)
 
     def solver(self, name: str) -> PyomoSolver:
         """This model's own instance of a solver, which may keep its translation."""
@@ -95,20 +153,14 @@ class PowerModel:
             self._solvers[name] = PyomoSolver(name)
         return self._solvers[name]
 
-    def power(self) -> Array:
-        amplitude = np.array([y.value for y in self.model.amplitude.values()], dtype=float)
-        return np.asarray(self.model.budget.value * amplitude**2)
+    def solution(self, start: Allocation) -> Allocation:
+        return start._replace(power=self.model.budget.value * read(self.model.amplitude) ** 2)
 
-    def is_well_scaled(self, at: Point) -> bool:
-        """Whether the relations' scales, taken at the start, are fine enough at this point."""
-        scales = zip(self.relations, self.model.rule_scale.values(), strict=True)
-        return all(r.scale(at) > used.value / 10 or r.slack(at) == 0 for r, used in scales)
 
-    def prices(self, outcome: Outcome) -> dict[Relation, float]:
-        """The gain in this model's objective per unit by which each relation is loosened."""
-        m = self.model
-        return {
-            relation: outcome.duals[m.rules[j]] / m.rule_scale[j].value
-            for j, relation in enumerate(self.relations)
-            if m.rules[j] in outcome.duals
-        }
+def read(variables: Any) -> Array:
+    return np.array([variable.value for variable in variables.values()], dtype=float)
+
+
+def _load_spans(units: Any, variables: Any, spans: list[Span]) -> None:
+    assign(units, [span.unit for span in spans])
+    place(variables, (span[1:] for span in spans))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.language.rule import Constraint
-from fblmodel.language.symbols import Variables
+from fblmodel.language.vectors import Variables
 
 Users = Iterable[int | str] | int | str | None
 
@@ -45,7 +45,7 @@ class _GroupConstraint(Constraint):
     def _group(self, vector: Any) -> Any:
         group = vector if self.users is None else vector[self.users]
         if len({symbol.node for symbol in group}) < len(group):
-            raise ValueError(f"users is {self.users!r}; it must name each user once")
+            raise InputError(f"users is {self.users!r}; it must name each user once")
         return group
 
     def _paired(self, vector: Any, field: str, within: inputs.Range) -> Any:
@@ -64,6 +64,18 @@ class MinRate(_GroupConstraint):
     def _rule(self, v: Variables) -> Any:
         pairs = self._paired(v.rate, "rate", inputs.NONNEGATIVE)
         return [rate >= floor for rate, floor in pairs if floor > 0]
+
+
+class MinBits(_GroupConstraint):
+    """L_i f(x_i, ε_i) / log 2 ≥ bits_i: each packet carries its payload. 0 is no payload."""
+
+    def __init__(self, bits: ArrayLike, users: Users = None, name: str | None = None) -> None:
+        self.bits = inputs.numbers("MinBits's bits", bits, inputs.NONNEGATIVE).copy()
+        super().__init__(users, name)
+
+    def _rule(self, v: Variables) -> Any:
+        pairs = self._paired(v.bits, "bits", inputs.NONNEGATIVE)
+        return [bits >= payload for bits, payload in pairs if payload > 0]
 
 
 class MaxPower(_GroupConstraint):

@@ -1,20 +1,29 @@
 """One scalar relation of a constraint, and how it is checked on plain numbers."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fblmodel.inputs import Array
 from fblmodel.language import tree
-
-Point = Mapping[str, Array]  # power, error and two-term rate, each by user
+from fblmodel.language.simplify import Sum, simplify
+from fblmodel.language.tree import Values
 
 FEASIBLE = 2e-8  # the largest relative violation that an answer may have
 BINDING = 1e-6  # the largest relative slack of a relation that is said to bind
+
+# The quantities that each decision moves.
+MOVED_BY = {
+    "power": frozenset(("power", "snr", "rate", "bits", "served")),
+    "error": frozenset(("error", "rate", "bits")),
+}
+NATURAL_WAYS = {"rate": 1, "bits": 1, "power": -1, "snr": -1, "error": -1}
+
+
+def is_natural(wanted: Mapping[tree.Leaf, set[int]]) -> bool:
+    """Whether a problem only ever wants more rate, for less power and less error."""
+    return all(ways <= {NATURAL_WAYS[k]} for (k, _), ways in wanted.items() if k in NATURAL_WAYS)
 
 
 @dataclass(frozen=True)
@@ -23,24 +32,28 @@ class Relation:
 
     name: str
     body: tree.Node
-    equality: bool
+    equality: bool = False
+
+    @cached_property
+    def form(self) -> Sum:
+        return simplify(self.body)
+
+    @cached_property
+    def node(self) -> tree.Node:
+        """The body, in the form that keeps the digits of small errors."""
+        return self.form.node
 
     @cached_property
     def quantities(self) -> frozenset[str]:
-        return frozenset(kind for kind, _ in tree.leaves(self.body))
+        return tree.quantities(self.node)
 
     @cached_property
     def users(self) -> tuple[int, ...]:
         return tuple(sorted({user for _, user in tree.leaves(self.body)}))
 
-    @cached_property
-    def linear_form(self) -> tuple[float, dict[tree.Leaf, float]] | None:
-        """The constant and the non-zero coefficients, if the body is linear in its leaves."""
-        if not tree.is_linear(self.body):
-            return None
-        zeros: dict[str, Any] = {kind: defaultdict(float) for kind in tree.QUANTITIES}
-        constant, coefficients = tree.linearise(self.body, zeros)
-        return constant, {leaf: factor for leaf, factor in coefficients.items() if factor}
+    @property
+    def is_linear(self) -> bool:
+        return tree.is_linear(self.node)
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -52,49 +65,48 @@ class Relation:
         """The relation as Python code over `v`."""
         return f"{tree.render(self.body)} {'==' if self.equality else '<='} 0"
 
-    def linearise(self, point: Point) -> tuple[float, dict[tree.Leaf, float]]:
-        with np.errstate(all="ignore"):
-            value, gradient = tree.linearise(self.body, point)
-        return float(value), gradient
+    def given(self, known: Values) -> "Relation":
+        """The relation with these quantities put in as numbers."""
+        if self.quantities.isdisjoint(known):
+            return self
+        return Relation(self.name, simplify(self.body, known).node, self.equality)
 
-    def slack(self, point: Point) -> float:
+    def slack(self, point: Values) -> float:
         """How far the relation is from failing; negative if it fails."""
-        value = self.linearise(point)[0]
+        with np.errstate(all="ignore"):
+            value = float(tree.evaluate(self.node, point))
         return (-abs(value) if self.equality else -value) + 0.0
 
-    def scale(self, point: Point) -> float:
-        """|body| + Σ |leaf · ∂body/∂leaf|: the size against which a violation is judged.
+    def violation(self, point: Values) -> float:
+        """The relative violation: negative where there is slack, 1 where the body is undefined.
 
-        It makes a limit of 1e-8 on an error as sharp as a limit of 1 on a power.
+        It is judged against |body| + Σ |leaf · ∂body/∂leaf|, which makes a limit of 1e-8 on an
+        error as sharp as a limit of 1 on a power.
         """
-        value, gradient = self.linearise(point)
-        terms = [
-            abs(float(slope) * float(point[kind][user])) for (kind, user), slope in gradient.items()
-        ]
-        return float(sum(filter(np.isfinite, [abs(value), *terms]))) or 1.0
-
-    def violation(self, point: Point) -> float:
-        """The relative violation: negative where there is slack, 1 where the body is undefined."""
-        slack = self.slack(point)
-        return 1.0 if np.isnan(slack) else float(np.clip(-slack / self.scale(point), -1, 1))
+        with np.errstate(all="ignore"):
+            value, gradient = tree.linearise(self.node, point)
+            excess = abs(value) if self.equality else value
+            if not np.isfinite(excess):
+                return -1.0 if excess < 0 else 1.0
+            return float(excess / (abs(value) + tree.size(gradient, point) or 1.0))
 
 
-def violated(relations: Iterable[Relation], point: Point) -> list[Relation]:
+def violated(relations: Iterable[Relation], point: Values) -> list[Relation]:
     return [relation for relation in relations if relation.violation(point) > FEASIBLE]
 
 
-def worst_violation(relations: Iterable[Relation], point: Point) -> float:
+def worst_violation(relations: Iterable[Relation], point: Values) -> float:
     return max([0.0, *(relation.violation(point) for relation in relations)])
 
 
 def on_power(relations: Iterable[Relation]) -> tuple[Relation, ...]:
     """The relations that the power step can affect."""
-    return tuple(relation for relation in relations if relation.quantities != {"error"})
+    return tuple(relation for relation in relations if relation.quantities & MOVED_BY["power"])
 
 
 def on_error(relations: Iterable[Relation]) -> tuple[Relation, ...]:
     """The relations that the error step can affect."""
-    return tuple(relation for relation in relations if relation.quantities != {"power"})
+    return tuple(relation for relation in relations if relation.quantities & MOVED_BY["error"])
 
 
 def quoted_names(relations: Iterable[Relation]) -> str:

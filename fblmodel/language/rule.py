@@ -8,14 +8,17 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.language.relation import Relation
-from fblmodel.language.symbols import Comparison, Symbol, Variables
+from fblmodel.language.symbols import Comparison, Symbol
+from fblmodel.language.tracing import run_on_symbols
+from fblmodel.language.vectors import Variables
 
 
 class Constraint:
-    """A named rule over `v.power`, `v.error` and `v.rate`, in the scenario's own units.
+    """A named rule over `v`, in the scenario's own units.
 
-    The rule returns one relation (<=, >= or ==) or several. `v.rate` is the two-term rate in
-    nats per channel use. With the powers fixed, the rule must be convex in the errors.
+    `v` has `power`, `error`, `rate` (the two-term rate in nats per channel use), `snr`, `gain`,
+    `bits`, `blocklength` and `served`, each by user. The rule returns one relation (<=, >= or ==)
+    or several.
 
         Constraint("shared amplifier", lambda v: v.power[2] + v.power[3] <= 2.5)
     """
@@ -33,10 +36,8 @@ class Constraint:
 
 
 def trace(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation]:
-    try:
-        comparisons = list(_comparisons(constraint.rule(Variables(labels))))
-    except Exception as error:
-        raise InputError(f"Constraint {constraint.name!r}: {error}") from error
+    who = f"Constraint {constraint.name!r}"
+    comparisons = run_on_symbols(who, constraint.rule, labels, lambda r: list(_comparisons(r)))
     return [Relation(constraint.name, item.body, item.equality) for item in comparisons]
 
 
@@ -50,6 +51,6 @@ def _comparisons(returned: Any) -> Iterator[Comparison]:
             yield from _comparisons(item)
     else:
         what = "an expression" if isinstance(returned, Symbol) else reprlib.repr(returned)
-        raise TypeError(
+        raise InputError(
             f"the rule returned {what}, which is not a relation such as v.power[0] <= 2"
         )

@@ -1,6 +1,7 @@
 """The stand-ins that a rule is called with. They record its arithmetic as a tree."""
 
 import math
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -8,8 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel.inputs import suggestion
+from fblmodel.errors import InputError
 from fblmodel.language.tree import Node
+
+
+class TruthValueError(InputError):
+    """Python or NumPy asked whether a relation holds, which is not known until it is solved."""
+
+
+def refusal(reason: str, kind: type[InputError] = InputError) -> Callable[..., Any]:
+    def refuse(*_: Any, **__: Any) -> Any:
+        raise kind(reason)
+
+    return refuse
+
+
+_ORDER = (
+    "<, >, !=, sorting and Python's max() and min() cannot be used; write each relation with <=, "
+    ">= or ==, take extremes with np.max(x), np.min(x), np.maximum(a, b) or np.minimum(a, b), "
+    "and count users with v.served"
+)
 
 
 @dataclass(frozen=True)
@@ -19,25 +38,41 @@ class Comparison:
     body: Node
     equality: bool = False
 
-    def __bool__(self) -> bool:
-        raise TypeError(
-            "a relation has no truth value, so `and`, `or`, `if`, max(), min() and a <= x <= b "
-            "cannot be used; return a list of relations instead"
-        )
+    __bool__ = refusal(
+        "a relation has no truth value, so `and`, `if`, all(), np.where and a <= x <= b cannot "
+        "be used; return a list of relations, as in [a <= x, x <= b]. Write `a <= 0 or b <= 0` "
+        "as np.minimum(a, b) <= 0, and a floor for served users as v.rate >= floor * v.served",
+        TruthValueError,
+    )
+    __and__ = __or__ = __invert__ = __bool__
+    __add__ = __radd__ = __mul__ = __rmul__ = __le__ = __ge__ = __float__ = refusal(
+        "a relation is not a number; to count users write v.served.sum(), and to switch a term "
+        "on or off multiply it by v.served"
+    )
 
 
-def _node(value: Any) -> Node:
+def node_of(value: Any) -> Node:
     if isinstance(value, Symbol):
         return value.node
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise TypeError(f"{value!r} is not a finite number")
+    if isinstance(value, Comparison):
+        float(value)
+    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+        raise InputError(f"{reprlib.repr(value)} is not a finite number; leave that term out")
     return float(value)
 
 
+def _terms(operation: str, node: Node) -> tuple[Node, ...]:
+    """Operations stay flat, so that a thousand users make no deep tree."""
+    return node[1:] if isinstance(node, tuple) and node[0] == operation else (node,)
+
+
+def extreme(operation: str, left: Any, right: Any) -> Any:
+    """The "max" or the "min" of two scalars."""
+    return Symbol((operation, *_terms(operation, node_of(left)), node_of(right)))
+
+
 def _sum(left: Node, right: Node) -> Node:
-    """Sums stay flat, so that a thousand users make no deep tree."""
-    terms = left[1:] if isinstance(left, tuple) and left[0] == "+" else (left,)
-    return ("+", *terms, right)
+    return ("+", *_terms("+", left), right)
 
 
 def _difference(left: Node, right: Node) -> Node:
@@ -45,37 +80,33 @@ def _difference(left: Node, right: Node) -> Node:
 
 
 def _quotient(left: Node, right: Node) -> Node:
+    if right == 0:
+        raise InputError("it divides by the number 0")
     return ("*", left, 1 / right if isinstance(right, float) else ("**", right, -1.0))
 
 
 def _power(base: Node, exponent: Node) -> Node:
     if isinstance(exponent, float):
         return ("**", base, exponent)
+    if isinstance(base, float) and base <= 0:
+        raise InputError(f"{base:g} is raised to a variable power; the base must be above 0")
     return ("exp", ("*", math.log(base) if isinstance(base, float) else ("log", base), exponent))
 
 
 def _operator(build: Callable[[Node, Node], Any]) -> Callable[[Any, Any], Any]:
     def apply(self: Any, other: Any) -> Any:
-        if isinstance(other, np.ndarray | list | tuple):
-            each = np.frompyfunc(lambda item: apply(self, item), 1, 1)
-            return np.asarray(each(np.asarray(other, dtype=object))).view(Vector)
-        built = build(self.node, _node(other))
+        if np.iterable(other) and not isinstance(other, str):
+            from fblmodel.language.vectors import elementwise
+
+            return elementwise(apply, self, other)
+        built = build(self.node, node_of(other[()] if isinstance(other, np.ndarray) else other))
         return built if isinstance(built, Comparison) else Symbol(built)
 
     return apply
 
 
-def _refusal(reason: str) -> Callable[..., Any]:
-    def refuse(*_: Any) -> Any:
-        raise TypeError(reason)
-
-    return refuse
-
-
 class Symbol:
-    """A scalar expression. NumPy's log, exp and the like call the methods of the same name."""
-
-    __array_priority__ = 100  # makes `array <= symbol` come here
+    """A scalar expression. On a list of them, NumPy calls the methods of its functions' names."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
@@ -83,7 +114,7 @@ class Symbol:
     __add__ = __radd__ = _operator(_sum)
     __sub__ = _operator(_difference)
     __rsub__ = _operator(lambda own, other: _difference(other, own))
-    __mul__ = __rmul__ = _operator(lambda own, other: ("*", other, own))
+    __mul__ = __rmul__ = _operator(lambda own, other: ("*", other, *_terms("*", own)))
     __truediv__ = _operator(_quotient)
     __rtruediv__ = _operator(lambda own, other: _quotient(other, own))
     __pow__ = _operator(_power)
@@ -91,14 +122,21 @@ class Symbol:
     __le__ = _operator(lambda own, other: Comparison(_difference(own, other)))
     __ge__ = _operator(lambda own, other: Comparison(_difference(other, own)))
     __eq__ = _operator(lambda own, other: Comparison(_difference(own, other), equality=True))
-    __lt__ = __gt__ = __ne__ = _refusal(
-        "<, >, !=, max() and min() cannot be used; write each relation with <=, >= or =="
+    __lt__ = __gt__ = __ne__ = refusal(_ORDER)
+    __float__ = __index__ = __bool__ = refusal(
+        "a variable has no value yet, so `if`, the math module and arrays of floats cannot take "
+        "it; use np.log, np.exp or np.sqrt, collect terms in a list, and multiply by v.served "
+        "in place of a condition"
     )
-    __abs__ = _refusal("abs() is not smooth; write |x| <= c as [x <= c, x >= -c]")
-    __float__ = __bool__ = _refusal(
-        "a variable has no value yet, so `if` and the math module cannot take it; "
-        "use np.log, np.exp or np.sqrt"
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __round__ = __floor__ = __ceil__ = refusal(
+        "rounding, // and % cannot be used; write the relation on the unrounded value"
     )
+    __xor__ = __rxor__ = refusal("^ is not a power in Python; write x ** 2")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        from fblmodel.language.vectors import apply_ufunc
+
+        return apply_ufunc(ufunc, method, operands, options)
 
     def __neg__(self) -> Any:
         return -1.0 * self
@@ -106,8 +144,16 @@ class Symbol:
     def __pos__(self) -> Any:
         return self
 
+    conjugate = sum = __pos__
+
+    def __abs__(self) -> Any:
+        return Symbol(("max", self.node, (-self).node))
+
     def exp(self) -> Any:
         return Symbol(("exp", self.node))
+
+    def expm1(self) -> Any:
+        return self.exp() - 1.0
 
     def log(self) -> Any:
         return Symbol(("log", self.node))
@@ -123,56 +169,3 @@ class Symbol:
 
     def sqrt(self) -> Any:
         return self**0.5
-
-
-class Vector(np.ndarray[Any, Any]):
-    """Symbols by user. Takes names as indices, and compares element by element."""
-
-    labels: tuple[str, ...] = ()
-
-    def __getitem__(self, key: Any) -> Any:
-        if self.labels and isinstance(key, slice):
-            if any(abs(end or 0) > len(self) for end in (key.start, key.stop)):
-                raise IndexError(f"a slice reaches past the last of the {len(self)} users")
-        elif self.labels and isinstance(key, list):
-            key = [self._index(user) for user in key]
-        elif self.labels:
-            key = self._index(key)
-        return super().__getitem__(key)
-
-    def __iter__(self) -> Any:
-        return iter(np.asarray(self))
-
-    def _index(self, user: Any) -> Any:
-        if isinstance(user, str):
-            if user not in self.labels:
-                raise IndexError(f"there is no user {user!r}.{suggestion(user, self.labels)}")
-            return self.labels.index(user)
-        if isinstance(user, int | np.integer) and not -len(self) <= user < len(self):
-            raise IndexError(f"there is no user {user}; they run from 0 to {len(self) - 1}")
-        return user
-
-    def __le__(self, other: Any) -> Any:
-        return np.less_equal(self, np.asarray(other, dtype=object), dtype=object)
-
-    def __ge__(self, other: Any) -> Any:
-        return np.greater_equal(self, np.asarray(other, dtype=object), dtype=object)
-
-    def __eq__(self, other: Any) -> Any:
-        return np.equal(self, np.asarray(other, dtype=object), dtype=object)
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array.view(Vector) if array.ndim else array[()]
-
-
-class Variables:
-    """What a rule sees: `power`, `error` and `rate` (the two-term rate), each by user."""
-
-    def __init__(self, labels: tuple[str, ...]) -> None:
-        def vector(kind: str) -> Any:
-            symbols = [Symbol((kind, user)) for user in range(len(labels))]
-            array = np.array(symbols, dtype=object).view(Vector)
-            array.labels = labels
-            return array
-
-        self.power, self.error, self.rate = map(vector, ("power", "error", "rate"))

@@ -1,88 +1,124 @@
 """The recorded form of a rule's arithmetic, and what can be computed from it.
 
-A node is a float, a leaf ("power" | "error" | "rate", user), or one of
-("+", *nodes), ("*", node, node), ("**", node, float), ("log", node) and ("exp", node).
+A node is a float, a leaf (quantity, user), or one of ("+", *nodes), ("*", *nodes),
+("max", *nodes), ("min", *nodes), ("**", node, float) and (atom, node).
 Plain tuples hash and compare by value, so they can key a cache or identify a study.
 """
 
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from fblmodel.language.atoms import ATOMS
+
 Node = Any
 Leaf = tuple[str, int]
-Functions = Mapping[str, Callable[..., Any]]  # "**", "log" and "exp" in one modelling layer
+Values = Mapping[str, Any]  # by quantity, then by user
+Functions = Mapping[str, Callable[..., Any]]  # the operations in one modelling layer
 
-QUANTITIES = ("power", "error", "rate")
-NUMPY: Functions = {"**": np.power, "log": np.log, "exp": np.exp}
+KINKS = {"max": 1, "min": -1}
+ARITHMETIC: Functions = {
+    "+": lambda first, *rest: sum(rest, first),
+    "*": lambda *factors: reduce(operator.mul, factors),
+}
+NUMPY: Functions = {
+    **ARITHMETIC,
+    **{name: atom.value for name, atom in ATOMS.items()},
+    "**": np.power,
+    "max": lambda *operands: reduce(np.maximum, operands),
+    "min": lambda *operands: reduce(np.minimum, operands),
+}
 
 
-def evaluate(node: Node, values: Mapping[str, Any], functions: Functions) -> Any:
-    """The node over `values`, be they numbers, CVXPY expressions or Pyomo expressions."""
-    if isinstance(node, float):
+def is_leaf(node: Node) -> bool:
+    return type(node) is tuple and type(node[1]) is int
+
+
+def evaluate(node: Node, values: Values, functions: Functions = NUMPY) -> Any:
+    """The node over `values`, be they numbers, arrays or a modelling layer's expressions."""
+    if type(node) is not tuple:
         return node
-    kind, *arguments = node
-    if kind in QUANTITIES:
-        return values[kind][arguments[0]]
-    operands = [evaluate(argument, values, functions) for argument in arguments]
-    if kind == "+":
-        return sum(operands[1:], operands[0])
-    return (operator.mul if kind == "*" else functions[kind])(*operands)
+    if type(node[1]) is int:
+        return values[node[0]][node[1]]
+    return functions[node[0]](*[evaluate(part, values, functions) for part in node[1:]])
+
+
+def nodes(node: Node) -> Iterator[Node]:
+    """The node and all under it, numbers aside."""
+    waiting = [node]
+    while waiting:
+        if type(node := waiting.pop()) is tuple:
+            yield node
+            waiting += node[:0:-1]
 
 
 def leaves(node: Node) -> Iterator[Leaf]:
-    if isinstance(node, float):
-        return
-    if node[0] in QUANTITIES:
-        yield node
-    else:
-        for argument in node[1:]:
-            yield from leaves(argument)
+    return filter(is_leaf, nodes(node))
+
+
+def quantities(node: Node) -> frozenset[str]:
+    return frozenset(kind for kind, _ in leaves(node))
 
 
 def is_linear(node: Node) -> bool:
-    if isinstance(node, float) or node[0] in QUANTITIES:
+    if type(node) is not tuple or is_leaf(node):
         return True
-    scaled = node[0] == "*" and any(isinstance(factor, float) for factor in node[1:])
+    scaled = node[0] == "*" and sum(type(factor) is tuple for factor in node[1:]) == 1
     return (scaled or node[0] == "+") and all(map(is_linear, node[1:]))
 
 
-def linearise(node: Node, values: Mapping[str, Any]) -> tuple[Any, dict[Leaf, Any]]:
-    """The node's value, and its derivative by each leaf."""
-    if isinstance(node, float):
+def linearise(node: Node, values: Values) -> tuple[float, dict[Leaf, float]]:
+    """The node's value, and its derivative by each leaf. A kink follows its leading argument."""
+    if type(node) is not tuple:
         return node, {}
-    if node[0] in QUANTITIES:
+    if type(node[1]) is int:
         return values[node[0]][node[1]], {node: 1.0}
-    operands, gradients = zip(*(linearise(part, values) for part in node[1:]), strict=True)
-    first = operands[0]
-    match node[0]:
-        case "+":
-            value, slopes = sum(operands), [1.0] * len(operands)
-        case "*":
-            value, slopes = first * operands[1], [operands[1], first]
-        case "**":
-            exponent = operands[1]
-            value, slopes = np.power(first, exponent), [exponent * np.power(first, exponent - 1), 0]
-        case "log":
-            value, slopes = np.log(first), [np.reciprocal(first)]
-        case _:
-            value, slopes = np.exp(first), [np.exp(first)]
-    total: dict[Leaf, Any] = {}
-    for slope, gradient in zip(slopes, gradients, strict=True):
+    operands, gradients = zip(*[linearise(part, values) for part in node[1:]], strict=True)
+    value = NUMPY[node[0]](*operands)
+    total: dict[Leaf, float] = {}
+    for slope, gradient in zip(_slopes(node[0], operands), gradients, strict=True):
         for leaf, derivative in gradient.items():
             total[leaf] = total.get(leaf, 0.0) + slope * derivative
     return value, total
 
 
+def _slopes(operation: str, operands: tuple[float, ...]) -> list[Any]:
+    if operation == "+":
+        return [1.0] * len(operands)
+    if operation == "*":
+        before = accumulate(operands[:-1], operator.mul, initial=1.0)
+        after = list(accumulate(operands[:0:-1], operator.mul, initial=1.0))
+        return [left * right for left, right in zip(before, after[::-1], strict=True)]
+    if operation == "**":
+        base, exponent = operands
+        return [exponent * np.power(base, exponent - 1), 0.0]
+    if operation in KINKS:
+        leader = np.argmax(KINKS[operation] * np.array(operands))
+        return [float(place == leader) for place in range(len(operands))]
+    return [ATOMS[operation].slope(operands[0])]
+
+
+def size(gradient: Mapping[Leaf, float], magnitudes: Values) -> float:
+    """Σ |leaf · ∂/∂leaf|: how much moves when every leaf moves by its own magnitude."""
+    terms = (abs(slope * magnitudes[kind][user]) for (kind, user), slope in gradient.items())
+    return float(sum(term for term in terms if term < np.inf))
+
+
 def render(node: Node) -> str:
-    """The node as Python code over `v`."""
-    if isinstance(node, float):
+    """A traced node as Python code over `v`. Stored studies are recognised by this text."""
+    if type(node) is not tuple:
         return repr(node) if node >= 0 else f"({node!r})"
-    kind, *arguments = node
-    if kind in QUANTITIES:
-        return f"v.{kind}[{arguments[0]}]"
-    if kind in ("log", "exp"):
-        return f"np.{kind}({render(arguments[0])})"
-    return "(" + f" {kind} ".join(map(render, arguments)) + ")"
+    if is_leaf(node):
+        return f"v.{node[0]}[{node[1]}]"
+    operation, *parts = node[0], *map(render, node[1:])
+    if operation == "*":
+        return "(" + " * (".join(parts[:-1]) + f" * {parts[-1]}" + ")" * (len(parts) - 1)
+    if operation in ("+", "**"):
+        return "(" + f" {operation} ".join(parts) + ")"
+    if operation in KINKS:
+        return f"np.{operation}(np.hstack([{', '.join(parts)}]))"
+    return f"np.{operation}({parts[0]})"

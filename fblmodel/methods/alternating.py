@@ -1,25 +1,30 @@
 """The default method: error steps and power steps in turn, from several served sets."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fblmodel.errors import SolverError
-from fblmodel.inputs import Array
-from fblmodel.language.relation import on_error
-from fblmodel.problem.figures import objective, silent_errors
+from fblmodel.problem.fast_paths import theorem_obstacle
+from fblmodel.problem.figures import is_feasible, score, score_size, silent_errors
 from fblmodel.problem.infeasibility import refuse_if_infeasible
-from fblmodel.problem.problem import Problem
-from fblmodel.search.sets import Record, search
+from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.search.record import Record
+from fblmodel.search.sets import search
 from fblmodel.steps.answers import Answer, Check
-from fblmodel.steps.base import Proposal
-from fblmodel.steps.cross_check import check_error_step, error_disagreement, raise_if_failed
+from fblmodel.steps.base import Stepper
+from fblmodel.steps.cross_check import (
+    check_error_step,
+    check_whole,
+    error_disagreement,
+    raise_if_failed,
+)
 from fblmodel.steps.error_step import error_step
 from fblmodel.steps.power_step import joint_step, power_step
 from fblmodel.steps.settings import Clock, Settings
 
 _SETTLED = 1e-6  # relative change of the errors
-_NOISE = 1e-8  # a change of the objective that solvers' tolerances can explain
+_NOISE = 1e-8  # a relative change of the score that solvers' tolerances can explain
+# How a step ends where the rules leave it no room to move.
+_CORNERED = ("infeasible", "locally_infeasible", "violation", "unsettled")
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
@@ -33,7 +38,7 @@ class _Alternation:
             problem, settings.error_solver or "clarabel", settings.error_options
         )
         self.powers = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
-        self.joint = joint_step() if on_error(problem.relations) else None
+        self.joint = joint_step(problem) if theorem_obstacle(problem) else None
         self.max_iterations = settings.max_iterations or 100
         self.strict = settings.cross_check is not False
         self.record = Record(problem)
@@ -44,9 +49,10 @@ class _Alternation:
     def run(self) -> Answer:
         problem, record = self.problem, self.record
         refuse_if_infeasible(problem)
-        record.offer_silence(silent_errors(problem))
+        record.offer_silence(problem.allocation(0 * problem.caps, silent_errors(problem)))
+        silence_wins = problem.is_tradeoff and problem.weight == 0 and record.best is not None
         try:
-            if problem.weight > 0 or record.best is None:
+            if not silence_wins:
                 search(record, self._move_jointly if self.joint else self._alternate)
             if self.joint and record.solved:
                 self._confirm()
@@ -56,72 +62,79 @@ class _Alternation:
             self.status = "time_limit"
             record.notes.append(f"{failure} This is the best feasible point found by then.")
         assert record.best is not None  # the search raises otherwise
-        if not self.checks and self.status == "converged":
-            self._check("none", record.best)
+        if self.joint:
+            self._note(check_whole(problem, record.best), record.best, self.status == "converged")
+        elif not self.checks and self.status == "converged":
+            self._note(check_error_step(problem, "none", record.best), record.best)
         solvers = {"error": self.errors.name, "power": self.powers.name}
+        solvers |= {"joint": self.joint.name} if self.joint else {}
         return Answer(
-            record.best.power,
-            record.best.error,
-            solvers | ({"joint": self.joint.name} if self.joint else {}),
-            self.status,
-            notes=tuple(record.notes),
-            steps=record.steps,
-            checks=self.checks,
-            prices=record.best.prices,
+            record.best, solvers, self.status, None, tuple(record.notes), record.steps, self.checks
         )
 
-    def _alternate(self, power: Array, error: Array) -> None:
+    def _alternate(self, start: Allocation) -> Allocation:
         """From one start until the errors settle. The start itself is never an answer."""
-        point = self._error_step(Proposal(power, error))
-        self.record.offer(point, "error", self.errors.name, eligible=False)
+        record, point = self.record, self._error_step(start)
+        record.offer(point, "error", self.errors.name, eligible=False)
         value = -np.inf
         for _ in range(self.max_iterations):
-            powered = self._power_step(point)
-            if self.record.offer(powered, "power", self.powers.name) < value - _NOISE:
-                return  # the step went downhill, so this start has nothing more to give
+            powered = self._step(self.powers, point)
+            if record.offer(powered, "power", self.powers.name) < value - _NOISE:
+                return point  # the step went downhill, so this start has nothing more to give
             point = self._error_step(powered)
-            previous, value = value, self.record.offer(point, "error", self.errors.name)
+            previous, value = value, record.offer(point, "error", self.errors.name)
             moved = error_disagreement(point.power, point.error, powered.error)[0]
             if moved <= _SETTLED or value <= previous:
-                return
+                return point
         self.status = "iteration_limit"
+        return point
 
-    def _move_jointly(self, power: Array, error: Array) -> None:
+    def _move_jointly(self, start: Allocation) -> Allocation:
         assert self.joint is not None
-        self.record.offer(self.joint.run(self.problem, power, error, self.clock), "joint", "ipopt")
+        point = self.joint.run(self.problem, start, self.clock).point
+        self.record.offer(point, "joint", self.joint.name, is_feasible(self.problem, point))
+        return point
 
     def _confirm(self) -> None:
         """Put the best joint point through both steps, and move on from it if either gains."""
         for _ in range(self.max_iterations):
-            best, value = self.record.best, self.record.value
-            assert best is not None
-            for name, stepper, step in (
-                ("error", self.errors, self._error_step),
-                ("power", self.powers, self._power_step),
-            ):
-                point = step(best)
-                gains = objective(self.problem, point.power, point.error) > value + _NOISE
-                self.record.offer(point, name, stepper.name, eligible=gains)
-                if gains:
-                    self._move_jointly(point.power, point.error)
-                    break
-            else:
+            if not self._gains("error", self.errors) and not self._gains("power", self.powers):
                 return
         self.status = "iteration_limit"
 
-    def _error_step(self, point: Proposal) -> Proposal:
-        found = self.errors.run(self.problem, point.power, point.error, self.clock)
-        self._check(self.errors.name, found)
-        return replace(found, prices=point.prices)
+    def _gains(self, name: str, stepper: Stepper) -> bool:
+        problem, record, best = self.problem, self.record, self.record.best
+        assert best is not None
+        gains = False
+        try:
+            point = self._step(stepper, best)
+            gains = score(problem, point) > record.score + _NOISE * score_size(problem, best)
+            gains = gains and is_feasible(problem, point)
+            record.offer(point, name, stepper.name, eligible=gains)
+            if gains:
+                self._move_jointly(point)
+        except SolverError as failure:
+            if failure.status == "time_limit" or not (gains or failure.status in _CORNERED):
+                raise
+            if not gains:
+                if stepper.is_users:
+                    raise
+                record.notes.append(f"The {name} step could not move from the answer: {failure}")
+        return gains
 
-    def _power_step(self, point: Proposal) -> Proposal:
-        found = self.powers.run(self.problem, point.power, point.error, self.clock)
+    def _step(self, stepper: Stepper, start: Allocation) -> Allocation:
+        found = stepper.run(self.problem, start, self.clock)
         if found.status in ("time_limit", "iteration_limit"):
             self.status = found.status
-        return found
+        return found.point
 
-    def _check(self, solver: str, point: Proposal) -> None:
-        checks = check_error_step(self.problem, solver, point.power, point.error)
+    def _error_step(self, start: Allocation) -> Allocation:
+        point = self._step(self.errors, start)
+        self._note(check_error_step(self.problem, self.errors.name, point), point)
+        return point
+
+    def _note(self, checks: list[Check], point: Allocation, binding: bool = True) -> None:
         self.checks += checks
-        if self.strict:
-            raise_if_failed(checks, solver, point.power)
+        if self.strict and binding:
+            who = "The answer" if self.joint else f"The error step by {self.errors.name}"
+            raise_if_failed(checks, who, self.problem, point)

@@ -1,32 +1,59 @@
-"""The baselines. `full_snr` is draws × users; "minmax" gives everyone the strictest cap."""
+"""The baselines, for a block of draws. "minmax" gives everyone the strictest cap."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fblmodel.inputs import Array
+from fblmodel.problem.figures import is_feasible
+from fblmodel.problem.poles import undefined
 from fblmodel.problem.problem import Problem
-from fblmodel.steps.answers import Allocations, Answer
+from fblmodel.steps.answers import Answer, Answers
+from fblmodel.steps.cross_check import check_error_step, raise_if_failed
+from fblmodel.steps.error_step import error_step
 from fblmodel.steps.power_step import power_step
 from fblmodel.steps.settings import Clock, Settings
 from fblmodel.theory import theorem
-from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
+
+PowerRule = Callable[[Problem], Array]
 
 
-def waterfill(problem: Problem, full_snr: Array, _: Settings) -> Allocations:
-    return _with_theorem(problem, full_snr, waterfill_shares(full_snr))
+def equal_power(problem: Problem) -> Array:
+    return np.full_like(problem.full_snr, problem.budget * (1 / problem.users))
 
 
-def equal_power(problem: Problem, full_snr: Array, _: Settings) -> Allocations:
-    return _with_theorem(problem, full_snr, np.full_like(full_snr, 1 / full_snr.shape[1]))
+def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Answers:
+    power = rule(problem)
+    return Answers.converged(problem.allocation(power, theorem.completed(problem.tradeoff(power))))
 
 
-def waterfill_minmax(problem: Problem, full_snr: Array, _: Settings) -> Allocations:
-    power = problem.budget * waterfill_shares(full_snr)
-    return Allocations.converged(power, np.full_like(power, problem.caps.min()))
+def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
+    """For one draw, under an objective that Theorem 1 does not cover."""
+    start = problem.allocation(rule(problem), problem.caps)
+    if not is_feasible(problem, start):
+        raise undefined(problem, start)
+    step = error_step(problem, "clarabel")
+    point = step.run(problem, start, Clock()).point
+    checks = check_error_step(problem, step.name, point)
+    raise_if_failed(checks, f"The error step by {step.name}", problem, point)
+    return Answer(point, {"error": step.name}, checks=checks, free=("error",))
 
 
-def optimal_power_minmax(problem: Problem, full_snr: Array, settings: Settings) -> Allocations:
+def waterfill_minmax(problem: Problem, _: Settings) -> Answers:
+    power = problem.waterfilling()
+    return Answers.converged(problem.allocation(power, np.full_like(power, problem.caps.min())))
+
+
+def scored_waterfill_minmax(problem: Problem, _: Settings) -> Answer:
+    """For one draw, under an objective that may be undefined there."""
+    point = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
+    if not is_feasible(problem, point):
+        raise undefined(problem, point)
+    return Answer(point)
+
+
+def optimal_power_minmax(problem: Problem, settings: Settings) -> Answers:
     """Globally optimal power: the joint optimum for ω = 1 with every cap at the strictest.
 
     That proves nothing about the scenario's own objective, so no bound is passed on.
@@ -34,20 +61,15 @@ def optimal_power_minmax(problem: Problem, full_snr: Array, settings: Settings) 
     from fblmodel.methods.proven import optimum
 
     strict = np.full_like(problem.caps, problem.caps.min())
-    found = optimum.solve(problem.variant(weight=1.0, max_error=strict), full_snr, settings)
+    found = optimum.solve(problem.variant(weight=1.0, max_error=strict), settings)
     found.status[found.status == "optimal"] = "converged"
-    return replace(found, upper_bound=None)
+    return replace(found, bound=None)
 
 
 def local_power_minmax(problem: Problem, settings: Settings) -> Answer:
     """The paper's second baseline: one power step from water-filling, by the chosen solver."""
     step = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
-    error = np.full_like(problem.caps, problem.caps.min())
-    found = step.run(problem, problem.waterfilling(), error, Clock(settings.time_limit))
+    start = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
+    found = step.run(problem, start, Clock(settings.time_limit))
     status = "converged" if found.status == "optimal" else found.status
-    return Answer(found.power, error, {"power": step.name}, status)
-
-
-def _with_theorem(problem: Problem, full_snr: Array, share: Array) -> Allocations:
-    error = theorem.completed(problem.tradeoff(full_snr * share, shannon_sum_rate(full_snr)))
-    return Allocations.converged(problem.budget * share, error)
+    return Answer(found.point, {"power": step.name}, status)

@@ -8,60 +8,103 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fblmodel.errors import InputError
-from fblmodel.problem.bounds import simple_bounds
-from fblmodel.problem.figures import rate_price, silent_errors
+from fblmodel.inputs import Array
+from fblmodel.language import tree
+from fblmodel.problem.figures import is_feasible, score, silent_errors
 from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.problem.poles import unbounded
 from fblmodel.problem.problem import Problem
 from fblmodel.steps.answers import Answer
 from fblmodel.steps.settings import Clock, Settings
-from fblmodel.theory import rates
 
 _Z_DECADES = 8
 _MAX_WORK = 5e9  # rates summed: some ten seconds
 _MAX_TABLE = 2e7  # rates stored
+_TABULATED = ("power", "error", "snr", "rate", "bits")
 _BLOCK = 200_000  # grid points scored at once
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    users, caps = problem.users, problem.caps
-    bounds = simple_bounds(problem)
-    # Without limits an optimum spends all or nothing. With them, a last part holds the rest.
-    parts = users + bool((bounds.limit < problem.budget).any())
+    users, caps, bounds = problem.users, problem.caps, problem.bounds
+    # The trade-off spends all or nothing, unless limits stop it. Else a last part holds the rest.
+    parts = users + bool(not problem.is_tradeoff or (bounds.limit < problem.budget).any())
     steps = settings.power_steps or {1: 1000, 2: 1000, 3: 200, 4: 50}.get(parts, 20)
     per_decade = settings.z_steps or 20
-    _refuse_if_too_large(users, parts, steps, _Z_DECADES * per_decade + 1 + len(set(caps)))
+    counts_z = problem.is_tradeoff or "error" in tree.quantities(problem.score)
+    z_points = (_Z_DECADES * per_decade + 1 + len(set(caps))) if counts_z else 1
+    _refuse_if_too_large(users, parts, steps, z_points)
     refuse_if_infeasible(problem)
     clock = Clock(settings.time_limit)
 
     z = np.union1d(caps.max() * np.logspace(-_Z_DECADES, 0, _Z_DECADES * per_decade + 1), caps)
-    z = z[::-1]  # so that a tie goes to the loosest
+    z = z[::-1] if counts_z else z[-1:]  # so that a tie goes to the loosest
     levels = problem.budget * (np.arange(steps + 1) / steps)
-    q = rates.backoff(np.minimum(z, caps[:, None, None]), problem.blocklength)
-    rate = rates.two_term(problem.snr(levels[:, None]).T[:, :, None], q)  # user × level × z
-    floor, limit = bounds.floor[:, None, None], bounds.limit[:, None, None]
-    fits = (levels[:, None] <= limit) & ((rate >= floor) | (floor == 0))
-    worth = np.where(fits, rate_price(problem) * rate, -np.inf)
-    reliability = (1 - problem.weight) * (1 - z / caps.max())
-
-    best = -np.inf if bounds.floor.any() else 1 - problem.weight
-    power, error = np.zeros(users), silent_errors(problem)
+    grid = _Grid(problem, levels, z)
+    silence = problem.allocation(np.zeros(users), silent_errors(problem))
+    best, point = score(problem, silence) if is_feasible(problem, silence) else -np.inf, silence
     for splits in _splits(steps, parts, max(_BLOCK // len(z), 1)):
         clock.remaining()
-        values = reliability + worth[0][splits[:, 0]]
-        for user in range(1, users):
-            values += worth[user][splits[:, user]]
+        values = grid.scores(splits)
         row, column = np.unravel_index(values.argmax(), values.shape)
         if values[row, column] > best:
             best = values[row, column]
-            power, error = levels[splits[row, :users]], np.minimum(z[column], caps)
-    resolution = (
-        f"power in steps of 1/{steps} of the budget; z at each cap and at {per_decade} points a "
-        f"decade, over {_Z_DECADES} decades below the loosest cap"
-    )
+            point = problem.allocation(levels[splits[row, :users]], np.minimum(z[column], caps))
+    resolution = f"power in steps of 1/{steps} of the budget"
+    if counts_z:
+        resolution += (
+            f"; z at each cap and at {per_decade} points a decade, over {_Z_DECADES} decades "
+            "below the loosest cap"
+        )
+    if best == np.inf:
+        raise unbounded(problem, point)
     if best == -np.inf:
         reason = f"no point of the grid fits ({resolution})"
-        raise infeasible(problem, problem.relations, reason, proven=False)
-    return Answer(power, error, {}, notes=(f"Resolution: {resolution}.",))
+        raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=False)
+    return Answer(point, notes=(f"Resolution: {resolution}.",))
+
+
+class _Grid:
+    """The score on levels × z. Terms of one user are tabulated, and the rest computed."""
+
+    def __init__(self, problem: Problem, levels: Array, z: Array) -> None:
+        power = np.broadcast_to(levels[:, None, None], (len(levels), 1, problem.users))
+        values = problem.values(
+            problem.allocation(power, np.minimum(z[:, None], problem.caps)[None])
+        )
+        # Each is user × level × z.
+        self._tables = {kind: np.moveaxis(values[kind], -1, 0) for kind in _TABULATED}
+        rate, bounds = self._tables["rate"], problem.bounds
+        floor, limit = bounds.served_floor[:, None, None], bounds.limit[:, None, None]
+        excused = (floor == 0) | ((levels[:, None] == 0) & (bounds.floor[:, None, None] == 0))
+        fits = (levels[:, None] <= limit) & ((rate >= floor) | excused)
+        self._own = np.where(fits, 0.0, -np.inf)
+        self._shared = []
+        with np.errstate(all="ignore"):
+            for term, factor in problem.goal.terms.items():
+                owners = {user for _, user in tree.leaves(term)}
+                if len(owners) == 1:
+                    self._own[owners.pop()] += factor * tree.evaluate(term, self._tables)
+                elif tree.quantities(term) == {"error"}:
+                    self._own[0] += factor * tree.evaluate(term, self._tables)
+                else:
+                    self._shared.append(("*", factor, term))
+        self._own[np.isnan(self._own)] = -np.inf
+
+    def scores(self, splits: NDArray[np.int64]) -> Array:
+        """Splits × z; −∞ where a point is infeasible."""
+        users = range(len(self._own))
+        with np.errstate(all="ignore"):
+            total = self._own[0][splits[:, 0]]
+            for user in users[1:]:
+                total += self._own[user][splits[:, user]]
+            if not self._shared:
+                return total  # type: ignore[no-any-return]
+            values = {
+                kind: table if kind == "error" else [table[i][splits[:, i]] for i in users]
+                for kind, table in self._tables.items()
+            }
+            total += tree.evaluate(("+", *self._shared), values)
+        return np.where(np.isnan(total), -np.inf, total)
 
 
 def _refuse_if_too_large(users: int, parts: int, steps: int, z_points: int) -> None:

@@ -21,23 +21,26 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     )
     powers = power_step(problem, "augmented-lagrangian")
     clock = Clock(settings.time_limit)
-    power, error = problem.waterfilling(), problem.caps
+    point = problem.allocation(problem.waterfilling(), problem.caps)
     steps: list[Step] = []
     checks: list[Check] = []
 
     def log(step: str, solver: str) -> None:
-        value = objective(problem, power, error)
-        steps.append(Step(1, step, solver, value, value, float(error.max())))
+        value = objective(problem, point)
+        steps.append(Step(1, step, solver, value, value, float(point.error.max())))
 
     status = "iteration_limit"
     for iteration in range(settings.max_iterations or 50):
-        previous, error = error, errors.run(problem, power, error, clock).error
-        checks += check_error_step(problem, errors.name, power, error)
+        previous, point = point, errors.run(problem, point, clock).point
+        checks += check_error_step(problem, errors.name, point)
         log("error", errors.name)
-        if iteration and error_disagreement(power, error, previous)[0] <= _SETTLED:
+        if (
+            iteration
+            and error_disagreement(point.power, point.error, previous.error)[0] <= _SETTLED
+        ):
             status = "converged"
             break
-        power = powers.run(problem, power, error, clock).power
+        point = powers.run(problem, point, clock).point
         log("power", powers.name)
     solvers = {"error": errors.name, "power": powers.name}
-    return Answer(power, error, solvers, status, steps=steps, checks=checks)
+    return Answer(point, solvers, status, steps=steps, checks=checks)

@@ -1,20 +1,24 @@
-"""The objective and the reported figures. Users lie along the last axis."""
+"""The value and the feasibility of an allocation, and the reported figures."""
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fblmodel.inputs import Array
-from fblmodel.language.relation import Point, violated
-from fblmodel.problem.problem import Problem
+from fblmodel.language import objectives, tree
+from fblmodel.language.relation import violated
+from fblmodel.language.simplify import simplify, vanishes
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.theory import rates
-from fblmodel.theory.waterfilling import shannon_sum_rate
 
 
 class Figures(NamedTuple):
-    """Rates are in nats per channel use."""
+    """Rates are in nats per channel use. Users lie along the last axis."""
 
     snr: Array
+    two_term_rate: Array  # f
+    bits: Array  # L f / log 2
     rate: Array  # f + log(L)/L for a served user, else 0
     served: Any  # f > 0
     objective: Any
@@ -23,52 +27,86 @@ class Figures(NamedTuple):
     paper_throughput: Any  # the same with f + log(L)/L for every user, as the paper has it
 
 
-def rate_price(problem: Problem, shannon: Any = None) -> Any:
-    """ω / SR∞, the worth of one nat of sum rate; 0 where no user has any gain."""
-    shannon = problem.shannon_sum_rate if shannon is None else shannon
-    return problem.weight / np.where(shannon > 0, shannon, np.inf)
-
-
-def _weigh(problem: Problem, price: Any, two_term: Array, error: Array) -> Any:
-    reliability = 1 - error.max(axis=-1) / problem.caps.max()
-    sum_rate = np.where(price > 0, two_term.sum(axis=-1), 0.0)  # no NaN from 0 · ∞
-    return price * sum_rate + (1 - problem.weight) * reliability
-
-
-def point(problem: Problem, power: Array, error: Array) -> Point:
-    """The numbers that a constraint's rule sees."""
-    q = rates.backoff(error, problem.blocklength)
-    return {"power": power, "error": error, "rate": rates.two_term(problem.snr(power), q)}
-
-
-def objective(problem: Problem, power: Array, error: Array) -> float:
-    """ω Σ f(x_i, ε_i) / SR∞ + (1 − ω) (1 − max ε_i / max ε̄_i)."""
-    two_term = point(problem, power, error)["rate"]
-    return float(_weigh(problem, rate_price(problem), two_term, error))
-
-
-def measure(problem: Problem, full_snr: Array, power: Array, error: Array) -> Figures:
-    snr = full_snr * (power / problem.budget)
-    two_term = rates.two_term(snr, rates.backoff(error, problem.blocklength))
-    literal = two_term + rates.THIRD_ORDER["paper"](problem.blocklength)
-    served = two_term > 0
+def measure(problem: Problem, allocation: Allocation) -> Figures:
+    """For one draw or for a block."""
+    values, error = problem.values(allocation), allocation.error
+    literal = values["rate"] + rates.THIRD_ORDER["paper"](allocation.blocklength)
+    served = values["rate"] > 0
     rate = np.where(served, literal, 0.0)
     return Figures(
-        snr=snr,
+        snr=values["snr"],
+        two_term_rate=values["rate"],
+        bits=values["bits"],
         rate=rate,
         served=served,
-        objective=_weigh(problem, rate_price(problem, shannon_sum_rate(full_snr)), two_term, error),
+        objective=_objective(problem, values),
         sum_rate=rate.sum(axis=-1),
         throughput=(rate * (1 - error)).sum(axis=-1),
         paper_throughput=(literal * (1 - error)).sum(axis=-1),
     )
 
 
-def is_feasible(problem: Problem, power: Array, error: Array) -> bool:
-    """Whether the point meets the scenario's constraints (the budget and caps aside)."""
-    return not violated(problem.relations, point(problem, power, error))
+def _objective(problem: Problem, values: dict[str, Array]) -> Any:
+    if problem.is_tradeoff:
+        counted = np.where(np.asarray(problem.rate_price)[..., None] > 0, values["rate"], 0.0)
+        v = SimpleNamespace(rate=counted, error=values["error"])  # no NaN from 0 · ∞
+        return objectives.tradeoff(v, problem.terms)
+    with np.errstate(all="ignore"):
+        if problem.gains.ndim == 1:
+            return problem.sense * tree.evaluate(problem.goal.node, values) + 0.0
+        by_user = {quantity: array.T for quantity, array in values.items()}
+        return tree.evaluate(simplify(problem.objective).node, by_user) + np.zeros(
+            len(problem.gains)
+        )
+
+
+def objective(problem: Problem, allocation: Allocation) -> float:
+    """In the user's own units and sign."""
+    return float(_objective(problem, problem.values(allocation)))
+
+
+def score(problem: Problem, allocation: Allocation) -> float:
+    """Higher is better, and −∞ is undefined. It is ± the objective, less a constant."""
+    with np.errstate(all="ignore"):
+        value = float(tree.evaluate(problem.score, problem.values(allocation)))
+    return -np.inf if np.isnan(value) or not problem.goal.constant > -np.inf else value
+
+
+def score_size(problem: Problem, allocation: Allocation) -> float:
+    """The size of the score's terms, against which a change in it is judged."""
+    values = problem.values(allocation)
+    with np.errstate(all="ignore"):
+        value, gradient = tree.linearise(problem.score, values)
+        return max(tree.size(gradient, values), abs(value) if np.isfinite(value) else 0.0)
+
+
+def lead(problem: Problem, value: float, other: float) -> float:
+    """By how much one objective beats another, or 0.
+
+    That is absolute for the trade-off, in the logarithm for an error, and else relative.
+    """
+    difference = max(problem.sense * (value - other), 0.0)
+    if problem.is_tradeoff or not difference:
+        return difference
+    if is_error_like(problem) and value * other > 0:
+        logarithms = np.log(abs(value)), np.log(abs(other))
+        return float(abs(logarithms[0] - logarithms[1]) / max(*map(abs, logarithms), 1.0))
+    return difference / max(abs(value), abs(other)) if np.isfinite(difference) else np.inf
+
+
+def is_error_like(problem: Problem) -> bool:
+    """Whether the objective goes to 0 with the errors."""
+    return vanishes(problem.goal.node)
+
+
+def is_feasible(problem: Problem, allocation: Allocation) -> bool:
+    """Whether the constraints hold and the objective is defined (the budget and caps aside)."""
+    broken = violated((*problem.relations, *problem.domain), problem.values(allocation))
+    return not broken and score(problem, allocation) > -np.inf
 
 
 def silent_errors(problem: Problem) -> Array:
-    """The errors reported when nobody transmits: 0, or the caps where ω = 1."""
-    return problem.caps * float(problem.weight == 1)
+    """The errors reported when nobody transmits: 0, or the caps where errors cost nothing."""
+    if problem.is_tradeoff:
+        return problem.caps * float(problem.weight == 1)
+    return problem.caps * float("error" not in tree.quantities(problem.score))

@@ -8,11 +8,8 @@ from scipy.optimize import linprog
 from fblmodel.errors import InfeasibleError
 from fblmodel.inputs import Array
 from fblmodel.language.relation import Relation, quoted_names
-from fblmodel.problem.bounds import floor_power, simple_bounds
-from fblmodel.problem.figures import point
 from fblmodel.problem.problem import Problem
-
-_MARGIN = 1e-9  # relative; a smaller shortfall may be rounding, and proves nothing
+from fblmodel.problem.ranges import MARGIN, Reach
 
 
 def infeasible(
@@ -20,9 +17,10 @@ def infeasible(
 ) -> InfeasibleError:
     users = [problem.labels[i] for i in sorted({i for r in relations for i in r.users})]
     listed = ", ".join(users[:12]) + (f" and {len(users) - 12} more" if len(users) > 12 else "")
+    whom = f" on user{'s' * (len(users) > 1)} {listed}" if users else ""
     verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
     return InfeasibleError(
-        f"{verdict}: {quoted_names(relations)} on user{'s' * (len(users) > 1)} {listed}: {reason}.",
+        f"{verdict}: {quoted_names(relations)}{whom}: {reason}.",
         proven,
         list(dict.fromkeys(relation.name for relation in relations)),
         users,
@@ -31,78 +29,50 @@ def infeasible(
 
 def refuse_if_infeasible(problem: Problem, error: Array | None = None) -> None:
     """Raise where infeasibility can be proven: at these errors, or else at any."""
-    if not problem.relations:
+    if not problem.relations and not problem.domain:
         return
-    bounds = simple_bounds(problem)
-    loosest, tighteners = _loosest_errors(problem) if error is None else (error, [])
-    need = floor_power(problem, bounds.floor, loosest)
+    reach, bounds = Reach(problem, error), problem.bounds
+    need = np.where(reach.required, reach.need, 0.0)
     when = "even at the loosest errors" if error is None else "at these errors"
 
-    def behind(users: Iterable[int], *kinds: str) -> list[Relation]:
-        """The floors and limits of these users, and the rules that tighten their errors."""
+    def behind(users: Iterable[int], limits: bool = False) -> list[Relation]:
+        """What gives these users their floors or limits, and what tightens their errors."""
         group = set(users)
-        simple = [r for r in problem.relations if r.quantities <= set(kinds)]
-        simple = [r for r in simple if r not in bounds.others]
-        return [r for r in simple + tighteners if group.intersection(r.users)]
+        causes = [*bounds.floor_rules, *bounds.limit_rules * limits, *reach.tighteners]
+        return [relation for relation in causes if group.intersection(relation.users)]
 
-    if need.sum() > problem.budget * (1 + _MARGIN):
+    if need.sum() > problem.budget * (1 + MARGIN):
         reason = (
-            f"these floors need {need.sum():.4g} of power {when}; "
-            f"the budget is {problem.budget:.4g}"
+            f"these floors need {_apart(need.sum(), problem.budget)} of power {when}; "
+            f"the budget is {_apart(problem.budget, need.sum())}"
         )
-        raise infeasible(problem, behind(np.flatnonzero(need), "rate"), reason, proven=True)
-    if over := np.flatnonzero(need > bounds.limit * (1 + _MARGIN)).tolist():
+        raise infeasible(problem, behind(np.flatnonzero(need)), reason, proven=True)
+    if over := np.flatnonzero(need > bounds.limit * (1 + MARGIN)).tolist():
         reason = "; ".join(
             f"the floor of user {problem.labels[user]} needs {need[user]:.4g} of power {when}, "
             f"and its limit is {bounds.limit[user]:.4g}"
             for user in over[:3]
         )
-        raise infeasible(problem, behind(over, "rate", "power"), reason, proven=True)
+        raise infeasible(problem, behind(over, limits=True), reason, proven=True)
 
-    top_rate = np.maximum(point(problem, bounds.limit, loosest)["rate"], 0)
-    ranges = {
-        "power": (need, bounds.limit),
-        "error": (0 * loosest if error is None else error, loosest),
-        "rate": (np.where(bounds.floor > 0, bounds.floor, -np.inf), top_rate),
-    }
-    for relation in bounds.others:
-        if shortfall := _least_violation(relation, ranges):
-            culprits = [relation, *behind(relation.users, "rate", "power")]
-            reason = f"{relation.name!r} falls short by {shortfall:.4g} at best"
-            raise infeasible(problem, culprits, reason, proven=True)
+    ranges = reach.ranges(reach.required, reach.able)
+    for relation in (*bounds.others, *problem.domain):
+        if shortfall := reach.shortfall(relation, ranges):
+            how = (
+                f"falls short by {shortfall:.4g} at best" if shortfall < np.inf else "is undefined"
+            )
+            culprits = [relation, *behind(relation.users, limits=True)]
+            raise infeasible(problem, culprits, f"{relation.name!r} {how}", proven=True)
     if conflict := _conflict_in_power(problem, bounds.others, need, bounds.limit):
-        culprits = conflict + behind(np.flatnonzero(need), "rate")
+        culprits = conflict + behind(np.flatnonzero(need))
         reason = f"no powers within the budget of {problem.budget:.4g} meet them together"
         raise infeasible(problem, culprits, reason, proven=True)
 
 
-def _loosest_errors(problem: Problem) -> tuple[Array, list[Relation]]:
-    """The caps, lowered by each rule Σ w_i ε_i ≤ c with w > 0, and the rules that lower them."""
-    loosest, tighteners = problem.caps.copy(), []
-    for relation in problem.relations:
-        constant, factors = relation.linear_form or (0.0, {})
-        if relation.quantities == {"error"} and constant < 0 < min(factors.values(), default=0):
-            before = loosest.copy()
-            for (_, user), factor in factors.items():
-                loosest[user] = min(loosest[user], -constant / factor)
-            if (loosest < before).any():
-                tighteners.append(relation)
-    return loosest, tighteners
-
-
-def _least_violation(relation: Relation, ranges: dict[str, tuple[Array, Array]]) -> float:
-    """By how much a linear relation fails with every variable at its most helpful end."""
-    if relation.linear_form is None:
-        return 0.0
-    constant, factors = relation.linear_form
-    for sign in relation.signs:
-        least = sign * constant + sum(
-            min(sign * factor * end[user] for end in ranges[kind])
-            for (kind, user), factor in factors.items()
-        )
-        if least > _MARGIN * abs(constant):
-            return float(least)
-    return 0.0
+def _apart(value: float, other: float) -> str:
+    """`value` with enough digits to tell it from `other`."""
+    digits = next(n for n in range(4, 18) if f"{value:.{n}g}" != f"{other:.{n}g}")
+    return f"{value:.{digits}g}"
 
 
 def _conflict_in_power(
@@ -111,8 +81,8 @@ def _conflict_in_power(
     """The linear power rules that clash, from the multipliers of a least-violation LP."""
     rows, sides, owners = [], [], []
     for relation in relations:
-        constant, factors = relation.linear_form or (0.0, {})
-        if relation.quantities == {"power"} and factors:
+        constant, factors = relation.form
+        if relation.quantities == {"power"} and relation.is_linear:
             row = np.zeros_like(lower)
             row[[user for _, user in factors]] = list(factors.values())
             size = np.abs(row).max()

@@ -1,107 +1,153 @@
 """Feasibility and KKT residuals, computed from a point alone, with no solver's multipliers."""
 
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
 
 from fblmodel.inputs import Array
-from fblmodel.language.relation import Point
-from fblmodel.problem.figures import point, rate_price
-from fblmodel.problem.problem import Problem
+from fblmodel.language.intervals import interval
+from fblmodel.language.smooth import Chain, Tangent
+from fblmodel.language.tree import Leaf
+from fblmodel.problem.figures import score
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.theory import rates
 
 KKT_TOLERANCE = 1e-5
+EVERYTHING = ("power", "error")
+AT_THE_FLOOR = 1e-298  # solvers take no error further down
 _NEAR = 1e-3  # a constraint with more relative slack than this gets no multiplier
+_THRIFT = 1e-9  # the cost of a multiplier, so that the least is chosen where several fit
+_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
-Row = tuple[Array, float]  # a constraint's gradient and its slack, in the same scale
+Normal = tuple[dict[int, float], float]  # a constraint's gradient by column, and its slack
 
 
-def infeasibility(problem: Problem, power: Array, error: Array) -> float:
+class Fit(NamedTuple):
+    """The multipliers that best explain a point. Each is the score gained for a unit of slack."""
+
+    residual: float  # relative to the objective's own terms
+    tangent: Tangent
+    multipliers: Array  # of tangent.rows
+    budget_price: float
+
+
+def infeasibility(problem: Problem, allocation: Allocation) -> float:
     """The largest relative violation of the budget, the caps, the signs and the constraints."""
-    values = point(problem, np.maximum(power, 0), np.maximum(error, 0))
+    power, error, _ = allocation
+    clipped = allocation._replace(power=np.maximum(power, 0), error=np.maximum(error, 0))
+    values = problem.values(clipped)
     violations = [
         0.0,
         power.sum() / problem.budget - 1,
         -power.min() / problem.budget,
         (error / problem.caps).max() - 1,
         -(error / problem.caps).min(),
-        *(relation.violation(values) for relation in problem.relations),
+        *(relation.violation(values) for relation in (*problem.relations, *problem.domain)),
     ]
     return float(np.max(violations))
 
 
-def power_residual(problem: Problem, power: Array, error: Array) -> float:
-    """The relative KKT residual of the power step, in log p over the users that have power.
+def residual(problem: Problem, allocation: Allocation, free: Collection[str] = EVERYTHING) -> float:
+    return fit(problem, allocation, free).residual
 
-    A silent user needs no check: f has slope −∞ at 0, so silence is always a local optimum.
+
+def fit(problem: Problem, allocation: Allocation, free: Collection[str] = EVERYTHING) -> Fit:
+    """The KKT conditions in log p and log ε, for the decisions that are `free`.
+
+    A silent user's power needs no check: f has slope −∞ at 0, so silence is a local optimum.
     """
-    snr = problem.snr(power)
-    active = snr > 0
-    if not active.any() or problem.weight == 0:
-        return 0.0
-    q = rates.backoff(error[active], problem.blocklength)
-    gradient = np.zeros_like(power)
-    gradient[active] = snr[active] * rates.two_term_slope(snr[active], q)
-    share = power / problem.budget
-    rows = [(share, 1 - share.sum())]
-    rows += _rule_rows(problem, point(problem, power, error), {"power": power, "rate": gradient})
-    return _residual(gradient, rows, float((snr / (1 + snr)).sum()))
+    users, (power, error, _) = problem.users, allocation
+    values = problem.values(allocation)
+    tangent = problem.smooth.at(values)
+    active = (values["snr"] > 0) & (error > 0)
+    # A silent user's ε may be 0, so it moves by a unit of its own.
+    unit = np.where(active, error, np.minimum(error.max() or 1.0, problem.caps))
+    projection = tangent.project(_chain(values, unit, free), 2 * users)
+
+    owners: list[tuple[int, int]] = []
+    normals: list[Normal] = []
+    for place, (row, normal) in enumerate(zip(tangent.rows, projection.rows, strict=True)):
+        for sign in row.signs:
+            owners.append((place, sign))
+            normals.append(({k: sign * x for k, x in normal.items()}, -sign * row.value))
+    budget = dict(enumerate(power.tolist())) if "power" in free else {}
+    normals.append((budget, problem.budget - power.sum()))
+    if "error" in free:
+        above_floor = np.where(error < AT_THE_FLOOR, 0.0, error)
+        for user in range(users):
+            normals.append(({users + user: unit[user]}, problem.caps[user] - error[user]))
+            normals.append(({users + user: -unit[user]}, above_floor[user]))
+
+    left, prices = _least_residual(projection.gradient, projection.size, normals)
+    multipliers = np.zeros(len(tangent.rows))
+    for (place, sign), price in zip(owners, prices, strict=False):
+        multipliers[place] += sign * price
+    # A root has no slope to fit at 0, but nothing beats a score that has reached its own end.
+    end = np.inf if problem.is_tradeoff else interval(problem.score)[1]
+    if projection.size > 0 and end < np.inf:
+        left = min(left, (end - score(problem, allocation)) / projection.size)
+    has_infinite_rate = any(
+        values["rate"][i] == -np.inf for k, i in tangent.gradient if k == "rate"
+    )
+    return Fit(1.0 if has_infinite_rate else left, tangent, multipliers, prices[len(owners)])
 
 
-def error_residual(problem: Problem, power: Array, error: Array) -> float:
-    """The relative KKT residual of the error step, in log ε and log z."""
-    z, users = error.max(), len(error)
-    active = (problem.snr(power) > 0) & (error > 0)
-    if problem.weight > 0 and problem.snr(power)[error == 0].any():
-        return 1.0  # Q⁻¹ is infinite there
-    if z == 0:
-        return 0.0
-    unit = np.where(active, error, np.minimum(z, problem.caps))  # ε may be 0 in silence
-    rate_slope = np.zeros(users)
-    rate_slope[active] = rates.mills_ratio(rates.q_inverse(error[active]))
-    rate_slope *= rates.root_dispersion(problem.snr(power)) / np.sqrt(problem.blocklength)
-    z_cost = (1 - problem.weight) * z / problem.caps.max()
-    chain = {"error": unit, "rate": rate_slope}
-    rules = _rule_rows(problem, point(problem, power, error), chain)
+def _chain(values: dict[str, Array], unit: Array, free: Collection[str]) -> Chain:
+    """Each quantity's derivatives. The columns are log p_i, then ε_i / unit_i."""
+    snr, error, length = values["snr"], values["error"], values["blocklength"]
+    users, active = len(snr), (snr > 0) & (error > 0)
+    x, t = np.where(active, snr, 1.0), rates.q_inverse(np.where(active, error, 0.25))
+    by_power = active * x * rates.two_term_slope(x, t / np.sqrt(length))
+    by_error = active * rates.root_dispersion(x) / np.sqrt(length) * rates.mills_ratio(t)
+    bits = length / np.log(2)
+    slopes = {
+        "power": {"power": values["power"], "snr": snr, "rate": by_power, "bits": bits * by_power},
+        "error": {"error": unit, "rate": by_error, "bits": bits * by_error},
+    }
 
-    # The slacks of ε ≤ z, ε ≤ ε̄ and ε ≥ 0. Users that share them, and are in no rule, have the
-    # same conditions: merging those keeps the least-squares problem small.
-    slacks = np.column_stack([1 - error / z, (problem.caps - error) / unit, error / unit])
-    ratio = np.where(slacks[:, 0] < _NEAR, unit / z, 0.0)
-    alone = np.arange(1, users + 1) * np.any([np.zeros(users), *(row for row, _ in rules)], axis=0)
-    keys = np.column_stack([np.minimum(slacks, _NEAR), ratio, alone])
-    groups, group_of = np.unique(keys, axis=0, return_inverse=True)
+    def chain(leaf: Leaf) -> Iterable[tuple[int, float]]:
+        kind, user = leaf
+        for decision, first in (("power", 0), ("error", users)):
+            if decision in free and kind in slopes[decision]:
+                yield first + user, float(slopes[decision][kind][user])
 
-    def merged(by_user: Array, of_z: float) -> Array:
-        return np.append(np.bincount(group_of, by_user), of_z)
-
-    rows = [(merged(row, 0.0), slack) for row, slack in rules]
-    axes = np.eye(len(groups) + 1)
-    for axis, (to_z, to_cap, to_zero, share_of_z, _) in zip(axes, groups, strict=False):
-        rows += [(axis * share_of_z - axes[-1], to_z), (axis, to_cap), (-axis, to_zero)]
-    gradient = merged(rate_price(problem) * rate_slope, -z_cost)
-    return _residual(gradient, rows, float(np.abs(gradient).sum()))
+    return chain
 
 
-def _rule_rows(problem: Problem, values: Point, chain: dict[str, Array]) -> list[Row]:
-    """The near constraints' rows; `chain` has each quantity's slope in the step's variable."""
-    rows: list[Row] = []
-    for relation in problem.relations:
-        value, gradient = relation.linearise(values)
-        row = np.zeros(problem.users)
-        for (kind, user), slope in gradient.items():
-            if kind in chain and chain[kind][user]:
-                row[user] += slope * chain[kind][user]
-        if (size := np.abs(row).max()) > 0 and -value / size < _NEAR:
-            rows += [(sign * row / size, -sign * value / size) for sign in relation.signs]
-    return rows
-
-
-def _residual(gradient: Array, rows: list[Row], size: float) -> float:
-    """min over λ ≥ 0 of ‖(gradient − Σ λ_j row_j, λ_j slack_j)‖ / size."""
-    near = [(row, max(slack, 0.0)) for row, slack in rows if slack < _NEAR]
-    if size == 0 or not near:
-        return float(np.linalg.norm(gradient)) / (size or 1.0)
-    normals, slacks = zip(*near, strict=True)
-    matrix = np.vstack([np.column_stack(normals), np.diag(slacks)])
-    target = np.concatenate([gradient / size, np.zeros(len(near))])
-    return float(nnls(matrix, target, maxiter=30 * len(near))[1])
+def _least_residual(
+    gradient: dict[int, float], size: float, normals: list[Normal]
+) -> tuple[float, Array]:
+    """min over λ ≥ 0 of (‖gradient − Σ λ_j normal_j‖₁ + Σ λ_j slack_j) / size, and that λ."""
+    prices = np.zeros(len(normals))
+    if size == 0:
+        return 0.0, prices
+    scales = np.array([max(map(abs, normal.values()), default=0.0) for normal, _ in normals])
+    slacks = np.array([slack for _, slack in normals])
+    near = np.flatnonzero((scales > 0) & (slacks < _NEAR * scales))
+    entries = [
+        (column, place, value / scales[j])
+        for place, j in enumerate(near)
+        for column, value in normals[j][0].items()
+    ]
+    height = 1 + max([*gradient, *(column for column, _, _ in entries)])
+    # The parts of the residual above and below 0 follow the multipliers.
+    entries += [
+        (k, len(near) + 2 * k + side, 1 - 2 * side) for k in range(height) for side in (0, 1)
+    ]
+    rows, columns, numbers = zip(*entries, strict=True)
+    target = np.zeros(height)
+    target[list(gradient)] = np.array(list(gradient.values())) / size
+    slack_cost = np.maximum(slacks[near], 0) / scales[near]
+    cost = np.concatenate([slack_cost + _THRIFT, np.ones(2 * height)])
+    matrix = coo_array((numbers, (rows, columns)))
+    answer = linprog(cost, A_eq=matrix, b_eq=target, options=_LP_OPTIONS)
+    if not answer.success:
+        return 1.0, prices
+    found = answer.x[: len(near)]
+    prices[near] = found * size / scales[near]
+    return float(
+        np.abs(target - matrix.tocsc()[:, : len(near)] @ found).sum() + slack_cost @ found
+    ), prices

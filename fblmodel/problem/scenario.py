@@ -15,8 +15,11 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import Caution, InputError
 from fblmodel.inputs import Array
+from fblmodel.language import objectives
+from fblmodel.language.objectives import NAMED, TRADEOFF, Objective
 from fblmodel.language.relation import Relation
 from fblmodel.language.rule import Constraint, trace
+from fblmodel.language.tree import Node
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
 
 MAX_SNR = 1e18
@@ -24,7 +27,15 @@ _NO_SNR = 1e-100  # below this, 1/SNR and its square would overflow
 _FIELDS = (
     *("gains", "max_error", "power_budget", "blocklength"),
     *("weight", "noise_power", "names", "constraints"),
+    *("objective", "priorities", "circuit_power"),
 )
+_UNSET = {
+    "names": None,
+    "constraints": (),
+    "objective": TRADEOFF,
+    "priorities": None,
+    "circuit_power": 0.0,
+}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -36,6 +47,9 @@ class Scenario:
     power_budget, noise_power: P and σ², linear and in the same unit.
     blocklength: L, in complex channel uses.
     weight: ω in [0, 1]. At 1 only the sum rate counts, at 0 only the largest error.
+    objective: a name, Maximize(...) or Minimize(...); by default the paper's "tradeoff".
+    priorities: a factor on each user's rate, for the named objectives that sum rates.
+    circuit_power: P_c in the unit of the budget, for "energy-efficiency" and "min-energy".
     """
 
     gains: Array
@@ -46,6 +60,9 @@ class Scenario:
     noise_power: float
     names: tuple[str, ...] | None
     constraints: tuple[Constraint, ...]
+    objective: str | Objective
+    priorities: Array | None
+    circuit_power: float
 
     def __init__(
         self,
@@ -57,6 +74,10 @@ class Scenario:
         noise_power: float = 1.0,
         names: Sequence[str] | None = None,
         constraints: Iterable[Constraint] = (),
+        objective: str | Objective | None = TRADEOFF,
+        *,
+        priorities: ArrayLike | None = None,
+        circuit_power: float = 0.0,
     ) -> None:
         checked = _checked_gains(gains)
         vars(self).update(
@@ -68,8 +89,12 @@ class Scenario:
             noise_power=inputs.number("noise_power", noise_power, inputs.POWER),
             names=_checked_names(names, len(checked)),
             constraints=_checked_constraints(constraints),
+            objective=_checked_objective(objective),
+            priorities=_checked_priorities(priorities, len(checked)),
+            circuit_power=inputs.number("circuit_power", circuit_power, inputs.NONNEGATIVE),
         )
-        _ = self._full_snr, self._relations  # both can refuse
+        _refuse_unused(self)
+        _ = self._full_snr, self._relations, self._objective  # each can refuse
         if self.blocklength < 100:
             warnings.warn(
                 f"blocklength is {self.blocklength}; below 100 the normal approximation is loose.",
@@ -109,14 +134,13 @@ class Scenario:
 
     def __repr__(self) -> str:
         """Code that rebuilds the scenario, every digit kept."""
-        values = {field: getattr(self, field) for field in _FIELDS}
-        values |= {"gains": self.gains.tolist(), "max_error": self.max_error.tolist()}
-        shown = (f"{field}={value!r}" for field, value in values.items() if value not in (None, ()))
+        shown = (f"{field}={value!r}" for field, value in stated(self).items())
         return f"Scenario({', '.join(shown)})"
 
     def _values(self) -> tuple[Any, ...]:
-        scalars = self.power_budget, self.blocklength, self.weight, self.noise_power
-        return tuple(self.gains), tuple(self.max_error), scalars, self.names, self._relations
+        plain = stated(self) | {"constraints": None, "objective": None}
+        objective = self._objective or self.objective
+        return repr(sorted(plain.items())), self._relations, objective
 
     @cached_property
     def _full_snr(self) -> Array:
@@ -125,6 +149,24 @@ class Scenario:
     @cached_property
     def _relations(self) -> tuple[Relation, ...]:
         return tuple(r for rule in self.constraints for r in trace(rule, self.labels))
+
+    @cached_property
+    def _objective(self) -> tuple[int, Node] | None:
+        if isinstance(self.objective, str):
+            return None
+        return self.objective.sense, objectives.trace(self.objective.function, self.labels)
+
+
+def stated(scenario: Scenario) -> dict[str, Any]:
+    """The fields as plain values, less the optional ones that were left out."""
+    values = {field: getattr(scenario, field) for field in _FIELDS}
+    plain = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in values.items()}
+    return {key: v for key, v in plain.items() if key not in _UNSET or v != _UNSET[key]}
+
+
+def traced_objective(scenario: Scenario) -> tuple[int, Node] | None:
+    """The sense and the tree of the user's own objective; None for a named one."""
+    return scenario._objective
 
 
 def traced(scenario: Scenario) -> tuple[Relation, ...]:
@@ -192,3 +234,29 @@ def _checked_constraints(constraints: Any) -> tuple[Constraint, ...]:
                 "or a built-in one such as MinRate."
             )
     return listed
+
+
+def _checked_objective(objective: Any) -> str | Objective:
+    if isinstance(objective, Objective):
+        return objective
+    if callable(objective):
+        raise InputError("objective is a bare function; wrap it in Maximize(...) or Minimize(...).")
+    name = objective.replace("_", "-") if isinstance(objective, str) else objective
+    return inputs.choice("objective", TRADEOFF if name is None else name, NAMED)
+
+
+def _checked_priorities(priorities: Any, users: int) -> Array | None:
+    if priorities is None:
+        return None
+    return _read_only(inputs.per_user("priorities", priorities, inputs.POSITIVE, users))
+
+
+def _refuse_unused(scenario: Scenario) -> None:
+    objective, given = scenario.objective, stated(scenario)
+    for field in ("priorities", "circuit_power"):
+        takers = [name for name, named in NAMED.items() if field in named.takes]
+        if field in given and objective not in takers:
+            raise InputError(
+                f"objective {objective!r} has no use for {field}; leave that out, or use "
+                f"{' or '.join(map(repr, takers))}."
+            )

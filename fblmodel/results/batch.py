@@ -1,7 +1,7 @@
 """What `solve_many` returns."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,6 +36,11 @@ class BatchResult:
     status: Any
     messages: dict[int, str]
     upper_bound: Array | None = None
+    _: KW_ONLY
+    bound: Array | None = None
+    blocklength: Array | None = None
+    two_term_rate: Array | None = None
+    bits: Array | None = None
 
     def __len__(self) -> int:
         return len(self.objective)
@@ -43,8 +48,9 @@ class BatchResult:
     def to_frame(self) -> "DataFrame":
         """A row for each draw."""
         columns = {**metrics(self), "status": self.status}
-        if self.upper_bound is not None:
-            columns["upper_bound"] = self.upper_bound
+        columns |= {
+            n: getattr(self, n) for n in ("upper_bound", "bound") if getattr(self, n) is not None
+        }
         return frame(columns).rename_axis("draw")
 
     def __repr__(self) -> str:

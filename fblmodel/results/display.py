@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from fblmodel.language.objectives import TRADEOFF
 from fblmodel.results.tables import ConstraintRow, Table, html_table, html_text, text_table
 from fblmodel.steps.answers import Check
 from fblmodel.text import printable
@@ -41,6 +42,7 @@ def _tables(result: Result, rules: Rules, dbm: bool, bits: bool) -> list[Table]:
         "SNR (dB)": decibels(to_db(result.snr)),
         "error": [f"{error:.4e}" for error in result.error],
         f"rate ({unit})": [f"{rate * factor:.6f}" for rate in result.rate],
+        **_as_rules_see(result, unit, factor),
         "served": ["yes" if served else "no" for served in result.served],
     }
     users = [list(columns), *zip(*columns.values(), strict=True)]
@@ -58,15 +60,35 @@ def _tables(result: Result, rules: Rules, dbm: bool, bits: bool) -> list[Table]:
     return [users, [header, *constraints]] if constraints else [users]
 
 
+def _as_rules_see(result: Result, unit: str, factor: float) -> dict[str, list[str]]:
+    """Beyond the paper's problem, the figures in which the user's own rules hold."""
+    if not result.scenario.constraints and result.scenario.objective == TRADEOFF:
+        return {}
+    return {
+        f"v.rate ({unit})": [f"{rate * factor:.6f}" for rate in result.two_term_rate],
+        "v.bits": [f"{bits:.2f}" for bits in result.bits],
+    }
+
+
+def objective_text(value: float) -> str:
+    return f"{value:.8f}" if 1e-2 <= abs(value) < 1e2 or value == 0 else f"{value:.8g}"
+
+
 def _summary(result: Result, checks: Sequence[Check], bits: bool) -> list[str]:
     unit, factor = rate_unit(bits)
     status = result.status
-    if result.upper_bound is not None:
-        gap = result.upper_bound - result.objective
-        status += f" (upper bound {result.upper_bound:.8f}, gap {gap:.1e})"
+    if result.bound is not None:
+        side = "lower" if result.upper_bound is None else "upper"
+        gap = abs(result.bound - result.objective)
+        status += f" ({side} bound {objective_text(result.bound)}, gap {gap:.1e})"
+    objective = result.scenario.objective
+    own = f"your own, {'maximised' if getattr(objective, 'sense', 1) > 0 else 'minimised'}"
+    which = (
+        "" if objective == TRADEOFF else f" ({objective if isinstance(objective, str) else own})"
+    )
     solvers = ", ".join(f"{step}: {name}" for step, name in result.solvers.items())
     lines = [
-        ("objective", f"{result.objective:.8f}"),
+        ("objective", objective_text(result.objective) + which),
         ("sum rate", f"{result.sum_rate * factor:.6f} {unit} per channel use"),
         ("throughput", f"{result.throughput * factor:.6f} {unit} per channel use"),
         ("power used", f"{result.power.sum():.6g} of {result.scenario.power_budget:.6g}"),

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fblmodel.inputs import Array, Mask
-from fblmodel.language.relation import BINDING, Relation
-from fblmodel.problem.figures import measure, point
-from fblmodel.problem.problem import Problem
+from fblmodel.problem import kkt
+from fblmodel.problem.figures import measure
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results import display
+from fblmodel.results.remarks import constraint_rows, remarks
 from fblmodel.results.tables import ConstraintRow, frame, plain
 from fblmodel.steps.answers import Answer, Check, Step
 
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
 FIGURES = (
     *("power", "snr", "error", "rate", "served", "objective"),
     *("sum_rate", "throughput", "paper_throughput", "status", "upper_bound"),
+    *("bound", "blocklength", "two_term_rate", "bits"),
 )
+_AS_RULES_SEE = ("two_term_rate", "bits", "blocklength")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +34,9 @@ class Result:
     """An allocation. Arrays are in the caller's order; rates are in nats per channel use.
 
     `status` is "optimal" only with a proof, and otherwise "converged", "iteration_limit" or
-    "time_limit". `upper_bound` is None unless the method bounds the objective.
+    "time_limit". `objective` is the scenario's own. `bound` is what no feasible point can beat,
+    or None without a proof; `upper_bound` is the same when maximising, and else None.
+    `two_term_rate` and `bits` are what rules see as `v.rate` and `v.bits`.
     """
 
     scenario: Scenario
@@ -43,9 +49,13 @@ class Result:
     notes: tuple[str, ...] = ()
     _steps: Sequence[Step] = ()
     _checks: Sequence[Check] = ()
-    _prices: Mapping[Relation, float] = field(default_factory=dict)
+    _free: tuple[str, ...] = kkt.EVERYTHING
+    bound: float | None = None
+    blocklength: Any = None
 
     snr: Array = field(init=False)
+    two_term_rate: Array = field(init=False)
+    bits: Array = field(init=False)
     rate: Array = field(init=False)
     served: Mask = field(init=False)
     objective: float = field(init=False)
@@ -55,14 +65,11 @@ class Result:
 
     def __post_init__(self) -> None:
         problem = Problem(self.scenario)
-        figures = measure(problem, problem.full_snr, self.power, self.error)
-        for name, value in figures._asdict().items():
+        lengths = problem.blocklength if self.blocklength is None else self.blocklength
+        vars(self)["blocklength"] = np.asarray(lengths).astype(int)
+        for name, value in measure(problem, point_of(self))._asdict().items():
             vars(self)[name] = value if np.ndim(value) else float(value)
-        if not self.power.any():
-            reason = "this method found no user with a worthwhile rate"
-            if self.scenario.weight == 0:
-                reason = "with weight 0 only the error probability counts"
-            vars(self)["notes"] = (f"The answer is silence: {reason}.", *self.notes)
+        vars(self)["notes"] = (*remarks(problem, point_of(self)), *self.notes)
 
     @property
     def history(self) -> "DataFrame":
@@ -77,12 +84,13 @@ class Result:
     @property
     def constraints(self) -> "DataFrame":
         """A row for each relation, with its slack and shadow price in the rule's own units."""
-        return frame(self._constraint_rows(), ConstraintRow._fields)
+        return frame(self._constraint_rows, ConstraintRow._fields)
 
     def to_frame(self) -> "DataFrame":
         """A row for each user."""
         columns = {
-            name: getattr(self, name) for name in ("power", "snr", "error", "rate", "served")
+            name: getattr(self, name)
+            for name in ("power", "snr", "error", "rate", "served", *_AS_RULES_SEE)
         }
         return frame({"user": self.scenario.labels, **columns})
 
@@ -92,7 +100,7 @@ class Result:
         tables: dict[str, Sequence[Any]] = {
             "history": self._steps,
             "checks": self._checks,
-            "constraints": self._constraint_rows(),
+            "constraints": self._constraint_rows,
         }
         records = {name: [row._asdict() for row in rows] for name, rows in tables.items()}
         return dict(plain({"names": self.scenario.labels, **fields, **records}))
@@ -101,36 +109,34 @@ class Result:
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self, self._constraint_rows(), self._checks)
+        return display.as_html(self, self._constraint_rows, self._checks)
 
+    @cached_property
     def _constraint_rows(self) -> list[ConstraintRow]:
-        problem = Problem(self.scenario)
-        values = point(problem, self.power, self.error)
-        labels = self.scenario.labels
-        rows = []
-        for relation in problem.relations:
-            binds = relation.violation(values) > -BINDING or relation.slack(values) == 0
-            price = self._prices.get(relation, np.nan) if binds else 0.0
-            users = ", ".join(labels[user] for user in relation.users)
-            rows.append(ConstraintRow(relation.name, users, relation.slack(values), binds, price))
-        return rows
+        return constraint_rows(Problem(self.scenario), point_of(self), self._free)
 
 
 def result_of(problem: Problem, method: str, answer: Answer) -> Result:
     return Result(
         problem.scenario,
-        answer.power,
-        answer.error,
+        answer.point.power,
+        answer.point.error,
         method,
         answer.solvers,
         answer.status,
-        answer.bound,
+        answer.bound if problem.sense > 0 else None,
         answer.notes,
         answer.steps,
         answer.checks,
-        answer.prices,
+        answer.free,
+        answer.bound,
+        answer.point.blocklength,
     )
 
 
+def point_of(result: Result) -> Allocation:
+    return Allocation(result.power, result.error, result.blocklength.astype(float))
+
+
 def as_text(result: Result, *, dbm: bool = False, bits: bool = False) -> str:
-    return display.as_text(result, result._constraint_rows(), result._checks, dbm, bits)
+    return display.as_text(result, result._constraint_rows, result._checks, dbm, bits)

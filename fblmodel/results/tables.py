@@ -19,7 +19,7 @@ class ConstraintRow(NamedTuple):
     users: str
     slack: float
     binds: bool
-    shadow_price: float  # objective gained per unit of loosening; NaN if the solver gave none
+    shadow_price: float  # by how much the objective improves per unit of loosening, or NaN
 
 
 def frame(rows: Any, columns: Sequence[str] | None = None) -> "DataFrame":

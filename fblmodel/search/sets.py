@@ -1,153 +1,190 @@
 """The search over served sets that both the alternation and a lone power step run."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array, Mask
-from fblmodel.problem.bounds import floor_power, simple_bounds, spread_power
-from fblmodel.problem.figures import is_feasible, objective, point
+from fblmodel.problem.fast_paths import paper_obstacle
+from fblmodel.problem.figures import is_feasible, score, score_size
 from fblmodel.problem.infeasibility import infeasible
-from fblmodel.problem.problem import Problem
+from fblmodel.problem.poles import suspicion
+from fblmodel.problem.problem import Allocation
+from fblmodel.problem.ranges import Reach
 from fblmodel.search import starts
-from fblmodel.steps.answers import Step
-from fblmodel.steps.base import Proposal
+from fblmodel.search.first_points import FirstPoints
+from fblmodel.search.prices import Prices
+from fblmodel.search.record import Record
 
-Descend = Callable[[Array, Array], None]  # from powers and errors, offering its points
+Descend = Callable[[Allocation], Allocation]  # offers its points, and returns the last
 
 _ESTIMATE_ERROR = 1e-4
-_ALL_SETS_UP_TO = 5  # users, where each set costs a solve
+_FREE_SCORE_ERROR = 3e-3
+_SOLVE_ALL_UP_TO = 6  # optional users, where prices give no bound
+_LIST_ALL_UP_TO = 10
+_CORE = 5  # marginal users on each side of a set, whose every combination is listed
+_PATIENCE = 16  # solves without a gain
+_GAIN = 1e-9  # relative
+_SEED_SIZES = 8
 _NO_POINT = ("infeasible", "locally_infeasible")
-
-
-@dataclass
-class Record:
-    """The best feasible point so far, and the history of how it was reached."""
-
-    problem: Problem
-    best: Proposal | None = None
-    value: float = -np.inf
-    steps: list[Step] = field(default_factory=list)
-    start: int = 0
-    solved: bool = False  # whether a solver has proposed a point with power, good or bad
-    notes: list[str] = field(default_factory=list)
-
-    def offer(self, proposal: Proposal, step: str, solver: str, eligible: bool = True) -> float:
-        """Keep the point if it is no worse than the best, and return its objective."""
-        value = objective(self.problem, proposal.power, proposal.error)
-        self.solved |= eligible and bool(proposal.power.any())
-        if eligible and value >= self.value:
-            self.best, self.value = proposal, value
-        if self.best is not None:
-            largest = float(proposal.error.max())
-            self.steps.append(Step(self.start, step, solver, self.value, value, largest))
-        return value
-
-    def offer_silence(self, error: Array) -> None:
-        power = np.zeros_like(error)
-        if is_feasible(self.problem, power, error):
-            self.offer(Proposal(power, error), "silence", "none")
-
-    def outlasts(self, failure: SolverError) -> bool:
-        """Whether the best point still stands: only the time ran out, and a solver had answered."""
-        return failure.status == "time_limit" and self.solved and self.best is not None
 
 
 def search(record: Record, descend: Descend, error: Array | None = None) -> None:
     """Descend from the promising sets: at these errors, or with the errors free."""
     problem = record.problem
-    if problem.relations:
-        _ConstrainedSearch(record, descend, error).run()
-    else:
-        for start in starts.ranked_starts(problem, error):
-            # At fixed errors the estimate is in other units, and a solve is cheap.
-            hopeless = error is None and start.estimate < record.value - _ESTIMATE_ERROR
-            if hopeless and record.solved:
-                break
-            record.start += 1
-            descend(start.power, start.error)
+    if paper_obstacle(problem):
+        _PricedSearch(record, descend, error).run()
+        return
+    for start in starts.ranked_starts(problem, error):
+        # At fixed errors the estimate is in other units, and a solve is cheap.
+        hopeless = error is None and start.estimate < record.score - _ESTIMATE_ERROR
+        if hopeless and record.solved:
+            break
+        record.start += 1
+        descend(problem.allocation(start.power, start.error))
 
 
-class _ConstrainedSearch:
-    """Estimates know no constraints, so here every set that is tried goes to the solver.
-
-    A user with a floor has power in every set. Membership gives it more than its floor needs.
-    """
+class _PricedSearch:
+    """Each solved set gives prices, and those rank the sets that are left, or rule them out."""
 
     def __init__(self, record: Record, descend: Descend, error: Array | None) -> None:
-        self.record, self.descend, self.fixed_error = record, descend, error
-        self.problem = problem = record.problem
-        self.error = problem.caps if error is None else error
-        self.bounds = simple_bounds(problem)
-        self.need = floor_power(problem, self.bounds.floor, self.error)
-        self.able = (self.bounds.limit > 0) & (self.error > 0)
+        self.record, self.descend, self.error = record, descend, error
+        self.problem = record.problem
+        self.reach = Reach(self.problem, error)
+        self.first_points = FirstPoints(self.problem, self.reach, errors_free=error is None)
+        self.optional = self.reach.able & ~self.reach.required
         self.tried: set[bytes] = set()
+        self.unpriced: list[Allocation] = []
+        self.prices: list[tuple[float, Prices]] = []  # with each one's score
         self.failures: list[SolverError] = []
         self.succeeded = False  # from a start with power; silence needs no solver
+        self.idle = 0  # solves since the last gain
 
     def run(self) -> None:
-        problem, users = self.problem, len(self.need)
-        free = starts.ranked_starts(problem, self.fixed_error) if problem.weight > 0 else []
-        for start in free:
-            if is_feasible(problem, start.power, start.error):
-                self._descend(start.power, start.error)
-        if users <= _ALL_SETS_UP_TO:
-            seeds = [*starts.all_sets(users)]
-        else:
-            worth = starts.merit(problem, self.error)
-            seeds = [start.power > 0 for start in free[:1]]
-            seeds += [*starts.prefixes(worth, np.append(0, np.geomspace(1, users, 8)))]
-        for members in seeds:
+        is_small = self.optional.sum() <= _LIST_ALL_UP_TO
+        everything = self._with_ceilings(self._possible(self._all_sets())) if is_small else None
+        for members in self._seeds():
             self._try(members)
-        while users > _ALL_SETS_UP_TO and self._climb():
-            pass
+            if self.succeeded and (is_small or self._priced()[0].is_bound):
+                break
+        self.idle = 0
+        while (chosen := self._next_set(everything)) is not None:
+            self._try(chosen)
         self._report()
 
-    def _climb(self) -> bool:
-        best, before = self.record.best, self.record.value
-        if best is None:
-            return False
-        spare = point(self.problem, best.power, best.error)["rate"] - self.bounds.floor
-        members = (best.power > 0) & ((self.bounds.floor == 0) | (spare > 1e-6))
-        worth = starts.merit(self.problem, np.where(best.error > 0, best.error, self.error))
-        worth = np.where(members, spare / np.where(members, best.power, 1), worth * self.able)
-        for neighbour in starts.neighbours(members, worth, swaps=3):
-            self._try(neighbour)
-            if self.record.value > before + 1e-9:
-                return True
-        return False
+    def _all_sets(self) -> Mask:
+        sets = np.tile(self.reach.required, (2 ** self.optional.sum(), 1))
+        sets[:, self.optional] = starts.all_sets(self.optional.sum())
+        return sets
+
+    def _possible(self, sets: Mask) -> Mask:
+        return np.asarray(sets[~self.reach.hopeless(sets)])
+
+    def _with_ceilings(self, sets: Mask) -> tuple[Mask, Array]:
+        """The sets and what each cannot beat, the highest first."""
+        problem, ceilings = self.problem, self.reach.best_score(sets)
+        is_papers = problem.is_tradeoff and problem.scenario.priorities is None
+        if is_papers and self.error is None and len(sets) <= 2**_SOLVE_ALL_UP_TO:
+            ceilings = np.minimum(ceilings, starts.free_scores(problem, sets) + _FREE_SCORE_ERROR)
+        order = np.argsort(-ceilings, kind="stable")
+        return sets[order], ceilings[order]
+
+    def _seeds(self) -> Iterator[Mask]:
+        """The best set without the rules, and then ever fewer of the most efficient users."""
+        problem, required = self.problem, self.reach.required
+        worth = np.where(self.optional, starts.merit(problem, self.first_points.error), -np.inf)
+        count = self.optional.sum()
+        prefixes = self._possible(starts.prefixes(worth, np.arange(count + 1)) | required)[::-1]
+        if count > 1:
+            plain = problem if problem.is_tradeoff else problem.variant(weight=1.0)
+            for start in starts.ranked_starts(plain, self.first_points.error)[:1]:
+                yield from self._possible(((start.power > 0) & self.optional | required)[None])
+        if len(prefixes):
+            from_the_end = np.geomspace(len(prefixes), 1, _SEED_SIZES).round().astype(int)
+            yield from prefixes[-from_the_end]
+
+    def _priced(self) -> list[Prices]:
+        """The prices of every solved set, the best first."""
+        while self.unpriced:
+            point = self.unpriced.pop()
+            prices = Prices(self.problem, self.reach, point, errors_free=self.error is None)
+            self.prices.append((score(self.problem, point), prices))
+        return [prices for _, prices in sorted(self.prices, key=lambda pair: -pair[0])]
+
+    def _next_set(self, everything: tuple[Mask, Array] | None) -> Mask | None:
+        sets, ceilings = everything or self._with_ceilings(self._neighbourhood())
+        fresh = np.array([members.tobytes() not in self.tried for members in sets], dtype=bool)
+        sets = sets[fresh & (ceilings > self.record.score)]
+        if not len(sets):
+            return None
+        solve_all = self.optional.sum() <= _SOLVE_ALL_UP_TO
+        if not self.succeeded or (solve_all and self.prices and not self.prices[0][1].is_bound):
+            return np.asarray(sets[0])
+        if not solve_all and self.idle >= _PATIENCE * (1 + (everything is not None)):
+            return None
+        priced = self._priced()
+        bounding = [prices for prices in priced if prices.is_bound]
+        if not bounding and self.idle % 2:  # estimates from afar may mislead, so stay near
+            distance = (sets != priced[0].members).sum(axis=1)
+            sets, priced = sets[distance <= max(distance.min(), 2)], priced[:1]
+        estimates = np.min([p.estimate(sets) + p.margin for p in bounding or priced], axis=0)
+        if bounding and estimates.max() <= self.record.score:
+            return None
+        return np.asarray(sets[estimates.argmax()])
+
+    def _neighbourhood(self) -> Mask:
+        """Changes among the best set's marginal users, and the sets that its prices favour."""
+        if not self.succeeded:
+            alone = np.eye(self.problem.users, dtype=bool)[self.optional] | self.reach.required
+            return self._possible(alone)
+        best = self._priced()[0]
+        members, sets = best.members, []
+        for worth in (best.worth, best.worth_per_power):
+            order = np.flatnonzero(self.optional)[np.argsort(worth[self.optional], kind="stable")]
+            core = [*order[members[order]][:_CORE], *order[~members[order]][::-1][:_CORE]]
+            changes = np.zeros((2 ** len(core), len(members)), dtype=bool)
+            changes[:, core] = starts.all_sets(len(core))
+            sets.append(members ^ changes)
+        gain = np.where(self.optional, np.where(members, -best.worth, best.worth), -np.inf)
+        sets.append(members ^ starts.prefixes(gain, np.arange((gain > 0).sum() + 1)))
+        return self._possible(np.vstack(sets))
 
     def _try(self, members: Mask) -> None:
-        members = members & self.able
-        if members.tobytes() not in self.tried:
-            self.tried.add(members.tobytes())
-            power = spread_power(self.problem, self.need, self.bounds.limit, members)
-            self._descend(power, self.error)
-
-    def _descend(self, power: Array, error: Array) -> None:
-        self.record.start += 1
+        if members.tobytes() in self.tried:
+            return
+        self.tried.add(members.tobytes())
+        record, before = self.record, self.record.score
+        record.start += 1
+        self.idle += 1
         try:
-            self.descend(power, error)
-            self.succeeded |= bool(power.any())
+            point = self.descend(self.first_points.of(members))
         except SolverError as failure:
             if failure.status == "time_limit":
                 raise
             self.failures.append(failure)
+            return
+        if point.power.any() and is_feasible(self.problem, point):
+            self.unpriced.append(point)
+            self.succeeded = True
+        if record.score > before + _GAIN * score_size(self.problem, point):
+            self.idle = 0
 
     def _report(self) -> None:
         """A start that leads nowhere is normal. A solver that fails from them all is not."""
-        record = self.record
-        dead_ends = [failure for failure in self.failures if failure.status in _NO_POINT]
-        faults = [f for f in self.failures if f.status not in (*_NO_POINT, "violation")]
-        if record.best is None and dead_ends:
-            reason = f"none of {record.start} starts reached one. First: {dead_ends[0]}"
-            relations = self.problem.relations
-            raise infeasible(self.problem, relations, reason.rstrip("."), proven=False)
-        if self.failures and not self.succeeded and (record.best is None or self.able.any()):
-            raise (faults or self.failures)[0]
+        record, problem, failures = self.record, self.problem, self.failures
+        faults = [f for f in failures if f.status not in (*_NO_POINT, "violation")]
+        only_failures = bool(failures) and not self.succeeded
+        has_dead_end = any(failure.status in _NO_POINT for failure in failures)
+        if record.best is None and (has_dead_end or not failures):
+            reason = f"none of {record.start} starts reached one"
+            reason += f". First: {failures[0]}".rstrip(".") if failures else ""
+            proven = not record.start and self.optional.sum() <= _LIST_ALL_UP_TO
+            reason = "no set of served users can meet them" if proven else reason
+            raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=proven)
+        if (only_failures and (faults or not has_dead_end)) or (faults and suspicion(problem)):
+            first = (faults or failures)[0]
+            raise SolverError(f"{first}{suspicion(problem)}", first.status) from first
         if faults:
-            record.notes.append(
-                f"{len(faults)} of {record.start} starts failed. First: {faults[0]}"
-            )
+            failed = f"{len(faults)} of {record.start} starts failed"
+            record.notes.append(f"{failed}. First: {faults[0]}")

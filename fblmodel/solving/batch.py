@@ -11,11 +11,11 @@ from fblmodel import inputs
 from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.problem.figures import measure
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, full_snr
+from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
-from fblmodel.solving.dispatch import Method, choose
-from fblmodel.steps.answers import Allocations
+from fblmodel.solving.dispatch import Method, choose, solve_draw
+from fblmodel.steps.answers import Answers
 from fblmodel.steps.settings import Settings
 
 _GAINS_PER_BLOCK = 4000
@@ -50,7 +50,7 @@ def solve_quietly(
     draws = checked_draws(gains, len(scenario.gains))
     size = max(_GAINS_PER_BLOCK // draws.shape[1], 1) if chosen.block else _DRAWS_PER_LOOP
     offsets = range(0, len(draws), size)
-    tasks = ((problem, draws[offset : offset + size], chosen, settings) for offset in offsets)
+    tasks = ((scenario, draws[offset : offset + size], chosen, settings) for offset in offsets)
     columns: dict[str, Any] = {}
     messages: dict[int, str] = {}
     try:
@@ -62,7 +62,8 @@ def solve_quietly(
             messages |= {offset + row: note for row, note in notes.items()}
     finally:
         settings.abandoned[0] = True
-    return BatchResult(scenario, method, messages=messages, **columns)
+    upper_bound = columns.get("bound") if problem.sense > 0 else None
+    return BatchResult(scenario, method, messages=messages, upper_bound=upper_bound, **columns)
 
 
 def checked_draws(gains: ArrayLike, users: int) -> Array:
@@ -93,34 +94,34 @@ def _run(tasks: Iterator[tuple[Any, ...]], jobs: int, method: Method) -> Any:
 
 
 def _solve_chunk(
-    problem: Problem, gains: Array, method: Method, settings: Settings
+    scenario: Scenario, gains: Array, method: Method, settings: Settings
 ) -> tuple[dict[str, Any], dict[int, str]]:
-    snr = full_snr(problem.scenario, gains)
-    if method.block:
-        found = method.block(problem, snr, settings)
+    block = Problem(scenario, gains)
+    if method.block and not block.follows_gains:
+        found = method.block(block, settings)
     else:
-        found = _draw_by_draw(problem, gains, method, settings)
-    part = measure(problem, snr, found.power, found.error)._asdict()
-    for name in ("rate", "objective", "sum_rate", "throughput"):
+        found = _draw_by_draw(block, method, settings)
+    points = Allocation(*np.broadcast_arrays(*found.points))
+    part = measure(block, points)._asdict() | points._asdict()
+    for name in ("rate", "two_term_rate", "bits", "objective", "sum_rate", "throughput"):
         part[name][list(found.messages)] = np.nan
-    part |= {"power": found.power, "error": found.error, "status": found.status}
-    if found.upper_bound is not None:
-        part["upper_bound"] = found.upper_bound
+    part["status"] = found.status
+    if method.proves:
+        part["bound"] = found.bound
     return part, found.messages
 
 
-def _draw_by_draw(
-    problem: Problem, gains: Array, method: Method, settings: Settings
-) -> Allocations:
-    assert method.one
-    found = Allocations.converged(np.full_like(gains, np.nan), np.full_like(gains, np.nan))
-    for row, draw in enumerate(gains):
+def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Answers:
+    found = Answers.converged(Allocation(*np.full((3, *block.gains.shape), np.nan)))
+    found.bound = np.full(len(block.gains), np.nan)
+    for row, draw in enumerate(block.gains):
         try:
-            result = method.one(problem.variant(gains=draw), settings)
+            answer = solve_draw(block.variant(gains=draw), method, settings)
         except (InfeasibleError, SolverError, CrossCheckError) as error:
             found.status[row] = "infeasible" if isinstance(error, InfeasibleError) else "failed"
             found.messages[row] = str(error)
-        else:
-            found.power[row], found.error[row] = result.power, result.error
-            found.status[row] = result.status
+            continue
+        for decisions, decided in zip(found.points, answer.point, strict=True):
+            decisions[row] = decided
+        found.status[row], found.bound[row] = answer.status, answer.bound
     return found

@@ -1,24 +1,24 @@
 """The methods by name, what each can take, and `solve`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.inputs import Array
-from fblmodel.language.relation import Relation
 from fblmodel.methods import alternating, baselines, exhaustive, paper
-from fblmodel.problem.bounds import simple_bounds
+from fblmodel.problem import fast_paths
 from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.result import Result, result_of
 from fblmodel.results.tables import frame
-from fblmodel.steps.answers import Allocations, Answer
-from fblmodel.steps.base import refuse_constraints
+from fblmodel.steps.answers import Answer, Answers
+from fblmodel.steps.base import refuse
 from fblmodel.steps.registry import SolverRow, solver_rows
 from fblmodel.steps.settings import Settings, Solver
+from fblsolvers.process_state import PROCESS_STATE
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,54 +26,74 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    """A method works on `one` problem, or on a `block` of draws at once."""
+    """A method works on `one` draw, or on a `block` of draws at once."""
 
     one: Callable[[Problem, Settings], Answer] | None = None
-    block: Callable[[Problem, Array, Settings], Allocations] | None = None
+    block: Callable[[Problem, Settings], Answers] | None = None
     settings: tuple[str, ...] = ()
-    cannot_honour: Callable[[Problem], tuple[Relation, ...]] = lambda s: s.relations
+    obstacle: Callable[[Problem], str] = fast_paths.baseline_obstacle
     solvers: dict[str, str] = field(default_factory=dict)  # of a block method, for its result
+    proves: bool = False  # whether it gives a bound
 
 
-def _global(problem: Problem, full_snr: Array, settings: Settings) -> Allocations:
-    from fblmodel.methods.proven import optimum  # Numba is slow to import
+def _global(problem: Problem, settings: Settings) -> Answers:
+    with PROCESS_STATE:
+        from fblmodel.methods.proven import optimum  # Numba is slow to import
 
-    return optimum.solve(problem, full_snr, settings)
+    return optimum.solve(problem, settings)
 
 
-def _beyond_bounds(problem: Problem) -> tuple[Relation, ...]:
-    return simple_bounds(problem).others
+def _baseline(rule: baselines.PowerRule) -> Method:
+    return Method(
+        one=partial(baselines.with_error_step, rule),
+        block=partial(baselines.with_theorem, rule),
+        solvers={"error": "closed-form"},
+    )
 
 
 _ERROR = ("error_solver", "error_options")
 _POWER = ("power_solver", "power_options")
 _PROOF = ("tolerance", "node_limit", "time_limit")
+# A method with both forms takes the trade-off in blocks, and any other objective draw by draw.
 METHODS = {
     "alternating": Method(
         one=alternating.solve,
         settings=(*_ERROR, *_POWER, "time_limit", "max_iterations", "cross_check"),
-        cannot_honour=lambda _: (),
+        obstacle=lambda _: "",
     ),
-    "paper": Method(one=paper.solve, settings=(*_ERROR, "time_limit", "max_iterations")),
-    "global": Method(block=_global, settings=_PROOF, cannot_honour=_beyond_bounds),
+    "paper": Method(
+        one=paper.solve,
+        settings=(*_ERROR, "time_limit", "max_iterations"),
+        obstacle=fast_paths.paper_obstacle,
+    ),
+    "global": Method(
+        block=_global, settings=_PROOF, obstacle=fast_paths.kernel_obstacle, proves=True
+    ),
     "exhaustive": Method(
         one=exhaustive.solve,
         settings=("power_steps", "z_steps", "time_limit"),
-        cannot_honour=_beyond_bounds,
+        obstacle=fast_paths.grid_obstacle,
     ),
-    "waterfill-minmax": Method(block=baselines.waterfill_minmax),
+    "waterfill-minmax": Method(baselines.scored_waterfill_minmax, baselines.waterfill_minmax),
     "optimal-power-minmax": Method(
-        block=baselines.optimal_power_minmax, settings=_PROOF, solvers={"power": "global"}
+        block=baselines.optimal_power_minmax,
+        settings=_PROOF,
+        obstacle=fast_paths.paper_obstacle,
+        solvers={"power": "global"},
     ),
-    "equal-power": Method(block=baselines.equal_power, solvers={"error": "closed-form"}),
-    "waterfill": Method(block=baselines.waterfill, solvers={"error": "closed-form"}),
+    "equal-power": _baseline(baselines.equal_power),
+    "waterfill": _baseline(Problem.waterfilling),
 }
-_LOCAL_MINMAX = Method(one=baselines.local_power_minmax, settings=(*_POWER, "time_limit"))
+_LOCAL_MINMAX = Method(
+    one=baselines.local_power_minmax,
+    settings=(*_POWER, "time_limit"),
+    obstacle=fast_paths.paper_obstacle,
+)
 
 
 def can_prove(problem: Problem) -> bool:
     """Whether method "global" honours all of the scenario's constraints."""
-    return not METHODS["global"].cannot_honour(problem)
+    return not METHODS["global"].obstacle(problem)
 
 
 def best_method(problem: Problem) -> str:
@@ -96,7 +116,9 @@ def choose(problem: Problem, name: str, keywords: dict[str, Any]) -> tuple[Metho
                 f"method {name!r} has no use for {setting}; leave it out, or use "
                 f"{' or '.join(map(repr, takers))}."
             )
-    refuse_constraints(f"method {name!r}", method.cannot_honour(problem), "method 'alternating'")
+    refuse(f"method {name!r}", method.obstacle(problem), "method 'alternating'")
+    if method.one and method.block:
+        method = replace(method, one=None) if problem.is_tradeoff else replace(method, block=None)
     return method, settings
 
 
@@ -110,7 +132,7 @@ def solve(
     """Choose each user's power and error probability.
 
     The default alternates CVXPY (error_solver="clarabel") and Pyomo (power_solver="ipopt"), and
-    checks each error step against Theorem 1. method="global" proves the optimum.
+    checks the answer against Theorem 1 or the KKT conditions. method="global" proves the optimum.
 
     Further settings, each for the methods that have a use for it: error_options and
     power_options (dicts for the solvers), time_limit (seconds), max_iterations, cross_check,
@@ -119,18 +141,20 @@ def solve(
     solvers = {"error_solver": error_solver, "power_solver": power_solver}
     problem = Problem(scenario)
     chosen, checked = choose(problem, method, settings | solvers)
-    answer = chosen.one(problem, checked) if chosen.one else _one_draw(problem, chosen, checked)
-    return result_of(problem, method, answer)
+    return result_of(problem, method, solve_draw(problem, chosen, checked))
 
 
-def _one_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
+def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
+    if method.one:
+        return method.one(problem, settings)
     assert method.block
     refuse_if_infeasible(problem)
-    found = method.block(problem, problem.full_snr[None], settings)
+    found = method.block(problem.as_block(), settings)
     if found.messages:  # infeasible by too little for the proof above
         raise infeasible(problem, problem.relations, found.messages[0], proven=False)
-    bound = None if found.upper_bound is None else float(found.upper_bound[0])
-    return Answer(found.power[0], found.error[0], dict(method.solvers), found.status[0], bound)
+    bound = None if found.bound is None else float(found.bound[0])
+    point = problem.allocation(found.points.power[0], found.points.error[0])
+    return Answer(point, dict(method.solvers), found.status[0], bound)
 
 
 def solvers() -> "DataFrame":

@@ -8,15 +8,18 @@ from numpy.typing import ArrayLike
 
 from fblmodel import inputs
 from fblmodel.errors import InfeasibleError, InputError, SolverError
-from fblmodel.inputs import Array
-from fblmodel.language.relation import on_error, on_power, violated
-from fblmodel.problem.bounds import floor_power, simple_bounds, spread_power
-from fblmodel.problem.figures import point
+from fblmodel.language.relation import MOVED_BY, on_error, on_power, violated
+from fblmodel.problem.figures import objective, score
 from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.problem.problem import Problem
+from fblmodel.problem.poles import undefined
+from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.problem.ranges import Reach
 from fblmodel.problem.scenario import Scenario
-from fblmodel.results.result import Result
-from fblmodel.search.sets import Record, search
+from fblmodel.results.result import Result, result_of
+from fblmodel.search.first_points import FirstPoints
+from fblmodel.search.record import Record
+from fblmodel.search.sets import search
+from fblmodel.steps.answers import Answer
 from fblmodel.steps.base import Proposal, Stepper
 from fblmodel.steps.cross_check import check_error_step, raise_if_failed
 from fblmodel.steps.error_step import error_step
@@ -41,19 +44,22 @@ def solve_errors(
     """
     problem = Problem(scenario)
     settings = Settings(error_options=options, time_limit=time_limit)
-    given = _checked_power(problem, power)
+    start = _checked_power(problem, power)
     step = error_step(problem, solver, options)
     try:
-        error = step.run(problem, given, problem.caps, Clock(settings.time_limit)).error
+        point = step.run(problem, start, Clock(settings.time_limit)).point
     except SolverError as failure:
         if isinstance(solver, str) and failure.status.endswith(("infeasible", "violation")):
             reason = f"{step.name} finds no errors that fit these powers"
             raise infeasible(problem, on_error(problem.relations), reason, proven=False) from None
         raise
-    checks = check_error_step(problem, step.name, given, error)
+    if not problem.is_tradeoff and score(problem, point) == -np.inf:
+        raise undefined(problem, point)
+    checks = check_error_step(problem, step.name, point)
     if cross_check and step.name != "closed-form-printed":
-        raise_if_failed(checks, step.name, given)
-    return Result(scenario, given, error, "error step", {"error": step.name}, _checks=checks)
+        raise_if_failed(checks, f"The error step by {step.name}", problem, point)
+    answer = Answer(point, {"error": step.name}, checks=checks, free=("error",))
+    return result_of(problem, "error step", answer)
 
 
 def solve_power(
@@ -66,62 +72,55 @@ def solve_power(
 ) -> Result:
     """The best powers for these errors. A local solver is run from several served sets.
 
-    With a global solver, `status` and `upper_bound` speak of these errors alone.
+    With a global solver, `status` and `bound` speak of these errors alone.
     """
     problem = Problem(scenario)
     settings = Settings(power_options=options, time_limit=time_limit)
-    given = _checked_error(problem, error)
+    start = _checked_error(problem, error)
     step = power_step(problem, solver, options)
-    refuse_if_infeasible(problem, given)
+    refuse_if_infeasible(problem, start.error)
     # ω only scales this step, and at ω = 0 it would hide which powers are best.
     record = Record(problem.variant(weight=1.0))
     run = _run_global if step.is_global else _run_local
-    best = run(record, step, given, Clock(settings.time_limit))
-    bound = best.sum_rate_bound
-    if bound is not None:
-        reliability = 1 - given.max() / problem.caps.max()
-        bound = problem.weight * max(bound, record.value) + (1 - problem.weight) * reliability
-    return Result(
-        scenario,
-        best.power,
-        given,
-        "power step",
-        {"power": step.name},
-        best.status,
-        None if bound is None else float(bound),
-        tuple(record.notes),
-        _prices={relation: problem.weight * price for relation, price in best.prices.items()},
-    )
+    found = run(record, step, start, Clock(settings.time_limit))
+    bound = None
+    if found.bound is not None:
+        gap = max(found.bound - record.score, 0.0) * (problem.weight if problem.is_tradeoff else 1)
+        bound = objective(problem, found.point) + problem.sense * gap
+    notes = tuple(record.notes)
+    answer = Answer(found.point, {"power": step.name}, found.status, bound, notes, free=("power",))
+    return result_of(problem, "power step", answer)
 
 
-def _run_global(record: Record, step: Stepper, error: Array, clock: Clock) -> Proposal:
+def _run_global(record: Record, step: Stepper, start: Allocation, clock: Clock) -> Proposal:
     problem = record.problem
-    start = np.full_like(error, problem.budget / len(error))
     try:
-        found = step.run(problem, start, error, clock)
+        found = step.run(problem, start, clock)
     except SolverError as failure:
         if failure.status == "infeasible":
             reason = f"{step.name} proves that no powers fit these errors"
             raise infeasible(problem, on_power(problem.relations), reason, proven=True) from None
         raise
-    record.offer(found, "power", step.name)
+    record.offer(found.point, "power", step.name)
     return found
 
 
-def _run_local(record: Record, step: Stepper, error: Array, clock: Clock) -> Proposal:
-    def descend(power: Array, error: Array) -> None:
-        record.offer(step.run(record.problem, power, error, clock), "power", step.name)
+def _run_local(record: Record, step: Stepper, start: Allocation, clock: Clock) -> Proposal:
+    def descend(start: Allocation) -> Allocation:
+        point = step.run(record.problem, start, clock).point
+        record.offer(point, "power", step.name)
+        return point
 
-    record.offer_silence(error)
+    status = "converged"
+    record.offer_silence(start)
     try:
-        search(record, descend, error)
+        search(record, descend, start.error)
     except SolverError as failure:
         if not record.outlasts(failure):
             raise
-        assert record.best is not None
-        return Proposal(record.best.power, error, "time_limit")
+        status = "time_limit"
     assert record.best is not None  # the search raises otherwise
-    return record.best
+    return Proposal(record.best, status)
 
 
 def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
@@ -133,37 +132,38 @@ def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
     from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
 
     problem = Problem(scenario)
-    given, around = _checked_power(problem, power), problem.caps
+    around = _checked_power(problem, power)
     with suppress(InfeasibleError):
-        around = usable_iterate(problem, given, solve_errors(scenario, given).error)
-    return ErrorModel(problem, given, around, MAX_RADIUS, 1e-9, shared=False).problem()
+        around = usable_iterate(problem, around._replace(error=solve_errors(scenario, power).error))
+    return ErrorModel(problem, around, MAX_RADIUS, allowance=1e-9, shared=False).problem()
 
 
 def power_model(scenario: Scenario, error: ArrayLike) -> Any:
     """A fresh Pyomo model of the power step at these errors, started with every user on."""
-    from fblmodel.formulations.power_model import PowerModel
+    from fblmodel.formulations.power_model import PowerModel, shape_of
+    from fblmodel.formulations.programs import Scaled, power_program
 
-    problem = Problem(scenario)
-    given, bounds = _checked_error(problem, error), simple_bounds(problem)
-    need = floor_power(problem, bounds.floor, given)
-    start = spread_power(problem, need, bounds.limit, given > 0)
-    built = PowerModel(len(given), on_power(problem.relations))
-    built.load(problem, point(problem, start, given), given > 0, 0.0)
+    problem = Problem(scenario).variant(weight=1.0)
+    given = _checked_error(problem, error).error
+    start = FirstPoints(problem, Reach(problem, given), errors_free=False).of(given > 0)
+    program = power_program(problem, start)
+    shape, numbers = shape_of(problem, program)
+    built = PowerModel(shape)
+    built.load(problem, Scaled(program, problem, start, 0 * given), numbers)
     return built.model
 
 
-def _checked_power(problem: Problem, power: ArrayLike) -> Array:
+def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
     given = inputs.per_user("power", power, inputs.NONNEGATIVE, problem.users)
     if given.sum() > problem.budget * (1 + _ROUNDING):
         raise InputError(
             f"power sums to {given.sum():.9g}; it must be within the budget of "
             f"{problem.budget:.9g}."
         )
-    _refuse_broken(problem, "power", given, problem.caps)
-    return given
+    return _unbroken(problem, "power", problem.allocation(given, problem.caps))
 
 
-def _checked_error(problem: Problem, error: ArrayLike) -> Array:
+def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
     caps = problem.caps
     given = inputs.per_user("error", error, inputs.PROBABILITY, len(caps))
     if (above := np.flatnonzero(given > caps * (1 + _ROUNDING))).size:
@@ -171,13 +171,13 @@ def _checked_error(problem: Problem, error: ArrayLike) -> Array:
         raise InputError(
             f"error[{user}] is {given[user]:g}; it must be at most that user's cap, {caps[user]:g}."
         )
-    given = np.minimum(given, caps)
-    _refuse_broken(problem, "error", 0 * given, given)
-    return given
+    return _unbroken(problem, "error", problem.allocation(0 * given, np.minimum(given, caps)))
 
 
-def _refuse_broken(problem: Problem, kept: str, power: Array, error: Array) -> None:
-    """A step cannot mend a rule on the quantity that it keeps."""
-    relations = [r for r in problem.relations if r.quantities == {kept}]
-    if broken := violated(relations, point(problem, power, error)):
+def _unbroken(problem: Problem, kept: str, point: Allocation) -> Allocation:
+    """A step cannot mend a rule that only the decision which it keeps can affect."""
+    moved = MOVED_BY["error" if kept == "power" else "power"]
+    relations = [relation for relation in problem.relations if not relation.quantities & moved]
+    if broken := violated(relations, problem.values(point)):
         raise infeasible(problem, broken, f"the given {kept} violates it", proven=True)
+    return point

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.inputs import Array
-from fblmodel.language.relation import Relation
+from fblmodel.problem.kkt import EVERYTHING
+from fblmodel.problem.problem import Allocation
 
 
 class Step(NamedTuple):
@@ -35,27 +36,25 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Answer:
-    power: Array
-    error: Array
+    point: Allocation
     solvers: Mapping[str, str] = field(default_factory=dict)
     status: str = "converged"
-    bound: float | None = None
+    bound: float | None = None  # on the objective
     notes: tuple[str, ...] = ()
     steps: Sequence[Step] = ()
     checks: Sequence[Check] = ()
-    prices: Mapping[Relation, float] = field(default_factory=dict)
+    free: tuple[str, ...] = EVERYTHING  # the decisions that were optimised
 
 
 @dataclass
-class Allocations:
+class Answers:
     """A row for each draw. A draw that is "infeasible" or "failed" holds NaN."""
 
-    power: Array
-    error: Array
+    points: Allocation
     status: Any  # an object array of strings
-    upper_bound: Array | None = None
+    bound: Array | None = None
     messages: dict[int, str] = field(default_factory=dict)  # why a row has no answer
 
     @classmethod
-    def converged(cls, power: Array, error: Array) -> "Allocations":
-        return cls(power, error, np.full(len(power), "converged", dtype=object))
+    def converged(cls, points: Allocation) -> "Answers":
+        return cls(points, np.full(len(points.power), "converged", dtype=object))

@@ -1,33 +1,31 @@
 """What all steps share: their shape, and the checks on what a solver returns."""
 
 import reprlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fblmodel.errors import InputError, SolverError
 from fblmodel.inputs import Array, Mask
-from fblmodel.language.relation import Relation, quoted_names
-from fblmodel.problem.problem import Problem
+from fblmodel.language import tree
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.steps.settings import Clock
 from fblsolvers.outcome import Outcome
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A feasible point that a step proposes."""
+    """A point that a step proposes."""
 
-    power: Array
-    error: Array
+    point: Allocation
     status: str = "converged"
-    sum_rate_bound: float | None = None  # on Σ f / SR∞ at these errors, from a global solver
-    prices: Mapping[Relation, float] = field(default_factory=dict)
+    bound: float | None = None  # on the score, with what the step keeps; from a global solver
 
 
-# A step takes the current powers and errors. It keeps one, and may start from the other.
-Run = Callable[[Problem, Array, Array, Clock], Proposal]
+# A step keeps some of the allocation's decisions, and may start from the others.
+Run = Callable[[Problem, Allocation, Clock], Proposal]
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,13 @@ class Stepper:
     name: str
     run: Run
     is_global: bool = False
+    is_users: bool = False  # the user's own function
 
 
-def may_transmit(problem: Problem, start: Array, error: Array) -> Mask:
-    """ε = 0 makes any rate −∞. That bars power, unless ω = 0 and a constraint has asked for it."""
-    return (error > 0) | ((problem.weight == 0) & (start > 0))
+def may_transmit(problem: Problem, start: Allocation) -> Mask:
+    """ε = 0 makes any rate −∞. That bars power, unless rates count for nothing."""
+    rates_count = bool(tree.quantities(problem.score) & {"rate", "bits"})
+    return (start.error > 0) | ((start.power > 0) & (not rates_count))
 
 
 def failure(solver: str, outcome: Outcome) -> SolverError:
@@ -48,11 +48,9 @@ def failure(solver: str, outcome: Outcome) -> SolverError:
     )
 
 
-def refuse_constraints(who: str, relations: tuple[Relation, ...], instead: str) -> None:
-    if relations:
-        raise InputError(
-            f"{who} cannot honour the constraint {quoted_names(relations)}; use {instead}."
-        )
+def refuse(who: str, obstacle: str, instead: str) -> None:
+    if obstacle:
+        raise InputError(f"{who} cannot honour {obstacle}; use {instead}.")
 
 
 def call_user(name: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Array:

@@ -1,12 +1,15 @@
-"""The check of an error step by a route that did not produce it."""
+"""The check of an error step, or of a whole answer, by a route that did not produce it."""
+
+from collections.abc import Collection
 
 import numpy as np
 
 from fblmodel.errors import CrossCheckError
 from fblmodel.inputs import Array
-from fblmodel.language.relation import on_error, quoted_names
-from fblmodel.problem.kkt import KKT_TOLERANCE, error_residual
-from fblmodel.problem.problem import Problem
+from fblmodel.problem import kkt
+from fblmodel.problem.fast_paths import theorem_obstacle
+from fblmodel.problem.poles import suspicion
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.steps.answers import Check
 from fblmodel.theory import theorem
 
@@ -23,41 +26,52 @@ def error_disagreement(snr: Array, found: Array, expected: Array) -> tuple[float
     return float(difference[worst]), float(ours[worst]), float(theirs[worst])
 
 
-def check_error_step(problem: Problem, solver: str, power: Array, error: Array) -> list[Check]:
-    if relations := on_error(problem.relations):
-        reason = f"it knows nothing of {quoted_names(relations)}, which restricts the errors"
-        excused = Check(_COMPLETED, "not applicable", detail=reason)
-        return [excused, _by_kkt(problem, power, error)]
-    snr = problem.snr(power)
-    right = theorem.completed(problem.tradeoff(snr))
+def check_whole(problem: Problem, point: Allocation) -> list[Check]:
+    """For a problem that Theorem 1 does not cover."""
+    return [_excused(problem), _by_kkt(problem, point, kkt.EVERYTHING, "of the whole problem")]
+
+
+def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[Check]:
+    if theorem_obstacle(problem):
+        return [_excused(problem), _by_kkt(problem, point, ["error"], "of the error step")]
+    snr, error, data = problem.snr(point.power), point.error, problem.tradeoff(point.power)
+    right = theorem.completed(data)
     gap, found, expected = error_disagreement(snr, error, right)
     outcome = "passed" if gap <= ERROR_TOLERANCE else "failed"
     first = Check(_COMPLETED, outcome, found, expected, gap, ERROR_TOLERANCE)
     if solver == "closed-form":  # the theorem cannot vouch for itself
-        first = _by_kkt(problem, power, error)
+        first = _by_kkt(problem, point, ["error"], "")
 
-    gap, found, expected = error_disagreement(snr, theorem.printed(problem.tradeoff(snr)), right)
+    gap, found, expected = error_disagreement(snr, theorem.printed(data), right)
     if gap <= ERROR_TOLERANCE:
         return [first, Check(_PRINTED, "agrees", found, expected, gap, ERROR_TOLERANCE)]
     detail = f"it gives z = {found:.6g} where the optimum is {expected:.6g}"
     return [first, Check(_PRINTED, "differs", found, expected, gap, ERROR_TOLERANCE, detail)]
 
 
-def raise_if_failed(checks: list[Check], solver: str, power: Array) -> None:
+def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allocation) -> None:
     for check in checks:
         if check.outcome == "failed":
             what = "a residual of" if check.check == _KKT else "the error"
             raise CrossCheckError(
-                f"The error step by {solver} fails its cross-check, {check.check}: it gave {what} "
+                f"{who} fails its cross-check, {check.check}: it gave {what} "
                 f"{check.found:.10g} where {check.expected:.10g} is right (tolerance "
-                f"{check.tolerance:g}), at powers {np.array2string(power, threshold=8)}. "
+                f"{check.tolerance:g}), at powers {np.array2string(point.power, threshold=8)}."
+                f"{suspicion(problem)} "
                 "To record this and go on, pass cross_check=False (--no-cross-check).",
                 check.found,
                 check.expected,
             )
 
 
-def _by_kkt(problem: Problem, power: Array, error: Array) -> Check:
-    residual = error_residual(problem, power, error)
-    outcome = "passed" if residual <= KKT_TOLERANCE else "failed"
-    return Check(_KKT, outcome, residual, 0.0, residual, KKT_TOLERANCE)
+def _excused(problem: Problem) -> Check:
+    return Check(
+        _COMPLETED, "not applicable", detail=f"it knows nothing of {theorem_obstacle(problem)}"
+    )
+
+
+def _by_kkt(problem: Problem, point: Allocation, free: Collection[str], scope: str) -> Check:
+    residual = kkt.residual(problem, point, free)
+    outcome = "passed" if residual <= kkt.KKT_TOLERANCE else "failed"
+    detail = scope and f"{residual:.1e} {scope}"
+    return Check(_KKT, outcome, residual, 0.0, residual, kkt.KKT_TOLERANCE, detail)

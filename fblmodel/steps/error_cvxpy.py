@@ -4,19 +4,14 @@ import warnings
 
 import numpy as np
 
-from fblmodel.errors import Caution, InputError, SolverError
+from fblmodel.errors import Caution, SolverError
 from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
-from fblmodel.inputs import Array
-from fblmodel.language.relation import (
-    FEASIBLE,
-    on_error,
-    quoted_names,
-    violated,
-    worst_violation,
-)
-from fblmodel.problem.figures import point, silent_errors
-from fblmodel.problem.kkt import KKT_TOLERANCE, error_residual
-from fblmodel.problem.problem import Problem
+from fblmodel.inputs import Array, Mask
+from fblmodel.language.relation import on_error, violated, worst_violation
+from fblmodel.problem import kkt
+from fblmodel.problem.fast_paths import theorem_obstacle
+from fblmodel.problem.figures import score, score_size, silent_errors
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.steps.base import failure
 from fblmodel.steps.settings import Clock, Options
 from fblmodel.steps.tidy import tidy_errors
@@ -24,102 +19,147 @@ from fblmodel.theory.rates import LEAST_ERROR
 from fblsolvers import cvxpy_adapter
 from fblsolvers.outcome import Outcome, Status
 
+UNSETTLED = "unsettled"  # the status of a failure that is no fault of the solver's
+
 _MIN_RADIUS = 1e-4  # a small last radius magnifies the model, and so the solver's accuracy
 _LAST_STEP = 1e-5  # Newton's error after a step is about its square
+_LAST_SLOW_STEP = 1e-7  # where the steps shrink more slowly
+_NO_GAIN = 1e-12
 _MAX_SOLVES = 400
-_MAX_REPEATS = 64.0
 _MAX_RESTORATIONS = 40
-
-
-def check_rules(problem: Problem, solver: str) -> None:
-    """Refuse a rule that is not convex, or that this solver cannot take, before any solve."""
-    if not on_error(problem.relations):
-        return
-    power = np.full(problem.users, problem.budget / problem.users)
-    rules = ErrorModel(problem, power, problem.caps, MAX_RADIUS).rules()
-    refused = [r for r, rule in rules.items() if not cvxpy_adapter.accepts(solver, rule)]
-    if refused:
-        raise InputError(
-            f"error_solver {solver!r} cannot honour the constraint {quoted_names(refused)}, "
-            "which is not linear in the errors; use 'clarabel' or 'scs'."
-        )
+_MAX_REPEATS = 64.0
+_ALLOWANCE = 1e-10  # a start from another solver may miss a rule by rounding
 
 
 def solve(
-    solver: str, options: Options, problem: Problem, power: Array, start: Array, clock: Clock
+    solver: str, options: Options, problem: Problem, start: Allocation, clock: Clock
 ) -> Array:
     if clock.remaining() and not cvxpy_adapter.takes_time_limit(solver):
         message = f"{solver} cannot take a time limit; it is checked only between its solves."
         warnings.warn(message, Caution, stacklevel=1)
     relations = on_error(problem.relations)
-    active = problem.snr(power) > 0
-    if problem.weight == 0 or not active.any():
-        plain = silent_errors(problem)
-        if not violated(relations, point(problem, power, plain)):
-            return plain
-    error = usable_iterate(problem, power, start)
-    # A start from another solver may miss a rule by rounding, where no better point exists.
-    allowance = 1e-10 + min(worst_violation(relations, point(problem, power, error)), FEASIBLE / 2)
+    active = problem.snr(start.power) > 0
+    if (problem.is_tradeoff and problem.weight == 0) or not active.any():
+        plain = start._replace(error=silent_errors(problem))
+        as_good = score(problem, plain) >= score(problem, start)
+        if as_good and not violated(relations, problem.values(plain)):
+            return plain.error
 
-    def attempt(problem: object) -> Outcome:
-        return cvxpy_adapter.solve(problem, solver, options, clock.remaining())
+    def attempt(program: object) -> Outcome:
+        return cvxpy_adapter.solve(program, solver, options, clock.remaining())
 
-    radius, restorations, stride = MAX_RADIUS, 0, _Stride()
-    counted = active | bool(relations)
+    # A start is often the answer already, and then one short solve shows it.
+    iterate, pace = usable_iterate(problem, start), _Pace(problem, _MIN_RADIUS)
+    counted = active | bool(relations) | (not problem.is_tradeoff)
+    multipliers, restorations = None, 0
     for _ in range(_MAX_SOLVES):
-        model = ErrorModel(problem, power, error, radius, allowance)
+        model = ErrorModel(problem, iterate, pace.radius, pace.leash, multipliers, _ALLOWANCE)
         outcome = attempt(model.problem())
-        if relations and outcome.status in (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE):
+        restoring = relations and outcome.status in (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
+        if restoring:
             restorations += 1
             if restorations > _MAX_RESTORATIONS:
                 raise failure(solver, outcome)
-            if radius == MAX_RADIUS:
-                if not (outcome := attempt(model.restoration())).has_point:
-                    raise failure(solver, outcome)
-                error = model.solution()
-            radius = MAX_RADIUS
-            continue
+            if not pace.is_loose():
+                pace = _Pace(problem, MAX_RADIUS)
+                continue
+            outcome = attempt(model.restoration())
         if not outcome.has_point:
             raise failure(solver, outcome)
-        previous, error = error, model.solution()
-        step = _relative_step(previous, error, model.influence)
-        if model.is_flat or (radius == _MIN_RADIUS and step <= _LAST_STEP):
-            error = tidy_errors(problem, power, error)
-            inaccurate = outcome.status is Status.INACCURATE
-            if inaccurate and error_residual(problem, power, error) > KKT_TOLERANCE:
-                raise failure(solver, outcome)
-            return error
-        error = stride.extend(previous, error * counted, problem.caps)
-        wanted = 30 * radius if step > radius / 2 else 10 * step**2
-        radius = float(np.clip(wanted, _MIN_RADIUS, MAX_RADIUS))
-    raise SolverError(f"{solver} did not settle in {_MAX_SOLVES} solves.", "iteration_limit")
+        moved = iterate._replace(error=model.solution() * counted)
+        if not restoring:
+            multipliers = model.multipliers()
+            settled = model.is_flat or pace.has_settled(model)
+            if not moved.error.any() or (
+                settled and not violated(relations, problem.values(moved))
+            ):
+                moved = tidy_errors(problem, moved)
+                inaccurate = outcome.status is Status.INACCURATE
+                if inaccurate and kkt.residual(problem, moved, ["error"]) > kkt.KKT_TOLERANCE:
+                    raise failure(solver, outcome)
+                return moved.error
+            if pace.may_drift and _is_setback(problem, iterate, moved):
+                pace.retreat(model)
+                continue
+        further = pace.extend(iterate.error, moved.error, problem.caps)
+        iterate = usable_iterate(problem, moved._replace(error=further))
+        if not restoring:
+            pace.follow(model)
+    raise SolverError(f"{solver} did not settle in {_MAX_SOLVES} solves.", UNSETTLED)
 
 
-class _Stride:
-    """One solve moves an error tenfold at most, and errors span 300 decades.
+class _Pace:
+    """How far the next solve may move the errors."""
 
-    So a move by the whole radius is repeated: twice as often each time, until it overshoots.
-    """
+    def __init__(self, problem: Problem, radius: float) -> None:
+        users = problem.users
+        self.may_drift = bool(theorem_obstacle(problem))  # the best errors need not be unique
+        self.radius = radius
+        self.leash = np.full(users, MAX_RADIUS)
+        self._last = np.zeros(users)
+        self._last_move = np.inf
+        self._repeats, self._most_repeats, self._direction = 1.0, _MAX_REPEATS, 0.0
 
-    def __init__(self) -> None:
-        self._repeats, self._most, self._direction = 1.0, _MAX_REPEATS, 0.0
+    def is_loose(self) -> bool:
+        return bool(self.radius == self.leash.min() == MAX_RADIUS)
+
+    def has_settled(self, model: ErrorModel) -> bool:
+        move = _felt_move(model)
+        like_newton = move <= _LAST_STEP and move <= self._last_move / 100
+        small = (like_newton or move <= _LAST_SLOW_STEP) and not self._strains(model).any()
+        return self.radius == _MIN_RADIUS and (small or self._drifts(model))
+
+    def follow(self, model: ErrorModel) -> None:
+        """Fit the radius to the move. An error that swings to and fro gets a shorter leash."""
+        step, move = model.step()[: len(self.leash)], _felt_move(model)
+        if self.may_drift:  # else the model is exact to second order
+            large = np.abs(step) > np.maximum(np.abs(self._last) / 4, move / 10)
+            swings = large & (step * self._last < 0)
+            leash = np.where(swings, np.abs(step) / 2, self.leash * (1 + self._strains(model) / 2))
+            self.leash = np.clip(leash, _LAST_SLOW_STEP / 2, MAX_RADIUS)
+        if self._drifts(model):
+            move = 0.0
+        longer = 30 * self.radius if self._last.any() else MAX_RADIUS
+        wanted = longer if move > self.radius / 2 else 10 * move**2
+        self.radius = float(np.clip(wanted, _MIN_RADIUS, MAX_RADIUS))
+        self._last, self._last_move = step, move
+
+    def retreat(self, model: ErrorModel) -> None:
+        """After a move that was too long for the model's tangents."""
+        shorter = np.abs(model.step()).max() / 4
+        self.leash = np.clip(self.leash, _LAST_SLOW_STEP / 2, max(shorter, _LAST_SLOW_STEP / 2))
+        self.radius = max(min(self.radius, shorter), _MIN_RADIUS)
+
+    def _strains(self, model: ErrorModel) -> Mask:
+        """The errors that have twice gone the same way, and now by their whole leash."""
+        users = len(self.leash)
+        step, felt = model.step()[:users], model.felt[:users]
+        return np.asarray(felt & (step * self._last > 0) & (np.abs(step) > 0.99 * self.leash))
+
+    def _drifts(self, model: ErrorModel) -> bool:
+        return self.may_drift and abs(model.gain()) <= _NO_GAIN
 
     def extend(self, old: Array, new: Array, caps: Array) -> Array:
+        """One solve moves an error tenfold at most, and errors span 300 decades.
+
+        So a move by the whole radius is repeated: twice as often each time, until it overshoots.
+        """
         ratio = np.divide(new, old, out=np.ones_like(new), where=(old > 0) & (new > 0))
         full = np.abs(ratio - 1) > 0.99 * MAX_RADIUS
         direction = np.sign((ratio - 1)[full].sum())
         if direction * self._direction < 0:
-            self._most = max(self._repeats / 2, 1.0)
-        self._repeats = min(2 * self._repeats if self._direction else 1.0, self._most)
+            self._most_repeats = max(self._repeats / 2, 1.0)
+        self._repeats = min(2 * self._repeats if self._direction else 1.0, self._most_repeats)
         self._direction = direction
-        further = np.minimum(np.maximum(old * ratio**self._repeats, LEAST_ERROR), caps)
-        return np.where(full, further, new)
+        further = old * np.clip(ratio, 1 - MAX_RADIUS, 1 + MAX_RADIUS) ** self._repeats
+        return np.where(full, np.minimum(np.maximum(further, LEAST_ERROR), caps), new)
 
 
-def _relative_step(old: Array, new: Array, influence: Array) -> float:
-    """The largest relative move, leaving out errors that the objective hardly feels."""
-    felt = influence > 1e-7
-    moves = [*np.abs(new[felt] / old[felt] - 1)]
-    if influence.sum() < 1 - 1e-7:  # the rest of the gradient is z's
-        moves.append(abs(new.max() / old.max() - 1))
-    return float(max(moves))
+def _is_setback(problem: Problem, old: Allocation, new: Allocation) -> bool:
+    lost = score(problem, old) - score(problem, new) > _NO_GAIN * score_size(problem, old)
+    return lost and worst_violation(on_error(problem.relations), problem.values(old)) <= _ALLOWANCE
+
+
+def _felt_move(model: ErrorModel) -> float:
+    """The largest relative move, leaving out what the problem hardly feels."""
+    return float(np.abs(model.step()).max(where=model.felt, initial=0.0))

@@ -9,9 +9,9 @@ import numpy as np
 from fblmodel.errors import InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.language.relation import on_error, quoted_names, violated
-from fblmodel.problem.figures import point
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.base import Proposal, Stepper, call_user, refuse_constraints
+from fblmodel.problem.fast_paths import theorem_obstacle
+from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.steps.base import Proposal, Stepper, call_user, refuse
 from fblmodel.steps.registry import unavailable
 from fblmodel.steps.settings import Clock, Options, Solver, solver_name
 from fblmodel.theory import theorem
@@ -25,24 +25,24 @@ def error_step(problem: Problem, solver: Solver, options: Options | None = None)
     name = solver_name(solver)
     find = _finder(problem, solver, options or {})
 
-    def run(problem: Problem, power: Array, start: Array, clock: Clock) -> Proposal:
+    def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
         clock.remaining()
-        return Proposal(power, _checked(name, problem, power, find(problem, power, start, clock)))
+        return Proposal(_checked(name, problem, start, find(problem, start, clock)))
 
-    return Stepper(name, run)
+    return Stepper(name, run, is_users=callable(solver))
 
 
 def _finder(problem: Problem, solver: Solver, options: Options) -> Callable[..., Array]:
     name = solver_name(solver)
     if callable(solver):
-        return lambda problem, power, *_: call_user(
-            name, solver, problem.scenario, power.copy(), **options
+        return lambda problem, start, _: call_user(
+            name, solver, problem.scenario, start.power.copy(), **options
         )
     if name in CLOSED_FORMS:
-        refuse_constraints(f"error_solver {name!r}", on_error(problem.relations), "'clarabel'")
+        refuse(f"error_solver {name!r}", theorem_obstacle(problem), "'clarabel'")
         if options:
             raise InputError(f"error_options is {options!r}, but {name!r} has no options.")
-        return lambda problem, power, *_: CLOSED_FORMS[name](problem.tradeoff(problem.snr(power)))
+        return lambda problem, start, _: CLOSED_FORMS[name](problem.tradeoff(start.power))
 
     with PROCESS_STATE:  # a first import swaps warning filters
         from fblmodel.steps import error_cvxpy
@@ -52,11 +52,10 @@ def _finder(problem: Problem, solver: Solver, options: Options) -> Callable[...,
         raise unavailable(
             "error", solver, "is not installed" if name in known_names() else "is unknown"
         )
-    error_cvxpy.check_rules(problem, name)
     return partial(error_cvxpy.solve, name, options)
 
 
-def _checked(name: str, problem: Problem, power: Array, error: Any) -> Array:
+def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> Allocation:
     caps = problem.caps
     if error.ndim == 0:  # z alone
         error = np.minimum(error, caps)
@@ -70,9 +69,9 @@ def _checked(name: str, problem: Problem, power: Array, error: Any) -> Array:
             f"{name} returned the infeasible error {error[user]:g} for user "
             f"{problem.labels[user]}, whose cap is {caps[user]:g}."
         )
-    error = np.minimum(error, caps)
-    if broken := violated(on_error(problem.relations), point(problem, power, error)):
+    point = start._replace(error=np.minimum(error, caps))
+    if broken := violated(on_error(problem.relations), problem.values(point)):
         raise SolverError(
             f"{name} returned errors that violate {quoted_names(broken)}.", "violation"
         )
-    return np.asarray(error)
+    return point

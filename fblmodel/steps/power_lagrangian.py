@@ -10,8 +10,7 @@ import numpy as np
 from fblmodel import inputs
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
-from fblmodel.problem.figures import rate_price
-from fblmodel.problem.problem import Problem
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.steps.base import Proposal
 from fblmodel.steps.settings import Clock, Options
 from fblmodel.theory import rates
@@ -22,16 +21,16 @@ _MAX_STAGES = 300
 _MAX_NEWTON_STEPS = 200
 
 
-def solve(options: Options, problem: Problem, start: Array, error: Array, clock: Clock) -> Proposal:
+def solve(options: Options, problem: Problem, start: Allocation, clock: Clock) -> Proposal:
     for key in options:
         inputs.choice("An option of augmented-lagrangian", key, _DEFAULTS)
     chosen = {**_DEFAULTS, **options}
     mu = inputs.number("mu", chosen["mu"], inputs.POSITIVE)
     zeta = inputs.number("zeta", chosen["zeta"], inputs.NONNEGATIVE)
-    budget = problem.budget
-    power = np.where((error > 0) & (problem.full_snr > 0), start, 0.0)
+    budget, error = problem.budget, start.error
+    power = np.where((error > 0) & (problem.full_snr > 0), start.power, 0.0)
     if problem.weight == 0:  # every power is as good as any other
-        return Proposal(power, error)
+        return Proposal(start._replace(power=power))
     q = rates.backoff(error, problem.blocklength)
     for _ in range(_MAX_STAGES):
         clock.remaining()
@@ -39,7 +38,7 @@ def solve(options: Options, problem: Problem, start: Array, error: Array, clock:
         excess = power.sum() - budget
         settled = np.abs(power - previous).max() <= _SETTLED * budget
         if not power.any() or (settled and abs(excess) <= _SETTLED * budget):
-            return Proposal(power, error)
+            return Proposal(start._replace(power=power))
         zeta, mu = max(0.0, zeta + mu * excess), 2 * mu
     raise SolverError(
         f"augmented-lagrangian did not settle in {_MAX_STAGES} stages.", "iteration_limit"
@@ -51,7 +50,7 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
 
     Quasi-Newton methods stall once μ P² is large, and their first step can change basin.
     """
-    budget, price = problem.budget, float(rate_price(problem))
+    budget, price = problem.budget, float(problem.rate_price)
     gain = problem.full_snr / budget
 
     def lagrangian(power: Array) -> float:

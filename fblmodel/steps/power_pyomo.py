@@ -1,20 +1,25 @@
 """The power step and the joint step, by a Pyomo solver."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fblmodel.formulations.cache import cached
 from fblmodel.formulations.joint_model import JointModel
-from fblmodel.formulations.power_model import PowerModel
-from fblmodel.inputs import Array, Mask
-from fblmodel.language.relation import FEASIBLE, on_power, worst_violation
-from fblmodel.problem.figures import point
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.base import Proposal, failure, may_transmit
+from fblmodel.formulations.power_model import PowerModel, shape_of
+from fblmodel.formulations.programs import Scaled, joint_program, power_program, score_bound
+from fblmodel.language import tree
+from fblmodel.language.intervals import needs_positive
+from fblmodel.language.relation import on_power
+from fblmodel.language.smooth import Smooth
+from fblmodel.problem.figures import score
+from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.steps import local
+from fblmodel.steps.base import Proposal, Run, failure, may_transmit
 from fblmodel.steps.settings import Clock, Options
 from fblmodel.steps.tidy import tidy_errors, tidy_power
-from fblsolvers.outcome import Status
+from fblsolvers.pyomo_adapter import GLOBAL_SOLVERS
 
 _IPOPT = {
     "tol": 1e-10,
@@ -31,62 +36,78 @@ _IPOPT = {
 # SCIP holds the GIL, so a log longer than a pipe's buffer would block Pyomo's reader for good.
 _SCIP = {"limits/absgap": 1e-7, "numerics/feastol": 1e-9, "display/verblevel": 0}
 _DEFAULTS: dict[str, Options] = {"ipopt": _IPOPT, "scip": _SCIP}
-_MAX_RESCALINGS = 4
+
+
+def is_global(name: str, problem: Problem) -> bool:
+    """Whether this solver is free of the start. `served` and a domain are fixed by it."""
+    if name not in GLOBAL_SOLVERS:
+        return False
+    trees = [problem.score, *(relation.node for relation in problem.relations)]
+    nodes = [node for root in trees for node in tree.nodes(root)]
+    return not any(node[0] == "served" or needs_positive(node) for node in nodes)
 
 
 def solve_power(
-    label: str,
-    name: str,
-    options: Options,
-    problem: Problem,
-    power: Array,
-    error: Array,
-    clock: Clock,
+    label: str, name: str, options: Options, problem: Problem, start: Allocation, clock: Clock
 ) -> Proposal:
-    """A local solver keeps the start's silent users silent; a global one is free of the start."""
-    model = cached(PowerModel, len(power), on_power(problem.relations))
-    is_global = model.solver(name).is_global
-    allowed = may_transmit(problem, power, error) & ((power > 0) | is_global)
-    if not allowed.any():
-        silence = Proposal(0 * power, error)
-        return replace(silence, status="optimal", sum_rate_bound=0.0) if is_global else silence
-    return _solve(label, name, options, model, problem, Proposal(power, error), allowed, clock)
+    """A local solver keeps the start's silent users silent."""
+    proves = is_global(name, problem)
+    members = may_transmit(problem, start) & ((start.power > 0) | proves)
+    if not members.any():
+        silence = start._replace(power=0 * start.power)
+        return (
+            Proposal(silence, "optimal", score(problem, silence)) if proves else Proposal(silence)
+        )
+    # A global solver's scales are taken where everyone has power.
+    start = start._replace(
+        power=members * (problem.budget / members.sum() if proves else start.power)
+    )
+    program, relations = power_program(problem, start), on_power(problem.relations)
+    engine = partial(
+        _Engine(PowerModel, program, problem, label, name, options, proves).run, clock=clock
+    )
+    found = local.descend(engine, program, problem, start, relations, proves)
+    return found if proves else replace(found, status=found.status.replace("optimal", "converged"))
 
 
-def solve_joint(problem: Problem, power: Array, error: Array, clock: Clock) -> Proposal:
-    model = cached(JointModel, len(power), problem.relations)
-    start = Proposal(power, error)
-    return _solve("ipopt", "casadi_ipopt", {}, model, problem, start, power > 0, clock)
+def joint_solver(problem: Problem) -> Run:
+    program = joint_program(problem)
+    engine = _Engine(JointModel, program, problem, "ipopt", "casadi_ipopt", {}, proves=False)
+
+    def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
+        def once(scaled: Scaled) -> Proposal:
+            found = engine.run(scaled, clock)
+            return replace(found, point=tidy_errors(problem, tidy_power(problem, found.point)))
+
+        return local.descend(once, program, problem, start, problem.relations)
+
+    return run
 
 
-def _solve(
-    label: str,
-    name: str,
-    options: Options,
-    model: PowerModel,
-    problem: Problem,
-    start: Proposal,
-    allowed: Mask,
-    clock: Clock,
-) -> Proposal:
-    defaults = next((values for key, values in _DEFAULTS.items() if key in name), {})
-    power, error = start.power, start.error
-    # A start from another solver may miss a rule by rounding, where no better point exists.
-    missed = worst_violation(model.relations, point(problem, power, error))
-    allowance = 1e-11 + (missed if missed < FEASIBLE / 2 else 0.0)
-    for _ in range(_MAX_RESCALINGS):
-        model.load(problem, point(problem, power, error), allowed, allowance)
-        outcome = model.solver(name).solve(model.model, {**defaults, **options}, clock.remaining())
-        if not outcome.has_point or not np.isfinite(model.power()).all():
-            raise failure(label, outcome)
-        power = model.power()
-        error = model.error() if isinstance(model, JointModel) else error
-        prices = model.prices(outcome)
-        finished = outcome.status in (Status.OPTIMAL, Status.CONVERGED)
-        if not finished or model.is_well_scaled(point(problem, power, error)):
-            break
-    if isinstance(model, JointModel):
-        power = tidy_power(problem, power, error)
-        return Proposal(power, tidy_errors(problem, power, error), prices=prices)
-    prices = {relation: problem.weight * price for relation, price in prices.items()}
-    return Proposal(power, error, str(outcome.status), outcome.bound, prices)
+class _Engine:
+    def __init__(
+        self,
+        kind: type[PowerModel],
+        program: Smooth,
+        problem: Problem,
+        label: str,
+        name: str,
+        options: Options,
+        proves: bool,
+    ) -> None:
+        self._problem, self._label, self._name, self._proves = problem, label, name, proves
+        shape, self._numbers = shape_of(problem, program)
+        self._model = cached(kind, shape)
+        defaults = next((values for key, values in _DEFAULTS.items() if key in name), {})
+        self._options = {**defaults, **options}
+
+    def run(self, scaled: Scaled, clock: Clock) -> Proposal:
+        model = self._model
+        model.load(self._problem, scaled, self._numbers)
+        outcome = model.solver(self._name).solve(model.model, self._options, clock.remaining())
+        if not outcome.has_point or not np.isfinite(point := model.solution(scaled.start)).all():
+            raise failure(self._label, outcome)
+        bound = None
+        if self._proves and outcome.bound is not None:
+            bound = score_bound(self._problem, scaled.start, outcome.bound * scaled.objective_unit)
+        return Proposal(point, str(outcome.status), bound)

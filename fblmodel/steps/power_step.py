@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from fblmodel.errors import SolverError
-from fblmodel.inputs import Array, suggestion
+from fblmodel.inputs import suggestion
 from fblmodel.language.relation import on_power, quoted_names, violated
-from fblmodel.problem.figures import point
-from fblmodel.problem.problem import Problem
+from fblmodel.problem.fast_paths import lagrangian_obstacle
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.steps import power_lagrangian, power_slsqp
-from fblmodel.steps.base import Proposal, Run, Stepper, call_user, refuse_constraints
+from fblmodel.steps.base import Proposal, Run, Stepper, call_user, refuse
 from fblmodel.steps.registry import unavailable
 from fblmodel.steps.settings import Clock, Options, Solver, solver_name
 from fblmodel.steps.tidy import tidy_power
@@ -31,26 +31,26 @@ def power_step(problem: Problem, solver: Solver, options: Options | None = None)
     elif name == "slsqp":
         find = partial(power_slsqp.solve, options)
     elif name == "augmented-lagrangian":
-        refuse_constraints(f"power_solver {name!r}", on_power(problem.relations), "'ipopt'")
+        refuse(f"power_solver {name!r}", lagrangian_obstacle(problem), "'ipopt'")
         find = partial(power_lagrangian.solve, options)
     elif name in _PYOMO_NAMES or name.startswith("pyomo:"):
-        find, is_global = _by_pyomo(name, options)
+        find, is_global = _by_pyomo(problem, name, options)
     else:
         raise unavailable("power", solver, "is unknown")
-    return Stepper(name, _checked(name, find), is_global)
+    return Stepper(name, _checked(name, find), is_global, callable(solver))
 
 
-def joint_step() -> Stepper:
+def joint_step(problem: Problem) -> Stepper:
     with PROCESS_STATE:
-        from fblmodel.steps.power_pyomo import solve_joint
+        from fblmodel.steps.power_pyomo import joint_solver
 
-    return Stepper("ipopt", _checked("ipopt", solve_joint, joint=True))
+    return Stepper("ipopt", _checked("ipopt", joint_solver(problem), joint=True))
 
 
-def _by_pyomo(name: str, options: Options) -> tuple[Run, bool]:
+def _by_pyomo(problem: Problem, name: str, options: Options) -> tuple[Run, bool]:
     with PROCESS_STATE:  # a first import swaps loggers and warning filters
         from fblmodel.formulations.cache import cached
-        from fblmodel.steps.power_pyomo import solve_power
+        from fblmodel.steps.power_pyomo import is_global, solve_power
         from fblsolvers.pyomo_adapter import PyomoSolver, known_names
 
     pyomo_name = _PYOMO_NAMES.get(name, name.removeprefix("pyomo:"))
@@ -63,41 +63,40 @@ def _by_pyomo(name: str, options: Options) -> tuple[Run, bool]:
         raise unavailable(
             "power", name, "is unknown to Pyomo, and no such program is on PATH", hint
         )
-    return partial(solve_power, name, pyomo_name, options), solver.is_global
+    return partial(solve_power, name, pyomo_name, options), is_global(pyomo_name, problem)
 
 
 def _by_function(
-    function: Callable[..., Any],
-    options: Options,
-    problem: Problem,
-    start: Array,
-    error: Array,
-    _clock: Clock,
+    function: Callable[..., Any], options: Options, problem: Problem, start: Allocation, _: Clock
 ) -> Proposal:
     if "start" in inspect.signature(function).parameters:
-        options = {**options, "start": start.copy()}
-    power = call_user(solver_name(function), function, problem.scenario, error.copy(), **options)
-    return Proposal(power, error)
+        options = {**options, "start": start.power.copy()}
+    name, error = solver_name(function), start.error.copy()
+    return Proposal(
+        start._replace(power=call_user(name, function, problem.scenario, error, **options))
+    )
 
 
 def _checked(name: str, find: Run, joint: bool = False) -> Run:
-    def run(problem: Problem, start: Array, error: Array, clock: Clock) -> Proposal:
+    def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
         clock.remaining()
-        found = find(problem, start, error, clock)
-        power, budget = found.power, problem.budget
-        if power.shape != start.shape:
-            raise SolverError(f"{name} returned shape {power.shape}; expected {len(start)} powers.")
+        found = find(problem, start, clock)
+        power, budget = found.point.power, problem.budget
+        if power.shape != start.power.shape:
+            raise SolverError(
+                f"{name} returned shape {power.shape}; expected {problem.users} powers."
+            )
         if not (power.min() >= -_ROUNDING * budget and power.sum() <= budget * (1 + _ROUNDING)):
             raise SolverError(
                 f"{name} returned infeasible powers: they sum to {power.sum():g} of a budget of "
                 f"{budget:g}, and the least is {power.min():g}."
             )
-        power = tidy_power(problem, power, found.error)
+        point = found.point if joint else tidy_power(problem, found.point)
         relations = problem.relations if joint else on_power(problem.relations)
-        if broken := violated(relations, point(problem, power, found.error)):
+        if broken := violated((*relations, *problem.domain), problem.values(point)):
             raise SolverError(
                 f"{name} returned a point that violates {quoted_names(broken)}.", "violation"
             )
-        return replace(found, power=power)
+        return replace(found, point=point)
 
     return run

@@ -9,14 +9,13 @@ import pandas as pd
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
 from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, full_snr
+from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
 from fblmodel.solving.batch import solve_quietly
 from fblmodel.steps.cross_check import ERROR_TOLERANCE
 from fblmodel.studies.summary import interval
 from fblmodel.theory import rates
 from fblmodel.theory.theorem import printed
-from fblmodel.theory.waterfilling import shannon_sum_rate
 
 LOCAL_MINMAX = "local-power-minmax"
 _CLOSE = 0.05  # our reading of "close", "almost" and, beyond it, "considerable"
@@ -53,8 +52,7 @@ def _at_the_setting(
 ) -> Iterator[Claim]:
     """At 6 dB, L = 100 and ω = 0.9, draw by draw."""
     best, waterfill, minmax, equal, algorithm, local = batches
-    shannon = shannon_sum_rate(full_snr(scenario, gains))
-    z_ratio = printed(Problem(scenario).tradeoff(waterfill.snr, shannon)).max(
+    z_ratio = printed(Problem(scenario, gains).tradeoff(waterfill.power)).max(
         axis=1
     ) / waterfill.error.max(axis=1)
     wrong = np.mean(np.abs(z_ratio - 1) > ERROR_TOLERANCE)

@@ -7,6 +7,7 @@ import platform
 import uuid
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,13 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
         message = f"{folder} was started with other package versions; {RECORD} lists both sets."
         warnings.warn(message, Caution, stacklevel=2)
     write_atomically(folder / RECORD, json.dumps(record, indent=2).encode())
+
+
+def stored_reference(folder: Path) -> str | None:
+    """The method of the reference scheme, if the folder holds a sweep."""
+    with suppress(InputError, LookupError, TypeError):
+        return str(_read_record(folder)["settings"]["schemes"][0]["method"])
+    return None
 
 
 def _read_record(folder: Path) -> dict[str, Any]:

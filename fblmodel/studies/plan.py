@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.inputs import Array
+from fblmodel.language.objectives import TRADEOFF
+from fblmodel.language.tree import render
 from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, traced
+from fblmodel.problem.scenario import Scenario, stated, traced, traced_objective
 from fblmodel.results.tables import plain
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import METHODS, best_method, choose
@@ -64,12 +66,14 @@ def make_plan(
     methods: Iterable[str | Scheme],
     draws: int | ArrayLike,
     channel: dict[str, Any],
+    reference: str | None = None,
 ) -> Plan:
+    """`reference` is that of a stored study, which keeps it when the kernel learns more rules."""
     inputs.choice("vary", vary, AXES)
     points = np.atleast_1d(inputs.numbers("values", values, inputs.FINITE))
     if points.ndim != 1 or not points.size or len(set(points)) < points.size:
         raise InputError(f"values is {points.tolist()}; it must be a list of distinct numbers.")
-    schemes = _with_reference(scenario, methods)
+    schemes = _with_reference(scenario, methods, reference)
     scenarios = [_variant(scenario, vary, value) for value in points.tolist()]
     widest = max(scenarios, key=lambda variant: len(variant.gains))
     source: dict[str, Any]
@@ -97,12 +101,14 @@ def make_plan(
     return Plan(vary, listed, scenarios, schemes, gains, plain(settings))
 
 
-def _with_reference(scenario: Scenario, methods: Iterable[str | Scheme]) -> list[Scheme]:
+def _with_reference(
+    scenario: Scenario, methods: Iterable[str | Scheme], stored: str | None
+) -> list[Scheme]:
     listed = [methods] if isinstance(methods, str | Scheme) else methods
     schemes = [method if isinstance(method, Scheme) else Scheme(method) for method in listed]
     for scheme in schemes:
         choose(Problem(scenario), scheme.method, scheme.settings)
-    best = best_method(Problem(scenario))
+    best = "alternating" if stored == "alternating" else best_method(Problem(scenario))
     reference = next((s for s in schemes if s.method == best and not s.draws), None)
     reference = reference or Scheme(
         best, f"{best} (reference)" if best in {s.label for s in schemes} else None
@@ -121,8 +127,10 @@ def _variant(scenario: Scenario, vary: str, value: float) -> Scenario:
             scenario.names[user % len(scenario.names)] + f" #{user}" * (user >= len(scenario.names))
             for user in range(count)
         ]
-        gains, caps = np.resize(scenario.gains, count), np.resize(scenario.max_error, count)
-        return scenario.replace(gains=gains, max_error=caps, names=names)
+        by_user = {k: v for k, v in stated(scenario).items() if isinstance(v, list)}
+        return scenario.replace(names=names, **{k: np.resize(v, count) for k, v in by_user.items()})
+    if vary == "weight" and scenario.objective != TRADEOFF:
+        raise InputError(f"objective {scenario.objective!r} has no weight to vary.")
     if vary == "power_dbm" and scenario.noise_power == 1:
         raise InputError("A budget in dBm needs the noise power in watts, but noise_power is 1.")
     if convert := {"power_db": from_db, "power_dbm": from_dbm}.get(vary):
@@ -131,9 +139,12 @@ def _variant(scenario: Scenario, vary: str, value: float) -> Scenario:
 
 
 def _describe(scenario: Scenario) -> dict[str, Any]:
-    fields = ("gains", "max_error", "power_budget", "blocklength", "weight", "noise_power", "names")
-    constraints = [{"name": r.name, "rule": r.code} for r in traced(scenario)]
-    return {field: getattr(scenario, field) for field in fields} | {"constraints": constraints}
+    """A field that is left out has no key, so that a study stored before it existed still fits."""
+    described = {"names": None} | stated(scenario)
+    described["constraints"] = [{"name": r.name, "rule": r.code} for r in traced(scenario)]
+    if own := traced_objective(scenario):
+        described["objective"] = {"maximise" if own[0] > 0 else "minimise": render(own[1])}
+    return described
 
 
 def _identify(value: Any) -> Any:

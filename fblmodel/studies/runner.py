@@ -62,7 +62,8 @@ def sweep(
     plots and settings go to that folder, and the same call resumes an interrupted study.
     """
     channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
-    plan = make_plan(scenario, vary, values, methods, draws, channel)
+    stored = None if out is None else folder.stored_reference(Path(out))
+    plan = make_plan(scenario, vary, values, methods, draws, channel, stored)
     table = run(plan, None if out is None else Path(out), engines.choose(jobs, scheduler), progress)
     if out is not None:
         from fblmodel.studies.plots import plot_sweep

@@ -12,6 +12,9 @@ from fblmodel.errors import InputError
 
 LEAST_ERROR = 1e-315  # of a user with power; a smaller float has too few digits
 
+_UNREACHABLE_RATE = 100.0  # nats; it needs 434 dB
+_MAX_NEWTON_STEPS = 60
+
 THIRD_ORDER: dict[str, Callable[[Any], Any]] = {
     "paper": lambda length: np.log(length) / length,
     "awgn": lambda length: np.log(2 * length) / (2 * length),
@@ -57,14 +60,20 @@ def two_term_slope(snr: Any, q: Any) -> Any:
 
 
 def least_snr(floor: Any, q: Any) -> Any:
-    """The least x with f(x) ≥ floor > 0, by bisection: 0 ≤ s ≤ 1 brackets it."""
-    low = np.log(np.expm1(np.minimum(floor, 100)))
-    high = np.log(np.expm1(np.minimum(floor + q, 100)))
-    for _ in range(64):
-        middle = (low + high) / 2
-        enough = two_term(np.exp(middle), q) >= floor
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.exp(high)
+    """The least x with f(x) ≥ floor > 0, for a finite q.
+
+    In u = log(1 + x), f = u − q s is convex, so Newton's steps fall to the root from above.
+    """
+    floor = np.minimum(floor, _UNREACHABLE_RATE)
+    u = floor + q  # since s ≤ 1
+    for _ in range(_MAX_NEWTON_STEPS):
+        variance = -np.expm1(-2 * u)
+        s = np.sqrt(variance)
+        step = (u - q * s - floor) / (1 - q * (1 - variance) / s)
+        u = u - step
+        if np.all(step <= 1e-14 * u):
+            break
+    return np.expm1(u)
 
 
 def rate(

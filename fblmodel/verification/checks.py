@@ -7,13 +7,14 @@ import numpy as np
 
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
-from fblmodel.language.relation import FEASIBLE, on_error
+from fblmodel.language.relation import FEASIBLE
 from fblmodel.problem import kkt
-from fblmodel.problem.figures import objective
+from fblmodel.problem.fast_paths import kernel_obstacle, theorem_obstacle
+from fblmodel.problem.figures import lead, objective
 from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, traced, variant
-from fblmodel.results.result import Result
-from fblmodel.solving.dispatch import METHODS, can_prove, solve
+from fblmodel.problem.scenario import Scenario, variant
+from fblmodel.results.result import Result, point_of
+from fblmodel.solving.dispatch import METHODS, solve
 from fblmodel.solving.single_steps import solve_errors, solve_power
 from fblmodel.steps.cross_check import ERROR_TOLERANCE, error_disagreement
 from fblmodel.steps.settings import Solver, solver_name
@@ -34,7 +35,7 @@ def _no_answer(check: str, error: Exception, code: str) -> Finding:
 
 
 def _feasibility(check: str, result: Result, code: str) -> Finding:
-    violation = kkt.infeasibility(Problem(result.scenario), result.power, result.error)
+    violation = kkt.infeasibility(Problem(result.scenario), point_of(result))
     return Finding(check, violation, FEASIBLE, code=code)
 
 
@@ -64,12 +65,12 @@ def error_findings(
             continue
         answers.append((solver, result.error))
         yield _feasibility(check + "feasibility", result, code(solver, result.error))
-        residual = kkt.error_residual(Problem(scenario), power, result.error)
+        residual = kkt.residual(Problem(scenario), point_of(result), ["error"])
         yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=code(solver, result.error))
 
     # Where the candidate gave no answer, the solvers are still compared with the first of them.
     pairs = [(answers[0], other, "failed") for other in answers[1:]]
-    if len(answers) > 1 and candidate == "closed-form" and not on_error(traced(scenario)):
+    if len(answers) > 1 and candidate == "closed-form" and not theorem_obstacle(Problem(scenario)):
         printed = solve_errors(scenario, power, "closed-form-printed").error
         pairs.append((("closed-form-printed", printed), answers[1], "known fault"))
     for (solver, found), (other, expected), if_over in pairs:
@@ -103,22 +104,23 @@ def power_findings(
         except (InputError, *_FAULTS) as failure:
             yield _no_answer(check, failure, code(solver, None))
 
-    values = [result.objective for _, result in results]
-    if error.all() and can_prove(Problem(scenario)):
+    problem = Problem(scenario)
+    rivals = [result.objective for _, result in results]
+    if error.all() and not kernel_obstacle(problem):
         # With ω = 1 the joint optimum keeps the errors at the caps.
         proven = solve(variant(scenario, weight=1.0, max_error=error), "global")
-        values.append(objective(Problem(scenario), proven.power, error))
+        rivals.append(objective(problem, problem.allocation(proven.power, error)))
     for solver, result in results:
         check, lines = f"power step, {solver_name(solver)}: ", code(solver, result.power)
         yield _feasibility(check + "feasibility", result, lines)
-        if result.upper_bound is not None:
-            excess = max(*values, result.upper_bound) - result.upper_bound
+        if result.bound is not None:
+            excess = max(lead(problem, rival, result.bound) for rival in rivals)
             yield Finding(check + "bound holds", excess, _OBJECTIVE_TOLERANCE, code=lines)
         elif result.status == "converged":
-            residual = kkt.power_residual(Problem(scenario), result.power, error)
+            residual = kkt.residual(problem, point_of(result), ["power"])
             yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=lines)
         if_over = "failed" if result.status == "optimal" else "gap"
-        shortfall = max(values) - result.objective
+        shortfall = max(lead(problem, rival, result.objective) for rival in rivals)
         yield Finding(check + "short of the best", shortfall, _OBJECTIVE_TOLERANCE, if_over, lines)
 
 
@@ -141,11 +143,11 @@ def method_findings(scenario: Scenario, best: Result) -> Iterator[Finding]:
         finding = partial(Finding, code=code)
         yield _feasibility(check + "feasibility", result, code)
         if method in ("alternating", "paper") and result.status == "converged":
-            residual = kkt.power_residual(Problem(scenario), result.power, result.error)
+            residual = kkt.residual(Problem(scenario), point_of(result), ["power"])
             yield finding(check + "KKT of the powers", residual, kkt.KKT_TOLERANCE)
         if result is not best:
-            shortfall = max(best.objective - result.objective, 0.0)
+            shortfall = lead(Problem(scenario), best.objective, result.objective)
             yield finding(check + f"short of {yardstick}", shortfall, _OBJECTIVE_TOLERANCE, "gap")
-        if best.upper_bound is not None:
-            excess = max(result.objective - best.upper_bound, 0.0)
+        if best.bound is not None:
+            excess = lead(Problem(scenario), result.objective, best.bound)
             yield finding("no method exceeds the global bound", excess, _BOUND_TOLERANCE)

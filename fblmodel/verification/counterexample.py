@@ -3,21 +3,25 @@
 import sys
 from pathlib import Path
 
-from fblmodel.problem.scenario import Scenario, traced, variant
+from fblmodel.language.objectives import TRADEOFF
+from fblmodel.language.tree import render
+from fblmodel.problem.scenario import Scenario, traced, traced_objective, variant
 from fblmodel.steps.settings import Solver
 
 
 def script(scenario: Scenario, *lines: str) -> str:
-    head = ["import fblmodel as fbl", f"scenario = fbl.{variant(scenario, constraints=())!r}"]
-    if traced(scenario):
-        rules = [f"    fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in traced(scenario)]
-        head = [
-            "import numpy as np",
-            *head,
-            "scenario = scenario.replace(constraints=[",
-            *rules,
-            "])",
-        ]
+    own = traced_objective(scenario)
+    plain = variant(scenario, constraints=(), **({"objective": TRADEOFF} if own else {}))
+    changes = []
+    if own:
+        kind = "Maximize" if own[0] > 0 else "Minimize"
+        changes.append(f"    objective=fbl.{kind}(lambda v: {render(own[1])}),")
+    if rules := traced(scenario):
+        listed = (f"        fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in rules)
+        changes += ["    constraints=[", *listed, "    ],"]
+    head = ["import fblmodel as fbl", f"scenario = fbl.{plain!r}"]
+    if changes:
+        head = ["import numpy as np", *head, "scenario = scenario.replace(", *changes, ")"]
     return "\n".join([*head, *lines])
 
 

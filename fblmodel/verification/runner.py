@@ -6,6 +6,7 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.problem.fast_paths import paper_obstacle
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario, traced
 from fblmodel.solving.dispatch import best_method, solve
@@ -56,7 +57,7 @@ def verify(
         given = [scenario] if scenario else []
         for index, case in enumerate(given + [random_scenario(seed, i) for i in range(random)]):
             equal = np.full_like(case.gains, case.power_budget / len(case.gains))
-            trials = [] if traced(case) else [case.waterfilling(), equal]
+            trials = [] if paper_obstacle(Problem(case)) else [case.waterfilling(), equal]
             if case is not scenario:
                 trials = [trials[index % 2]]
             if index < thorough or not trials:

@@ -7,14 +7,13 @@ from functools import cache
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.reductions.solvers.defines import CONIC_SOLVERS
 
 from fblsolvers.background import interruptibly
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.process_state import PROCESS_STATE
 
 # CVXPY's compiled form grows as parameters × variables. Past this, compiling anew is cheaper.
-_MAX_DPP_PARAMETERS = 3000
+_MAX_DPP_PARAMETERS = 3500
 _QUICK_PARAMETERS = 1000  # any solver ends a smaller problem before Ctrl-C is missed
 _COMPILER_OPTIONS = ("ignore_dpp", "enforce_dpp", "canon_backend")
 
@@ -34,7 +33,6 @@ _WITH_POINT = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 class _Features:
     time_option: str | None = None
     tight_options: Mapping[str, Any] = field(default_factory=dict)
-    linear_constraints_only: bool = False
     # For a solver that takes over the process's SIGINT handler: whether its answer reports one.
     caught_interrupt: Callable[[Any], bool] | None = None
 
@@ -47,7 +45,6 @@ _FEATURES = {
     "HIGHS": _Features(
         "time_limit",
         {"user_objective_scale": 24, "qp_iteration_limit": 1_000_000},
-        linear_constraints_only=True,
     ),
     "SCS": _Features(
         "time_limit_secs",
@@ -75,12 +72,6 @@ def installed_names() -> tuple[str, ...]:
 
 def known_names() -> list[str]:
     return [name.lower() for name in cp.settings.SOLVERS]
-
-
-def accepts(name: str, constraint: Any) -> bool:
-    """Whether the solver takes this constraint. Solvers of QPs take only linear ones."""
-    takes_cones = name.upper() in CONIC_SOLVERS and not _features(name).linear_constraints_only
-    return bool(takes_cones or constraint.expr.is_affine())
 
 
 def takes_time_limit(name: str) -> bool:

@@ -11,6 +11,7 @@ from joblib import Parallel, delayed
 import fblmodel as fbl
 from fblmodel.problem import kkt
 from fblmodel.problem.problem import Problem
+from fblmodel.results.result import point_of
 from fblmodel.verification.random_scenarios import random_scenario
 
 PAPER = fbl.Scenario([1, 1, 1, 1], [1e-5, 5e-5, 1e-4, 5e-4], fbl.from_db(6), 100, 0.9)
@@ -41,8 +42,8 @@ def measure(scenario):
     rows = []
     for settings in SCHEMES.values():
         result = fbl.solve(scenario, **settings)
-        assert kkt.infeasibility(Problem(scenario), result.power, result.error) < 1e-12, scenario
-        residual = kkt.power_residual(Problem(scenario), result.power, result.error)
+        assert kkt.infeasibility(Problem(scenario), point_of(result)) < 1e-12, scenario
+        residual = kkt.residual(Problem(scenario), point_of(result), ["power"])
         rows.append(
             [best.objective - result.objective, result.objective - best.upper_bound, residual]
         )

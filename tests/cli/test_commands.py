@@ -154,3 +154,17 @@ def test_a_sweep_over_a_file_of_draws(cli):
         ("paper", 3),
     }
     assert "infeasible" in cli("sweep", *study, "--draws", 5)[1]
+
+
+def test_objectives_and_payloads_by_flag_and_by_file(cli, tmp_path):
+    (tmp_path / "cell.toml").write_text(
+        "gains = [1, 2]\nmax_error = 1e-5\npower_budget = 9\nblocklength = 200\nmin_bits = 160\n"
+        'objective = "energy-efficiency"\ncircuit_power = 2\npriority = [2, 1]\n'
+    )
+    flags = "--gains 1,2 --max-error 1e-5 --power 9 --blocklength 200 --min-bits 160"
+    flags += " --objective energy-efficiency --circuit-power 2 --priorities 2,1"
+    by_flag = json.loads(cli("solve", *flags.split(), "--json")[1])
+    assert by_flag == json.loads(cli("solve", tmp_path / "cell.toml", "--json")[1])
+    rate, power = by_flag["two_term_rate"], sum(by_flag["power"])
+    assert by_flag["objective"] == pytest.approx((2 * rate[0] + rate[1]) / (power + 2))
+    assert min(by_flag["bits"]) >= 160 - 1e-6

@@ -6,14 +6,14 @@ from scipy.special import ndtr
 
 import fblmodel as fbl
 from fblmodel.formulations import error_problem, power_model
-from fblmodel.formulations.joint_model import gaussian_tail
+from fblmodel.formulations.joint_model import log_tail
 from fblmodel.theory import theorem
 from support import EQUAL_SPLIT, EXAMPLE, constrained
 
 
 def test_the_joint_models_tail_is_exact():
     t = np.linspace(0, 30, 301)
-    np.testing.assert_allclose([gaussian_tail(x) for x in t.tolist()], ndtr(-t), rtol=1e-12)
+    np.testing.assert_allclose(np.exp([log_tail(x) for x in t.tolist()]), ndtr(-t), rtol=1e-12)
 
 
 def test_models_are_built_once_for_a_size(monkeypatch):

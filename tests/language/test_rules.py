@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import fblmodel as fbl
 from support import BASELINES, EQUAL_SPLIT, EXAMPLE, constrained
@@ -45,7 +46,7 @@ def test_spellings_of_one_rule_agree(rule):
         (lambda v: v.power[4] <= 1, "no user 4"),
         (lambda v: v.power[2:9] <= 1, "past the last"),
         (lambda v: v.rate["vidoe"] >= 1, "Did you mean 'video'"),
-        (lambda v: v.snr[0] >= 1, "snr"),
+        (lambda v: v.sinr[0] >= 1, "Did you mean 'snr'"),
         (lambda v: 0.5 <= v.power[0] <= 1, "list of relations"),
         (lambda v: v.power[0] <= 1 and v.power[1] <= 1, "list of relations"),
         (lambda v: all(v.power <= 1), "list of relations"),
@@ -53,14 +54,44 @@ def test_spellings_of_one_rule_agree(rule):
         (lambda v: v.power[0] < 1, "<="),
         (lambda v: math.log(v.power[0]) <= 1, "np.log"),
         (lambda v: v.power[0] <= np.nan, "finite"),
-        (lambda v: v.rate[3] <= 0.5, "not convex"),
-        (lambda v: v.rate[0] == 0.2, "not convex"),
-        (lambda v: v.error[0] * v.error[1] <= 1e-12, "not convex"),
+        (lambda v: min(v.rate) >= 0.1, r"np\.min"),
+        (lambda v: np.sort(v.rate)[0] >= 0.1, r"np\.min"),
+        (lambda v: (v.rate >= 0.1).sum() >= 2, r"v\.served"),
+        (lambda v: np.where(v.rate >= 0, v.rate, 0).sum() >= 2, r"np\.minimum"),
+        (lambda v: (v.power >= 1) & (v.power <= 2), "list of relations"),
+        (lambda v: v.rate[v.served].sum() >= 1, "multiply by v.served"),
+        (lambda v: np.sin(v.power[0]) <= 1, "sin cannot be used"),
+        (lambda v: norm.isf(v.error[0]) >= 5, "already follow v.error"),
+        (lambda v: len(v.rate[0]) >= 5, r"line \d+ does something"),
+        (lambda v: v.power <= [1, 2], "4 and 2 values"),
+        (lambda v: v.power @ [1, 2] <= 1, "4 and 2 values"),
+        (lambda v: v.power[0] // 2 <= 1, "unrounded"),
+        (lambda v: v.power[0, 1] <= 1, r"\[\[0, 1\]\]"),
+        (lambda v: v.power[0] / 0 <= 1, "divides by"),
+        (lambda: True, "one argument"),
     ],
 )
 def test_a_bad_rule_is_refused_by_name(rule, message):
     with pytest.raises(fbl.InputError, match=f"'my rule'.*{message}"):
-        fbl.solve(constrained(fbl.Constraint("my rule", rule), scenario=NAMED))
+        constrained(fbl.Constraint("my rule", rule), scenario=NAMED)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"objective": "max-rate"}, "Did you mean 'max-min-rate'"),
+        ({"objective": lambda v: v.rate.sum()}, "Maximize"),
+        ({"objective": fbl.Maximize(lambda v: v.rate)}, "4 values"),
+        ({"objective": fbl.Maximize(lambda v: v.rate[0] >= 1)}, "a relation"),
+        ({"objective": fbl.Minimize(lambda v: 3)}, "does not depend on v"),
+        ({"objective": "min-power", "priorities": 2}, "no use for priorities"),
+        ({"circuit_power": 2}, "no use for circuit_power"),
+        ({"priorities": [1, 2]}, "2 values for 4 users"),
+    ],
+)
+def test_a_bad_objective_is_refused_when_the_scenario_is_made(change, message):
+    with pytest.raises(fbl.InputError, match=message):
+        EXAMPLE.replace(**change)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +119,6 @@ def test_a_bad_built_in_is_refused_by_name(build):
             for m in ("global", "exhaustive")
         ),
         ({"error_solver": "closed-form"}, fbl.MinRate(0.1), "clarabel"),
-        ({"error_solver": "highs"}, fbl.MinRate(0.1), "clarabel"),
         ({"power_solver": "augmented-lagrangian"}, fbl.MaxPower(2), "ipopt"),
     ],
 )

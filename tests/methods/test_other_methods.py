@@ -2,17 +2,24 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel.problem import kkt
-from fblmodel.problem.problem import Problem
 from fblmodel.steps import power_lagrangian
-from support import BASELINES, CAPS, EQUAL, EXAMPLE, PAPER, assert_feasible, reference
+from support import (
+    BASELINES,
+    CAPS,
+    EQUAL,
+    EXAMPLE,
+    PAPER,
+    assert_feasible,
+    reference,
+    residual,
+)
 
 
 def test_algorithm_1_ends_feasible_at_a_kkt_point():
     for scenario, case in reference("joint"):
         result = fbl.solve(scenario, "paper")
         assert_feasible(result)
-        assert kkt.power_residual(Problem(scenario), result.power, result.error) < 1e-6
+        assert residual(scenario, "power", result.power, result.error) < 1e-6
         assert result.objective <= case["objective"] + 1e-7
 
 

@@ -5,8 +5,7 @@ import pytest
 
 import fblmodel as fbl
 from fblmodel.problem import kkt
-from fblmodel.problem.problem import Problem
-from support import EQUAL_SPLIT, EXAMPLE, two_term
+from support import EQUAL_SPLIT, EXAMPLE, infeasibility, residual, two_term
 
 
 def test_reported_rates_follow_the_conventions():
@@ -34,14 +33,12 @@ def test_names_stay_text():
 def test_residuals_tell_an_optimum_from_its_neighbours():
     scenario = EXAMPLE.replace(weight=0.5)
     best = fbl.solve(scenario)
-    assert kkt.power_residual(Problem(scenario), best.power, best.error) < 1e-7
-    assert kkt.error_residual(Problem(scenario), best.power, best.error) < 1e-7
-    assert kkt.power_residual(Problem(scenario), EQUAL_SPLIT, best.error) > 1e-2
-    assert kkt.power_residual(Problem(scenario), 0.99 * best.power, best.error) > 1e-2
-    assert kkt.error_residual(Problem(scenario), best.power, 0.99 * best.error) > 1e-3
-    assert kkt.infeasibility(Problem(scenario), 1.01 * best.power, best.error) == pytest.approx(
-        0.01
-    )
+    assert residual(scenario, "power", best.power, best.error) < 1e-7
+    assert residual(scenario, "error", best.power, best.error) < 1e-7
+    assert residual(scenario, "power", EQUAL_SPLIT, best.error) > 1e-2
+    assert residual(scenario, "power", 0.99 * best.power, best.error) > 1e-2
+    assert residual(scenario, "error", best.power, 0.99 * best.error) > 1e-3
+    assert infeasibility(scenario, 1.01 * best.power, best.error) == pytest.approx(0.01)
 
 
 def test_the_error_residual_sees_one_wrong_user_among_thousands():
@@ -50,4 +47,4 @@ def test_the_error_residual_sees_one_wrong_user_among_thousands():
     best = fbl.solve_errors(scenario, np.ones(5000), "closed-form")
     assert best.checks.outcome[0] == "passed"
     best.error[17] /= 2
-    assert kkt.error_residual(Problem(scenario), best.power, best.error) > kkt.KKT_TOLERANCE
+    assert residual(scenario, "error", best.power, best.error) > kkt.KKT_TOLERANCE

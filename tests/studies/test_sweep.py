@@ -191,3 +191,13 @@ def test_reproduce_draws_the_figures_and_judges_the_claims(tmp_path, cli):
     holds = claims.set_index("claim").holds
     assert holds["Theorem 1 gives the optimal errors"] == "no"
     assert holds["The schemes draw together as L grows"] == "yes"
+
+
+def test_a_stored_study_keeps_its_reference(tmp_path, monkeypatch, no_plots):
+    """Format 1 took this floor for a rule that the kernel could not honour."""
+    scenario = constrained(fbl.Constraint("floor", lambda v: np.log(v.rate[3]) >= -3))
+    study = {"draws": [scenario.gains], "out": tmp_path, "jobs": 1}
+    with monkeypatch.context() as earlier:
+        earlier.setattr("fblmodel.studies.plan.best_method", lambda _: "alternating")
+        stored = fbl.sweep(scenario, "weight", [0.5], [], **study)
+    assert fbl.sweep(scenario, "weight", [0.5], [], **study).equals(stored)

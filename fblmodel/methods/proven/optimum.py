@@ -10,13 +10,11 @@ from fblmodel.inputs import Array, Mask
 from fblmodel.methods.proven.branching import STOP
 from fblmodel.methods.proven.kernel import solve_draws
 from fblmodel.methods.proven.z_search import Shared
-from fblmodel.problem.bounds import Bounds, simple_bounds
-from fblmodel.problem.figures import measure, rate_price
+from fblmodel.problem.figures import measure
 from fblmodel.problem.problem import Problem
-from fblmodel.steps.answers import Allocations
+from fblmodel.steps.answers import Answers
 from fblmodel.steps.settings import Settings
 from fblmodel.theory import rates, theorem
-from fblmodel.theory.waterfilling import shannon_sum_rate
 from fblsolvers.background import interruptibly
 
 _TOLERANCE = 1e-7
@@ -27,18 +25,17 @@ _USER_NODES = 100_000_000  # default limit on nodes × users: about a minute
 _STATUS = np.array(["infeasible", "optimal", "time_limit", "iteration_limit"], dtype=object)
 
 
-def solve(problem: Problem, full_snr: Array, settings: Settings) -> Allocations:
+def solve(problem: Problem, settings: Settings) -> Answers:
     tolerance = settings.tolerance or _TOLERANCE
     if tolerance < _MIN_TOLERANCE:
         raise InputError(
             f"tolerance is {tolerance:g}; it must be at least {_MIN_TOLERANCE:g}, "
             "below which rounding decides."
         )
-    bounds, caps = simple_bounds(problem), problem.caps
+    bounds, caps = problem.bounds, problem.caps
     if caps.max() < _LEAST_CAP:
         raise InputError(f"method 'global' needs a max_error of at least {_LEAST_CAP:g}.")
-    shannon = shannon_sum_rate(full_snr)
-    share, t, bound, timed_out = _search(problem, full_snr, shannon, bounds, tolerance, settings)
+    share, t, bound, timed_out = _search(problem, tolerance, settings)
 
     spent = share.sum(axis=1, keepdims=True)
     share /= np.where(spent > 1 - 1e-8, spent, 1.0)  # the search stops just under the budget
@@ -47,8 +44,8 @@ def solve(problem: Problem, full_snr: Array, settings: Settings) -> Allocations:
         at_cap = t[:, None] <= rates.q_inverse(caps)
         error = np.where(at_cap, caps, np.minimum(rates.q_function(t)[:, None], caps))
     else:  # the search places z only to about the root of the tolerance; this is exact
-        error = theorem.completed(problem.tradeoff(full_snr * share, shannon))
-    objective = measure(problem, full_snr, power, error).objective
+        error = theorem.completed(problem.tradeoff(power))
+    objective = measure(problem, problem.allocation(power, error)).objective
     upper_bound = bound + (1 - problem.weight) + _ROUNDING
 
     no_point = np.isnan(t)
@@ -57,31 +54,28 @@ def solve(problem: Problem, full_snr: Array, settings: Settings) -> Allocations:
     status = _STATUS[np.argmax([no_point, proven, timed_out, ~proven], axis=0)]
     reason = "the floors do not fit the budget and the limits, even at the loosest errors"
     messages = dict.fromkeys(np.flatnonzero(no_point).tolist(), reason)
-    return Allocations(power, error, status, upper_bound, messages)
+    return Answers(problem.allocation(power, error), status, upper_bound, messages)
 
 
 def _search(
     problem: Problem,
-    full_snr: Array,
-    shannon: Array,
-    bounds: Bounds,
     tolerance: float,
     settings: Settings,
 ) -> tuple[Array, Array, Array, Mask]:
     """For each draw: the shares, t, the bound less 1 − ω, and whether the time ran out."""
-    caps = problem.caps
+    caps, bounds, full_snr = problem.caps, problem.bounds, problem.full_snr
     cap_t = rates.q_inverse(caps)
     shared = Shared(
         kinks=np.unique(cap_t),
         last_t=float(rates.q_inverse(max(caps.max() * 1e-14, rates.LEAST_ERROR))),
         z_price=float((1 - problem.weight) / caps.max()),
-        root_blocklength=float(np.sqrt(problem.blocklength)),
+        root_blocklength=float(np.sqrt(problem.blocklength[0])),
         tolerance=tolerance,
     )
     # Among equal gains, put first the user who may dominate.
     ties = np.lexsort((-bounds.limit, -bounds.floor, cap_t))
     order = np.ascontiguousarray(ties[np.argsort(-full_snr[:, ties], axis=1, kind="stable")])
-    full_snr, price = np.ascontiguousarray(full_snr), rate_price(problem, shannon)
+    full_snr, price = np.ascontiguousarray(full_snr), problem.rate_price
     max_share = bounds.limit / problem.budget
     node_limit = settings.node_limit or _USER_NODES // len(caps)
     share, (t, bound, timed_out) = np.zeros_like(full_snr), np.zeros((3, len(full_snr)))

@@ -1,0 +1,166 @@
+"""Symbols by user, and NumPy's functions over them."""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.inputs import suggestion
+from fblmodel.language.symbols import Symbol, extreme, node_of
+
+QUANTITIES = ("power", "error", "rate", "snr", "gain", "bits", "blocklength", "served")
+NO_Q = "There is no need for Q or its inverse: v.rate and v.bits already follow v.error"
+VOCABULARY = (
+    "+ - * / ** @, abs, and NumPy's sum, mean, var, prod, min, max, minimum, maximum, log, exp "
+    "and sqrt"
+)
+
+
+def _method(name: str) -> Callable[[Any], Any]:
+    return lambda item: getattr(Symbol(node_of(item)), name)()
+
+
+_maximum, _minimum = partial(extreme, "max"), partial(extreme, "min")
+# What NumPy would force to a truth value, or cannot do on numbers mixed with symbols.
+_BY_ELEMENT: dict[str, Callable[..., Any]] = {
+    **{name: _method(name) for name in ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt")},
+    **dict.fromkeys(("maximum", "fmax"), _maximum),
+    **dict.fromkeys(("minimum", "fmin"), _minimum),
+    "clip": lambda item, low, high: _minimum(_maximum(item, low), high),
+    "fabs": abs,
+    "exp2": lambda item: 2**item,
+    "float_power": operator.pow,
+    "less_equal": operator.le,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "less": operator.lt,
+    "greater": operator.gt,
+    "not_equal": operator.ne,
+    **dict.fromkeys(("logical_and", "logical_or", "bitwise_and", "bitwise_or"), operator.and_),
+}
+_NATIVE = {
+    *("add", "subtract", "multiply", "divide", "power", "matmul", "vecdot"),
+    *("negative", "positive", "absolute", "square", "reciprocal", "conjugate"),
+}
+
+
+def as_vector(value: Any) -> Any:
+    """An array of objects as a Vector, or as its one element if it has no axes."""
+    if not isinstance(value, np.ndarray) or value.dtype != object:
+        return value
+    return value.view(Vector) if value.ndim else np.asarray(value)[()]
+
+
+def _objects(operand: Any) -> Any:
+    return np.asarray(operand.item() if isinstance(operand, np.generic) else operand, dtype=object)
+
+
+def _check_shapes(name: str, arrays: list[Any]) -> None:
+    try:
+        if name == "matmul":
+            np.matmul(*(np.empty(array.shape, bool) for array in arrays))
+        else:
+            np.broadcast(*arrays)
+    except ValueError:
+        sizes = " and ".join(" × ".join(map(str, array.shape)) or "1" for array in arrays)
+        raise InputError(
+            f"it combines {sizes} values; give one for each user, or pick users as in v.rate[:2]"
+        ) from None
+
+
+def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
+    arrays = list(map(_objects, operands))
+    _check_shapes("", arrays)
+    return as_vector(np.frompyfunc(function, len(arrays), 1)(*arrays))
+
+
+def apply_ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    name, arrays = ufunc.__name__, list(map(_objects, operands))
+    if name in _BY_ELEMENT:
+        # An identity of None lets NumPy reduce over several axes at once.
+        ufunc = np.frompyfunc(_BY_ELEMENT[name], ufunc.nin, 1, identity=None)
+    elif name not in _NATIVE:
+        raise InputError(f"the function {name} cannot be used; build it from {VOCABULARY}. {NO_Q}")
+    if method == "__call__":
+        _check_shapes(name, arrays)
+    # `x += y` makes a new array, so that it cannot change `v` or fail on an array of floats.
+    options = {key: value for key, value in options.items() if key not in ("out", "dtype")}
+    return as_vector(getattr(ufunc, method)(*arrays, **options))
+
+
+class Vector(np.ndarray[Any, Any]):
+    """Symbols by user. Takes names as indices, and compares element by element."""
+
+    labels: tuple[str, ...] = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.labels and isinstance(key, slice):
+            ends = [
+                self._index(end) if isinstance(end, str) else end for end in (key.start, key.stop)
+            ]
+            if ends != [key.start, key.stop]:
+                raise InputError('a slice takes numbers; list names, as in v.rate[["a", "b"]]')
+            if any(abs(end or 0) > len(self) for end in ends):
+                raise InputError(f"a slice reaches past the last of the {len(self)} users")
+        elif self.labels and isinstance(key, list | range | np.ndarray) and np.ndim(key) == 1:
+            key = [self._index(user) for user in key]
+        elif self.labels:
+            key = self._index(key)
+        return super().__getitem__(key)
+
+    def __iter__(self) -> Any:
+        return map(as_vector, np.asarray(self))
+
+    def __bool__(self) -> bool:
+        return bool(self.flat[0])  # which refuses in our own words
+
+    def _index(self, user: Any) -> Any:
+        if isinstance(user, str):
+            if user not in self.labels:
+                raise InputError(f"there is no user {user!r}.{suggestion(user, self.labels)}")
+            return self.labels.index(user)
+        if isinstance(user, int | np.integer) and not -len(self) <= user < len(self):
+            raise InputError(f"there is no user {user}; they run from 0 to {len(self) - 1}")
+        if isinstance(user, tuple) and all(isinstance(item, int | str) for item in user):
+            raise InputError(f"several users go in a list, as in v.rate[{list(user)}]")
+        if isinstance(user, float):
+            raise InputError(f"a user is a name or a whole number, and {user} is neither")
+        return user if isinstance(user, int | np.integer | tuple | None) else _as_index(user)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        return apply_ufunc(ufunc, method, operands, options)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return as_vector(super().__array_function__(function, types, arguments, options))
+
+
+def _as_index(key: Any) -> Any:
+    if np.asarray(key).dtype == object and key is not Ellipsis:
+        bool(key)  # a variable cannot choose users, and says so
+    return key
+
+
+class Variables:
+    """What a rule or an objective sees: each quantity by user."""
+
+    def __init__(self, labels: tuple[str, ...]) -> None:
+        self._labels = labels
+
+    def __getattr__(self, quantity: str) -> Any:
+        if quantity.startswith("_"):
+            raise AttributeError(quantity)
+        if quantity not in QUANTITIES:
+            raise InputError(
+                f"v has no {quantity!r}.{suggestion(quantity, QUANTITIES)} "
+                f"It has {', '.join(QUANTITIES)}"
+            )
+        symbols = [Symbol((quantity, user)) for user in range(len(self._labels))]
+        vector = vars(self)[quantity] = as_vector(np.array(symbols, dtype=object))
+        vector.labels = self._labels
+        return vector
+
+    def __getitem__(self, key: Any) -> Any:
+        raise InputError("v cannot be indexed; name a quantity first, as in v.power[0]")
