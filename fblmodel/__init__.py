@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fblmodel.language.objectives import Maximize as Maximize
     from fblmodel.language.objectives import Minimize as Minimize
     from fblmodel.language.rule import Constraint as Constraint
+    from fblmodel.problem.lengths import Between as Between
     from fblmodel.problem.scenario import Scenario as Scenario
     from fblmodel.results.batch import BatchResult as BatchResult
     from fblmodel.results.result import Result as Result
@@ -65,6 +66,7 @@ _EXPORTS = {
     "solving.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
     "theory.rates": ("rate",),
     "results.result": ("Result",),
+    "problem.lengths": ("Between",),
     "problem.scenario": ("Scenario",),
     "theory.channel": ("draw_gains", "path_gain"),
     "studies.folder": ("load_study",),

@@ -113,11 +113,11 @@ def per_user(field: str, value: Any, within: Range, users: int) -> Array:
     return np.broadcast_to(array, users).copy()
 
 
-def check_size(field: str, draws: int, users: int) -> None:
+def check_size(field: str, draws: int, users: int, links: int | None = None) -> None:
     for count, limit, what in (
         (users, MAX_USERS, "users"),
         (draws, MAX_DRAWS, "draws"),
-        (draws * users, MAX_GAINS, "gains (draws × users)"),
+        (draws * (links or users), MAX_GAINS, "gains (draws × users)"),
     ):
         if count > limit:
             raise InputError(f"{field} has {count:,} {what}; the limit is {limit:,}.")

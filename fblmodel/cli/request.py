@@ -73,7 +73,10 @@ def _fields(options: dict[str, str]) -> Fields:
     for name, text in options.items():
         key, _, kind = QUANTITY_OPTIONS[name]
         items = split_list(text) if kind == "LIST" else [text.strip()]
-        entries.append((key, items if len(items) > 1 else items[0], _flag(name)))
+        value: Any = items if len(items) > 1 else items[0]
+        if kind == "ROWS" and not text.strip()[:1].isalpha():
+            value = [split_list(row) for row in text.split(";")]
+        entries.append((key, value, _flag(name)))
     numbers = NumberReader()
     fields = KeyReader({**CELL, **USER}, numbers).read(entries)
     numbers.finish()

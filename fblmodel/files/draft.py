@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,22 @@ from fblmodel.files.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
 from fblmodel.language.builtin import MaxPower, MinBits, MinRate
 from fblmodel.language.objectives import TRADEOFF
 from fblmodel.language.rule import Constraint
+from fblmodel.problem.lengths import Between
 from fblmodel.problem.scenario import Scenario
 from fblmodel.theory.channel import path_gain
 
-_EITHER = {"gain": "distance", "distance": "gain"}
+_RANGE = ("min_blocklength", "max_blocklength")
+# The fields that each one stands in for.
+_RIVALS = {
+    "gain": ("distance",),
+    "distance": ("gain",),
+    "blocklength": _RANGE,
+    **dict.fromkeys(_RANGE, ("blocklength",)),
+}
+
+
+def _within_frame(frame: float, v: Any) -> Any:
+    return v.blocklength.sum() <= frame
 
 
 @dataclass
@@ -33,8 +46,8 @@ class Draft:
     def override(self, fields: Fields) -> None:
         for name in fields:
             for holder in (self.common, *self.users):
-                holder.pop(name, None)
-                holder.pop(_EITHER.get(name, ""), None)
+                for replaced in (name, *_RIVALS.get(name, ())):
+                    holder.pop(replaced, None)
         self.common |= fields
 
     def count(self) -> int | None:
@@ -58,9 +71,8 @@ class Draft:
         return list(places)
 
     def has(self, name: str) -> bool:
-        return any(
-            name in holder or _EITHER.get(name) in holder for holder in (self.common, *self.users)
-        )
+        names = {name, *_RIVALS.get(name, ())}
+        return any(names & set(holder) for holder in (self.common, *self.users))
 
     def in_watts(self) -> bool:
         return any(reading.unit in ABSOLUTE_UNITS for reading in self._powers())
@@ -68,7 +80,7 @@ class Draft:
     def build(self) -> Scenario:
         self._check_units()
         for name in ("power_budget", "blocklength"):
-            if name not in self.common:
+            if not self.has(name):
                 raise InputError(f"{self.source}: {name} is missing.")
         cell = {name: reading.value for name, reading in self.common.items() if name not in USER}
         constraints = []
@@ -83,6 +95,9 @@ class Draft:
                 levels = [reading.value if reading else default for reading in readings]
                 # One level for all stays one, so that it fits any number of users in a sweep.
                 constraints.append(constraint(levels if len(set(levels)) > 1 else levels[0]))
+        if "frame" in cell:
+            constraints.append(Constraint("frame", partial(_within_frame, cell.pop("frame"))))
+        cell["blocklength"] = self._blocklength()
         if self.has("priority"):
             cell["priorities"] = [r.value if r else 1.0 for r in self._column("priority")]
         if "weight" in cell and cell.get("objective", TRADEOFF) != TRADEOFF:
@@ -141,6 +156,26 @@ class Draft:
                 model = {name: reading.value for name, reading in self.path_loss.items()}
                 gains.append(path_gain(distance.value, **model))
         return gains
+
+    def _blocklength(self) -> Any:
+        """One for all stays one, so that it fits any number of users in a sweep."""
+        lengths: list[Any] = []
+        columns = zip(*map(self._column, ("blocklength", *_RANGE)), strict=True)
+        for user, (fixed, low, high) in enumerate(columns):
+            own = self.users[user] if self.users else self.common
+            if fixed and (low or high):  # a user's own key comes before one at the top
+                if ("blocklength" in own) == any(name in own for name in _RANGE):
+                    raise InputError(
+                        f"{fixed.where}: both a blocklength and a range are given; keep one."
+                    )
+                fixed = fixed if "blocklength" in own else None
+            if not fixed and not (low and high):
+                raise InputError(
+                    f"{self.source}: user {user + 1} needs a blocklength, or both min_blocklength "
+                    "and max_blocklength."
+                )
+            lengths.append(fixed.value if fixed else Between(low.value, high.value))
+        return lengths if len(set(lengths)) > 1 else lengths[0]
 
     def _powers(self) -> list[Reading]:
         cell = [self.common.get(name) for name in ("power_budget", "noise_power", "circuit_power")]

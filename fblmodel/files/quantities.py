@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.numerals import NumberReader
+from fblmodel.theory.interference import NOMA
 from fblmodel.units import from_db, from_dbm
 
 _TO_LINEAR: dict[str, Callable[[float], float]] = {
@@ -20,6 +21,7 @@ _TO_LINEAR: dict[str, Callable[[float], float]] = {
     "mw": lambda value: value / 1000,
     "km": lambda value: value * 1000,
     "bits": lambda value: value * math.log(2),
+    "bytes": lambda value: value * 8,
     "percent": lambda value: value / 100,
 }
 ABSOLUTE_UNITS = ("dbm", "dbw", "w", "mw")
@@ -32,6 +34,8 @@ class Quantity:
     within: inputs.Range | None = None  # None for text
     units: tuple[str, ...] = ("",)
     aliases: tuple[str, ...] = ()
+    spellings: tuple[tuple[str, str], ...] = ()  # whole keys, each with the unit that it implies
+    words: tuple[str, ...] = ()  # that may stand in place of numbers
 
 
 class Reading(NamedTuple):
@@ -43,20 +47,29 @@ class Reading(NamedTuple):
 Schema = Mapping[str, Quantity]
 Fields = dict[str, Reading]
 
+PAYLOAD_KEYS = (
+    *(("bits", ""), ("payload_bits", "")),
+    *(("bytes", "bytes"), ("payload_bytes", "bytes"), ("min_bytes", "bytes")),
+)
 USER: Schema = {
     "name": Quantity(aliases=("names", "user")),
     "gain": Quantity(inputs.GAIN, RATIO_UNITS, ("gains",)),
     "distance": Quantity(inputs.POSITIVE, ("", "m", "km")),
     "max_error": Quantity(inputs.CAP, ("", "percent")),
     "min_rate": Quantity(inputs.NONNEGATIVE, ("", "nats", "bits")),
-    "min_bits": Quantity(inputs.NONNEGATIVE),
+    "min_bits": Quantity(inputs.NONNEGATIVE, spellings=PAYLOAD_KEYS),
+    "blocklength": Quantity(inputs.BLOCKLENGTH),
+    "min_blocklength": Quantity(inputs.BLOCKLENGTH),
+    "max_blocklength": Quantity(inputs.BLOCKLENGTH),
     "priority": Quantity(inputs.POSITIVE, aliases=("priorities",)),
     "max_power": Quantity(inputs.POWER_LIMIT, POWER_UNITS),
 }
 CELL: Schema = {
     "power_budget": Quantity(inputs.POWER, POWER_UNITS),
     "noise_power": Quantity(inputs.POWER, POWER_UNITS),
-    "blocklength": Quantity(inputs.BLOCKLENGTH),
+    "frame": Quantity(inputs.BLOCKLENGTH),
+    "interference": Quantity(inputs.GAIN, RATIO_UNITS, words=tuple(NOMA)),
+    "dispersion": Quantity(),
     "weight": Quantity(inputs.WEIGHT),
     "objective": Quantity(),
     "circuit_power": Quantity(inputs.NONNEGATIVE, POWER_UNITS),
@@ -80,6 +93,8 @@ class KeyReader:
             for name in (field, *quantity.aliases)
             for unit in quantity.units
         }
+        for field, quantity in schema.items():
+            spellings |= {key: (field, unit) for key, unit in quantity.spellings}
         self._keys = {squeezed(spelling): meaning for spelling, meaning in spellings.items()}
         self._spellings, self._known = [*spellings, *also], [*schema, *also]
 
@@ -108,10 +123,16 @@ class KeyReader:
                     "keep one."
                 )
             keys[field] = key
-            items = raw if isinstance(raw, list) else [raw]
-            values = [self._value(field, unit, item, where) for item in items]
-            fields[field] = Reading(values if isinstance(raw, list) else values[0], unit, where)
+            fields[field] = Reading(self._values(field, unit, raw, where), unit, where)
         return fields
+
+    def _values(self, field: str, unit: str, raw: Any, where: str) -> Any:
+        words = self._schema[field].words  # only such a quantity may be a matrix
+        if words and isinstance(raw, str) and raw[:1].isalpha() and raw != "inf":
+            return inputs.choice(f"{where}: {field}", raw.lower().replace("_", "-"), words)
+        if not isinstance(raw, list):
+            return self._value(field, unit, raw, where)
+        return [(self._values if words else self._value)(field, unit, item, where) for item in raw]
 
     def _value(self, field: str, unit: str, raw: Any, where: str) -> Any:
         quantity = self._schema[field]

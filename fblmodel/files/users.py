@@ -71,10 +71,11 @@ def _user(
         for column in columns
         if cells[column] != ""
     )
-    # An empty floor or limit means none. A user has a gain or a distance.
+    # An empty cell of these takes the default, if any. A user has a gain or a distance.
     optional = {
         "min_rate",
         "min_bits",
+        *("priority", "blocklength", "min_blocklength", "max_blocklength"),
         "max_power",
         *(("gain", "distance") if {"gain", "distance"} & set(user) else ()),
     }

@@ -97,7 +97,7 @@ class ErrorModel:
         # f(δ) ≈ f(0) + slope (r δ − bend (r δ)²), from dQ⁻¹/dε = −1/φ(t), d²Q⁻¹/dε² = t/φ(t)².
         t = rates.q_inverse(np.where(active, error, 0.25))
         mills = rates.mills_ratio(t)
-        slope = rates.root_dispersion(values["snr"]) / np.sqrt(iterate.blocklength) * mills
+        slope = problem.dispersion.root(values["snr"]) / np.sqrt(iterate.blocklength) * mills
         self._slopes = {
             "error": self.unit,
             "rate": slope,

@@ -1,4 +1,4 @@
-"""The power model with t_i = Q⁻¹(ε_i) set free, for problems that tie power to error.
+"""The power model with t_i = Q⁻¹(ε_i), and any chosen L_i as a real number, set free.
 
 Pyomo has no Q, so log Q(t) = −t²/2 + h(u) − log(4 + t), where h is a polynomial in
 u = (t − 4)/(t + 4). That is within 1e-12 of Q, relatively, for all t ≥ 0.
@@ -10,7 +10,15 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.special import erfcx
 
-from fblmodel.formulations.power_model import FUNCTIONS, PowerModel, assign, parameter, place, read
+from fblmodel.formulations.power_model import (
+    FUNCTIONS,
+    PowerModel,
+    Shape,
+    assign,
+    parameter,
+    place,
+    read,
+)
 from fblmodel.formulations.programs import Scaled
 from fblmodel.inputs import Array
 from fblmodel.problem.problem import Allocation, Problem
@@ -36,14 +44,19 @@ def log_tail(t: Any) -> Any:
 class JointModel(PowerModel):
     functions = FUNCTIONS | {"log_tail": log_tail}
 
-    def _other_decisions(self, m: Any) -> tuple[Any, Any]:
-        return pyo.Var(m.users), parameter(m.users)
+    def _other_decisions(self, m: Any, shape: Shape) -> tuple[Any, Any]:
+        self._chooses_lengths = shape.chooses_lengths
+        return pyo.Var(m.users), (pyo.Var if shape.chooses_lengths else parameter)(m.users)
 
     def _load_other_decisions(self, problem: Problem, scaled: Scaled) -> None:
         least = np.where(scaled.has_error, scaled.least_t, scaled.largest_t)
         start = np.clip(scaled.t, least, scaled.largest_t)
         place(self.model.t, zip(start, least, scaled.largest_t, strict=True))
-        assign(self.model.blocklength, scaled.start.blocklength)
+        if self._chooses_lengths:
+            place(self.model.blocklength, scaled.lengths)
+        else:
+            assign(self.model.blocklength, scaled.start.blocklength)
 
     def solution(self, start: Allocation) -> Allocation:
-        return super().solution(start)._replace(error=rates.q_function(read(self.model.t)))
+        m, power = self.model, super().solution(start).power
+        return Allocation(power, rates.q_function(read(m.t)), read(m.blocklength))

@@ -21,6 +21,7 @@ from fblmodel.language import tree
 from fblmodel.language.smooth import Smooth
 from fblmodel.language.tree import Node
 from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.theory.dispersions import DISPERSIONS
 from fblsolvers.pyomo_adapter import PyomoSolver
 
 FUNCTIONS = {
@@ -38,6 +39,9 @@ class Shape(NamedTuple):
     """All that a model is built from. The trees have a leaf ("number", k) for each number."""
 
     users: int
+    dispersion: str
+    interferes: bool
+    chooses_lengths: bool
     objective: Node
     rules: tuple[Node, ...]
     links: tuple[Node, ...]
@@ -61,8 +65,9 @@ def shape_of(problem: Problem, program: Smooth) -> tuple[Shape, list[float]]:
 
     objective, rules = emptied(program.objective), tuple(map(emptied, program.rules))
     links = tuple(emptied(link) for links in program.links for link in links)
+    channel = problem.scenario.dispersion, problem.coupling is not None, problem.chooses_lengths
     count = len(program.auxiliaries)
-    return Shape(problem.users, objective, rules, links, count, len(numbers)), numbers
+    return Shape(problem.users, *channel, objective, rules, links, count, len(numbers)), numbers
 
 
 def parameter(*index: Any) -> Any:
@@ -92,15 +97,17 @@ class PowerModel:
         m.users = pyo.RangeSet(0, shape.users - 1)
         m.full_snr, m.served, m.budget = parameter(m.users), parameter(m.users), parameter()
         m.amplitude = pyo.Var(m.users, bounds=(0, None), initialize=0.0)
-        m.t, m.blocklength = self._other_decisions(m)
+        m.t, m.blocklength = self._other_decisions(m, shape)
+        m.root_snr = self._with_interference(m) if shape.interferes else _alone(m)
+        dispersion = DISPERSIONS[shape.dispersion]
 
         def rate(m: Any, i: int) -> Any:
             x = m.snr[i]
-            root_dispersion = m.amplitude[i] * pyo.sqrt(m.full_snr[i]) * pyo.sqrt(x + 2) / (1 + x)
+            root_dispersion = dispersion.formula(m.root_snr[i], x, m.served[i], pyo.sqrt)
             return pyo.log(1 + x) - m.t[i] / pyo.sqrt(m.blocklength[i]) * root_dispersion
 
         m.power = pyo.Expression(m.users, rule=lambda m, i: m.budget * m.amplitude[i] ** 2)
-        m.snr = pyo.Expression(m.users, rule=lambda m, i: m.full_snr[i] * m.amplitude[i] ** 2)
+        m.snr = pyo.Expression(m.users, rule=lambda m, i: m.root_snr[i] ** 2)
         m.rate = pyo.Expression(m.users, rule=rate)
         m.bits = pyo.Expression(
             m.users, rule=lambda m, i: m.blocklength[i] * m.rate[i] / math.log(2)
@@ -108,9 +115,50 @@ class PowerModel:
         m.within_budget = pyo.Constraint(expr=sum(y**2 for y in m.amplitude.values()) <= 1)
         self._add_trees(m, shape)
 
-    def _other_decisions(self, m: Any) -> tuple[Any, Any]:
+    def _other_decisions(self, m: Any, shape: Shape) -> tuple[Any, Any]:
         """t = Q⁻¹(ε) and L."""
         return parameter(m.users), parameter(m.users)
+
+    def _with_interference(self, m: Any) -> Any:
+        """sqrt(x_i) sqrt(n_i) = y_i sqrt(a_i), with the noise n_i = 1 + Σ_j b_ij y_j².
+
+        As variables they keep the Hessian sparse, and x can have a lower bound.
+        """
+        m.coupling, m.noise_unit, m.root_unit = (
+            parameter(m.users, m.users),
+            parameter(m.users),
+            parameter(m.users),
+        )
+        m.scaled_noise, m.scaled_root = pyo.Var(m.users), pyo.Var(m.users)
+
+        def noise(m: Any, i: int) -> Any:
+            rise = 1 + sum(m.coupling[i, j] * m.amplitude[j] ** 2 for j in m.users if j != i)
+            return rise / m.noise_unit[i] == m.scaled_noise[i]
+
+        def signal(m: Any, i: int) -> Any:
+            gain = pyo.sqrt(m.full_snr[i] / m.noise_unit[i]) / m.root_unit[i]
+            return m.scaled_root[i] * pyo.sqrt(m.scaled_noise[i]) == gain * m.amplitude[i]
+
+        m.noise, m.signal = (
+            pyo.Constraint(m.users, rule=noise),
+            pyo.Constraint(m.users, rule=signal),
+        )
+        return pyo.Expression(m.users, rule=lambda m, i: m.root_unit[i] * m.scaled_root[i])
+
+    def _load_interference(self, problem: Problem, scaled: Scaled) -> None:
+        m, (root, least) = self.model, scaled.root_snr
+        noise, unit = problem.noise_rise(scaled.start.power), np.where(root > 0, root, 1.0)
+        assign(m.coupling, np.ravel(problem.coupling))  # type: ignore[arg-type]
+        assign(m.noise_unit, noise)
+        assign(m.root_unit, unit)
+        # These bounds lie outside of all that the equations allow.
+        loudest = 2 * problem.noise_rise(np.full(problem.users, problem.budget)) / noise
+        place(m.scaled_noise, np.column_stack([np.ones_like(noise), 0.5 / noise, loudest]))
+        ends = (
+            np.where((root > 0) & (least > 0), least, -unit),
+            2 * np.sqrt(problem.full_snr) + unit,
+        )
+        place(m.scaled_root, np.column_stack([root, *ends]) / unit[:, None])
 
     def _add_trees(self, m: Any, shape: Shape) -> None:
         """Each row equals a variable, whose bounds can then make it hold, or set it free."""
@@ -142,6 +190,8 @@ class PowerModel:
         _load_spans(m.auxiliary_unit, m.scaled_auxiliary, scaled.auxiliaries)
         _load_spans(m.row_unit, m.excess, scaled.rows)
         self._load_other_decisions(problem, scaled)
+        if problem.coupling is not None:
+            self._load_interference(problem, scaled)
 
     def _load_other_decisions(self, problem: Problem, scaled: Scaled) -> None:
         assign(self.model.t, np.where(scaled.start.error > 0, scaled.t, 0.0))  # then no rate counts
@@ -155,6 +205,10 @@ class PowerModel:
 
     def solution(self, start: Allocation) -> Allocation:
         return start._replace(power=self.model.budget.value * read(self.model.amplitude) ** 2)
+
+
+def _alone(m: Any) -> Any:
+    return pyo.Expression(m.users, rule=lambda m, i: pyo.sqrt(m.full_snr[i]) * m.amplitude[i])
 
 
 def read(variables: Any) -> Array:

@@ -96,6 +96,11 @@ class Scaled:
         # y = sqrt(p / P): its start and its bounds, which lie just outside of any rule.
         amplitude, least = np.sqrt(np.array([start.power, least_power]) / problem.budget)
         self.amplitudes = np.column_stack([amplitude, 0.99 * least * members, 1.1 * members])
+        # sqrt(x), which under interference is a variable too.
+        self.root_snr = np.sqrt(
+            [problem.snr(start.power), 0.99**2 * problem.snr_alone(least_power)]
+        )
+        self.lengths = np.column_stack([start.blocklength, problem.shortest, problem.longest])
         self.least_t = rates.q_inverse(problem.caps)
         self.largest_t = np.maximum(self.least_t + 0.1, LARGEST_T)
         self.t = np.clip(rates.q_inverse(start.error), self.least_t, None)
@@ -141,6 +146,8 @@ class Scaled:
         kind, index = leaf
         if kind == "auxiliary":
             return index < len(self._moves) and self._moves[index]
+        if kind == "blocklength":
+            return bool(self.lengths[index, 1] < self.lengths[index, 2])
         return kind != "served" and bool((self.has_error if kind == "t" else self.members)[index])
 
     def _size(self, gradient: Mapping[Leaf, float], magnitudes: Values | None = None) -> float:

@@ -71,6 +71,15 @@ def is_linear(node: Node) -> bool:
     return (scaled or node[0] == "+") and all(map(is_linear, node[1:]))
 
 
+def is_whole(node: Node) -> bool:
+    """Whether the node is a whole number in every allocation."""
+    if type(node) is not tuple:
+        return bool(float(node).is_integer())
+    if is_leaf(node):
+        return node[0] in ("blocklength", "served")
+    return node[0] in ("+", "*", *KINKS) and all(map(is_whole, node[1:]))
+
+
 def linearise(node: Node, values: Values) -> tuple[float, dict[Leaf, float]]:
     """The node's value, and its derivative by each leaf. A kink follows its leading argument."""
     if type(node) is not tuple:

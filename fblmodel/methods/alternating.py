@@ -3,12 +3,14 @@
 import numpy as np
 
 from fblmodel.errors import SolverError
-from fblmodel.problem.fast_paths import theorem_obstacle
+from fblmodel.problem.fast_paths import paper_obstacle, theorem_obstacle
 from fblmodel.problem.figures import is_feasible, score, score_size, silent_errors
 from fblmodel.problem.infeasibility import refuse_if_infeasible
 from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.search.record import Record
 from fblmodel.search.sets import search
+from fblmodel.search.starts import with_grid_errors
+from fblmodel.search.whole_lengths import WholeLengths
 from fblmodel.steps.answers import Answer, Check
 from fblmodel.steps.base import Stepper
 from fblmodel.steps.cross_check import (
@@ -22,6 +24,7 @@ from fblmodel.steps.power_step import joint_step, power_step
 from fblmodel.steps.settings import Clock, Settings
 
 _SETTLED = 1e-6  # relative change of the errors
+_FAR = 1e-2  # more than further steps could add to the trade-off
 _NOISE = 1e-8  # a relative change of the score that solvers' tolerances can explain
 # How a step ends where the rules leave it no room to move.
 _CORNERED = ("infeasible", "locally_infeasible", "violation", "unsettled")
@@ -74,7 +77,15 @@ class _Alternation:
 
     def _alternate(self, start: Allocation) -> Allocation:
         """From one start until the errors settle. The start itself is never an answer."""
-        record, point = self.record, self._error_step(start)
+        record, problem = self.record, self.problem
+        if paper_obstacle(problem):  # then the start's errors are only the caps
+            start = with_grid_errors(problem, start)
+        if problem.coupling is not None and record.solved:
+            # Prices rule out no set here, so one power step must show that this one can win.
+            start = with_grid_errors(problem, self._step(self.powers, start))
+            if record.offer(start, "power", self.powers.name, eligible=False) < record.score - _FAR:
+                return start
+        point = self._error_step(start)
         record.offer(point, "error", self.errors.name, eligible=False)
         value = -np.inf
         for _ in range(self.max_iterations):
@@ -90,9 +101,18 @@ class _Alternation:
         return point
 
     def _move_jointly(self, start: Allocation) -> Allocation:
-        assert self.joint is not None
-        point = self.joint.run(self.problem, start, self.clock).point
-        self.record.offer(point, "joint", self.joint.name, is_feasible(self.problem, point))
+        joint = self.joint
+        assert joint is not None
+
+        def relax(problem: Problem, start: Allocation) -> Allocation:
+            return joint.run(problem, start, self.clock).point
+
+        def keep(point: Allocation) -> None:
+            self.record.offer(point, "joint", joint.name, is_feasible(self.problem, point))
+
+        if self.problem.chooses_lengths:
+            return WholeLengths(self.record, relax, keep).descend(start)
+        keep(point := relax(self.problem, start))
         return point
 
     def _confirm(self) -> None:

@@ -1,7 +1,7 @@
 """Rate floors and power limits, recognised by their form however they were written."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,16 +14,30 @@ from fblmodel.language.simplify import Sum, peel_relation, simplify, total
 from fblmodel.language.tree import KINKS
 
 ANY_RATE = 1e-12  # nats; stands for "above 0"
+_ALL_SERVED: tree.Values = {"served": defaultdict(lambda: 1.0)}
 
 
 @dataclass(frozen=True)
 class Bounds:
-    floor: Array  # on the two-term rate; 0 for none
+    """Floors are on the two-term rate, and a payload is one at the longest packet. 0 is none."""
+
+    floor: Array
     limit: Array  # on power; never above the budget
-    served_floor: Array  # holds for a user with power; at least `floor`
+    served_rate: Array  # these three hold for a user with power
+    served_bits: Array
+    served_snr: Array
+    longest: Array
     others: tuple[Relation, ...]  # the relations that `floor` and `limit` do not replace
-    floor_rules: tuple[Relation, ...]  # behind either kind of floor
+    floor_rules: tuple[Relation, ...]  # behind any kind of floor
     limit_rules: tuple[Relation, ...]
+
+    @property
+    def served_floor(self) -> Array:
+        return self.floor_at(self.longest)
+
+    def floor_at(self, length: Array) -> Array:
+        """For a user with power, at this blocklength."""
+        return np.asarray(np.maximum(self.served_rate, self.served_bits * (np.log(2) / length)))
 
 
 class _Bound(NamedTuple):
@@ -53,35 +67,39 @@ def find_bounds(
     domain: Iterable[Relation],
     budget: float,
     power_per_snr: Array,
-    blocklength: Array,
+    longest: Array,
+    exact: Mapping[str, bool],
 ) -> Bounds:
-    floor, served_floor = np.zeros((2, len(blocklength)))
-    limit = np.full_like(floor, budget)
-    to_rate = {"rate": np.ones_like(floor), "bits": np.log(2) / blocklength}
-    to_power = {"power": np.ones_like(floor), "snr": power_per_snr}
+    """`exact` says whether an SNR is a multiple of a power, and whether bits are one of a rate."""
+    floor, limit = np.zeros(len(longest)), np.full(len(longest), budget)
+    served = {quantity: np.zeros(len(longest)) for quantity in ("rate", "bits", "snr")}
+    to_rate = {"rate": np.ones_like(floor), "bits": np.log(2) / longest}
+    to_power = {"power": np.ones_like(floor)} | ({"snr": power_per_snr} if exact["snr"] else {})
     others, floor_rules, limit_rules = [], [], []
     for place, relation in enumerate((*relations, *domain)):
         switched = "served" in relation.quantities and len(relation.users) == 1
-        body = (
-            simplify(relation.node, {"served": defaultdict(lambda: 1.0)})
-            if switched
-            else relation.form
-        )
+        body = simplify(relation.node, _ALL_SERVED) if switched else relation.form
         found = [] if relation.equality else _split(body)
-        floors = [b for b in found if b.quantity in to_rate and not b.is_upper and b.level >= 0]
+        floors = [b for b in found if b.quantity in served and not b.is_upper and b.level >= 0]
         limits = [b for b in found if b.quantity in to_power and b.is_upper and b.level >= 0]
-        always = [] if switched else [bound for bound in floors if bound.level > 0]
-        for bound in floors:
-            level = bound.level * to_rate[bound.quantity][bound.user] or ANY_RATE
-            served_floor[bound.user] = max(served_floor[bound.user], level)
-            floor[bound.user] = max(floor[bound.user], level * (bound in always))
-        for bound in limits:
-            level = bound.level and bound.level * to_power[bound.quantity][bound.user]
-            limit[bound.user] = min(limit[bound.user], level)
+        replaced = len(limits)
+        for quantity, user, _, level in floors:
+            served[quantity][user] = max(served[quantity][user], level)
+            if quantity in to_rate:
+                served["rate"][user] = max(served["rate"][user], ANY_RATE * (level == 0))
+            if quantity in to_rate and level > 0 and not switched:
+                floor[user] = max(floor[user], level * to_rate[quantity][user])
+                replaced += exact.get(quantity, True)
+        for quantity, user, _, level in limits:
+            limit[user] = min(limit[user], level and level * to_power[quantity][user])
         floor_rules += [relation] * bool(floors)
         limit_rules += [relation] * bool(limits)
-        replaced = found and not switched and len(always) + len(limits) == len(found)
         always_holds = not relation.quantities and relation.slack({}) >= 0
-        if place < len(relations) and not replaced and not always_holds:
+        if (
+            place < len(relations)
+            and not always_holds
+            and (switched or not 0 < replaced == len(found))
+        ):
             others.append(relation)
-    return Bounds(floor, limit, served_floor, *map(tuple, (others, floor_rules, limit_rules)))
+    rules = tuple(others), tuple(floor_rules), tuple(limit_rules)
+    return Bounds(floor, limit, served["rate"], served["bits"], served["snr"], longest, *rules)

@@ -1,5 +1,7 @@
 """Which problems each shortcut takes. An obstacle is in words, and empty where there is none."""
 
+import numpy as np
+
 from fblmodel.language import tree
 from fblmodel.language.intervals import directions
 from fblmodel.language.relation import Relation, on_error, on_power, quoted_names
@@ -7,32 +9,43 @@ from fblmodel.problem.problem import Problem
 
 
 def theorem_obstacle(problem: Problem) -> str:
-    """Theorem 1 takes the trade-off, under rules that the errors cannot affect."""
-    return _objective(problem) or _constraints(on_error(problem.relations))
+    """Theorem 1 takes the trade-off, at fixed lengths and under rules that errors cannot affect."""
+    return _objective(problem) or _choice(problem) or _constraints(on_error(problem.relations))
 
 
 def paper_obstacle(problem: Problem) -> str:
     """Algorithm 1 and the ranking of starts take the paper's problem and nothing more."""
-    return _objective(problem) or _priorities(problem) or _constraints(problem.relations)
+    return _objective(problem) or _beyond_the_paper(problem) or _constraints(problem.relations)
 
 
 def lagrangian_obstacle(problem: Problem) -> str:
     """The paper's power step takes rules on the errors alone."""
-    return _objective(problem) or _priorities(problem) or _constraints(on_power(problem.relations))
+    return (
+        _objective(problem)
+        or _beyond_the_paper(problem)
+        or _constraints(on_power(problem.relations))
+    )
 
 
 def baseline_obstacle(problem: Problem) -> str:
-    return _constraints(problem.relations)
+    return _choice(problem) or _constraints(problem.relations)
 
 
 def kernel_obstacle(problem: Problem) -> str:
     """The kernel takes the trade-off, under rate floors and power limits."""
-    return _objective(problem) or _priorities(problem) or _constraints(problem.bounds.others)
+    uneven = "blocklengths that differ" * bool(np.ptp(problem.longest))
+    return (
+        _objective(problem)
+        or _beyond_the_paper(problem)
+        or uneven
+        or _constraints(problem.bounds.others)
+    )
 
 
 def grid_obstacle(problem: Problem) -> str:
     """A grid over power and z takes floors and limits, and errors that count by the largest."""
-    return _constraints(problem.bounds.others) or _objective(problem) * (not _needs_only_z(problem))
+    tangled = _choice(problem) or _interference(problem) or _constraints(problem.bounds.others)
+    return tangled or _objective(problem) * (not _needs_only_z(problem))
 
 
 def _needs_only_z(problem: Problem) -> bool:
@@ -55,8 +68,20 @@ def _objective(problem: Problem) -> str:
     return "" if problem.is_tradeoff else f"the objective {problem.scenario.objective!r}"
 
 
-def _priorities(problem: Problem) -> str:
-    return "" if problem.scenario.priorities is None else "priorities"
+def _beyond_the_paper(problem: Problem) -> str:
+    scenario = problem.scenario
+    priorities = "priorities" * (scenario.priorities is not None)
+    dispersion = f"the dispersion {scenario.dispersion!r}" * (scenario.dispersion != "awgn")
+    return priorities or dispersion or _interference(problem) or _choice(problem)
+
+
+def _interference(problem: Problem) -> str:
+    is_noma = isinstance(problem.scenario.interference, str) and problem.users > 1
+    return "interference" * (is_noma or problem.coupling is not None)
+
+
+def _choice(problem: Problem) -> str:
+    return "a chosen blocklength" * problem.chooses_lengths
 
 
 def _constraints(relations: tuple[Relation, ...]) -> str:

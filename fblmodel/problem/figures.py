@@ -73,11 +73,16 @@ def score(problem: Problem, allocation: Allocation) -> float:
 
 
 def score_size(problem: Problem, allocation: Allocation) -> float:
-    """The size of the score's terms, against which a change in it is judged."""
+    """The size of the score's terms, against which a change in it is judged.
+
+    Errors are judged in the logarithm.
+    """
     values = problem.values(allocation)
     with np.errstate(all="ignore"):
         value, gradient = tree.linearise(problem.score, values)
-        return max(tree.size(gradient, values), abs(value) if np.isfinite(value) else 0.0)
+        size = max(tree.size(gradient, values), abs(value) if np.isfinite(value) else 0.0)
+    of_errors = size > 0 and all(kind == "error" for kind, _ in gradient)
+    return size * max(-float(np.log(size)), 1.0) if of_errors else size
 
 
 def lead(problem: Problem, value: float, other: float) -> float:

@@ -6,24 +6,32 @@ import numpy as np
 from scipy.optimize import linprog
 
 from fblmodel.errors import InfeasibleError
-from fblmodel.inputs import Array
+from fblmodel.inputs import Array, Mask
 from fblmodel.language.relation import Relation, quoted_names
+from fblmodel.problem import causes
 from fblmodel.problem.problem import Problem
-from fblmodel.problem.ranges import MARGIN, Reach
+from fblmodel.problem.ranges import Reach
 
 
 def infeasible(
-    problem: Problem, relations: Sequence[Relation], reason: str, *, proven: bool
+    problem: Problem,
+    relations: Sequence[Relation],
+    reason: str,
+    *,
+    proven: bool,
+    users: Mask | None = None,
 ) -> InfeasibleError:
-    users = [problem.labels[i] for i in sorted({i for r in relations for i in r.users})]
-    listed = ", ".join(users[:12]) + (f" and {len(users) - 12} more" if len(users) > 12 else "")
-    whom = f" on user{'s' * (len(users) > 1)} {listed}" if users else ""
+    """`users` are those to blame; by default, all that the relations name."""
+    named = sorted({i for r in relations for i in r.users})
+    labels = [problem.labels[i] for i in (named if users is None else np.flatnonzero(users))]
+    listed = ", ".join(labels[:12]) + (f" and {len(labels) - 12} more" if len(labels) > 12 else "")
+    whom = f" on user{'s' * (len(labels) > 1)} {listed}" if labels else ""
     verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
     return InfeasibleError(
         f"{verdict}: {quoted_names(relations)}{whom}: {reason}.",
         proven,
         list(dict.fromkeys(relation.name for relation in relations)),
-        users,
+        labels,
     )
 
 
@@ -41,19 +49,10 @@ def refuse_if_infeasible(problem: Problem, error: Array | None = None) -> None:
         causes = [*bounds.floor_rules, *bounds.limit_rules * limits, *reach.tighteners]
         return [relation for relation in causes if group.intersection(relation.users)]
 
-    if need.sum() > problem.budget * (1 + MARGIN):
-        reason = (
-            f"these floors need {_apart(need.sum(), problem.budget)} of power {when}; "
-            f"the budget is {_apart(problem.budget, need.sum())}"
-        )
-        raise infeasible(problem, behind(np.flatnonzero(need)), reason, proven=True)
-    if over := np.flatnonzero(need > bounds.limit * (1 + MARGIN)).tolist():
-        reason = "; ".join(
-            f"the floor of user {problem.labels[user]} needs {need[user]:.4g} of power {when}, "
-            f"and its limit is {bounds.limit[user]:.4g}"
-            for user in over[:3]
-        )
-        raise infeasible(problem, behind(over, limits=True), reason, proven=True)
+    for prove in (causes.want_of_power, causes.interference, causes.frame):
+        if cause := prove(problem, reach, when):
+            culprits = [*behind(np.flatnonzero(cause.users), cause.with_limits), *cause.rules]
+            raise infeasible(problem, culprits, cause.reason, proven=True, users=cause.users)
 
     ranges = reach.ranges(reach.required, reach.able)
     for relation in (*bounds.others, *problem.domain):
@@ -67,12 +66,6 @@ def refuse_if_infeasible(problem: Problem, error: Array | None = None) -> None:
         culprits = conflict + behind(np.flatnonzero(need))
         reason = f"no powers within the budget of {problem.budget:.4g} meet them together"
         raise infeasible(problem, culprits, reason, proven=True)
-
-
-def _apart(value: float, other: float) -> str:
-    """`value` with enough digits to tell it from `other`."""
-    digits = next(n for n in range(4, 18) if f"{value:.{n}g}" != f"{other:.{n}g}")
-    return f"{value:.{digits}g}"
 
 
 def _conflict_in_power(

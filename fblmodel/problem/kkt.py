@@ -57,7 +57,8 @@ def residual(problem: Problem, allocation: Allocation, free: Collection[str] = E
 def fit(problem: Problem, allocation: Allocation, free: Collection[str] = EVERYTHING) -> Fit:
     """The KKT conditions in log p and log ε, for the decisions that are `free`.
 
-    A silent user's power needs no check: f has slope −∞ at 0, so silence is a local optimum.
+    Blocklengths are taken as given. A silent user's power needs no check: f falls steeply from 0,
+    so silence is a local optimum.
     """
     users, (power, error, _) = problem.users, allocation
     values = problem.values(allocation)
@@ -65,7 +66,7 @@ def fit(problem: Problem, allocation: Allocation, free: Collection[str] = EVERYT
     active = (values["snr"] > 0) & (error > 0)
     # A silent user's ε may be 0, so it moves by a unit of its own.
     unit = np.where(active, error, np.minimum(error.max() or 1.0, problem.caps))
-    projection = tangent.project(_chain(values, unit, free), 2 * users)
+    projection = tangent.project(_chain(problem, values, unit, free), 2 * users)
 
     owners: list[tuple[int, int]] = []
     normals: list[Normal] = []
@@ -95,24 +96,29 @@ def fit(problem: Problem, allocation: Allocation, free: Collection[str] = EVERYT
     return Fit(1.0 if has_infinite_rate else left, tangent, multipliers, prices[len(owners)])
 
 
-def _chain(values: dict[str, Array], unit: Array, free: Collection[str]) -> Chain:
+def _chain(problem: Problem, values: dict[str, Array], unit: Array, free: Collection[str]) -> Chain:
     """Each quantity's derivatives. The columns are log p_i, then ε_i / unit_i."""
-    snr, error, length = values["snr"], values["error"], values["blocklength"]
+    power, snr, error, length = (values[k] for k in ("power", "snr", "error", "blocklength"))
     users, active = len(snr), (snr > 0) & (error > 0)
     x, t = np.where(active, snr, 1.0), rates.q_inverse(np.where(active, error, 0.25))
-    by_power = active * x * rates.two_term_slope(x, t / np.sqrt(length))
-    by_error = active * rates.root_dispersion(x) / np.sqrt(length) * rates.mills_ratio(t)
+    by_snr = active * x * rates.two_term_slope(x, t / np.sqrt(length), problem.dispersion)
+    by_error = active * problem.dispersion.root(x) / np.sqrt(length) * rates.mills_ratio(t)
     bits = length / np.log(2)
-    slopes = {
-        "power": {"power": values["power"], "snr": snr, "rate": by_power, "bits": bits * by_power},
-        "error": {"error": unit, "rate": by_error, "bits": bits * by_error},
-    }
+    by_log_snr = {"snr": snr, "rate": by_snr, "bits": bits * by_snr}
+    by_own_error = {"error": unit, "rate": by_error, "bits": bits * by_error}
+    noise_rise = problem.noise_rise(power)
 
     def chain(leaf: Leaf) -> Iterable[tuple[int, float]]:
         kind, user = leaf
-        for decision, first in (("power", 0), ("error", users)):
-            if decision in free and kind in slopes[decision]:
-                yield first + user, float(slopes[decision][kind][user])
+        if "error" in free and kind in by_own_error:
+            yield users + user, float(by_own_error[kind][user])
+        if "power" in free and kind == "power":
+            yield user, float(power[user])
+        if "power" in free and kind in by_log_snr:
+            yield user, float(by_log_snr[kind][user])
+            if problem.coupling is not None:  # log x_i falls by each source's part of the noise
+                parts = problem.coupling[user] * power / problem.budget / noise_rise[user]
+                yield from enumerate((-by_log_snr[kind][user] * parts).tolist())
 
     return chain
 

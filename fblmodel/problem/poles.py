@@ -57,11 +57,11 @@ def suspicion(problem: Problem) -> str:
     """A sentence on a pole within reach that could make the objective unbounded, or nothing."""
     if problem.is_tradeoff:
         return ""
-    reach, data = Reach(problem), {"gain": problem.gains, "blocklength": problem.blocklength}
+    reach = Reach(problem)
     ranges = reach.ranges(reach.required, reach.able)
     if interval(problem.score, ranges)[1] == np.inf:
         for argument in _arguments(problem):
-            low, high = interval(simplify(argument, data).node, ranges)
+            low, high = interval(simplify(argument, problem.data).node, ranges)
             if low < 0 < high:
                 return (
                     f" The objective looks unbounded, since {_code(argument)} can reach 0 under a "

@@ -1,5 +1,6 @@
 """A scenario as the methods see it: scaled data, and an objective and relations as trees."""
 
+import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,8 +16,18 @@ from fblmodel.language.simplify import Sum, simplify
 from fblmodel.language.smooth import Smooth, lift
 from fblmodel.language.tree import Node
 from fblmodel.problem.bounds import Bounds, find_bounds
-from fblmodel.problem.scenario import Scenario, full_snr, traced, traced_objective, variant
+from fblmodel.problem.lengths import length_range
+from fblmodel.problem.scenario import (
+    Scenario,
+    coupling,
+    full_snr,
+    traced,
+    traced_objective,
+    variant,
+)
 from fblmodel.theory import rates
+from fblmodel.theory.dispersions import DISPERSIONS
+from fblmodel.theory.interference import noise_rise
 from fblmodel.theory.theorem import Tradeoff
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
 
@@ -32,7 +43,7 @@ class Allocation(NamedTuple):
 
 
 class Problem:
-    """For the scenario's own gains, or for a block of `gains`, draws × users.
+    """For the scenario's own gains, or for a block of `gains`, draws × users (× users).
 
     A block has the arrays and `values`, with a leading axis. The trees are those of one draw.
     """
@@ -43,11 +54,17 @@ class Problem:
         self.scenario = scenario
         self.users = len(scenario.gains)
         self.labels = scenario.labels
-        self.gains = scenario.gains if gains is None else gains
+        self.gains, self._cross = scenario.gains if gains is None else gains, None
+        if self.gains.ndim == 3:
+            self._cross = self.gains * ~np.eye(self.users, dtype=bool)
+            self.gains = self.gains.diagonal(axis1=1, axis2=2)
         self.full_snr = full_snr(scenario, self.gains)
+        self.coupling = coupling(scenario, self.gains, self._cross)
+        self.dispersion = DISPERSIONS[scenario.dispersion]
         self.caps = scenario.max_error
         self.budget = scenario.power_budget
-        self.blocklength = np.full(self.users, float(scenario.blocklength))
+        self.shortest, self.longest = length_range(scenario.blocklength, self.users)
+        self.chooses_lengths = bool((self.shortest < self.longest).any())
         self.weight = scenario.weight
         self.priorities = (
             np.ones(self.users) if scenario.priorities is None else scenario.priorities
@@ -56,7 +73,23 @@ class Problem:
 
     def variant(self, **checked: Any) -> "Problem":
         """The problem with some of the scenario's fields changed, for the same users."""
-        return Problem(variant(self.scenario, **checked), checked.get("gains", self.gains))
+        return Problem(variant(self.scenario, **checked), self.gains)
+
+    def draw(self, row: int) -> "Problem":
+        """One draw of a block."""
+        cross = {} if self._cross is None else {"interference": self._cross[row]}
+        return Problem(variant(self.scenario, gains=self.gains[row], **cross))
+
+    def within(self, shortest: Array, longest: Array) -> "Problem":
+        """The same trees, with less choice of blocklength."""
+        narrowed = copy.copy(self)
+        narrowed.shortest, narrowed.longest = shortest, longest
+        return narrowed
+
+    def scenario_at(self, point: Allocation) -> Scenario:
+        """The scenario for a user's own step, which needs to know the blocklengths."""
+        lengths = {"blocklength": point.blocklength.astype(int)} if self.chooses_lengths else {}
+        return variant(self.scenario, **lengths) if lengths else self.scenario
 
     def as_block(self) -> "Problem":
         """A block of this one draw, which keeps its floors and limits."""
@@ -76,19 +109,30 @@ class Problem:
         return self.weight / np.where(self.shannon_sum_rate > 0, self.shannon_sum_rate, np.inf)
 
     def snr(self, power: Array) -> Array:
+        return np.asarray(self.snr_alone(power) / self.noise_rise(power))
+
+    def snr_alone(self, power: Array) -> Array:
+        """Without interference."""
         return self.full_snr * (power / self.budget)
+
+    def noise_rise(self, power: Array) -> Any:
+        return noise_rise(self.coupling, power / self.budget)
+
+    def rate(self, snr: Array, error: Array, length: Array) -> Array:
+        return np.asarray(rates.two_term(snr, rates.backoff(error, length), self.dispersion))
 
     def waterfilling(self) -> Array:
         return self.budget * waterfill_shares(self.full_snr)
 
     def allocation(self, power: Array, error: Array) -> Allocation:
-        return Allocation(power, error, self.blocklength)
+        """With the longest packets."""
+        return Allocation(power, error, self.longest)
 
     def values(self, allocation: Allocation) -> dict[str, Array]:
         """What rules and the objective see."""
         power, error, length = allocation
         snr = self.snr(power)
-        rate = rates.two_term(snr, rates.backoff(error, length))
+        rate = self.rate(snr, error, length)
         return {
             **allocation._asdict(),
             "gain": self.gains,
@@ -100,9 +144,7 @@ class Problem:
 
     def tradeoff(self, power: Array) -> Tradeoff:
         """Theorem 1's data at these powers."""
-        spread = (
-            self.priorities * rates.root_dispersion(self.snr(power)) / np.sqrt(self.blocklength)
-        )
+        spread = self.priorities * self.dispersion.root(self.snr(power)) / np.sqrt(self.longest)
         return Tradeoff(self.caps, self.weight, self.shannon_sum_rate, spread)
 
     # The trees.
@@ -128,7 +170,7 @@ class Problem:
     @cached_property
     def goal(self) -> Sum:
         """The objective, as something to maximise."""
-        return simplify(self.objective, self._data).times(self.sense)
+        return simplify(self.objective, self.data).times(self.sense)
 
     @cached_property
     def score(self) -> Node:
@@ -137,7 +179,7 @@ class Problem:
 
     @cached_property
     def stated_relations(self) -> tuple[Relation, ...]:
-        return tuple(relation.given(self._data) for relation in traced(self.scenario))
+        return tuple(relation.given(self.data) for relation in traced(self.scenario))
 
     @cached_property
     def relations(self) -> tuple[Relation, ...]:
@@ -169,15 +211,19 @@ class Problem:
     def bounds(self) -> Bounds:
         with np.errstate(divide="ignore"):
             per_snr = self.budget / self.full_snr
-        return find_bounds(self.relations, self.domain, self.budget, per_snr, self.blocklength)
+        exact = {"snr": self.coupling is None, "bits": not self.chooses_lengths}
+        return find_bounds(self.relations, self.domain, self.budget, per_snr, self.longest, exact)
 
     @cached_property
     def smooth(self) -> Smooth:
         return lift(self.score, [(r.node, r.equality) for r in self.relations])
 
     @property
-    def _data(self) -> dict[str, Array]:
-        return {"gain": self.gains, "blocklength": self.blocklength}
+    def data(self) -> dict[str, Array]:
+        """The quantities that no decision moves."""
+        return {"gain": self.gains} | (
+            {} if self.chooses_lengths else {"blocklength": self.longest}
+        )
 
     @property
     def _other_objective(self) -> list[Node]:

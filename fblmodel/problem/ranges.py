@@ -11,20 +11,29 @@ from fblmodel.language.intervals import Interval, Ranges, interval
 from fblmodel.language.relation import Relation
 from fblmodel.problem.problem import Problem
 from fblmodel.theory import rates
+from fblmodel.theory.interference import least_shares
 
 MARGIN = 1e-12  # relative; a smaller shortfall may be rounding, and proves nothing
 
 
-def floor_power(problem: Problem, floor: Array, error: Array) -> Array:
-    """The least power with which each user meets its floor at these errors; ∞ if none does."""
+def floor_power(problem: Problem, floor: Array, error: Array, length: Array | None = None) -> Array:
+    """The least power with which each user meets its floor without interference; ∞ if none does.
+
+    By default, at the longest packets.
+    """
     if not floor.any():
-        return np.zeros_like(error)
-    q = rates.backoff(error, problem.blocklength)
+        return np.zeros(np.broadcast_shapes(floor.shape, error.shape))
+    q = rates.backoff(error, problem.longest if length is None else length)
     usable = (floor > 0) & np.isfinite(q)
-    snr = rates.least_snr(np.where(usable, floor, 1.0), np.where(usable, q, 0.0))
-    with np.errstate(divide="ignore"):
-        power = np.where(usable, snr / problem.full_snr * problem.budget, np.inf)
-    return np.where(floor > 0, power, 0.0)
+    snr = rates.least_snr(
+        np.where(usable, floor, 1.0), np.where(usable, q, 0.0), problem.dispersion
+    )
+    return _power_for(problem, np.where(usable, snr, np.where(floor > 0, np.inf, 0.0)))
+
+
+def _power_for(problem: Problem, snr: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(snr > 0, snr / problem.full_snr * problem.budget, 0.0)
 
 
 class Reach:
@@ -34,8 +43,9 @@ class Reach:
         self._problem, self._error = problem, error
         self.loosest, self.tighteners = _loosest_errors(problem) if error is None else (error, [])
         self.limit = problem.bounds.limit
-        # The least power of a user that has any.
-        self.need = floor_power(problem, problem.bounds.served_floor, self.loosest)
+        # The least power of a user that has any, without interference.
+        for_rate = floor_power(problem, problem.bounds.served_floor, self.loosest)
+        self.need = np.maximum(for_rate, _power_for(problem, problem.bounds.served_snr))
         self.able = (self.limit > 0) & (self.need <= self.limit * (1 + MARGIN))
 
     @cached_property
@@ -50,9 +60,18 @@ class Reach:
             return problem.bounds.floor > 0
         return np.asarray((problem.bounds.floor > 0) | self._rules_out(nobody, all_but_one))
 
+    def least_power(self, sets: Mask) -> Array:
+        """With which these users meet their floors together; ∞ where interference forbids it."""
+        problem, alone = self._problem, np.where(sets, self.need, 0.0)
+        if problem.coupling is None or not alone.any():
+            return alone
+        shares = least_shares(np.where(self.able, alone, 0.0) / problem.budget, problem.coupling)
+        return np.asarray(np.maximum(problem.budget * shares, alone))
+
     def hopeless(self, sets: Mask) -> Mask:
         """Whether it is certain that giving power to exactly these users is infeasible."""
-        too_dear = np.where(sets, self.need, 0.0).sum(axis=-1) > self._problem.budget * (1 + MARGIN)
+        least = self.least_power(sets) / (1 + MARGIN)
+        too_dear = (least.sum(axis=-1) > self._problem.budget) | (least > self.limit).any(axis=-1)
         wrong_users = ((sets & ~self.able) | (self.required & ~sets)).any(axis=-1)
         return np.asarray(too_dear | wrong_users | self._rules_out(sets, sets))
 
@@ -63,24 +82,28 @@ class Reach:
 
     def ranges(self, must: Mask, may: Mask) -> Ranges:
         """The ranges of the leaves, where `must` users have power and only `may` users can."""
-        problem, length = self._problem, self._problem.blocklength
+        problem, floor = self._problem, self._problem.bounds.served_floor
         least_error = rates.LEAST_ERROR if self._error is None else self._error
-        top_rate = rates.two_term(problem.snr(self.limit), rates.backoff(self.loosest, length))
-        lowest_rate = -rates.backoff(np.maximum(least_error, rates.LEAST_ERROR), length)
-        floor = problem.bounds.served_floor
+        least_power, top_snr = np.minimum(self.need, self.limit), problem.snr_alone(self.limit)
+        top_rate = np.maximum(problem.rate(top_snr, self.loosest, problem.longest), floor)
+        deepest_q = rates.backoff(np.maximum(least_error, rates.LEAST_ERROR), problem.shortest)
+        least_rate = np.where(floor > 0, floor, -problem.dispersion.largest * deepest_q)
+        least_nats = least_rate * np.where(floor > 0, problem.shortest, problem.longest)
         with_power: dict[str, Any] = {
-            "power": (np.minimum(self.need, self.limit), self.limit),
-            "rate": (np.where(floor > 0, floor, lowest_rate), np.maximum(top_rate, floor)),
+            "power": (least_power, self.limit),
+            "snr": (problem.snr_alone(least_power) / problem.noise_rise(self.limit), top_snr),
+            "rate": (least_rate, top_rate),
+            "bits": (least_nats / np.log(2), top_rate * problem.longest / np.log(2)),
             "served": (1.0, 1.0),
         }
-        with_power["snr"] = tuple(map(problem.snr, with_power["power"]))
-        with_power["bits"] = tuple(end * length / np.log(2) for end in with_power["rate"])
 
         @cache
         def of(kind: str) -> Interval:
             if kind == "error":
                 silent_error = 0.0 if self._error is None else self._error
                 return np.where(must, least_error, silent_error), self.loosest
+            if kind == "blocklength":
+                return problem.shortest, problem.longest
             low, high = with_power[kind]
             return np.where(must, low, np.minimum(low, 0) * may), high * may
 

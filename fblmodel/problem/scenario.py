@@ -2,7 +2,6 @@
 
 import copy
 import reprlib
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,13 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel import inputs
-from fblmodel.errors import Caution, InputError
+from fblmodel.errors import InputError
 from fblmodel.inputs import Array
 from fblmodel.language import objectives
 from fblmodel.language.objectives import NAMED, TRADEOFF, Objective
 from fblmodel.language.relation import Relation
 from fblmodel.language.rule import Constraint, trace
 from fblmodel.language.tree import Node
+from fblmodel.problem.lengths import Between, checked_blocklength, length_range, warn_if_short
+from fblmodel.theory.dispersions import DISPERSIONS
+from fblmodel.theory.interference import NOMA, noise_rise
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
 
 MAX_SNR = 1e18
@@ -27,12 +29,14 @@ _NO_SNR = 1e-100  # below this, 1/SNR and its square would overflow
 _FIELDS = (
     *("gains", "max_error", "power_budget", "blocklength"),
     *("weight", "noise_power", "names", "constraints"),
-    *("objective", "priorities", "circuit_power"),
+    *("objective", "interference", "dispersion", "priorities", "circuit_power"),
 )
 _UNSET = {
     "names": None,
     "constraints": (),
     "objective": TRADEOFF,
+    "interference": None,
+    "dispersion": "awgn",
     "priorities": None,
     "circuit_power": 0.0,
 }
@@ -45,9 +49,12 @@ class Scenario:
     gains: linear power gains g_i.
     max_error: caps ε̄_i in (0, 0.5); one number serves for all users.
     power_budget, noise_power: P and σ², linear and in the same unit.
-    blocklength: L, in complex channel uses.
+    blocklength: L in complex channel uses, or Between(low, high); one for all, or one a user.
     weight: ω in [0, 1]. At 1 only the sum rate counts, at 0 only the largest error.
     objective: a name, Maximize(...) or Minimize(...); by default the paper's "tradeoff".
+    interference: G[i][j], the gain from user j's signal to receiver i, with a zero diagonal;
+        or "noma-downlink" or "noma-uplink".
+    dispersion: "awgn", "iid" or "unit".
     priorities: a factor on each user's rate, for the named objectives that sum rates.
     circuit_power: P_c in the unit of the budget, for "energy-efficiency" and "min-energy".
     """
@@ -55,12 +62,14 @@ class Scenario:
     gains: Array
     max_error: Array
     power_budget: float
-    blocklength: int
+    blocklength: Any
     weight: float
     noise_power: float
     names: tuple[str, ...] | None
     constraints: tuple[Constraint, ...]
     objective: str | Objective
+    interference: Array | str | None
+    dispersion: str
     priorities: Array | None
     circuit_power: float
 
@@ -69,12 +78,14 @@ class Scenario:
         gains: ArrayLike,
         max_error: ArrayLike,
         power_budget: float,
-        blocklength: int,
+        blocklength: ArrayLike | Between | Sequence[int | Between],
         weight: float = 0.9,
         noise_power: float = 1.0,
         names: Sequence[str] | None = None,
         constraints: Iterable[Constraint] = (),
         objective: str | Objective | None = TRADEOFF,
+        interference: ArrayLike | str | None = None,
+        dispersion: str = "awgn",
         *,
         priorities: ArrayLike | None = None,
         circuit_power: float = 0.0,
@@ -84,23 +95,23 @@ class Scenario:
             gains=_read_only(checked),
             max_error=_read_only(inputs.per_user("max_error", max_error, inputs.CAP, len(checked))),
             power_budget=inputs.number("power_budget", power_budget, inputs.POWER),
-            blocklength=int(inputs.number("blocklength", blocklength, inputs.BLOCKLENGTH)),
+            blocklength=checked_blocklength(blocklength, len(checked)),
             weight=inputs.number("weight", weight, inputs.WEIGHT),
             noise_power=inputs.number("noise_power", noise_power, inputs.POWER),
             names=_checked_names(names, len(checked)),
             constraints=_checked_constraints(constraints),
             objective=_checked_objective(objective),
+            interference=_checked_interference(interference, len(checked)),
+            dispersion=inputs.choice("dispersion", dispersion, DISPERSIONS),
             priorities=_checked_priorities(priorities, len(checked)),
             circuit_power=inputs.number("circuit_power", circuit_power, inputs.NONNEGATIVE),
         )
         _refuse_unused(self)
         _ = self._full_snr, self._relations, self._objective  # each can refuse
-        if self.blocklength < 100:
-            warnings.warn(
-                f"blocklength is {self.blocklength}; below 100 the normal approximation is loose.",
-                Caution,
-                stacklevel=2,
-            )
+        if not isinstance(self.interference, str):
+            coupling(self, self.gains)
+        shortest, longest = length_range(self.blocklength, len(checked))
+        warn_if_short(shortest[shortest == longest], "blocklength", stacklevel=2)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A variant with some fields changed."""
@@ -119,8 +130,9 @@ class Scenario:
         return float(shannon_sum_rate(self._full_snr))
 
     def snr(self, power: ArrayLike) -> Array:
-        """x_i = g_i p_i / σ², linear."""
-        return np.asarray(self._full_snr * np.divide(power, self.power_budget))
+        """x_i = g_i p_i / (σ² + Σ_j G_ij p_j), linear."""
+        share = np.divide(power, self.power_budget) * np.ones(len(self.gains))
+        return np.asarray(self._full_snr * share / noise_rise(coupling(self, self.gains), share))
 
     def waterfilling(self) -> Array:
         """The powers that attain SR∞."""
@@ -194,6 +206,20 @@ def full_snr(scenario: Scenario, gains: Array) -> Array:
     return np.where(snr < _NO_SNR, 0.0, snr)
 
 
+def mean_gains(scenario: Scenario) -> Array:
+    """What fading multiplies: the gains, on the diagonal of the cross gains if there are any."""
+    cross = scenario.interference
+    has_cross = isinstance(cross, np.ndarray) and cross.any()
+    return np.diag(scenario.gains) + cross if has_cross else scenario.gains  # type: ignore[operator]
+
+
+def coupling(scenario: Scenario, gains: Array, cross: Array | None = None) -> Array | None:
+    """b_ij = G_ij P / σ² at these direct gains, or None where users are orthogonal."""
+    stated = scenario.interference if cross is None else cross
+    matrix = NOMA[stated](gains) if isinstance(stated, str) else stated
+    return None if matrix is None or not matrix.any() else full_snr(scenario, matrix)
+
+
 def _read_only(array: Array) -> Array:
     array = array.copy()
     array.flags.writeable = False
@@ -260,3 +286,22 @@ def _refuse_unused(scenario: Scenario) -> None:
                 f"objective {objective!r} has no use for {field}; leave that out, or use "
                 f"{' or '.join(map(repr, takers))}."
             )
+
+
+def _checked_interference(interference: Any, users: int) -> Array | str | None:
+    if interference is None:
+        return None
+    if isinstance(interference, str):
+        return inputs.choice("interference, if not a matrix,", interference.replace("_", "-"), NOMA)
+    matrix = inputs.numbers("interference", interference, inputs.GAIN)
+    if matrix.shape != (users, users):
+        raise InputError(
+            f"interference has shape {matrix.shape}; it must be {users} × {users}, where [i][j] is "
+            "the gain from user j's signal to receiver i."
+        )
+    if own := np.flatnonzero(matrix.diagonal()).tolist():
+        raise InputError(
+            f"interference[{own[0]}, {own[0]}] is {matrix[own[0], own[0]]:g}; the diagonal must be "
+            "0, since the direct gains go in gains."
+        )
+    return _read_only(matrix)

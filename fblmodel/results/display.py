@@ -62,9 +62,14 @@ def _tables(result: Result, rules: Rules, dbm: bool, bits: bool) -> list[Table]:
 
 def _as_rules_see(result: Result, unit: str, factor: float) -> dict[str, list[str]]:
     """Beyond the paper's problem, the figures in which the user's own rules hold."""
-    if not result.scenario.constraints and result.scenario.objective == TRADEOFF:
-        return {}
+    scenario = result.scenario
+    lengths = (
+        {} if isinstance(scenario.blocklength, int) else {"L": list(map(str, result.blocklength))}
+    )
+    if not scenario.constraints and scenario.objective == TRADEOFF:
+        return lengths
     return {
+        **lengths,
         f"v.rate ({unit})": [f"{rate * factor:.6f}" for rate in result.two_term_rate],
         "v.bits": [f"{bits:.2f}" for bits in result.bits],
     }

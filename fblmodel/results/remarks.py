@@ -18,6 +18,11 @@ _DISCRETE = {"served", "blocklength"}
 def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
     if not problem.is_tradeoff and not tree.quantities(problem.score):
         yield "No decision changes the objective, so this is only a feasible point."
+    if problem.coupling is not None and problem.scenario.dispersion == "awgn":
+        yield (
+            "The dispersion 'awgn' takes interference for Gaussian noise, against the best codes. "
+            "With Gaussian codebooks for all, 'iid' is the dispersion that applies."
+        )
     if not point.power.any():
         reason = "no rule asks for a rate; add a floor or a payload, such as MinBits"
         if problem.is_tradeoff and problem.weight == 0:

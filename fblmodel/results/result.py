@@ -65,7 +65,7 @@ class Result:
 
     def __post_init__(self) -> None:
         problem = Problem(self.scenario)
-        lengths = problem.blocklength if self.blocklength is None else self.blocklength
+        lengths = problem.longest if self.blocklength is None else self.blocklength
         vars(self)["blocklength"] = np.asarray(lengths).astype(int)
         for name, value in measure(problem, point_of(self))._asdict().items():
             vars(self)[name] = value if np.ndim(value) else float(value)

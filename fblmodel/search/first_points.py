@@ -30,7 +30,7 @@ class FirstPoints:
         The rest is cut tenfold for as long as that is better.
         """
         problem, limit = self._problem, self._reach.limit
-        need = np.where(members, np.minimum(self._reach.need, limit), 0.0)
+        need = np.minimum(self._reach.least_power(members), limit)
         extra = members * np.maximum(self._wanted - need, 0)
         spare = max(problem.budget - need.sum(), 0.0)
         base = need + extra * min(spare / (extra.sum() or 1.0), 1.0)
@@ -46,6 +46,10 @@ class FirstPoints:
             if (trial.power < best.power).any() and worth(trial) <= worth(best):
                 break
             best = trial
+        if problem.coupling is not None and need.any():  # a common factor lowers no SNR
+            room = min(problem.budget / need.sum(), (limit[need > 0] / need[need > 0]).min())
+            trial = best._replace(power=np.where(need > 0, need * np.sqrt(room), best.power / _CUT))
+            best = max(best, trial, key=worth)
         return best
 
 

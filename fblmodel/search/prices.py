@@ -4,6 +4,8 @@ At that set's multipliers the Lagrangian is a sum over the users, less a cost fo
 error z. So each user has a worth at each z, and a set's worth estimates its best score.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fblmodel.inputs import Array, Mask
@@ -31,6 +33,7 @@ class Prices:
     ) -> None:
         fit = kkt.fit(problem, point, kkt.EVERYTHING if errors_free else ["power"])
         slopes, z_price, all_priced = _lagrangian_slopes(problem, fit)
+        slopes["power"] -= _harm(problem, slopes, point)
         self.members = point.power > 0
         self.is_bound = (
             fit.residual < kkt.KKT_TOLERANCE and all_priced and _is_separable(problem, fit)
@@ -65,6 +68,8 @@ class Prices:
 
 def _is_separable(problem: Problem, fit: kkt.Fit) -> bool:
     """Whether the Lagrangian is a sum over users, none of whom gains by a rate below 0."""
+    if problem.coupling is not None or problem.chooses_lengths:
+        return False
     smooth = problem.smooth
     trees = [smooth.objective, *smooth.rules, *(link for links in smooth.links for link in links)]
     return (
@@ -98,6 +103,17 @@ def _lagrangian_slopes(problem: Problem, fit: kkt.Fit) -> tuple[dict[str, Array]
     return slopes, z_price, all_priced
 
 
+def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
+    """What a unit of each user's power costs the others by interference."""
+    if problem.coupling is None:
+        return 0.0
+    snr, length = problem.snr(point.power), point.blocklength
+    q = rates.backoff(np.where(point.error > 0, point.error, 0.25), length)
+    rate_slope = rates.two_term_slope(np.where(snr > 0, snr, 1.0), q, problem.dispersion)
+    per_snr = slopes["snr"] + (slopes["rate"] + slopes["bits"] * length / np.log(2)) * rate_slope
+    return (per_snr * snr / problem.noise_rise(point.power)) @ problem.coupling / problem.budget
+
+
 def _levels(problem: Problem, point: Allocation) -> Array:
     """Rising values of z: around the solution's, and at the caps."""
     caps = np.unique(problem.caps)
@@ -110,7 +126,9 @@ def _best_worth(
     problem: Problem, reach: Reach, slopes: dict[str, Array], point: Allocation, errors: Array
 ) -> tuple[Array, Array]:
     """For each row of errors and each user: its best priced value with a rate, and that power."""
-    least = floor_power(problem, np.maximum(problem.bounds.served_floor, ANY_RATE), errors)
+    noise, length = problem.noise_rise(point.power), point.blocklength
+    floor = np.maximum(problem.bounds.floor_at(length), ANY_RATE)
+    least = noise * np.maximum(floor_power(problem, floor, errors, length), reach.need)
     # A user that cannot be silent, and has no floor, may do without a rate.
     rateless = reach.required & (problem.bounds.served_floor == 0)
     least = np.where(rateless, np.minimum(least, 1e-3 * reach.limit), least)
@@ -119,11 +137,14 @@ def _best_worth(
     high = np.log(np.where(possible, reach.limit, 1.0))
     q = rates.backoff(np.where(possible, errors, 0.25), point.blocklength)
     per_nat = slopes["rate"] + slopes["bits"] * point.blocklength / np.log(2)
-    snr_per_power = problem.full_snr / problem.budget
+    snr_per_power = problem.full_snr / problem.budget / noise
     per_power = slopes["power"] + slopes["snr"] * snr_per_power
     for _ in range(_ZOOMS):
         power = np.exp(low + (high - low) * _GRID)
-        worth = per_nat * rates.two_term(snr_per_power * power, q) + per_power * power
+        worth = (
+            per_nat * rates.two_term(snr_per_power * power, q, problem.dispersion)
+            + per_power * power
+        )
         best = low + (high - low) * _GRID.ravel()[worth.argmax(axis=0)]
         step = (high - low) / (len(_GRID) - 1)
         low, high = np.maximum(best - step, low), np.minimum(best + step, high)

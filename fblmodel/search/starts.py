@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fblmodel.inputs import Array, Mask
-from fblmodel.problem.problem import Problem
+from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.theory import rates
 
 _ALL_SETS_UP_TO = 8  # users
@@ -43,7 +43,7 @@ def all_sets(users: int) -> Mask:
 def merit(problem: Problem, error: Array) -> Array:
     """Each user's best rate per share of the budget: the price of power at which it drops out."""
     shares = _SHARES[:, None]
-    rate = rates.two_term(problem.full_snr * shares, rates.backoff(error, problem.blocklength))
+    rate = problem.rate(problem.full_snr * shares, error, problem.longest)
     return np.asarray((rate / shares).max(axis=0))
 
 
@@ -85,6 +85,15 @@ def free_scores(problem: Problem, sets: Mask) -> Array:
     return np.asarray(_climb(problem, sets, _error_grid(problem))[1].max(axis=1))
 
 
+def with_grid_errors(problem: Problem, point: Allocation) -> Allocation:
+    """The point with the errors of the grid that are best for the trade-off at its powers."""
+    options = _error_grid(problem)
+    spread = problem.tradeoff(point.power).spread
+    z_cost = (1 - problem.weight) * (options.max(axis=1) / problem.caps.max())
+    cost = problem.rate_price * rates.q_inverse(options) @ spread + z_cost
+    return point._replace(error=options[cost.argmin()])
+
+
 def _neighbours(members: Mask, worth: Array) -> Iterator[Mask]:
     """The sets that adding, dropping or swapping a marginal user gives."""
     order = np.argsort(worth, kind="stable")
@@ -117,7 +126,7 @@ def _estimate(problem: Problem, sets: Mask, options: Array) -> list[Start]:
 
 def _climb(problem: Problem, sets: Mask, options: Array) -> tuple[Array, Array]:
     """Choose errors and powers in turn, for every set at once. Returns shares, and their scores."""
-    backoffs = np.minimum(rates.backoff(options, problem.blocklength), _HUGE_BACKOFF)
+    backoffs = np.minimum(rates.backoff(options, problem.longest), _HUGE_BACKOFF)
     price = problem.rate_price if len(options) > 1 else 1 / problem.shannon_sum_rate
     z_cost = (1 - problem.weight) * (options.max(axis=1) / problem.caps.max())
 
@@ -125,22 +134,23 @@ def _climb(problem: Problem, sets: Mask, options: Array) -> tuple[Array, Array]:
         """Sets × options."""
         snr = problem.full_snr * share
         shannon = np.log1p(snr).sum(axis=1, keepdims=True)
-        return np.asarray(price * (shannon - rates.root_dispersion(snr) @ backoffs.T) - z_cost)
+        return np.asarray(price * (shannon - problem.dispersion.root(snr) @ backoffs.T) - z_cost)
 
     share = _normalised(sets.astype(float))
     for _ in range(_ERROR_ROUNDS):
         q = backoffs[scores(share).argmax(axis=1)]
         for _ in range(_POWER_ROUNDS):
-            share = _refilled(problem.full_snr, share, q)
-    has_rate = rates.two_term(problem.full_snr * share, q) > 0
+            share = _refilled(problem, share, q)
+    has_rate = rates.two_term(problem.full_snr * share, q, problem.dispersion) > 0
     share = _normalised(share * has_rate)
     return share, scores(share)
 
 
-def _refilled(full_snr: Array, share: Array, q: Array) -> Array:
+def _refilled(problem: Problem, share: Array, q: Array) -> Array:
     """Water-filling, with each user weighted by its slope net of the dispersion."""
+    full_snr = problem.full_snr
     snr = np.maximum(full_snr * share, _TINY)
-    weight = np.maximum(rates.two_term_slope(snr, q) * (1 + snr), 0)
+    weight = np.maximum(rates.two_term_slope(snr, q, problem.dispersion) * (1 + snr), 0)
     floor = 1 / np.where(full_snr > 0, full_snr, np.inf)
     water = 1 + (floor * (weight > 0)).sum(axis=1, keepdims=True)
     filled = _normalised(weight) * water - floor

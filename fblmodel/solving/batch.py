@@ -11,10 +11,11 @@ from fblmodel import inputs
 from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.problem.figures import measure
+from fblmodel.problem.lengths import warn_if_short
 from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
-from fblmodel.solving.dispatch import Method, choose, solve_draw
+from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_draw
 from fblmodel.steps.answers import Answers
 from fblmodel.steps.settings import Settings
 
@@ -27,10 +28,14 @@ def solve_many(
 ) -> BatchResult:
     """Solve the scenario once for each row of `gains` (draws × users, linear).
 
+    Draws × users × users also gives each draw's cross gains, with the direct ones on the diagonal.
+
     `jobs` is the number of workers, or -1 for all cores; the numbers do not depend on it.
     `settings` are those of `solve`, and hold for each draw.
     """
     batch = solve_quietly(scenario, gains, method, jobs, settings)
+    lengths = chosen_lengths(Problem(scenario), batch.power, batch.blocklength)
+    warn_if_short(lengths, "A chosen blocklength", stacklevel=2)
     if batch.messages:
         draw, message = next(iter(batch.messages.items()))
         warnings.warn(
@@ -46,9 +51,13 @@ def solve_quietly(
     scenario: Scenario, gains: ArrayLike, method: str, jobs: int, keywords: dict[str, Any]
 ) -> BatchResult:
     problem = Problem(scenario)
+    draws = checked_draws(gains, problem.users)
+    if draws.ndim == 3:
+        if isinstance(scenario.interference, str):
+            raise InputError(f"{scenario.interference} sets the cross gains; give draws × users.")
+        problem = Problem(scenario, draws.max(axis=0)[None]).draw(0)
     chosen, settings = choose(problem, method, keywords)
-    draws = checked_draws(gains, len(scenario.gains))
-    size = max(_GAINS_PER_BLOCK // draws.shape[1], 1) if chosen.block else _DRAWS_PER_LOOP
+    size = max(_GAINS_PER_BLOCK // draws[0].size, 1) if chosen.block else _DRAWS_PER_LOOP
     offsets = range(0, len(draws), size)
     tasks = ((scenario, draws[offset : offset + size], chosen, settings) for offset in offsets)
     columns: dict[str, Any] = {}
@@ -68,13 +77,13 @@ def solve_quietly(
 
 def checked_draws(gains: ArrayLike, users: int) -> Array:
     draws = inputs.numbers("gains", gains, inputs.GAIN)
-    if draws.ndim != 2 or draws.shape[1] != users or not len(draws):
+    if draws.shape[1:] not in ((users,), (users, users)) or not len(draws):
         hint = " It looks transposed." if draws.ndim == 2 and len(draws) == users else ""
         raise InputError(
-            f"gains has shape {draws.shape}; it must be draws × {users} users, with at least "
-            f"one draw.{hint}"
+            f"gains has shape {draws.shape}; it must be draws × {users} users (× {users}, with "
+            f"cross gains), with at least one draw.{hint}"
         )
-    inputs.check_size("gains", *draws.shape)
+    inputs.check_size("gains", len(draws), users, draws[0].size)
     return draws
 
 
@@ -105,6 +114,7 @@ def _solve_chunk(
     part = measure(block, points)._asdict() | points._asdict()
     for name in ("rate", "two_term_rate", "bits", "objective", "sum_rate", "throughput"):
         part[name][list(found.messages)] = np.nan
+    part["blocklength"] = np.where(np.isnan(points.power), np.nan, points.blocklength)
     part["status"] = found.status
     if method.proves:
         part["bound"] = found.bound
@@ -114,9 +124,9 @@ def _solve_chunk(
 def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Answers:
     found = Answers.converged(Allocation(*np.full((3, *block.gains.shape), np.nan)))
     found.bound = np.full(len(block.gains), np.nan)
-    for row, draw in enumerate(block.gains):
+    for row in range(len(block.gains)):
         try:
-            answer = solve_draw(block.variant(gains=draw), method, settings)
+            answer = solve_draw(block.draw(row), method, settings)
         except (InfeasibleError, SolverError, CrossCheckError) as error:
             found.status[row] = "infeasible" if isinstance(error, InfeasibleError) else "failed"
             found.messages[row] = str(error)

@@ -5,11 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.inputs import Array
 from fblmodel.methods import alternating, baselines, exhaustive, paper
 from fblmodel.problem import fast_paths
 from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.problem.lengths import warn_if_short
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.result import Result, result_of
@@ -78,7 +82,7 @@ METHODS = {
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,
         settings=_PROOF,
-        obstacle=fast_paths.paper_obstacle,
+        obstacle=lambda p: fast_paths.paper_obstacle(p) or fast_paths.kernel_obstacle(p),
         solvers={"power": "global"},
     ),
     "equal-power": _baseline(baselines.equal_power),
@@ -141,7 +145,15 @@ def solve(
     solvers = {"error_solver": error_solver, "power_solver": power_solver}
     problem = Problem(scenario)
     chosen, checked = choose(problem, method, settings | solvers)
-    return result_of(problem, method, solve_draw(problem, chosen, checked))
+    answer = solve_draw(problem, chosen, checked)
+    lengths = chosen_lengths(problem, answer.point.power, answer.point.blocklength)
+    warn_if_short(lengths, "A chosen blocklength", stacklevel=2)
+    return result_of(problem, method, answer)
+
+
+def chosen_lengths(problem: Problem, power: Array, lengths: Any) -> Array:
+    """Those of the users that have power, and had a choice."""
+    return np.asarray(lengths[(power > 0) & (problem.shortest < problem.longest)])
 
 
 def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:

@@ -42,7 +42,7 @@ def solve_errors(
 
     A failed cross-check raises, except for "closed-form-printed", whose purpose is to show one.
     """
-    problem = Problem(scenario)
+    problem = _at_fixed_lengths(scenario)
     settings = Settings(error_options=options, time_limit=time_limit)
     start = _checked_power(problem, power)
     step = error_step(problem, solver, options)
@@ -74,7 +74,7 @@ def solve_power(
 
     With a global solver, `status` and `bound` speak of these errors alone.
     """
-    problem = Problem(scenario)
+    problem = _at_fixed_lengths(scenario)
     settings = Settings(power_options=options, time_limit=time_limit)
     start = _checked_error(problem, error)
     step = power_step(problem, solver, options)
@@ -131,7 +131,7 @@ def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
     """
     from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
 
-    problem = Problem(scenario)
+    problem = _at_fixed_lengths(scenario)
     around = _checked_power(problem, power)
     with suppress(InfeasibleError):
         around = usable_iterate(problem, around._replace(error=solve_errors(scenario, power).error))
@@ -143,7 +143,7 @@ def power_model(scenario: Scenario, error: ArrayLike) -> Any:
     from fblmodel.formulations.power_model import PowerModel, shape_of
     from fblmodel.formulations.programs import Scaled, power_program
 
-    problem = Problem(scenario).variant(weight=1.0)
+    problem = _at_fixed_lengths(scenario).variant(weight=1.0)
     given = _checked_error(problem, error).error
     start = FirstPoints(problem, Reach(problem, given), errors_free=False).of(given > 0)
     program = power_program(problem, start)
@@ -151,6 +151,16 @@ def power_model(scenario: Scenario, error: ArrayLike) -> Any:
     built = PowerModel(shape)
     built.load(problem, Scaled(program, problem, start, 0 * given), numbers)
     return built.model
+
+
+def _at_fixed_lengths(scenario: Scenario) -> Problem:
+    problem = Problem(scenario)
+    if problem.chooses_lengths:
+        raise InputError(
+            "One step cannot choose blocklengths; fix them, as in "
+            "scenario.replace(blocklength=result.blocklength)."
+        )
+    return problem
 
 
 def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:

@@ -36,7 +36,7 @@ def _finder(problem: Problem, solver: Solver, options: Options) -> Callable[...,
     name = solver_name(solver)
     if callable(solver):
         return lambda problem, start, _: call_user(
-            name, solver, problem.scenario, start.power.copy(), **options
+            name, solver, problem.scenario_at(start), start.power.copy(), **options
         )
     if name in CLOSED_FORMS:
         refuse(f"error_solver {name!r}", theorem_obstacle(problem), "'clarabel'")

@@ -82,7 +82,9 @@ def _released(engine: Engine, problem: Problem, scaled: Scaled, need: Array) -> 
     guarded, start = scaled.least_power > need, scaled.start
     try:
         found = _rescaling(engine, problem, scaled)
-        if not (found.point.power < scaled.least_power)[guarded].any():
+        if not (problem.snr(found.point.power) < problem.snr_alone(scaled.least_power))[
+            guarded
+        ].any():
             return found
         start = found.point
     except SolverError as failure:

@@ -14,6 +14,7 @@ from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.steps.base import Proposal
 from fblmodel.steps.settings import Clock, Options
 from fblmodel.theory import rates
+from fblmodel.theory.dispersions import AWGN
 
 _DEFAULTS = {"mu": 1.0, "zeta": 0.15}
 _SETTLED = 1e-9  # relative to the budget
@@ -31,7 +32,7 @@ def solve(options: Options, problem: Problem, start: Allocation, clock: Clock) -
     power = np.where((error > 0) & (problem.full_snr > 0), start.power, 0.0)
     if problem.weight == 0:  # every power is as good as any other
         return Proposal(start._replace(power=power))
-    q = rates.backoff(error, problem.blocklength)
+    q = rates.backoff(error, start.blocklength)
     for _ in range(_MAX_STAGES):
         clock.remaining()
         previous, power = power, _maximise(problem, q, power, mu, zeta)
@@ -55,7 +56,7 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
 
     def lagrangian(power: Array) -> float:
         penalty = max(0.0, zeta - mu * (budget - power.sum())) ** 2 / (2 * mu)
-        return float(price * rates.two_term(gain * power, q).sum() - penalty)
+        return float(price * rates.two_term(gain * power, q, AWGN).sum() - penalty)
 
     power = start.copy()
     for _ in range(_MAX_NEWTON_STEPS):
@@ -63,7 +64,7 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
         if not on.any():
             break
         x = gain[on] * power[on]
-        slope = price * gain[on] * rates.two_term_slope(x, q[on])
+        slope = price * gain[on] * rates.two_term_slope(x, q[on], AWGN)
         bend = q[on] * (3 * (1 + x) ** 2 - 2) / ((1 + x) * (x * (x + 2)) ** 1.5) - 1
         # Newton's step needs a concave model, so the convex part's curvature is mirrored.
         reach = ((1 + x) / gain[on]) ** 2 / (price * np.maximum(np.abs(bend), 1e-3))

@@ -39,8 +39,8 @@ _DEFAULTS: dict[str, Options] = {"ipopt": _IPOPT, "scip": _SCIP}
 
 
 def is_global(name: str, problem: Problem) -> bool:
-    """Whether this solver is free of the start. `served` and a domain are fixed by it."""
-    if name not in GLOBAL_SOLVERS:
+    """Whether this solver is free of the start. That fixes `served`, a domain and a jump in s."""
+    if name not in GLOBAL_SOLVERS or problem.dispersion.jumps:
         return False
     trees = [problem.score, *(relation.node for relation in problem.relations)]
     nodes = [node for root in trees for node in tree.nodes(root)]

@@ -22,6 +22,7 @@ from fblmodel.theory import rates
 # SLSQP's exit modes. 8, a failed line search, is also how it ends at full precision.
 _STATUS = {4: "locally_infeasible", 9: "iteration_limit"}
 _STALLED = 8
+_TINY = 1e-200
 _INSIDE = 1e-12  # SLSQP does step onto a bound, where a logarithm has no value
 
 
@@ -57,14 +58,17 @@ def _run(options: Options, problem: Problem, clock: Clock, scaled: Scaled) -> Pr
 
     def scaled_tree(node: tree.Node, unit: float, variables: Array) -> tuple[float, Array]:
         values, slopes = expanded(variables.tobytes())
-        by_user, by_auxiliary = np.zeros(problem.users), np.zeros(len(units))
+        by_user, by_root_snr = np.zeros((2, problem.users))
+        by_auxiliary = np.zeros(len(units))
         with np.errstate(all="ignore"):
             value, gradient = tree.linearise(node, values)
             for (kind, index), slope in gradient.items():
                 if kind == "auxiliary":
                     by_auxiliary[index] += slope * units[index]
                 elif kind in slopes:
-                    by_user[index] += slope * slopes[kind][index]
+                    target = by_user if kind == "power" else by_root_snr
+                    target[index] += slope * slopes[kind][index]
+        by_user += _by_amplitude(problem, by_root_snr, amplitudes(variables))
         return value / unit, np.append(by_user[members], by_auxiliary) / unit
 
     def constraint(kind: str, node: tree.Node, unit: float) -> dict[str, Any]:
@@ -100,16 +104,26 @@ def _run(options: Options, problem: Problem, clock: Clock, scaled: Scaled) -> Pr
 
 
 def _slopes(problem: Problem, values: dict[str, Array], y: Array) -> dict[str, Array]:
-    """Each quantity's derivative by its user's y."""
-    a, x, error, length = problem.full_snr, values["snr"], values["error"], values["blocklength"]
+    """Power's derivative by its user's y, and the others' by their user's sqrt(x)."""
+    error, length = values["error"], values["blocklength"]
+    x = np.maximum(values["snr"], _TINY)
     q = np.where(error > 0, rates.backoff(error, length), 0.0)
-    rate = 2 * a * y / (1 + x) - 2 * q * np.sqrt(a / (x + 2)) / (1 + x) ** 2
+    rate = 2 * np.sqrt(x) * rates.two_term_slope(x, q, problem.dispersion)
     return {
         "power": 2 * problem.budget * y,
-        "snr": 2 * a * y,
+        "snr": 2 * np.sqrt(x),
         "rate": rate,
         "bits": rate * length / np.log(2),
     }
+
+
+def _by_amplitude(problem: Problem, by_root_snr: Array, y: Array) -> Array:
+    """A gradient by sqrt(x_i) = y_i sqrt(a_i / n_i), as one by y."""
+    noise = problem.noise_rise(problem.budget * y**2)
+    direct = by_root_snr * np.sqrt(problem.full_snr / noise)
+    if problem.coupling is None:
+        return np.asarray(direct)
+    return np.asarray(direct - (direct * y / noise) @ problem.coupling * y)
 
 
 def _is_stationary(problem: Problem, point: Allocation) -> bool:

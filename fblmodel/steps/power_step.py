@@ -73,7 +73,9 @@ def _by_function(
         options = {**options, "start": start.power.copy()}
     name, error = solver_name(function), start.error.copy()
     return Proposal(
-        start._replace(power=call_user(name, function, problem.scenario, error, **options))
+        start._replace(
+            power=call_user(name, function, problem.scenario_at(start), error, **options)
+        )
     )
 
 

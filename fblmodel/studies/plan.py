@@ -17,8 +17,9 @@ from fblmodel.errors import InputError
 from fblmodel.inputs import Array
 from fblmodel.language.objectives import TRADEOFF
 from fblmodel.language.tree import render
+from fblmodel.problem.lengths import Between
 from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, stated, traced, traced_objective
+from fblmodel.problem.scenario import Scenario, mean_gains, stated, traced, traced_objective
 from fblmodel.results.tables import plain
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import METHODS, best_method, choose
@@ -78,13 +79,13 @@ def make_plan(
     widest = max(scenarios, key=lambda variant: len(variant.gains))
     source: dict[str, Any]
     if np.ndim(draws) == 0:
-        gains = draw_gains(widest.gains, draws, **channel)  # type: ignore[arg-type]
+        gains = draw_gains(mean_gains(widest), draws, **channel)  # type: ignore[arg-type]
         source = channel
     else:
         if channel["shadowing_db"] or channel["rician_k"]:
             raise InputError("shadowing_db and rician_k cannot be applied to your own draws.")
         columns = len(widest.gains)
-        if vary == "users" and np.ndim(draws) == 2:
+        if vary == "users" and np.ndim(draws) >= 2:
             columns = max(columns, np.shape(draws)[1])
         gains = checked_draws(draws, columns)
         source = {"sha256": hashlib.sha256(np.ascontiguousarray(gains).data).hexdigest()}
@@ -127,8 +128,19 @@ def _variant(scenario: Scenario, vary: str, value: float) -> Scenario:
             scenario.names[user % len(scenario.names)] + f" #{user}" * (user >= len(scenario.names))
             for user in range(count)
         ]
-        by_user = {k: v for k, v in stated(scenario).items() if isinstance(v, list)}
-        return scenario.replace(names=names, **{k: np.resize(v, count) for k, v in by_user.items()})
+        fields, kept = stated(scenario), np.arange(count) % len(scenario.gains)
+        changes: dict[str, Any] = {
+            field: [fields[field][user] for user in kept]
+            for field in ("gains", "max_error", "priorities", "blocklength")
+            if isinstance(fields.get(field), list | tuple)
+        }
+        if isinstance(scenario.interference, np.ndarray):
+            if count > len(scenario.gains):
+                raise InputError(
+                    f"users is {count}, but interference covers {len(scenario.gains)}."
+                )
+            changes["interference"] = scenario.interference[:count, :count]
+        return scenario.replace(names=names, **changes)
     if vary == "weight" and scenario.objective != TRADEOFF:
         raise InputError(f"objective {scenario.objective!r} has no weight to vary.")
     if vary == "power_dbm" and scenario.noise_power == 1:
@@ -142,6 +154,8 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
     """A field that is left out has no key, so that a study stored before it existed still fits."""
     described = {"names": None} | stated(scenario)
     described["constraints"] = [{"name": r.name, "rule": r.code} for r in traced(scenario)]
+    if isinstance(scenario.blocklength, Between | tuple):
+        described["blocklength"] = repr(scenario.blocklength)
     if own := traced_objective(scenario):
         described["objective"] = {"maximise" if own[0] > 0 else "minimise": render(own[1])}
     return described

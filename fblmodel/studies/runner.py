@@ -15,11 +15,12 @@ from rich.progress import track
 
 from fblmodel.errors import Caution
 from fblmodel.inputs import Array
+from fblmodel.problem.lengths import warn_if_short
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import metrics
 from fblmodel.solving.batch import solve_quietly
-from fblmodel.solving.dispatch import choose
+from fblmodel.solving.dispatch import choose, chosen_lengths
 from fblmodel.studies import engines, folder
 from fblmodel.studies.folder import Part
 from fblmodel.studies.plan import Plan, Scheme, make_plan
@@ -90,15 +91,20 @@ def run(plan: Plan, out: Path | None, engine: engines.Engine, progress: bool) ->
         return fresh
 
     rows: list[dict[str, Any]] = []
-    reasons = []
+    reasons, short = [], []
     shown = track(tasks, plan.vary, console=Console(stderr=True), disable=not progress)
     with closing(computed):
         for (point, index), group in groupby(shown, lambda task: task[:2]):
             parts = [part_of(task) for task in group]
-            whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            whole = {
+                name: np.concatenate([part[name] for part in parts])
+                for name in parts[0]
+                if all(name in part for part in parts)
+            }
             if index == 0:
                 reference = whole
             reasons += whole["messages"][:1].tolist()
+            short += whole.get("short", np.empty(0)).tolist()
             head = {plan.vary: plan.values[point], "scheme": plan.schemes[index].label}
             tail = {"reference": plan.schemes[0].label}
             rows += [head | row | tail for row in summarise(whole, reference)]
@@ -106,6 +112,7 @@ def run(plan: Plan, out: Path | None, engine: engines.Engine, progress: bool) ->
     table = pd.DataFrame(rows)
     if out:
         folder.write_csv(out / folder.SUMMARY, table)
+    warn_if_short(np.array(short), "A chosen blocklength", stacklevel=3)
     if reasons:
         counts = table[table.metric == "objective"]
         warnings.warn(
@@ -132,18 +139,28 @@ def _tasks(plan: Plan) -> list[_Task]:
 
 def _arguments(plan: Plan, task: _Task) -> tuple[Scenario, Array, Scheme]:
     scenario = plan.scenarios[task.point]
-    gains = plan.gains[task.start : task.stop, : len(scenario.gains)]
+    gains = _of_users(plan.gains[task.start : task.stop], scenario)
     return scenario, gains, plan.schemes[task.scheme]
+
+
+def _of_users(gains: Array, scenario: Scenario) -> Array:
+    return gains[:, *[slice(len(scenario.gains))] * (gains.ndim - 1)]
 
 
 def _rehearse(scenarios: list[Scenario], gains: Array, schemes: list[Scheme]) -> None:
     """One draw by each scheme, so that a bad setting is refused before a folder is claimed."""
     widest = max(scenarios, key=lambda scenario: len(scenario.gains))
     for scheme in schemes:
-        _solve_part(widest, gains[:, : len(widest.gains)], scheme)
+        _solve_part(widest, _of_users(gains, widest), scheme)
 
 
 def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme) -> Part:
     batch = solve_quietly(scenario, gains, scheme.method, 1, scheme.settings)
+    short = np.unique(chosen_lengths(Problem(scenario), batch.power, batch.blocklength))[:1]
     messages = np.array(list(dict.fromkeys(batch.messages.values()))[:10], dtype=str)
-    return {**metrics(batch), "status": batch.status.astype(bytes), "messages": messages}
+    return {
+        **metrics(batch),
+        "status": batch.status.astype(bytes),
+        "messages": messages,
+        "short": short,
+    }

@@ -26,24 +26,28 @@ def draw_gains(
     shadowing_db: float = 0.0,
     rician_k: float = 0.0,
 ) -> Array:
-    """Linear gains, draws × users.
+    """Linear gains, draws × users; or draws × users × users, from a matrix of mean gains.
 
     Fading has mean 1, and is Rician with the linear factor `rician_k` (0 is Rayleigh).
     Shadowing is log-normal, with median 1 and a standard deviation of `shadowing_db`.
-    Each user has its own random streams, so more draws or more users leave the others as they were.
+    Each link has its own random streams, so more draws or more users leave the others as they were.
     """
     mean = np.atleast_1d(inputs.numbers("mean_gains", mean_gains, inputs.GAIN))
-    if mean.ndim != 1:
-        raise InputError(f"mean_gains has shape {mean.shape}; it must hold one gain a user.")
+    if mean.shape not in ((len(mean),), (len(mean), len(mean))):
+        raise InputError(
+            f"mean_gains has shape {mean.shape}; it must hold one gain a user, or one a link."
+        )
     draws = inputs.whole("draws", draws, 1, inputs.MAX_DRAWS)
     seed = inputs.seed(seed)
     spread = inputs.number("shadowing_db", shadowing_db, inputs.NONNEGATIVE)
     k = inputs.number("rician_k", rician_k, inputs.GAIN)
-    inputs.check_size("The study", draws, len(mean))
-    gains = np.empty((draws, len(mean)))
-    for user in range(len(mean)):
-        scatter = np.random.default_rng([seed, user, 0]).normal(size=(draws, 2)) / np.sqrt(2)
+    inputs.check_size("The study", draws, len(mean), mean.size)
+    gains = np.empty((draws, *mean.shape))
+    for link in np.ndindex(mean.shape):
+        user, source = link[0], link[-1]
+        streams = [[0], [1]] if source == user else [[2, source], [3, source]]
+        fast, slow = (np.random.default_rng([seed, user, *stream]) for stream in streams)
+        scatter = fast.normal(size=(draws, 2)) / np.sqrt(2)
         fading = ((np.sqrt(k) + scatter[:, 0]) ** 2 + scatter[:, 1] ** 2) / (k + 1)
-        shadowing = from_db(spread * np.random.default_rng([seed, user, 1]).normal(size=draws))
-        gains[:, user] = mean[user] * shadowing * fading
+        gains[:, *link] = mean[link] * from_db(spread * slow.normal(size=draws)) * fading
     return gains

@@ -9,6 +9,7 @@ from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.theory.dispersions import DISPERSIONS, Dispersion
 
 LEAST_ERROR = 1e-315  # of a user with power; a smaller float has too few digits
 
@@ -39,37 +40,31 @@ def mills_ratio(t: Any) -> Any:
     return np.sqrt(np.pi / 2) * erfcx(t / np.sqrt(2))
 
 
-def root_dispersion(snr: Any) -> Any:
-    """s(x) = sqrt(x (x + 2)) / (1 + x), a form that is accurate near 0."""
-    return np.sqrt(snr) * np.sqrt(snr + 2) / (1 + snr)
-
-
 def backoff(error: ArrayLike, blocklength: Any) -> Any:
     """q = Q⁻¹(ε) / sqrt(L), the rate given up for each unit of s(x)."""
     return q_inverse(error) / np.sqrt(blocklength)
 
 
-def two_term(snr: Any, q: Any) -> Any:
+def two_term(snr: Any, q: Any, dispersion: Dispersion) -> Any:
     """f = log(1 + x) − s(x) q. It is 0 at x = 0, even where ε = 0 makes q infinite."""
-    return np.log1p(snr) - root_dispersion(snr) * np.where(snr > 0, q, 0.0)
+    return np.log1p(snr) - dispersion.root(snr) * np.where(snr > 0, q, 0.0)
 
 
-def two_term_slope(snr: Any, q: Any) -> Any:
+def two_term_slope(snr: Any, q: Any, dispersion: Dispersion) -> Any:
     """∂f/∂x, for x > 0."""
-    return (1 - q / ((1 + snr) * np.sqrt(snr * (snr + 2)))) / (1 + snr)
+    return 1 / (1 + snr) - q * dispersion.slope(snr)
 
 
-def least_snr(floor: Any, q: Any) -> Any:
+def least_snr(floor: Any, q: Any, dispersion: Dispersion) -> Any:
     """The least x with f(x) ≥ floor > 0, for a finite q.
 
     In u = log(1 + x), f = u − q s is convex, so Newton's steps fall to the root from above.
     """
     floor = np.minimum(floor, _UNREACHABLE_RATE)
-    u = floor + q  # since s ≤ 1
+    u = floor + q * dispersion.largest
     for _ in range(_MAX_NEWTON_STEPS):
-        variance = -np.expm1(-2 * u)
-        s = np.sqrt(variance)
-        step = (u - q * s - floor) / (1 - q * (1 - variance) / s)
+        x = np.expm1(u)
+        step = (two_term(x, q, dispersion) - floor) / ((1 + x) * two_term_slope(x, q, dispersion))
         u = u - step
         if np.all(step <= 1e-14 * u):
             break
@@ -77,15 +72,21 @@ def least_snr(floor: Any, q: Any) -> Any:
 
 
 def rate(
-    snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, third_order: str = "paper"
+    snr: ArrayLike,
+    error: ArrayLike,
+    blocklength: ArrayLike,
+    third_order: str = "paper",
+    dispersion: str = "awgn",
 ) -> Any:
     """log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L) + a third-order term, in nats per channel use.
 
     `snr` is linear. The third-order term is log(L)/L for "paper", log(2L)/(2L) for "awgn"
-    (the complex AWGN channel) and 0 for "none". Arguments broadcast, and nothing is clipped,
+    (the complex AWGN channel) and 0 for "none". s(x)² is 1 − (1 + x)⁻² for the dispersion
+    "awgn", 2x / (1 + x) for "iid" and 1 for "unit". Arguments broadcast, and nothing is clipped,
     so the result can be negative.
     """
     term = THIRD_ORDER[inputs.choice("third_order", third_order, THIRD_ORDER)]
+    kind = DISPERSIONS[inputs.choice("dispersion", dispersion, DISPERSIONS)]
     x = inputs.numbers("snr", snr, inputs.GAIN)
     epsilon = inputs.numbers("error", error, inputs.PROBABILITY)
     length = inputs.numbers("blocklength", blocklength, inputs.BLOCKLENGTH)
@@ -96,4 +97,4 @@ def rate(
             f"snr, error and blocklength have shapes {x.shape}, {epsilon.shape} and "
             f"{length.shape}; they must broadcast together."
         ) from None
-    return two_term(x, backoff(epsilon, length)) + term(length)
+    return two_term(x, backoff(epsilon, length), kind) + term(length)

@@ -20,6 +20,8 @@ def script(scenario: Scenario, *lines: str) -> str:
         listed = (f"        fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in rules)
         changes += ["    constraints=[", *listed, "    ],"]
     head = ["import fblmodel as fbl", f"scenario = fbl.{plain!r}"]
+    if "Between" in repr(scenario.blocklength):
+        head.insert(1, "from fblmodel import Between")
     if changes:
         head = ["import numpy as np", *head, "scenario = scenario.replace(", *changes, ")"]
     return "\n".join([*head, *lines])

@@ -9,6 +9,7 @@ from fblmodel.errors import InputError
 from fblmodel.problem.fast_paths import paper_obstacle
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario, traced
+from fblmodel.results.result import point_of
 from fblmodel.solving.dispatch import best_method, solve
 from fblmodel.steps.error_step import error_step
 from fblmodel.steps.power_step import power_step
@@ -63,11 +64,15 @@ def verify(
             if index < thorough or not trials:
                 best = solve(case, best_method(Problem(case)))
                 trials.append(best.power)
+            # The steps are checked at the blocklengths that were chosen.
+            fixed = (
+                Problem(case).scenario_at(point_of(best)) if Problem(case).chooses_lengths else case
+            )
             for power in trials:
-                yield from checks.error_findings(case, power, candidate, error_solvers)
+                yield from checks.error_findings(fixed, power, candidate, error_solvers)
             if index < thorough:
                 error = best.error if best.error.any() or traced(case) else case.max_error
-                yield from checks.power_findings(case, error, powers, time_limit)
+                yield from checks.power_findings(fixed, error, powers, time_limit)
                 yield from checks.method_findings(case, best)
 
     return Report(findings())

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import fblmodel as fbl
 from fblmodel.methods.proven import response
 from fblmodel.theory import rates
+from fblmodel.theory.dispersions import AWGN
 from fblmodel.verification.random_scenarios import random_scenario
 from support import CAPS, EQUAL, METHODS, ROOT, assert_feasible, reference
 
@@ -69,8 +70,8 @@ def test_a_response_is_the_maximum_on_its_box(log_q, log_price, fraction, log_hi
     x, value, _ = response.response(q, response.inflection(q), price, low, high)
     grid = low + (high - low) * np.linspace(0, 1, 3000) ** 3
     assert low <= x <= high
-    assert value == pytest.approx(rates.two_term(x, q), abs=1e-14)
-    assert value - price * x >= (rates.two_term(grid, q) - price * grid).max() - 1e-12
+    assert value == pytest.approx(rates.two_term(x, q, AWGN), abs=1e-14)
+    assert value - price * x >= (rates.two_term(grid, q, AWGN) - price * grid).max() - 1e-12
 
 
 def test_a_limit_leaves_the_true_gap():

@@ -22,12 +22,12 @@ def as_numbers(result):
     return type("V", (), values | {"rate": result.two_term_rate, "served": result.power > 0})
 
 
-@pytest.mark.parametrize(
-    "case", [c for c in CASES if ":" not in c["problem"]], ids=lambda case: case["problem"]
-)
+@pytest.mark.filterwarnings("ignore:A chosen blocklength")
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["problem"])
 def test_the_literature(case):
     result = fbl.solve(scenario_of(case))
     assert_feasible(result)
+    assert result.blocklength.dtype.kind == "i"
     assert shortfall(case, result.objective, case["objective"]) < 1e-6
     assert set(result.checks.outcome) <= {"passed", "not applicable", "agrees", "differs"}
     assert "passed" in set(result.checks.outcome)

@@ -4,6 +4,7 @@ import pytest
 
 import fblmodel as fbl
 from fblmodel.theory import rates
+from fblmodel.theory.dispersions import AWGN
 from fblmodel.theory.waterfilling import waterfill_shares
 from support import DATA
 
@@ -23,7 +24,7 @@ def test_q_inverse_and_dispersion_agree_with_mpmath(small):
         t = float(mpmath.sqrt(2) * mpmath.erfinv(1 - 2 * exact))
         s = float(mpmath.sqrt(1 - 1 / (1 + exact) ** 2))
     assert rates.q_inverse(small) == pytest.approx(t, rel=1e-14, abs=0)
-    assert rates.root_dispersion(small) == pytest.approx(s, rel=1e-14, abs=0)
+    assert AWGN.root(small) == pytest.approx(s, rel=1e-14, abs=0)
 
 
 def test_rate_broadcasts_and_never_clips():

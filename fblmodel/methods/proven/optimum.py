@@ -69,7 +69,7 @@ def _search(
         kinks=np.unique(cap_t),
         last_t=float(rates.q_inverse(max(caps.max() * 1e-14, rates.LEAST_ERROR))),
         z_price=float((1 - problem.weight) / caps.max()),
-        root_blocklength=float(np.sqrt(problem.blocklength[0])),
+        root_blocklength=float(np.sqrt(problem.longest[0])),
         tolerance=tolerance,
     )
     # Among equal gains, put first the user who may dominate.
