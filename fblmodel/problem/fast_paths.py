@@ -32,12 +32,14 @@ def baseline_obstacle(problem: Problem) -> str:
 
 
 def kernel_obstacle(problem: Problem) -> str:
-    """The kernel takes the trade-off, under rate floors and power limits."""
-    uneven = "blocklengths that differ" * bool(np.ptp(problem.longest))
+    """The kernel takes the trade-off, with priorities, under rate floors and power limits."""
+    dispersion = problem.scenario.dispersion
     return (
         _objective(problem)
-        or _beyond_the_paper(problem)
-        or uneven
+        or f"the dispersion {dispersion!r}" * (dispersion != "awgn")
+        or _interference(problem)
+        or _choice(problem)
+        or "blocklengths that differ" * bool(np.ptp(problem.longest))
         or _constraints(problem.bounds.others)
     )
 

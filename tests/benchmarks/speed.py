@@ -4,6 +4,7 @@ python tests/benchmarks/speed.py
 """
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ import fblmodel as fbl
 
 CAPS = [1e-5, 5e-5, 1e-4, 5e-4]
 SCIP_SECONDS = 20
+FLOOR = 0.1
 
 
 def scenario_of(users):
@@ -61,6 +63,17 @@ def per_draw(users, draws, jobs=1):
     )
 
 
+def per_binding_draw(users, draws):
+    """Over the draws in which a floor on these users, of four, can be met and binds."""
+    scenario = scenario_of(4).replace(constraints=[fbl.MinRate(FLOOR, users=users)])
+    gains = fbl.draw_gains(scenario.gains, draws)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the infeasible draws
+        rate = fbl.solve_many(scenario, gains).two_term_rate
+    gains = gains[rate[:, users].min(axis=1) < FLOOR + 1e-9]
+    return min(timed(lambda: fbl.solve_many(scenario, gains))[0] for _ in range(3)) / len(gains)
+
+
 if __name__ == "__main__":
     print("| Users | Method | Median ms | Worst gap | Status |")
     scip = compare(4, 40)
@@ -79,9 +92,10 @@ if __name__ == "__main__":
     print(
         f"alternating, 100 users, models not yet built: {timed(lambda: fbl.solve(faded))[0]:.2f} s"
     )
-    floors = scenario_of(4).replace(constraints=[fbl.MinRate(0.1, users=[3])])
-    gains = fbl.draw_gains(floors.gains, 300)
-    gains = gains[gains[:, 3] > 0.2][:200]
-    for method in ("global", "alternating"):
-        seconds = timed(partial(fbl.solve_many, floors, gains, method))[0]
-        print(f"{method} with a floor on user 3: {1e3 * seconds / len(gains):.1f} ms a draw")
+    for name, users in (("user 3", [3]), ("every user", [0, 1, 2, 3])):
+        seconds = per_binding_draw(users, 10_000)
+        print(f"a floor on {name}: {1e6 * seconds:.0f} µs, {seconds / one:.1f} times a free draw")
+    gains, caps = 1 + 1e-4 * np.random.default_rng(0).random((2, 300))
+    alike = fbl.Scenario(gains, 0.01 * caps, 17.629, 100, 1)
+    seconds, result = timed(lambda: fbl.solve(alike, "global"))
+    print(f"300 users within 1e-4 of each other: {1e3 * seconds:.1f} ms, {result.status}")

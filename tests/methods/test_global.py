@@ -63,11 +63,11 @@ def test_floors_and_limits_against_brute_force(seed):
 
 
 @settings(max_examples=200)
-@given(st.floats(-3, 0.5), st.floats(-3, 0), st.floats(0, 1), st.floats(-2, 3))
-def test_a_response_is_the_maximum_on_its_box(log_q, log_price, fraction, log_high):
+@given(st.floats(-3, 0.5), st.floats(-3, 0), st.floats(0, 1), st.floats(-2, 3), st.floats(0, 1))
+def test_a_response_is_the_maximum_on_its_box(log_q, log_price, fraction, log_high, guess):
     q, price, high = 10**log_q, 10**log_price, 10**log_high
     low = high * fraction**4 if fraction > 0.1 else 0.0
-    x, value, _ = response.response(q, response.inflection(q), price, low, high)
+    x, value, _ = response.response(q, response.inflection(q), price, low, high, guess * high)
     grid = low + (high - low) * np.linspace(0, 1, 3000) ** 3
     assert low <= x <= high
     assert value == pytest.approx(rates.two_term(x, q, AWGN), abs=1e-14)
@@ -81,9 +81,10 @@ def test_a_limit_leaves_the_true_gap():
 
 
 def test_a_time_limit_stops_the_search():
-    users = 400
-    gains = np.random.default_rng(0).uniform(0.5, 2, users)
-    hard = fbl.Scenario(gains, 1e-3, users, 200, 0.5, constraints=[fbl.MinRate(0.2)])
+    # A knapsack: limits so low that each user takes all of its own or nothing.
+    rng = np.random.default_rng(0)
+    limits = [fbl.MaxPower(rng.uniform(0.2, 0.2001, 300))]
+    hard = fbl.Scenario(rng.uniform(1, 1.0001, 300), 0.01, 17.7, 100, 1, constraints=limits)
     result = fbl.solve(hard, "global", time_limit=0.02, tolerance=1e-11)
     assert result.status == "time_limit"
     assert result.upper_bound > result.objective + 1e-11
@@ -100,6 +101,79 @@ def test_a_thousand_users_need_few_nodes():
     gains = np.random.default_rng(0).exponential(size=1000)
     scenario = fbl.Scenario(gains, np.resize(CAPS, 1000), 1000, 200)
     assert fbl.solve(scenario, "global", node_limit=500).status == "optimal"
+
+
+@pytest.mark.parametrize("budget", [0.3, 1.1, 2.1, 17.629, 100.2])
+@pytest.mark.parametrize("spread", [1e-6, 1e-4, 1e-2])
+def test_nearly_equal_users_need_few_nodes(budget, spread):
+    gains, caps = 1 + spread * np.random.default_rng(0).random((2, 300))
+    scenario = fbl.Scenario(gains, 0.01 * caps, budget, 100, 1)
+    assert fbl.solve(scenario, "global", node_limit=100).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    "floor", [fbl.MinRate(0.1, users=[3]), fbl.MinRate(0.1), fbl.MinRate(0.01)]
+)
+def test_floors_need_few_nodes(floor):
+    scenario = fbl.Scenario(np.ones(4), CAPS, fbl.from_db(6), 100, constraints=[floor])
+    gains = 0.5 + fbl.draw_gains(scenario.gains, 200)
+    assert np.mean(fbl.solve_many(scenario, gains, node_limit=60).status == "optimal") > 0.8
+    assert set(fbl.solve_many(scenario, gains, node_limit=1000).status) == {"optimal"}
+
+
+@pytest.mark.parametrize("weight", [0.1, 0.9, 1])
+@pytest.mark.parametrize("room", [1e-3, 1e-9, 1e-13])
+def test_floors_that_barely_fit_need_few_nodes(weight, room):
+    gains, floor = np.array([2, 1, 1, 0.5]), [fbl.MinRate(0.1)]
+    least = (rates.least_snr(0.1, rates.backoff(CAPS, 100), AWGN) / gains).sum()
+    scenario = fbl.Scenario(gains, CAPS, least * (1 + room), 100, weight, constraints=floor)
+    result = fbl.solve(scenario, "global", node_limit=100)
+    assert result.status == "optimal"
+    assert result.constraints.slack.min() > -1e-12
+    with pytest.raises(fbl.InfeasibleError):
+        fbl.solve(scenario.replace(power_budget=least * (1 - room)), "global")
+
+
+def test_a_payload_is_a_floor_on_the_rate():
+    scenario = fbl.Scenario([2, 1, 1, 0.4], CAPS, 4, 200)
+    by_bits, by_rate = (
+        fbl.solve(scenario.replace(constraints=[floor]), "global")
+        for floor in (fbl.MinBits(40), fbl.MinRate(40 * np.log(2) / 200))
+    )
+    assert by_bits.status == "optimal"
+    assert by_bits.bits.min() == pytest.approx(40, rel=1e-9)
+    assert by_bits.objective == pytest.approx(by_rate.objective, abs=1e-7)
+
+
+@pytest.mark.parametrize("priority", [3, 3e6])
+def test_a_priority_outweighs_a_better_gain(priority):
+    scenario = fbl.Scenario([1.1, 1], 1e-5, 1, 100, 1, priorities=[1, priority])
+    result = fbl.solve(scenario, "global")
+    alone = rates.two_term(1, rates.backoff(1e-5, 100), AWGN)
+    assert result.status == "optimal"
+    assert result.power == pytest.approx([0, 1])
+    assert result.objective == pytest.approx(priority * alone / scenario.shannon_sum_rate)
+
+
+def test_the_minmax_baseline_refuses_priorities():
+    with pytest.raises(fbl.InputError, match="priorities"):
+        fbl.solve(EQUAL.replace(priorities=[2, 1, 1, 1]), "optimal-power-minmax")
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_point_of_a_grid_beats_the_bound_with_priorities_and_floors(seed):
+    rng = np.random.default_rng(seed)
+    gains, priorities = rng.choice([0.7, 1, 2], (2, 3))
+    caps, floor = rng.choice([1e-5, 1e-3], 3), rng.choice([0, 0.01, 0.1], 3)
+    scenario = fbl.Scenario(
+        gains, caps, 2.5, 200, rng.random(), priorities=priorities, constraints=[fbl.MinRate(floor)]
+    )
+    on_grid = fbl.solve(scenario, "exhaustive", power_steps=60).objective
+    for node_limit in (1, 4, 10, 1000):
+        result = fbl.solve(scenario, "global", node_limit=node_limit)
+        assert result.constraints.slack.min() > -1e-12
+        assert on_grid <= result.upper_bound
+    assert result.status == "optimal"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")

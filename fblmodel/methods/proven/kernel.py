@@ -10,7 +10,10 @@ import numpy as np
 from fblmodel.inputs import Array
 from fblmodel.methods.proven.branching import NODES_LEFT
 from fblmodel.methods.proven.response import inflection
-from fblmodel.methods.proven.z_search import Draw, Shared, search_z
+from fblmodel.methods.proven.user import USER
+from fblmodel.methods.proven.z_search import Shared, search_z
+
+_LEAST_SNR = 1e-100  # keeps x / a defined for a user without gain
 
 
 def _build() -> Any:
@@ -25,6 +28,7 @@ def _build() -> Any:
         order: Any,
         rate_price: Array,
         cap_t: Array,
+        priority: Array,
         floor: Array,
         max_share: Array,
         shared: Shared,
@@ -37,22 +41,22 @@ def _build() -> Any:
         """Fill `share`, `best_t` and `bound` for each draw. `order` sorts each draw's users."""
         count = len(cap_t)
         cap_bend = np.empty(count)
-        for user in range(count):
-            cap_bend[user] = inflection(cap_t[user] / shared.root_blocklength)
+        for i in range(count):
+            cap_bend[i] = inflection(cap_t[i] / shared.root_blocklength)
         for row in range(len(full_snr)):
-            table = np.zeros((6, count))
+            users = np.zeros(count, USER)
             for place in range(count):
-                user = order[row, place]
-                table[0, place] = max(full_snr[row, user], 1e-100)
-                table[1, place] = cap_t[user]
-                table[2, place] = cap_bend[user]
-                table[3, place] = floor[user]
-                table[4, place] = full_snr[row, user] * max_share[user]
-            draw = Draw(table[0], table[1], table[2], table[3], table[4], rate_price[row])
+                user, i = users[place], order[row, place]
+                user.full_snr = max(full_snr[row, i], _LEAST_SNR)
+                user.priority = priority[i]
+                user.cap_t = cap_t[i]
+                user.cap_bend = cap_bend[i]
+                user.floor = floor[i]
+                user.high = full_snr[row, i] * max_share[i]
             limits[NODES_LEFT] = node_limit
-            best_t[row], bound[row] = search_z(draw, shared, limits, table[5])
+            best_t[row], bound[row] = search_z(users, rate_price[row], shared, limits)
             for place in range(count):
-                share[row, order[row, place]] = table[5, place] / table[0, place]
+                share[row, order[row, place]] = users[place].answer / users[place].full_snr
         return fingerprint
 
     try:

@@ -26,10 +26,12 @@ _STATUS = np.array(["infeasible", "optimal", "time_limit", "iteration_limit"], d
 
 
 def solve(problem: Problem, settings: Settings) -> Answers:
-    tolerance = settings.tolerance or _TOLERANCE
-    if tolerance < _MIN_TOLERANCE:
+    scale = max(float(problem.priorities.max()), 1.0)  # of the objective, and so of its rounding
+    least_tolerance = _MIN_TOLERANCE * scale
+    tolerance = settings.tolerance or max(_TOLERANCE, least_tolerance)
+    if tolerance < least_tolerance:
         raise InputError(
-            f"tolerance is {tolerance:g}; it must be at least {_MIN_TOLERANCE:g}, "
+            f"tolerance is {tolerance:g}; it must be at least {least_tolerance:g}, "
             "below which rounding decides."
         )
     bounds, caps = problem.bounds, problem.caps
@@ -46,7 +48,7 @@ def solve(problem: Problem, settings: Settings) -> Answers:
     else:  # the search places z only to about the root of the tolerance; this is exact
         error = theorem.completed(problem.tradeoff(power))
     objective = measure(problem, problem.allocation(power, error)).objective
-    upper_bound = bound + (1 - problem.weight) + _ROUNDING
+    upper_bound = bound + (1 - problem.weight) + _ROUNDING * scale
 
     no_point = np.isnan(t)
     power[no_point] = error[no_point] = np.nan
@@ -73,9 +75,11 @@ def _search(
         tolerance=tolerance,
     )
     # Among equal gains, put first the user who may dominate.
-    ties = np.lexsort((-bounds.limit, -bounds.floor, cap_t))
+    ties = np.lexsort((-bounds.limit, -bounds.floor, -problem.priorities, cap_t))
     order = np.ascontiguousarray(ties[np.argsort(-full_snr[:, ties], axis=1, kind="stable")])
-    full_snr, price = np.ascontiguousarray(full_snr), problem.rate_price
+    full_snr = np.ascontiguousarray(full_snr)
+    top_priority = problem.priorities.max()
+    priority, price = problem.priorities / top_priority, problem.rate_price * top_priority
     max_share = bounds.limit / problem.budget
     node_limit = settings.node_limit or _USER_NODES // len(caps)
     share, (t, bound, timed_out) = np.zeros_like(full_snr), np.zeros((3, len(full_snr)))
@@ -84,7 +88,7 @@ def _search(
     deadline = np.inf
 
     def run(rows: slice) -> None:
-        data = full_snr[rows], order[rows], price[rows], cap_t, bounds.floor, max_share
+        data = full_snr[rows], order[rows], price[rows], cap_t, priority, bounds.floor, max_share
         solve_draws(*data, shared, node_limit, limits, share[rows], t[rows], bound[rows])
 
     def watch() -> None:

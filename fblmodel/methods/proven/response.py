@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,23 +28,23 @@ def rate(x: float, q: float) -> float:
 @compiled
 def slope_and_curvature(x: float, q: float) -> tuple[float, float]:
     """f′(x) and f″(x), for x > 0."""
-    w = 1 + x
-    r_squared = x * (x + 2)
-    loss = q / (w * math.sqrt(r_squared))
-    return (1 - loss) / w, (loss * (3 * r_squared + 1) / r_squared - 1) / (w * w)
+    w, r = 1 + x, math.sqrt(x * (x + 2))
+    inverse = 1 / (w * r)  # one division serves for all
+    over_w, over_r, loss = inverse * r, inverse * w, q * inverse
+    return (1 - loss) * over_w, (loss * (3 + over_r * over_r) - 1) * over_w * over_w
 
 
 @compiled
 def inflection(q: float) -> float:
-    """The x where f″ = 0: the root of w r³ / (3 r² + 1) = q, with w = 1 + x and r² = w² − 1."""
-    r = math.pow(q, 1 / 3)
-    for _ in range(60):  # Newton in log r, where the left side is nearly a straight line
-        r2 = r * r
-        miss = math.log(math.sqrt(1 + r2) * r2 * r / ((3 * r2 + 1) * q))
-        r *= math.exp(-miss / (3 + r2 / (1 + r2) - 6 * r2 / (3 * r2 + 1)))
-        if abs(miss) < 1e-8:
+    """The x where f″ = 0: the root of y³ (1 + y) = q² (3y + 1)², with y = x (x + 2)."""
+    y = 3 * q + math.pow(q, 2 / 3)  # above the root, from where Newton's steps fall to it
+    for _ in range(60):
+        side = q * (3 * y + 1)
+        step = (y * y * y * (1 + y) - side * side) / (y * y * (3 + 4 * y) - 6 * q * side)
+        y -= step
+        if step < 1e-8 * y:
             break
-    return r * r / (1 + math.sqrt(1 + r * r))
+    return y / (1 + math.sqrt(1 + y))
 
 
 @compiled
@@ -65,38 +66,45 @@ def least_snr(floor: float, q: float) -> float:
 
 
 @compiled
-def concave_response(q: float, price: float, low: float, high: float) -> tuple[float, float]:
+def concave_response(
+    q: float, price: float, low: float, high: float, guess: float
+) -> tuple[float, float]:
     """argmax of f(x) − price · x on a concave stretch, and −d argmax / d price."""
-    x = min(high, 1 / price - 1)  # f′ < 1/(1 + x), so the answer is no higher than this
-    if x <= low or slope_and_curvature(low, q)[0] <= price:
+    top = min(high, 1 / price - 1)  # f′ < 1/(1 + x), so the answer is no higher than this
+    if top <= low or slope_and_curvature(low, q)[0] <= price:
         return low, 0.0
+    x, high = (guess if low < guess < top else top), np.inf
     for _ in range(200):
         slope, curvature = slope_and_curvature(x, q)
         if slope >= price:
-            if x == high:
-                return high, 0.0
+            if x == top:
+                return top, 0.0
             low = x
         else:
             high = x
         step = (slope - price) / curvature
-        if abs(step) <= 1e-8 * x:  # the error left is about the square of this
-            return min(max(x - step, low), high), -1 / curvature
-        x = x - step if low < x - step < high else (low + high) / 2
+        if abs(step) <= 1e-7 * x:  # the error left is about the square of this
+            return min(max(x - step, low), high, top), -1 / curvature
+        x = min(x - step if low < x - step < high else (low + high) / 2, top)
     return x, 0.0
 
 
 @compiled
 def response(
-    q: float, bend: float, price: float, low: float, high: float
+    q: float, bend: float, price: float, low: float, high: float, guess: float
 ) -> tuple[float, float, float]:
     """argmax of f(x) − price · x on [low, high], f there, and −d argmax / d price.
 
     `bend` is the inflection point. On the convex part the maximum is at an end.
     """
+    if price >= 1:  # f′ < 1
+        return low, rate(low, q), 0.0
     x, fall = high, 0.0
     if high > bend:
-        x, fall = concave_response(q, price, max(low, bend), high)
+        x, fall = concave_response(q, price, max(low, bend), high, guess)
     at_x = rate(x, q)
-    if low < bend and rate(low, q) - price * low >= at_x - price * x:
-        return low, rate(low, q), 0.0
+    if low < bend:
+        at_low = rate(low, q)
+        if at_low - price * low >= at_x - price * x:
+            return low, at_low, 0.0
     return x, at_x, fall
