@@ -69,6 +69,7 @@ PROBLEMS = {
     ),
 }
 CASES = json.loads((DATA / "problems.json").read_text())
+_SHARED_LEVELS = ("limit", "circuit", "most", "frame", "energy")
 _FIELDS = ("gains", "max_error", "power_budget", "weight", "interference", "dispersion")
 
 
@@ -104,3 +105,24 @@ def varied(case, seed):
         "power_budget": case["power_budget"] * rng.uniform(0.9, 1.5),
         "weight": rng.choice([0.5, 0.7, 0.9, 0.99]),
     }
+
+
+def resized(case, users):
+    """A case with more users: its own in turn with 10% more or less gain, and all else in step."""
+    old, rng = len(case["gains"]), np.random.default_rng(users)
+    kept, growth = np.arange(users) % old, users / old
+    levels = {
+        key: np.array(level)[kept] if isinstance(level, list) else level
+        for key, level in case["levels"].items()
+    }
+    levels |= {key: levels[key] * growth for key in _SHARED_LEVELS if key in levels}
+    changes = {
+        "gains": np.array(case["gains"])[kept] * rng.uniform(0.9, 1.1, users),
+        "max_error": np.array(case["max_error"])[kept],
+        "power_budget": case["power_budget"] * growth * 1.1,
+        "levels": levels,
+    }
+    if "interference" in case:  # each receiver hears about as much as before
+        cross = np.array(case["interference"])[np.ix_(kept, kept)] / growth
+        changes["interference"] = cross
+    return case | changes

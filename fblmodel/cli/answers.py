@@ -8,12 +8,10 @@ import numpy as np
 
 from fblmodel.cli.output import print_json
 from fblmodel.cli.request import Request
-from fblmodel.problem.problem import Problem
 from fblmodel.results import display
 from fblmodel.results.batch import BatchResult, status_counts
 from fblmodel.results.result import FIGURES, Result, as_text
 from fblmodel.results.tables import plain, text_table
-from fblmodel.solving.dispatch import can_prove
 from fblmodel.units import to_dbm
 
 _RATES = ("rate", "two_term_rate", "sum_rate", "throughput", "paper_throughput")
@@ -35,7 +33,7 @@ def show_result(result: Result, request: Request, bits: bool, as_json: bool) -> 
         print_json(result.to_dict() | plain(_in_other_units(result, request, bits)))
         return
     print(as_text(result, dbm=request.in_watts, bits=bits))
-    if result.method != "global" and can_prove(Problem(result.scenario)):
+    if result.method != "global":
         print("\nThis is not proven optimal. For the optimum with a proof, use --method global.")
 
 

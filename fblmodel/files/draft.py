@@ -46,7 +46,11 @@ class Draft:
     def override(self, fields: Fields) -> None:
         for name in fields:
             for holder in (self.common, *self.users):
-                for replaced in (name, *_RIVALS.get(name, ())):
+                # One end of a range leaves a user's own fixed length alone.
+                half = (
+                    name in _RANGE and holder is not self.common and not set(_RANGE) <= set(fields)
+                )
+                for replaced in (name, *_RIVALS.get(name, ()) * (not half)):
                     holder.pop(replaced, None)
         self.common |= fields
 
@@ -95,6 +99,8 @@ class Draft:
                 levels = [reading.value if reading else default for reading in readings]
                 # One level for all stays one, so that it fits any number of users in a sweep.
                 constraints.append(constraint(levels if len(set(levels)) > 1 else levels[0]))
+        if cell.get("interference") == "none":
+            del cell["interference"]
         if "frame" in cell:
             constraints.append(Constraint("frame", partial(_within_frame, cell.pop("frame"))))
         cell["blocklength"] = self._blocklength()

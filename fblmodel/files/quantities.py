@@ -68,7 +68,7 @@ CELL: Schema = {
     "power_budget": Quantity(inputs.POWER, POWER_UNITS),
     "noise_power": Quantity(inputs.POWER, POWER_UNITS),
     "frame": Quantity(inputs.BLOCKLENGTH),
-    "interference": Quantity(inputs.GAIN, RATIO_UNITS, words=tuple(NOMA)),
+    "interference": Quantity(inputs.GAIN, RATIO_UNITS, words=(*NOMA, "none")),
     "dispersion": Quantity(),
     "weight": Quantity(inputs.WEIGHT),
     "objective": Quantity(),

@@ -46,17 +46,24 @@ class JointModel(PowerModel):
 
     def _other_decisions(self, m: Any, shape: Shape) -> tuple[Any, Any]:
         self._chooses_lengths = shape.chooses_lengths
-        return pyo.Var(m.users), (pyo.Var if shape.chooses_lengths else parameter)(m.users)
+        if not shape.chooses_lengths:
+            return pyo.Var(m.users), parameter(m.users)
+        m.length_unit, m.scaled_length = parameter(m.users), pyo.Var(m.users)
+        return pyo.Var(m.users), pyo.Expression(
+            m.users, rule=lambda m, i: m.length_unit[i] * m.scaled_length[i]
+        )
 
     def _load_other_decisions(self, problem: Problem, scaled: Scaled) -> None:
         least = np.where(scaled.has_error, scaled.least_t, scaled.largest_t)
         start = np.clip(scaled.t, least, scaled.largest_t)
         place(self.model.t, zip(start, least, scaled.largest_t, strict=True))
         if self._chooses_lengths:
-            place(self.model.blocklength, scaled.lengths)
+            assign(self.model.length_unit, scaled.start.blocklength)
+            place(self.model.scaled_length, scaled.lengths / scaled.start.blocklength[:, None])
         else:
             assign(self.model.blocklength, scaled.start.blocklength)
 
     def solution(self, start: Allocation) -> Allocation:
         m, power = self.model, super().solution(start).power
-        return Allocation(power, rates.q_function(read(m.t)), read(m.blocklength))
+        stretch = read(m.scaled_length) if self._chooses_lengths else 1.0
+        return Allocation(power, rates.q_function(read(m.t)), stretch * start.blocklength)

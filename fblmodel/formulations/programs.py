@@ -7,7 +7,7 @@ import numpy as np
 
 from fblmodel.inputs import Array
 from fblmodel.language import tree
-from fblmodel.language.intervals import interval, needs_positive
+from fblmodel.language.intervals import interval, needs_positive, sign
 from fblmodel.language.quantiles import objective_in_quantiles, relation_in_quantiles
 from fblmodel.language.relation import MOVED_BY, on_power
 from fblmodel.language.simplify import peel_objective, peel_relation, simplify, unpeel
@@ -19,6 +19,7 @@ from fblmodel.theory import rates
 LARGEST_T = 37.0  # ε of 6e-300
 _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
 _NEXT_TO_NOTHING = 1e-60  # stands for a fixed 0 under a logarithm or a root
+_MAGNIFIED = 1e150  # so that the second derivative of log x stays finite down to x = 1e-300
 _ALLOWANCE = 1e-11  # relative; it gives a rule that holds only just an interior
 
 
@@ -50,8 +51,10 @@ def joint_program(problem: Problem) -> Smooth:
 def _guard(original: Node, node: Node, name: Name) -> Node:
     """An argument that must be positive gets a variable, whose bound a solver never crosses."""
     operation, first, *rest = node
-    if operation == "log_small":
-        return name(operation, (first,))
+    if operation == "log_small" or (operation == "log" and _is_exponential(original[1])):
+        if first[0] == "+" and len(first) > _WIDE:
+            return name("log_small", (first,))
+        return ("+", ("log", ("*", _MAGNIFIED, first)), -float(np.log(_MAGNIFIED)))
     if operation == "log1p" and interval(original[1])[0] <= -1:
         return ("log", name("positive", (("+", first, 1.0),)))
     if needs_positive(original) and interval(original[1])[0] <= 0:
@@ -59,6 +62,11 @@ def _guard(original: Node, node: Node, name: Name) -> Node:
     if operation == "+" or tree.is_linear(node):
         return node
     return (operation, *(name("free", (part,)) if _is_wide(part) else part for part in node[1:]))
+
+
+def _is_exponential(node: Node) -> bool:
+    """Whether the node is positive, and may span many decades."""
+    return sign(node) > 0 and any(part[0] == "exp" for part in tree.nodes(node))
 
 
 def _is_wide(node: Node) -> bool:

@@ -19,13 +19,21 @@ def objective_in_quantiles(goal: Sum) -> Node:
     return peel_objective(simplify(_rewritten(node))).node
 
 
-def relation_in_quantiles(body: Sum) -> Node:
+def in_quantiles(form: Sum) -> Sum:
+    """A sum with the same value."""
+    return simplify(_rewritten(form.node))
+
+
+def relation_in_quantiles(body: Sum, sums_in_logarithms: bool = True) -> Node:
     """A tree with the same sign."""
     body = peel_relation(body)
     node = body.node
     if _is_small(body.varying.node) and all(map(sign, body.terms)):
         sides = [_side(body, 1), _side(body, -1)]
-        if all(side != 0 for side in sides):
+        has_sum = any(
+            type(side) is tuple and not _splits(side) and side[0] != "error" for side in sides
+        )
+        if all(side != 0 for side in sides) and (sums_in_logarithms or not has_sum):
             node = ("+", _logarithm(sides[0]), ("*", -1.0, _logarithm(sides[1])))
     return peel_relation(simplify(_rewritten(node))).node
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fblmodel.language import tree
+from fblmodel.language.intervals import sign
 from fblmodel.language.simplify import Sum, simplify
 from fblmodel.language.tree import Values
 
@@ -66,10 +67,14 @@ class Relation:
         return f"{tree.render(self.body)} {'==' if self.equality else '<='} 0"
 
     def given(self, known: Values) -> "Relation":
-        """The relation with these quantities put in as numbers."""
-        if self.quantities.isdisjoint(known):
-            return self
-        return Relation(self.name, simplify(self.body, known).node, self.equality)
+        """With these quantities put in as numbers; and x = 0 as x ≤ 0 if x is never negative."""
+        node = self.node if self.quantities.isdisjoint(known) else simplify(self.body, known).node
+        equality = self.equality and sign(node) <= 0
+        return (
+            self
+            if (node, equality) == (self.node, self.equality)
+            else Relation(self.name, node, equality)
+        )
 
     def slack(self, point: Values) -> float:
         """How far the relation is from failing; negative if it fails."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.language.relation import Relation
-from fblmodel.language.symbols import Comparison, Symbol
+from fblmodel.language.symbols import ALWAYS, Comparison, Symbol
 from fblmodel.language.tracing import run_on_symbols
 from fblmodel.language.vectors import Variables
 
@@ -38,7 +38,11 @@ class Constraint:
 def trace(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation]:
     who = f"Constraint {constraint.name!r}"
     comparisons = run_on_symbols(who, constraint.rule, labels, lambda r: list(_comparisons(r)))
-    return [Relation(constraint.name, item.body, item.equality) for item in comparisons]
+    return [
+        Relation(constraint.name, item.body, item.equality)
+        for item in comparisons
+        if item is not ALWAYS
+    ]
 
 
 def _comparisons(returned: Any) -> Iterator[Comparison]:

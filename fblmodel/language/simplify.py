@@ -124,6 +124,9 @@ def _product(parts: list[Sum]) -> Sum:
     if all(logarithms):
         constant = scale * math.prod(part.constant for part in parts)
         return _from_logarithm(constant, total(filter(None, logarithms)))
+    if len(parts) == 2 and any(logarithms) and all(part.constant for part in parts):
+        near, other = parts if logarithms[0] else parts[::-1]  # as in (1 − ε)(1 − x)
+        return total([near.times(other.constant), _product([near, other.varying])]).times(scale)
     factors, terms = zip(*map(_factored, parts), strict=True)
     powers = [term if n == 1 else ("**", term, float(n)) for term, n in Counter(terms).items()]
     return _term(("*", *powers) if len(powers) > 1 else powers[0]).times(scale * math.prod(factors))
@@ -204,9 +207,16 @@ def unpeel(goal: Sum, peeled: float) -> float:
 
 
 def peel_relation(body: Sum) -> Sum:
-    """A plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k))."""
+    """A plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k)).
+
+    A ratio is multiplied out.
+    """
     while len(body.terms) == 1:
         [(term, factor)] = body.terms.items()
+        if ratio := as_ratio(term):
+            return total(
+                [simplify(ratio[0]).times(factor), simplify(ratio[1]).times(body.constant)]
+            )
         direction, level = _outer_direction(term, -factor), -body.constant / factor
         if not direction or (term[0] == "**" and level <= 0):
             break
@@ -221,12 +231,24 @@ def peel_relation(body: Sum) -> Sum:
     return body
 
 
+def as_ratio(term: Node) -> tuple[Node, Node] | None:
+    """The numerator and the divisor of a product with one divisor, which is positive."""
+    if term[0] != "*":
+        return None
+    divisors = [
+        part for part in term[1:] if part[0] == "**" and part[2] == -1 and needs_positive(part)
+    ]
+    if len(divisors) != 1:
+        return None
+    return ("*", 1.0, *(part for part in term[1:] if part is not divisors[0])), divisors[0][1]
+
+
 def _outer_direction(term: Node, push: float) -> int:
     """1 or −1 for a monotone function of term[1], and else 0.
 
     Also 0 where pushing the term that way could take its argument out of the domain.
     """
-    if term[0] in ATOMS:
+    if term[0] in ATOMS and term[0] != "log_small":  # which is there for its scale
         direction, least = ATOMS[term[0]].direction, ATOMS[term[0]].least_argument
     elif term[0] == "**" and (needs_positive(term) or interval(term[1])[0] >= 0):
         direction, least = int(np.sign(term[2])), 0.0

@@ -27,7 +27,7 @@ def refusal(reason: str, kind: type[InputError] = InputError) -> Callable[..., A
 _ORDER = (
     "<, >, !=, sorting and Python's max() and min() cannot be used; write each relation with <=, "
     ">= or ==, take extremes with np.max(x), np.min(x), np.maximum(a, b) or np.minimum(a, b), "
-    "and count users with v.served"
+    "count users with v.served, and pick users by the scenario's own gains, not by v.gain"
 )
 
 
@@ -49,6 +49,9 @@ class Comparison:
         "a relation is not a number; to count users write v.served.sum(), and to switch a term "
         "on or off multiply it by v.served"
     )
+
+
+ALWAYS = Comparison(-1.0)  # x <= inf
 
 
 def node_of(value: Any) -> Node:
@@ -93,12 +96,16 @@ def _power(base: Node, exponent: Node) -> Node:
     return ("exp", ("*", math.log(base) if isinstance(base, float) else ("log", base), exponent))
 
 
-def _operator(build: Callable[[Node, Node], Any]) -> Callable[[Any, Any], Any]:
+def _operator(
+    build: Callable[[Node, Node], Any], no_limit: float | None = None
+) -> Callable[[Any, Any], Any]:
     def apply(self: Any, other: Any) -> Any:
         if np.iterable(other) and not isinstance(other, str):
             from fblmodel.language.vectors import elementwise
 
             return elementwise(apply, self, other)
+        if isinstance(other, Real) and other == no_limit:
+            return ALWAYS
         built = build(self.node, node_of(other[()] if isinstance(other, np.ndarray) else other))
         return built if isinstance(built, Comparison) else Symbol(built)
 
@@ -119,14 +126,14 @@ class Symbol:
     __rtruediv__ = _operator(lambda own, other: _quotient(other, own))
     __pow__ = _operator(_power)
     __rpow__ = _operator(lambda own, other: _power(other, own))
-    __le__ = _operator(lambda own, other: Comparison(_difference(own, other)))
-    __ge__ = _operator(lambda own, other: Comparison(_difference(other, own)))
+    __le__ = _operator(lambda own, other: Comparison(_difference(own, other)), math.inf)
+    __ge__ = _operator(lambda own, other: Comparison(_difference(other, own)), -math.inf)
     __eq__ = _operator(lambda own, other: Comparison(_difference(own, other), equality=True))
     __lt__ = __gt__ = __ne__ = refusal(_ORDER)
     __float__ = __index__ = __bool__ = refusal(
         "a variable has no value yet, so `if`, the math module and arrays of floats cannot take "
-        "it; use np.log, np.exp or np.sqrt, collect terms in a list, and multiply by v.served "
-        "in place of a condition"
+        "it, nor can fbl.rate. Use v.rate, np.log, np.exp or np.sqrt, collect terms in a list, "
+        "and multiply by v.served in place of a condition"
     )
     __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __round__ = __floor__ = __ceil__ = refusal(
         "rounding, // and % cannot be used; write the relation on the unrounded value"

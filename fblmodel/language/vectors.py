@@ -134,6 +134,8 @@ class Vector(np.ndarray[Any, Any]):
         return apply_ufunc(ufunc, method, operands, options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.all:  # of relations, which must all hold anyway
+            return self
         return as_vector(super().__array_function__(function, types, arguments, options))
 
 

@@ -27,11 +27,12 @@ _SETTLED = 1e-6  # relative change of the errors
 _FAR = 1e-2  # more than further steps could add to the trade-off
 _NOISE = 1e-8  # a relative change of the score that solvers' tolerances can explain
 # How a step ends where the rules leave it no room to move.
-_CORNERED = ("infeasible", "locally_infeasible", "violation", "unsettled")
+_CORNERED = ("infeasible", "locally_infeasible", "violation", "unsettled", "inaccurate")
 
 
-def solve(problem: Problem, settings: Settings) -> Answer:
-    return _Alternation(problem, settings).run()
+def solve(problem: Problem, settings: Settings, start: Allocation | None = None) -> Answer:
+    """With a `start`, from there alone."""
+    return _Alternation(problem, settings).run(start)
 
 
 class _Alternation:
@@ -49,14 +50,19 @@ class _Alternation:
         self.status = "converged"
         self.clock = Clock(settings.time_limit)
 
-    def run(self) -> Answer:
+    def run(self, start: Allocation | None) -> Answer:
         problem, record = self.problem, self.record
         refuse_if_infeasible(problem)
         record.offer_silence(problem.allocation(0 * problem.caps, silent_errors(problem)))
         silence_wins = problem.is_tradeoff and problem.weight == 0 and record.best is not None
         try:
-            if not silence_wins:
-                search(record, self._move_jointly if self.joint else self._alternate)
+            descend = self._move_jointly if self.joint else self._alternate
+            if start:
+                descend(start)
+            elif not silence_wins:
+                search(record, descend)
+            if record.best is None:
+                raise SolverError("The start led to no feasible point.", "locally_infeasible")
             if self.joint and record.solved:
                 self._confirm()
         except SolverError as failure:
@@ -64,7 +70,7 @@ class _Alternation:
                 raise
             self.status = "time_limit"
             record.notes.append(f"{failure} This is the best feasible point found by then.")
-        assert record.best is not None  # the search raises otherwise
+        assert record.best is not None
         if self.joint:
             self._note(check_whole(problem, record.best), record.best, self.status == "converged")
         elif not self.checks and self.status == "converged":

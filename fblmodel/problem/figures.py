@@ -12,6 +12,8 @@ from fblmodel.language.simplify import simplify, vanishes
 from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.theory import rates
 
+_NEAR_ZERO = 1e-2
+
 
 class Figures(NamedTuple):
     """Rates are in nats per channel use. Users lie along the last axis."""
@@ -93,10 +95,22 @@ def lead(problem: Problem, value: float, other: float) -> float:
     difference = max(problem.sense * (value - other), 0.0)
     if problem.is_tradeoff or not difference:
         return difference
-    if is_error_like(problem) and value * other > 0:
+    if is_error_like(problem) and np.sign(value) == np.sign(other):
         logarithms = np.log(abs(value)), np.log(abs(other))
         return float(abs(logarithms[0] - logarithms[1]) / max(*map(abs, logarithms), 1.0))
     return difference / max(abs(value), abs(other)) if np.isfinite(difference) else np.inf
+
+
+def gap(problem: Problem, point: Allocation, better: float) -> float:
+    """By how much the objective `better` beats the point's, relatively; or 0.
+
+    For an error that is in the logarithm. An objective near 0 is judged against its terms.
+    """
+    own = objective(problem, point)
+    difference = max(problem.sense * (better - own), 0.0)
+    if not problem.is_tradeoff and is_error_like(problem) and np.sign(better) == np.sign(own) != 0:
+        return lead(problem, better, own)
+    return difference / (max(abs(own), _NEAR_ZERO * score_size(problem, point)) or 1.0)
 
 
 def is_error_like(problem: Problem) -> bool:

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from fblmodel.errors import InfeasibleError
 from fblmodel.inputs import Array, Mask
+from fblmodel.language import tree
 from fblmodel.language.relation import Relation, quoted_names
 from fblmodel.problem import causes
 from fblmodel.problem.problem import Problem
@@ -54,6 +55,10 @@ def refuse_if_infeasible(problem: Problem, error: Array | None = None) -> None:
             culprits = [*behind(np.flatnonzero(cause.users), cause.with_limits), *cause.rules]
             raise infeasible(problem, culprits, cause.reason, proven=True, users=cause.users)
 
+    for relation in bounds.others:
+        constant, varying = relation.form.constant, relation.form.varying.node
+        if relation.equality and tree.is_whole(varying) and not constant.is_integer():
+            raise infeasible(problem, [relation], "no whole numbers meet it", proven=True)
     ranges = reach.ranges(reach.required, reach.able)
     for relation in (*bounds.others, *problem.domain):
         if shortfall := reach.shortfall(relation, ranges):

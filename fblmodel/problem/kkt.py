@@ -153,7 +153,8 @@ def _least_residual(
     if not answer.success:
         return 1.0, prices
     found = answer.x[: len(near)]
-    prices[near] = found * size / scales[near]
+    with np.errstate(over="ignore"):  # a bound on an error of 1e-315 has such a price
+        prices[near] = found * size / scales[near]
     return float(
         np.abs(target - matrix.tocsc()[:, : len(near)] @ found).sum() + slack_cost @ found
     ), prices

@@ -26,6 +26,7 @@ _LIST_ALL_UP_TO = 10
 _CORE = 5  # marginal users on each side of a set, whose every combination is listed
 _PATIENCE = 16  # solves without a gain
 _GAIN = 1e-9  # relative
+_RETRIES = 2  # sets
 _SEED_SIZES = 8
 _NO_POINT = ("infeasible", "locally_infeasible")
 
@@ -58,6 +59,7 @@ class _PricedSearch:
         self.unpriced: list[Allocation] = []
         self.prices: list[tuple[float, Prices]] = []  # with each one's score
         self.failures: list[SolverError] = []
+        self.lost: list[Allocation] = []  # starts that led nowhere
         self.succeeded = False  # from a start with power; silence needs no solver
         self.idle = 0  # solves since the last gain
 
@@ -71,6 +73,7 @@ class _PricedSearch:
         self.idle = 0
         while (chosen := self._next_set(everything)) is not None:
             self._try(chosen)
+        self._retry()
         self._report()
 
     def _all_sets(self) -> Mask:
@@ -154,21 +157,36 @@ class _PricedSearch:
         if members.tobytes() in self.tried:
             return
         self.tried.add(members.tobytes())
+        start = self.first_points.of(members)
+        if not self._descend(start):
+            self.lost.append(start)
+
+    def _descend(self, start: Allocation) -> bool:
         record, before = self.record, self.record.score
         record.start += 1
         self.idle += 1
         try:
-            point = self.descend(self.first_points.of(members))
+            point = self.descend(start)
         except SolverError as failure:
             if failure.status == "time_limit":
                 raise
             self.failures.append(failure)
-            return
+            return False
         if point.power.any() and is_feasible(self.problem, point):
             self.unpriced.append(point)
             self.succeeded = True
         if record.score > before + _GAIN * score_size(self.problem, point):
             self.idle = 0
+        return True
+
+    def _retry(self) -> None:
+        """The fullest sets that led nowhere get other starts, if they could still win."""
+        for start in sorted(self.lost, key=lambda start: -np.count_nonzero(start.power))[:_RETRIES]:
+            could_win = self._with_ceilings((start.power > 0)[None])[1][0] > self.record.score
+            if could_win and any(
+                map(self._descend, self.first_points.others(start, self.error is None))
+            ):
+                self.lost = [other for other in self.lost if other is not start]
 
     def _report(self) -> None:
         """A start that leads nowhere is normal. A solver that fails from them all is not."""
@@ -176,6 +194,14 @@ class _PricedSearch:
         faults = [f for f in failures if f.status not in (*_NO_POINT, "violation")]
         only_failures = bool(failures) and not self.succeeded
         has_dead_end = any(failure.status in _NO_POINT for failure in failures)
+        # Rather no answer than one that a mere start is known to beat.
+        feasible = [start for start in self.lost if is_feasible(problem, start)]
+        if any(score(problem, s) > record.score + _GAIN * score_size(problem, s) for s in feasible):
+            first = (faults or failures)[0]
+            advice = (
+                suspicion(problem) or " Try method 'global', or another spelling of the problem."
+            )
+            raise SolverError(f"From a start better than any answer, {first}{advice}", first.status)
         if record.best is None and (has_dead_end or not failures):
             reason = f"none of {record.start} starts reached one"
             reason += f". First: {failures[0]}".rstrip(".") if failures else ""
@@ -185,6 +211,6 @@ class _PricedSearch:
         if (only_failures and (faults or not has_dead_end)) or (faults and suspicion(problem)):
             first = (faults or failures)[0]
             raise SolverError(f"{first}{suspicion(problem)}", first.status) from first
-        if faults:
+        if faults and self.lost:
             failed = f"{len(faults)} of {record.start} starts failed"
             record.notes.append(f"{failed}. First: {faults[0]}")

@@ -57,13 +57,16 @@ def solve_quietly(
             raise InputError(f"{scenario.interference} sets the cross gains; give draws × users.")
         problem = Problem(scenario, draws.max(axis=0)[None]).draw(0)
     chosen, settings = choose(problem, method, keywords)
-    size = max(_GAINS_PER_BLOCK // draws[0].size, 1) if chosen.block else _DRAWS_PER_LOOP
+    in_blocks = chosen.takes_blocks(problem) and not problem.follows_gains
+    size = max(_GAINS_PER_BLOCK // draws[0].size, 1) if in_blocks else _DRAWS_PER_LOOP
     offsets = range(0, len(draws), size)
-    tasks = ((scenario, draws[offset : offset + size], chosen, settings) for offset in offsets)
+    tasks = (
+        (scenario, draws[offset : offset + size], chosen, settings, in_blocks) for offset in offsets
+    )
     columns: dict[str, Any] = {}
     messages: dict[int, str] = {}
     try:
-        for offset, (part, notes) in zip(offsets, _run(tasks, jobs, chosen), strict=True):
+        for offset, (part, notes) in zip(offsets, _run(tasks, jobs, in_blocks), strict=True):
             for name, values in part.items():
                 if name not in columns:
                     columns[name] = np.empty((len(draws), *values.shape[1:]), values.dtype)
@@ -91,22 +94,22 @@ def checked_jobs(jobs: int) -> int:
     return -1 if jobs == -1 else inputs.whole("jobs (-1 for all cores)", jobs, 1, 1024)
 
 
-def _run(tasks: Iterator[tuple[Any, ...]], jobs: int, method: Method) -> Any:
+def _run(tasks: Iterator[tuple[Any, ...]], jobs: int, in_blocks: bool) -> Any:
     if checked_jobs(jobs) == 1:
         return (_solve_chunk(*task) for task in tasks)
     from joblib import Parallel, delayed
 
     # Block methods release the GIL. The modelling layers do not, so they need processes.
-    prefer = "threads" if method.block else "processes"
+    prefer = "threads" if in_blocks else "processes"
     pool = Parallel(checked_jobs(jobs), prefer=prefer, return_as="generator")
     return pool(delayed(_solve_chunk)(*task) for task in tasks)
 
 
 def _solve_chunk(
-    scenario: Scenario, gains: Array, method: Method, settings: Settings
+    scenario: Scenario, gains: Array, method: Method, settings: Settings, in_blocks: bool
 ) -> tuple[dict[str, Any], dict[int, str]]:
     block = Problem(scenario, gains)
-    if method.block and not block.follows_gains:
+    if method.block and in_blocks:
         found = method.block(block, settings)
     else:
         found = _draw_by_draw(block, method, settings)

@@ -1,7 +1,7 @@
 """The methods by name, what each can take, and `solve`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +38,11 @@ class Method:
     obstacle: Callable[[Problem], str] = fast_paths.baseline_obstacle
     solvers: dict[str, str] = field(default_factory=dict)  # of a block method, for its result
     proves: bool = False  # whether it gives a bound
+    # Where a method has both forms, this says what stops the block form.
+    block_obstacle: Callable[[Problem], str] = lambda _: ""
+
+    def takes_blocks(self, problem: Problem) -> bool:
+        return self.block is not None and not self.block_obstacle(problem)
 
 
 def _global(problem: Problem, settings: Settings) -> Answers:
@@ -47,18 +52,29 @@ def _global(problem: Problem, settings: Settings) -> Answers:
     return optimum.solve(problem, settings)
 
 
+def _proof(problem: Problem, settings: Settings) -> Answer:
+    with PROCESS_STATE:
+        from fblmodel.methods import proof
+
+    return proof.solve(problem, settings)
+
+
+def _other_objective(problem: Problem) -> str:
+    return "" if problem.is_tradeoff else "another objective"
+
+
 def _baseline(rule: baselines.PowerRule) -> Method:
     return Method(
         one=partial(baselines.with_error_step, rule),
         block=partial(baselines.with_theorem, rule),
         solvers={"error": "closed-form"},
+        block_obstacle=_other_objective,
     )
 
 
 _ERROR = ("error_solver", "error_options")
 _POWER = ("power_solver", "power_options")
 _PROOF = ("tolerance", "node_limit", "time_limit")
-# A method with both forms takes the trade-off in blocks, and any other objective draw by draw.
 METHODS = {
     "alternating": Method(
         one=alternating.solve,
@@ -71,14 +87,24 @@ METHODS = {
         obstacle=fast_paths.paper_obstacle,
     ),
     "global": Method(
-        block=_global, settings=_PROOF, obstacle=fast_paths.kernel_obstacle, proves=True
+        one=_proof,
+        block=_global,
+        settings=_PROOF,
+        obstacle=lambda _: "",
+        solvers={"global": "kernel"},
+        proves=True,
+        block_obstacle=fast_paths.kernel_obstacle,
     ),
     "exhaustive": Method(
         one=exhaustive.solve,
         settings=("power_steps", "z_steps", "time_limit"),
         obstacle=fast_paths.grid_obstacle,
     ),
-    "waterfill-minmax": Method(baselines.scored_waterfill_minmax, baselines.waterfill_minmax),
+    "waterfill-minmax": Method(
+        baselines.scored_waterfill_minmax,
+        baselines.waterfill_minmax,
+        block_obstacle=_other_objective,
+    ),
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,
         settings=_PROOF,
@@ -95,14 +121,9 @@ _LOCAL_MINMAX = Method(
 )
 
 
-def can_prove(problem: Problem) -> bool:
-    """Whether method "global" honours all of the scenario's constraints."""
-    return not METHODS["global"].obstacle(problem)
-
-
 def best_method(problem: Problem) -> str:
-    """The yardstick for the other methods."""
-    return "global" if can_prove(problem) else "alternating"
+    """The yardstick for the other methods: the proof where it is quick."""
+    return "alternating" if fast_paths.kernel_obstacle(problem) else "global"
 
 
 def choose(problem: Problem, name: str, keywords: dict[str, Any]) -> tuple[Method, Settings]:
@@ -121,8 +142,6 @@ def choose(problem: Problem, name: str, keywords: dict[str, Any]) -> tuple[Metho
                 f"{' or '.join(map(repr, takers))}."
             )
     refuse(f"method {name!r}", method.obstacle(problem), "method 'alternating'")
-    if method.one and method.block:
-        method = replace(method, one=None) if problem.is_tradeoff else replace(method, block=None)
     return method, settings
 
 
@@ -157,7 +176,7 @@ def chosen_lengths(problem: Problem, power: Array, lengths: Any) -> Array:
 
 
 def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
-    if method.one:
+    if method.one and not method.takes_blocks(problem):
         return method.one(problem, settings)
     assert method.block
     refuse_if_infeasible(problem)

@@ -25,7 +25,8 @@ _IPOPT = {
     "tol": 1e-10,
     "acceptable_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-9,
-    "max_iter": 500,
+    "max_iter": 300,
+    "tiny_step_tol": 0.0,  # else a point that is as good as rounding allows counts as a failure
     "bound_relax_factor": 0.0,  # y < 0 would turn the dispersion into a reward
     # Start where asked: a large barrier would carry the point into another local optimum.
     "mu_init": 1e-5,

@@ -53,16 +53,16 @@ class Clock:
     """The time left of one solve."""
 
     def __init__(self, time_limit: float | None = None) -> None:
-        self._limit = time_limit
+        self.limit = time_limit
         self._started = time.perf_counter()
 
     def remaining(self) -> float | None:
         """Seconds, or None without a limit. Raises once the time is up."""
-        if self._limit is None:
+        if self.limit is None:
             return None
-        left = self._limit - (time.perf_counter() - self._started)
+        left = self.limit - (time.perf_counter() - self._started)
         if left <= 0:
-            raise SolverError(f"The time limit of {self._limit:g} s ran out.", "time_limit")
+            raise SolverError(f"The time limit of {self.limit:g} s ran out.", "time_limit")
         return left
 
 

@@ -2,9 +2,7 @@
 
 import io
 import json
-import os
 import platform
-import uuid
 import warnings
 import zipfile
 from contextlib import suppress
@@ -16,31 +14,15 @@ import pandas as pd
 
 from fblmodel.errors import Caution, InputError
 from fblmodel.text import from_spreadsheet_text, spreadsheet_text
+from fblmodel.writing import UNFINISHED, write_atomically
 from fblsolvers.catalog import Package
 
 FORMAT_VERSION = 1
 RECORD, SUMMARY = "study.json", "summary.csv"
-_UNFINISHED = ".unfinished"
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo", "casadi")
 _TEXT_COLUMNS = ("scheme", "metric", "reference")
 
 Part = dict[str, Any]  # arrays by name, with a row for each draw
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    temporary = path.with_name(f".{uuid.uuid4().hex}{_UNFINISHED}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with temporary.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -69,7 +51,7 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
                 f"{folder} holds another study (it differs in {', '.join(differing)}); "
                 "choose another folder, or repeat that study's settings to resume it."
             )
-        for leftover in folder.rglob(f".*{_UNFINISHED}"):
+        for leftover in folder.rglob(f".*{UNFINISHED}"):
             leftover.unlink(missing_ok=True)
         if versions in record["versions"]:
             return

@@ -1,20 +1,17 @@
 """Plots for print. Markers and dashes tell schemes apart, so they read in grey."""
 
-import io
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fblmodel.studies.folder import write_atomically
+from fblmodel.results import plotting
 from fblmodel.studies.plan import AXES
 from fblmodel.studies.summary import METRICS
 from fblmodel.text import plot_text
-from fblsolvers.process_state import PROCESS_STATE
 
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#7B3294", "#A6761D", "#666666", "#CC3377")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -77,9 +74,5 @@ def _legend(scheme: str, rows: pd.DataFrame, all_draws: int) -> str:
 
 
 def save(figure: Any, stem: Path) -> None:
-    # Publishers refuse Type 3 fonts.
-    with PROCESS_STATE, matplotlib.rc_context({"pdf.fonttype": 42}):
-        for suffix in ("pdf", "png"):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, dpi=200)
-            write_atomically(stem.with_suffix(f".{suffix}"), buffer.getvalue())
+    for suffix in (".pdf", ".png"):
+        plotting.save(figure, stem.with_suffix(suffix))

@@ -44,7 +44,7 @@ def sweep(
     scenario: Scenario,
     vary: str,
     values: ArrayLike,
-    methods: Iterable[str | Scheme] = ("global",),
+    methods: Iterable[str | Scheme] = (),
     *,
     draws: int | ArrayLike = 1000,
     seed: int = 0,
@@ -59,7 +59,8 @@ def sweep(
 
     `vary` is weight, power_budget, power_db, power_dbm, blocklength or users. `draws` is a count,
     which fades the scenario's gains as `draw_gains` does, or your own gains, draws × users.
-    The optimum always runs, as the reference of the paired differences. With `out`, the table,
+    The reference of the paired differences always runs: "global" where its kernel applies, and
+    else "alternating". With `out`, the table,
     plots and settings go to that folder, and the same call resumes an interrupted study.
     """
     channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
@@ -127,8 +128,9 @@ def run(plan: Plan, out: Path | None, engine: engines.Engine, progress: bool) ->
 def _tasks(plan: Plan) -> list[_Task]:
     tasks = []
     for point, scenario in enumerate(plan.scenarios):
+        problem = Problem(scenario)
         for index, scheme in enumerate(plan.schemes):
-            in_blocks = choose(Problem(scenario), scheme.method, scheme.settings)[0].block
+            in_blocks = choose(problem, scheme.method, scheme.settings)[0].takes_blocks(problem)
             size = max(_GAINS_PER_BLOCK // len(scenario.gains), 1) if in_blocks else _DRAWS_PER_LOOP
             draws = len(plan.gains[: scheme.draws])
             tasks += [

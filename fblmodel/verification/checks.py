@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -124,7 +125,7 @@ def power_findings(
         yield Finding(check + "short of the best", shortfall, _OBJECTIVE_TOLERANCE, if_over, lines)
 
 
-def method_findings(scenario: Scenario, best: Result) -> Iterator[Finding]:
+def method_findings(scenario: Scenario, best: Result, time_limit: float) -> Iterator[Finding]:
     """Each method's distance from `best`, the proven optimum where there is one."""
     yardstick = "the optimum" if best.status == "optimal" else "the best known"
     for method in METHODS:
@@ -135,7 +136,8 @@ def method_findings(scenario: Scenario, best: Result) -> Iterator[Finding]:
             yield Finding(check + "feasibility", None, detail=f"too slow above {_SMALL} users")
             continue
         try:
-            result = best if method == best.method else solve(scenario, method)
+            limit: dict[str, Any] = {"time_limit": time_limit} if method == "global" else {}
+            result = best if method == best.method else solve(scenario, method, **limit)
         except (InputError, *_FAULTS) as error:
             off_grid = method == "exhaustive" and isinstance(error, InfeasibleError)
             yield _no_answer(check + "feasibility", InputError(error) if off_grid else error, code)

@@ -27,10 +27,10 @@ def script(scenario: Scenario, *lines: str) -> str:
     return "\n".join([*head, *lines])
 
 
-def solver_code(solver: Solver, returned: list[float] | None) -> str:
-    """Lines that set `solver`. A function that cannot be imported is replayed from its answer."""
+def solver_code(solver: Solver, returned: object, variable: str = "solver") -> str:
+    """Lines that set the variable. A function that cannot be imported is replayed."""
     if isinstance(solver, str):
-        return f"solver = {solver!r}"
+        return f"{variable} = {solver!r}"
     name = getattr(solver, "__qualname__", "")
     module = sys.modules.get(getattr(solver, "__module__", ""))
     file = getattr(module, "__file__", None)
@@ -38,8 +38,9 @@ def solver_code(solver: Solver, returned: list[float] | None) -> str:
         depth = module.__name__.count(".") + (Path(file).stem == "__init__")
         root = str(Path(file).resolve().parents[depth])
         return (
-            f"import sys; sys.path.append({root!r})\nfrom {module.__name__} import {name} as solver"
+            f"import sys; sys.path.append({root!r})\n"
+            f"from {module.__name__} import {name} as {variable}"
         )
     if returned is None:
-        return "solver = ...  # your function, which gave no valid answer here"
-    return f"solver = lambda *_: {returned!r}  # what your function returned"
+        return f"{variable} = lambda *_: None  # your function, which gave no valid answer here"
+    return f"from math import inf, nan\n{variable} = lambda *_: {returned!r}  # as yours returned"

@@ -1,23 +1,32 @@
 """`verify`: which scenarios get which checks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.problem.fast_paths import paper_obstacle
 from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, traced
+from fblmodel.problem.scenario import Scenario, mean_gains, traced
 from fblmodel.results.result import point_of
+from fblmodel.solving.batch import checked_draws, checked_jobs
 from fblmodel.solving.dispatch import best_method, solve
 from fblmodel.steps.error_step import error_step
 from fblmodel.steps.power_step import power_step
 from fblmodel.steps.registry import SCOPES
 from fblmodel.steps.settings import Solver
+from fblmodel.theory.channel import draw_gains
 from fblmodel.verification import checks
+from fblmodel.verification.allocation_report import AllocationReport
+from fblmodel.verification.allocations import judge
 from fblmodel.verification.random_scenarios import random_scenario
 from fblmodel.verification.report import Finding, Report
+
+_DRAWS = 200
+_TOLERANCE = 1e-5
 
 
 def verify(
@@ -30,6 +39,10 @@ def verify(
     error_solvers: Sequence[Solver] = ("clarabel", "highs", "scs"),
     power_solvers: Sequence[Solver] | None = None,
     time_limit: float = 10.0,
+    allocation: Callable[[Scenario], Any] | None = None,
+    draws: int | ArrayLike | None = None,
+    tolerance: float | None = None,
+    jobs: int = 1,
 ) -> Report:
     """Check a closed form, the solvers and the methods against each other.
 
@@ -37,11 +50,21 @@ def verify(
     solver's name, or a function (scenario, power) -> errors or z. Every scenario checks the
     candidate; the first `thorough` also check the power solvers (all built-in ones by default,
     each for at most `time_limit` seconds) and the methods.
+
+    With `allocation`, a function scenario -> (power, error[, blocklength]), it checks that instead:
+    against the proven optimum to `tolerance` (1e-5), on `draws` (200) Rayleigh draws of the
+    scenario or on your own, with `time_limit` seconds for each proof and `jobs` workers.
     """
     random = inputs.whole("random", random, 0, 100_000)
     seed = inputs.seed(seed)
     thorough = inputs.whole("thorough", thorough, 0, 100_001)
     time_limit = inputs.number("time_limit", time_limit, inputs.POSITIVE)
+    if allocation is not None:
+        if random or candidate != "closed-form" or power_solvers:
+            raise InputError("With allocation, leave out candidate, random and the solvers.")
+        return _verify_allocation(scenario, allocation, draws, seed, tolerance, time_limit, jobs)
+    if draws is not None or tolerance is not None:
+        raise InputError("draws and tolerance go with allocation=, your function to check.")
     if not isinstance(scenario, Scenario) and (scenario is not None or not random):
         raise InputError(f"scenario is {scenario!r}; give a Scenario, or a count as random=.")
     if not error_solvers or isinstance(error_solvers, str) or isinstance(power_solvers, str):
@@ -73,6 +96,32 @@ def verify(
             if index < thorough:
                 error = best.error if best.error.any() or traced(case) else case.max_error
                 yield from checks.power_findings(fixed, error, powers, time_limit)
-                yield from checks.method_findings(case, best)
+                yield from checks.method_findings(case, best, time_limit)
 
     return Report(findings())
+
+
+def _verify_allocation(
+    scenario: Any,
+    function: Any,
+    draws: Any,
+    seed: int,
+    tolerance: float | None,
+    time_limit: float,
+    jobs: int,
+) -> AllocationReport:
+    from joblib import Parallel, delayed
+
+    users = Problem(scenario).users
+    if not callable(function):
+        raise InputError(f"allocation is {function!r}; it must be a function of the scenario.")
+    tolerance = inputs.number(
+        "tolerance", _TOLERANCE if tolerance is None else tolerance, inputs.POSITIVE
+    )
+    if np.ndim(draws) == 0:
+        draws = draw_gains(mean_gains(scenario), _DRAWS if draws is None else draws, seed)
+    tasks = (
+        delayed(judge)(scenario, gains, function, tolerance, time_limit)
+        for gains in checked_draws(draws, users)
+    )
+    return AllocationReport(Parallel(checked_jobs(jobs))(tasks), tolerance)

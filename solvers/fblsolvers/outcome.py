@@ -1,10 +1,8 @@
 """The one vocabulary into which every solver's outcome is mapped."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any
 
 
 class Status(StrEnum):
@@ -13,6 +11,7 @@ class Status(StrEnum):
     INACCURATE = "inaccurate"  # near an optimum, but short of the tolerance asked for
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
+    OBJECTIVE_LIMIT = "objective_limit"  # the point or the bound is as good as was asked
     INFEASIBLE = "infeasible"  # proven
     LOCALLY_INFEASIBLE = "locally_infeasible"  # no feasible point found
     UNBOUNDED = "unbounded"
@@ -27,7 +26,6 @@ class Outcome:
     message: str  # in the solver's own words
     has_point: bool = False
     bound: float | None = None
-    duals: Mapping[Any, float] = field(default_factory=dict)
 
     @classmethod
     def of_exception(cls, error: Exception) -> "Outcome":
@@ -37,7 +35,12 @@ class Outcome:
     def by(self, deadline: float | None) -> "Outcome":
         """Solvers have many words for running out of time, so the clock decides."""
         late = deadline is not None and time.perf_counter() >= deadline
-        decided = self.status in (Status.OPTIMAL, Status.CONVERGED, Status.INFEASIBLE)
+        decided = self.status in (
+            Status.OPTIMAL,
+            Status.CONVERGED,
+            Status.INFEASIBLE,
+            Status.OBJECTIVE_LIMIT,
+        )
         if not late or decided or self.status is Status.TIME_LIMIT:
             return self
         return replace(self, status=Status.TIME_LIMIT, has_point=False)

@@ -24,6 +24,7 @@ _CURRENT_STATUS = {
     "convergenceCriteriaSatisfied": Status.CONVERGED,
     "maxTimeLimit": Status.TIME_LIMIT,
     "iterationLimit": Status.ITERATION_LIMIT,
+    "objectiveLimit": Status.OBJECTIVE_LIMIT,
     "provenInfeasible": Status.INFEASIBLE,
     "locallyInfeasible": Status.LOCALLY_INFEASIBLE,
     "unbounded": Status.UNBOUNDED,
@@ -91,17 +92,13 @@ class PyomoSolver:
             raise KeyboardInterrupt
         status = _CURRENT_STATUS.get(condition, Status.FAILED)
         message = results.extra_info.value().get("return_status", condition)
+        bound = results.objective_bound if self.is_global and status is not Status.FAILED else None
+        bound = bound if bound is not None and math.isfinite(bound) else None
         if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
-            return Outcome(status, message)
+            return Outcome(status, message, bound=bound)
         results.solution_loader.load_vars()
-        duals = {}
-        with suppress(Exception):  # each solver has its own way to say that it has none
-            duals = results.solution_loader.get_duals()
-        bound = results.objective_bound
-        if not self.is_global or bound is None or not math.isfinite(bound):
-            return Outcome(status, message, status is not Status.FAILED, duals=duals)
-        status = Status.OPTIMAL if status is Status.CONVERGED else status
-        return Outcome(status, message, status is not Status.FAILED, bound, duals)
+        status = Status.OPTIMAL if bound is not None and status is Status.CONVERGED else status
+        return Outcome(status, message, status is not Status.FAILED, bound)
 
     def _solve_classic(
         self, model: Any, options: Mapping[str, Any], time_limit: float | None

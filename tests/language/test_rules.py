@@ -114,10 +114,7 @@ def test_a_bad_built_in_is_refused_by_name(build):
     ("settings", "constraint", "instead"),
     [
         *(({"method": m}, fbl.MaxPower(2), "alternating") for m in ("paper", *BASELINES)),
-        *(
-            ({"method": m}, fbl.MaxTotalError(1e-5), "alternating")
-            for m in ("global", "exhaustive")
-        ),
+        ({"method": "exhaustive"}, fbl.MaxTotalError(1e-5), "alternating"),
         ({"error_solver": "closed-form"}, fbl.MinRate(0.1), "clarabel"),
         ({"power_solver": "augmented-lagrangian"}, fbl.MaxPower(2), "ipopt"),
     ],

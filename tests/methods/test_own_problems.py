@@ -281,3 +281,51 @@ def test_a_baseline_where_the_objective_is_undefined_says_so():
     scenario = CELL.replace(gains=[0.05, 1, 1, 1], objective="proportional-fair")
     with pytest.raises(fbl.InfeasibleError, match=r"undefined.*v\.rate\[0\]"):
         fbl.solve(scenario, "waterfill")
+
+
+def effective_capacity(v, theta):
+    return -np.log(v.error + (1 - v.error) * np.exp(-theta * v.bits))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda v: effective_capacity(v, 0.1).sum(),
+        lambda v: -np.log(1 - (1 - v.error) * (1 - np.exp(-0.1 * v.bits))).sum(),
+    ],
+)
+def test_effective_capacity_matches_an_independent_slsqp(formula):
+    result = fbl.solve(CELL.replace(objective=fbl.Maximize(formula)))
+    assert result.objective == pytest.approx(103.55, abs=5e-3)
+
+
+@pytest.mark.parametrize("method", ["alternating", "equal-power"])
+def test_the_worst_effective_capacity(method):
+    own = fbl.Maximize(lambda v: np.min(effective_capacity(v, 0.05)))
+    assert fbl.solve(fbl.Scenario([1, 2], 1e-5, 100, 200, objective=own), method).objective > 46.83
+
+
+def test_a_product_of_errors():
+    result = fbl.solve(PAYLOADS.replace(objective=fbl.Minimize(lambda v: np.prod(v.error))))
+    assert np.log10(result.objective) == pytest.approx(-117.4786, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "rule", [lambda v: v.error[0] == 0, lambda v: np.all(v.power <= [0, np.inf, np.inf, np.inf])]
+)
+def test_ways_to_silence_a_user(rule):
+    result = fbl.solve(under(rule).replace(objective="sum-rate"))
+    assert result.objective == pytest.approx(4.54202, abs=1e-5)
+
+
+def test_an_answer_that_a_failed_start_beats_is_not_given():
+    def fails_on_many(scenario, error, start):
+        return start if np.count_nonzero(start) == 1 else None
+
+    with pytest.raises(fbl.SolverError, match="better than any answer"):
+        fbl.solve(constrained(fbl.MaxPower(3), scenario=CELL), power_solver=fails_on_many)
+
+
+@pytest.mark.parametrize("formula", [lambda v: -v.rate.sum(), lambda v: (v.rate**2).sum()])
+def test_an_objective_that_wants_negative_rates_ends_quietly(formula):
+    assert fbl.solve(CELL.replace(objective=fbl.Maximize(formula))).objective > 0

@@ -217,3 +217,21 @@ def test_all_of_it_by_file_table_and_flag(cli, tmp_path):
     answer = json.loads(cli("solve", tmp_path / "cell.toml", *options)[1])
     assert answer["blocklength"] == [150, 230]
     assert answer["objective"] == pytest.approx(fbl.solve(right).objective)
+
+
+@pytest.mark.filterwarnings("ignore:A chosen blocklength")
+@pytest.mark.parametrize("longest", [2000, 10**4, 10**9])
+def test_a_range_far_wider_than_needed_changes_nothing(longest):
+    cell = fbl.Scenario([1, 2], 1e-5, 10, fbl.Between(1, longest), constraints=[fbl.MinBits(256)])
+    assert fbl.solve(cell.replace(objective="min-latency")).objective == 215
+    framed = cell.replace(objective="min-power", constraints=[fbl.MinBits(256), frame(400)])
+    assert fbl.solve(framed).blocklength.tolist() == [223, 177]
+    noma = cell.replace(gains=[0.59, 1.8], power_budget=6.3, interference="noma-downlink")
+    noma = noma.replace(objective="max-min-rate", constraints=[frame(377)])
+    assert fbl.solve(noma).objective == pytest.approx(0.7778, abs=1e-4)
+
+
+def test_a_rule_that_no_whole_numbers_meet():
+    rule = fbl.Constraint("half", lambda v: v.blocklength.sum() == 900.5)
+    with pytest.raises(fbl.InfeasibleError, match=r"Proven.*whole numbers"):
+        fbl.solve(constrained(rule, scenario=SHARED))

@@ -1,0 +1,88 @@
+"""The outcome of verifying a whole allocation."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fblmodel.results.tables import frame, plain
+from fblmodel.verification.allocations import Draw
+from fblmodel.verification.report import Report
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_OUTCOMES = {
+    "optimal": "within the tolerance of the proven optimum",
+    "short": "feasible, and beaten by more than the tolerance",
+    "infeasible": "no feasible allocation was given, though one exists",
+    "unproven": "no proof within the time limit",
+    "impossible": "no allocation is feasible, so these do not count",
+}
+_NO_GAP = 1e-12  # smaller gaps are drawn here
+
+
+class AllocationReport(Report):
+    """`counts` has the draws by outcome. Gaps are relative; for an error, in the logarithm."""
+
+    def __init__(self, draws: Sequence[Draw], tolerance: float) -> None:
+        self._draws, self.tolerance = draws, tolerance
+        self.counts = {name: sum(draw.outcome == name for draw in draws) for name in _OUTCOMES}
+        self._gaps = [draw.gap for draw in draws if draw.outcome in ("optimal", "short")]
+        self.mean_gap = float(np.mean(self._gaps)) if self._gaps else np.nan
+        self.worst_gap = max(self._gaps, default=np.nan)
+        self.passed = 0 < self.counts["optimal"] == len(draws) - self.counts["impossible"]
+        faults = [draw for draw in draws if draw.counterexample]
+        self._worst = max(
+            faults, key=lambda draw: np.nan_to_num(draw.gap, nan=np.inf), default=None
+        )
+        self.counterexample = self._worst.counterexample if self._worst else None
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each draw."""
+        return frame(self._draws, Draw._fields).rename_axis("draw")
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("passed", "counts", "mean_gap", "worst_gap", "tolerance", "counterexample")
+        draws = [draw._replace(counterexample="")._asdict() for draw in self._draws]
+        return dict(plain({name: getattr(self, name) for name in names} | {"draws": draws}))
+
+    def plot(self, ax: Any = None) -> Any:
+        """The share of draws within each gap of the optimum. Returns Matplotlib axes."""
+        from fblmodel.results.plotting import axes
+
+        ax, judged = axes(ax), len(self._gaps) + self.counts["infeasible"]
+        gaps = np.sort(np.clip(self._gaps, _NO_GAP, None))
+        end = 3 * max([*gaps[np.isfinite(gaps)], self.tolerance])
+        shares = np.arange(len(gaps) + 1) / max(judged, 1)
+        ax.step(
+            [_NO_GAP / 3, *gaps, end],
+            [*shares, shares[-1]],
+            where="post",
+            color="black",
+            label="Allocation",
+        )
+        ax.axvline(self.tolerance, color="0.5", linestyle="--", label="Tolerance")
+        ax.set(xscale="log", ylim=(-0.03, 1.03), xlabel="Relative gap to the optimum")
+        ax.set_ylabel(f"Share of {judged:,} draws within it")
+        ax.legend(fontsize="x-small")
+        return ax
+
+    def _table(self) -> list[list[str]]:
+        rows = [[name, str(self.counts[name]), meaning] for name, meaning in _OUTCOMES.items()]
+        return [["outcome", "draws", "meaning"], *rows]
+
+    def _remarks(self) -> list[str]:
+        lines = [
+            f"mean gap {self.mean_gap:.1e}, worst {self.worst_gap:.1e}; allowed {self.tolerance:g}"
+        ] * bool(self._gaps)
+        if self._worst and self._worst.detail:
+            lines.append(f"In the first infeasible draw, {self._worst.detail.rstrip('.')}.")
+        if self._worst:
+            return [*lines, "FAILED. The worst counterexample, to paste and run:"]
+        if self.passed:
+            return [*lines, "PASSED."]
+        return [
+            *lines,
+            "NOT SHOWN. No draw refutes it, but not every draw has a proof.",
+        ]

@@ -1,0 +1,59 @@
+"""A user's whole allocation against the proven optimum, on fading draws of their scenario."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.errors import InfeasibleError, SolverError
+from fblmodel.inputs import Array
+from fblmodel.problem.figures import gap, objective
+from fblmodel.problem.problem import Problem
+from fblmodel.problem.scenario import Scenario
+from fblmodel.solving.dispatch import choose, solve_draw
+from fblmodel.steps.own_allocation import call_allocation, objection
+from fblmodel.verification.counterexample import script, solver_code
+
+
+class Draw(NamedTuple):
+    outcome: str  # optimal, short, infeasible, unproven or impossible
+    objective: float = np.nan  # of the allocation
+    optimum: float = np.nan
+    gap: float = np.nan
+    detail: str = ""
+    counterexample: str = ""
+
+
+def judge(
+    scenario: Scenario,
+    gains: Array,
+    function: Callable[..., Any],
+    tolerance: float,
+    time_limit: float,
+) -> Draw:
+    problem = Problem(scenario, gains[None]).draw(0)
+    best, no_point, reason = None, False, ""
+    try:
+        best = solve_draw(problem, *choose(problem, "global", {"time_limit": time_limit}))
+    except (InfeasibleError, SolverError) as error:
+        no_point, reason = getattr(error, "proven", False), str(error)
+    if no_point:
+        return Draw("impossible", detail=reason)
+    returned, fault = None, "it returned None"
+    try:
+        if point := call_allocation(function, problem):
+            returned, fault = tuple(part.tolist() for part in point), objection(problem, point)
+    except SolverError as error:
+        point, fault = None, str(error)
+    shown = "print(allocation(scenario))", 'print(fbl.solve(scenario, "global"))'
+    code = script(problem.scenario, solver_code(function, returned, "allocation"), *shown)
+    if best is None:  # then nothing shows that the allocation could have done better
+        return Draw("unproven", detail=reason)
+    optimum = objective(problem, best.point)
+    if fault or point is None:
+        return Draw("infeasible", optimum=optimum, detail=fault, counterexample=code)
+    shortfall = gap(problem, point, optimum)
+    figures = objective(problem, point), optimum, shortfall
+    if shortfall > tolerance:
+        return Draw("short", *figures, counterexample=code)
+    return Draw("optimal" if best.status == "optimal" else "unproven", *figures)
