@@ -37,6 +37,9 @@ if TYPE_CHECKING:
     from fblmodel.studies.runner import sweep as sweep
     from fblmodel.theory.channel import draw_gains as draw_gains
     from fblmodel.theory.channel import path_gain as path_gain
+    from fblmodel.theory.coding.link import error_probability as error_probability
+    from fblmodel.theory.coding.link import rate_bound as rate_bound
+    from fblmodel.theory.coding.link import required_snr as required_snr
     from fblmodel.theory.rates import rate as rate
     from fblmodel.units import from_db as from_db
     from fblmodel.units import from_dbm as from_dbm
@@ -64,6 +67,7 @@ _EXPORTS = {
     "solving.batch": ("solve_many",),
     "solving.dispatch": ("solve", "solvers"),
     "solving.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
+    "theory.coding.link": ("error_probability", "rate_bound", "required_snr"),
     "theory.rates": ("rate",),
     "results.result": ("Result",),
     "problem.lengths": ("Between",),

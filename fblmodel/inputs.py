@@ -113,6 +113,14 @@ def per_user(field: str, value: Any, within: Range, users: int) -> Array:
     return np.broadcast_to(array, users).copy()
 
 
+def broadcast(arrays: dict[str, Array]) -> list[Array]:
+    try:
+        return list(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"The shapes are {shapes}; they must broadcast together.") from None
+
+
 def check_size(field: str, draws: int, users: int, links: int | None = None) -> None:
     for count, limit, what in (
         (users, MAX_USERS, "users"),

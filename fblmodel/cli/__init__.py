@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from fblmodel.cli import solve, studies, verify
+from fblmodel.cli import link, solve, studies, verify
 from fblmodel.cli.output import tell
 from fblmodel.errors import Error, InfeasibleError, InputError
 
@@ -20,7 +20,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (solve.solve, verify.verify, verify.solvers, studies.sweep, studies.reproduce):
+for command in (
+    solve.solve,
+    verify.verify,
+    link.link,
+    verify.solvers,
+    studies.sweep,
+    studies.reproduce,
+):
     app.command()(command)
 
 

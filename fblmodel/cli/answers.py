@@ -28,11 +28,18 @@ def _in_other_units(answer: Result | BatchResult, request: Request, bits: bool) 
     return extra
 
 
-def show_result(result: Result, request: Request, bits: bool, as_json: bool) -> None:
+def show_result(result: Result, request: Request, bits: bool, as_json: bool, certify: bool) -> None:
+    certificate = {"certificate": result.certify().to_dict("records")} if certify else {}
     if as_json:
-        print_json(result.to_dict() | plain(_in_other_units(result, request, bits)))
+        print_json(result.to_dict() | plain(_in_other_units(result, request, bits) | certificate))
         return
     print(as_text(result, dbm=request.in_watts, bits=bits))
+    if rows := certificate.get("certificate"):
+        cells = (
+            [v if isinstance(v, str) else f"{v:.6g}".replace("nan", "") for v in row.values()]
+            for row in rows
+        )
+        print("\n" + text_table([list(rows[0]), *cells]))
     if result.method != "global":
         print("\nThis is not proven optimal. For the optimum with a proof, use --method global.")
 

@@ -7,6 +7,7 @@ import typer
 from fblmodel.cli import options
 from fblmodel.cli.options import Text, option
 from fblmodel.cli.output import chatter_to_stderr
+from fblmodel.errors import InputError
 
 _METHODS = (
     "alternating, global (proven), paper, exhaustive, or a baseline: waterfill, "
@@ -37,6 +38,9 @@ def solve(
     ] = False,
     jobs: options.Jobs = 1,
     bits: Annotated[bool, typer.Option("--bits", help="Give rates in bits.")] = False,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Hold each rate against the coding bounds.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Choose each user's power and error probability. With no arguments, solves an example."""
@@ -44,6 +48,8 @@ def solve(
     from fblmodel.cli import answers
     from fblmodel.cli.request import read_request
 
+    if certify and draws:
+        raise InputError("--certify takes one scenario; leave out --draws.")
     with chatter_to_stderr():
         request = read_request(given, draws)
         settings = {
@@ -65,7 +71,7 @@ def solve(
             batch = fbl.solve_many(request.scenario, request.draws.gains, method, jobs, **settings)
     request.introduce(as_json)
     if request.draws is None:
-        answers.show_result(result, request, bits, as_json)
+        answers.show_result(result, request, bits, as_json, certify)
         return
     answers.show_batch(batch, request, bits, as_json)
     if batch.messages:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from fblmodel.errors import SolverError
 from fblmodel.language import tree
 from fblmodel.language.atoms import ATOMS
 from fblmodel.language.intervals import Ranges, interval, needs_positive, operand_directions
@@ -18,6 +19,7 @@ from fblmodel.language.smooth import BOTH
 from fblmodel.language.tree import KINKS, Node, Values
 from fblmodel.theory import rates
 
+UNPROVABLE = "unprovable"  # a status
 Ways = frozenset[int]
 Knots = list[float]
 
@@ -29,7 +31,8 @@ _SILENT_T = 37.5
 _BIG = 1e4  # the largest factor on a binary
 _LEAST_UNIT = 1e-2  # of the usual size
 _HUGE = 1e15  # a bound beyond this is none
-_NEAR_POLE, _POLE_DEPTH = 1e-6, 1e4  # in the units of the argument, and of the value
+_NEAR_POLE = 1e-6  # in the argument's unit
+_POLE_DEPTH = 1e4  # far below the logarithm of any float
 _LOG_TAIL = ATOMS["log_tail"]
 
 
@@ -56,6 +59,9 @@ class Envelopes:
         """The tree divided by its size at the reference, and that size."""
         t = [self._t[user] for kind, user in tree.leaves(node) if kind == "t"]
         self._error_unit = float(rates.q_function(min(t))) if is_small and t else 0.0
+        if is_small and t and min(t) > _SILENT_T:
+            t = [min(self._usual["t"])]
+            self._error_unit = float(rates.q_function(t[0]))
         # A silent user's error of 0 would be no scale.
         near = np.where(self._t > _SILENT_T, min(t, default=0), self._t)
         self._reference = {**self._reference, "t": near if is_small else self._t}
@@ -161,23 +167,25 @@ class Envelopes:
         is_logarithm = node[0] != "**"
         positive = is_logarithm or needs_positive(node)
         base, unit = self._named(node[1], argument, 0.0 if positive else -np.inf)
-        # Which way the value goes as the argument nears 0, if it has a pole there.
-        pole = -1 if is_logarithm else int(positive and node[2] < 0)
-        plunge: Any = 0.0
-        if pole in ways and base.lb < _NEAR_POLE and base.ub is not None:
-            # A solver keeps away from a pole. So a switch lets the value go there in its place.
-            near, kept = self._switch(), self._model.helpers.add()
-            kept.bounds = (_NEAR_POLE, max(base.ub, _NEAR_POLE))
-            depth = self._model.helpers.add()
-            depth.bounds = (0, _POLE_DEPTH)
-            self._hold(base <= _NEAR_POLE + base.ub * (1 - near))
-            self._hold(kept >= base)
-            self._hold(kept <= base + _NEAR_POLE * near)
-            self._hold(depth <= _POLE_DEPTH * near)
-            base, plunge = kept, pole * depth * (1 if is_logarithm else _NEAR_POLE ** node[2])
-        if is_logarithm:
-            return math.log(unit) + pyo.log(base) + plunge
-        return unit ** node[2] * (base ** node[2] + plunge)
+        nears_zero = positive and base.lb < _NEAR_POLE
+        if not is_logarithm:
+            if nears_zero and node[2] < 0 and 1 in ways:
+                raise SolverError(
+                    "There is no proof, since the problem could gain from a divisor near 0, where "
+                    "SCIP cannot follow; add a constraint that keeps it away.",
+                    UNPROVABLE,
+                )
+            return unit ** node[2] * base ** node[2]
+        if not (nears_zero and -1 in ways):
+            return math.log(unit) + pyo.log(base)
+        # SCIP keeps away from log 0. So a switch lets the value plunge there in its place.
+        near, kept, depth = self._switch(), self._model.helpers.add(), self._model.helpers.add()
+        kept.bounds, depth.bounds = (_NEAR_POLE, None), (0, _POLE_DEPTH)
+        self._hold(near * (base - _NEAR_POLE) <= 0)
+        self._hold(kept >= base)
+        self._hold(kept <= base + _NEAR_POLE * near)
+        self._hold(depth <= _POLE_DEPTH * near)
+        return math.log(unit) + pyo.log(kept) - depth
 
     def _t_points(self, node: Node) -> list[float]:
         """Where to put tangents: close together around the reference, and all along t."""

@@ -29,6 +29,7 @@ from fblmodel.theory import rates
 
 _LAST_T = float(rates.q_inverse(rates.LEAST_ERROR))
 _ROUNDING = 1e-8  # ten times what SCIP takes for 0
+_LEAST_POWER = 1e-2  # of the usual power, as a unit
 _TRACE = 1e-7  # of the reference's power; less is silence
 
 
@@ -63,7 +64,9 @@ class GlobalModel:
 
         self.model = m = pyo.ConcreteModel("GlobalModel")
         m.rows = pyo.ConstraintList()
-        self._power_unit = reference.power.sum() or problem.budget
+        self._power_unit = (
+            max(reference.power.sum(), _LEAST_POWER * usual.power.sum()) or problem.budget
+        )
         self._envelopes = envelopes = Envelopes(
             m, self._add_users(m), values, usual_values, self._range, knots
         )
@@ -170,7 +173,7 @@ class GlobalModel:
 
     def _add_power(self, m: Any, i: int, need: float, per_share: float) -> None:
         problem, reach = self._problem, self._reach
-        able = reach.able[i] and need <= reach.limit[i] * (1 + 1e-9)
+        able = reach.able[i] and not reach.barred[i] and need <= reach.limit[i] * (1 + 1e-9)
         most = float(reach.limit[i] * able / self._power_unit)
         gain = float(problem.full_snr[i] * per_share)
         m.share[i].bounds, m.snr[i].bounds = (0, most), (0, gain * most)

@@ -16,6 +16,7 @@ from fblmodel.language.atoms import ATOMS
 from fblmodel.language.intervals import interval, needs_positive
 from fblmodel.language.tree import KINKS, Node, Values
 
+_MODEST = 1e4  # a sum that can exceed its constant by more is not near that constant
 _UNDOES = {"log": "exp", "log1p": "expm1", "expm1": "log1p"}
 
 
@@ -107,7 +108,8 @@ def _relative_logarithm(part: Sum) -> Sum | None:
     if not part.constant or not vanishes(part.varying.node):
         return None
     relative = part.varying.times(1 / part.constant)
-    return _atom("log1p", relative) if interval(relative.node)[0] >= -1 else None
+    low, high = interval(relative.node)
+    return _atom("log1p", relative) if -1 <= low <= high <= _MODEST else None
 
 
 def _from_logarithm(constant: float, logarithm: Sum) -> Sum:
@@ -152,8 +154,9 @@ def _atom(name: str, argument: Sum) -> Sum:
     if name == "exp" and vanishes(argument.varying.node):
         return _from_logarithm(float(np.exp(argument.constant)), argument.varying)
     if name == "log" and argument.constant > 0 and vanishes(argument.varying.node):
-        relative = _atom("log1p", argument.varying.times(1 / argument.constant))
-        return total([Sum(math.log(argument.constant), {}), relative])
+        relative = argument.varying.times(1 / argument.constant)
+        if interval(relative.node)[1] <= _MODEST:
+            return total([Sum(math.log(argument.constant), {}), _atom("log1p", relative)])
     if name == "log" and factor > 0:
         return Sum(math.log(factor), {("log", term): 1.0})
     return _term((name, argument.node))

@@ -72,7 +72,7 @@ class _Proof:
         except SolverError as failure:
             if self.best is None:
                 raise
-            status = "time_limit" if failure.status == "time_limit" else status
+            status = "time_limit" if failure.status == "time_limit" else "converged"
             notes = (str(failure),)
         if self.best is None and self.failure and suspicion(problem):
             raise SolverError(f"No optimum was found.{suspicion(problem)}") from self.failure

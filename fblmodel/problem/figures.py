@@ -110,7 +110,7 @@ def gap(problem: Problem, point: Allocation, better: float) -> float:
     difference = max(problem.sense * (better - own), 0.0)
     if not problem.is_tradeoff and is_error_like(problem) and np.sign(better) == np.sign(own) != 0:
         return lead(problem, better, own)
-    return difference / (max(abs(own), _NEAR_ZERO * score_size(problem, point)) or 1.0)
+    return difference / (max(abs(own), min(_NEAR_ZERO * score_size(problem, point), 1.0)) or 1.0)
 
 
 def is_error_like(problem: Problem) -> bool:

@@ -13,6 +13,10 @@ from fblmodel.problem import causes
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.ranges import Reach
 
+_DOMAIN = (
+    " What is under a logarithm or a root must be positive, and so must a divisor with a rate."
+)
+
 
 def infeasible(
     problem: Problem,
@@ -27,9 +31,10 @@ def infeasible(
     labels = [problem.labels[i] for i in (named if users is None else np.flatnonzero(users))]
     listed = ", ".join(labels[:12]) + (f" and {len(labels) - 12} more" if len(labels) > 12 else "")
     whom = f" on user{'s' * (len(labels) > 1)} {listed}" if labels else ""
+    hint = _DOMAIN * any(relation in problem.domain for relation in relations)
     verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
     return InfeasibleError(
-        f"{verdict}: {quoted_names(relations)}{whom}: {reason}.",
+        f"{verdict}: {quoted_names(relations) or 'the problem'}{whom}: {reason}.{hint}",
         proven,
         list(dict.fromkeys(relation.name for relation in relations)),
         labels,

@@ -60,6 +60,12 @@ class Reach:
             return problem.bounds.floor > 0
         return np.asarray((problem.bounds.floor > 0) | self._rules_out(nobody, all_but_one))
 
+    @cached_property
+    def barred(self) -> Mask:
+        """The users that some rule forbids to have power."""
+        alone = np.eye(self._problem.users, dtype=bool)
+        return np.asarray(self._rules_out(alone, np.ones_like(alone)))
+
     def least_power(self, sets: Mask) -> Array:
         """With which these users meet their floors together; ∞ where interference forbids it."""
         problem, alone = self._problem, np.where(sets, self.need, 0.0)

@@ -94,6 +94,17 @@ class Result:
         }
         return frame({"user": self.scenario.labels, **columns})
 
+    def certify(self) -> "DataFrame":
+        """A row for each served user: its bits a packet against the coding bounds, and a verdict.
+
+        The bounds are for the complex AWGN channel, the average error, and codewords that each
+        have at most the user's energy.
+        """
+        from fblmodel.results.certificate import Certified, certified
+
+        rows = list(certified(Problem(self.scenario), point_of(self)))
+        return frame(rows, Certified._fields)
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values that strict JSON can hold: NaN and ∞ become None."""
         fields = {name: getattr(self, name) for name in (*FIGURES, "method", "solvers", "notes")}

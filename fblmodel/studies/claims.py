@@ -15,10 +15,12 @@ from fblmodel.solving.batch import solve_quietly
 from fblmodel.steps.cross_check import ERROR_TOLERANCE
 from fblmodel.studies.summary import interval
 from fblmodel.theory import rates
+from fblmodel.theory.coding.link import rate_bound
 from fblmodel.theory.theorem import printed
 
 LOCAL_MINMAX = "local-power-minmax"
 _CLOSE = 0.05  # our reading of "close", "almost" and, beyond it, "considerable"
+_CERTIFIED_DRAWS = 300
 _SLOW_SHARE = 5  # the paper's own steps run on one draw in this many
 
 Claim = tuple[str, str, str, Any]  # the claim, our test of it, what we measure, whether it holds
@@ -62,6 +64,7 @@ def _at_the_setting(
         f"it differs in {wrong:.1%} of {len(gains):,} draws",
         wrong == 0,
     )
+    yield _achievability(scenario, best)
     proven = int((best.status == "optimal").sum())
     yield (
         "The global optimum is out of computational reach",
@@ -100,6 +103,22 @@ def _at_the_setting(
             f"it gains {listed} ({len(proposed):,} draws)",
             round(max(readings.values()), 2) >= 0.66,
         )
+
+
+def _achievability(scenario: Scenario, best: BatchResult) -> Claim:
+    served = best.served[:_CERTIFIED_DRAWS]
+    rate, *link = (array[:_CERTIFIED_DRAWS][served] for array in (best.rate, best.snr, best.error))
+    above = {
+        kind: np.mean(rate > rate_bound(link[0], link[1], scenario.blocklength, kind))
+        for kind in ("random-coding", "sphere-packing")
+    }
+    return (
+        "The paper's rate is achievable",
+        "no served user of the optimum has a rate above the random-coding bound",
+        f"{above['random-coding']:.0%} of {len(rate):,} users are above it, and "
+        f"{above['sphere-packing']:.0%} above sphere packing",
+        above["random-coding"] == 0,
+    )
 
 
 def _gains_over(proposed: BatchResult, baseline: BatchResult) -> dict[str, float]:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
 from fblmodel import inputs
-from fblmodel.errors import InputError
 from fblmodel.theory.dispersions import DISPERSIONS, Dispersion
 
 LEAST_ERROR = 1e-315  # of a user with power; a smaller float has too few digits
@@ -90,11 +89,5 @@ def rate(
     x = inputs.numbers("snr", snr, inputs.GAIN)
     epsilon = inputs.numbers("error", error, inputs.PROBABILITY)
     length = inputs.numbers("blocklength", blocklength, inputs.BLOCKLENGTH)
-    try:
-        np.broadcast_shapes(x.shape, epsilon.shape, length.shape)
-    except ValueError:
-        raise InputError(
-            f"snr, error and blocklength have shapes {x.shape}, {epsilon.shape} and "
-            f"{length.shape}; they must broadcast together."
-        ) from None
+    inputs.broadcast({"snr": x, "error": epsilon, "blocklength": length})
     return two_term(x, backoff(epsilon, length), kind) + term(length)

@@ -60,7 +60,7 @@ class AllocationReport(Report):
             [*shares, shares[-1]],
             where="post",
             color="black",
-            label="Allocation",
+            label=f"Allocation ({self.counts['infeasible']} infeasible)",
         )
         ax.axvline(self.tolerance, color="0.5", linestyle="--", label="Tolerance")
         ax.set(xscale="log", ylim=(-0.03, 1.03), xlabel="Relative gap to the optimum")
@@ -76,12 +76,20 @@ class AllocationReport(Report):
         lines = [
             f"mean gap {self.mean_gap:.1e}, worst {self.worst_gap:.1e}; allowed {self.tolerance:g}"
         ] * bool(self._gaps)
+        lines += ["A gap is relative; for an error, it is that of the logarithm."] * bool(
+            self._gaps
+        )
+        lines += [
+            draw.detail for draw in self._draws if draw.outcome == "unproven" and draw.detail
+        ][:1]
         if self._worst and self._worst.detail:
             lines.append(f"In the first infeasible draw, {self._worst.detail.rstrip('.')}.")
         if self._worst:
             return [*lines, "FAILED. The worst counterexample, to paste and run:"]
         if self.passed:
             return [*lines, "PASSED."]
+        if not self.counts["unproven"]:
+            return [*lines, "NOT SHOWN. No draw has a feasible allocation, so nothing was tested."]
         return [
             *lines,
             "NOT SHOWN. No draw refutes it, but not every draw has a proof.",

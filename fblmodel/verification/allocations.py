@@ -7,12 +7,14 @@ import numpy as np
 
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.inputs import Array
-from fblmodel.problem.figures import gap, objective
+from fblmodel.problem.figures import gap, lead, objective
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.solving.dispatch import choose, solve_draw
 from fblmodel.steps.own_allocation import call_allocation, objection
 from fblmodel.verification.counterexample import script, solver_code
+
+_REFUTED = "The allocation is feasible to 1e-6 and beats the proof, which cannot be trusted here."
 
 
 class Draw(NamedTuple):
@@ -37,8 +39,6 @@ def judge(
         best = solve_draw(problem, *choose(problem, "global", {"time_limit": time_limit}))
     except (InfeasibleError, SolverError) as error:
         no_point, reason = getattr(error, "proven", False), str(error)
-    if no_point:
-        return Draw("impossible", detail=reason)
     returned, fault = None, "it returned None"
     try:
         if point := call_allocation(function, problem):
@@ -47,8 +47,10 @@ def judge(
         point, fault = None, str(error)
     shown = "print(allocation(scenario))", 'print(fbl.solve(scenario, "global"))'
     code = script(problem.scenario, solver_code(function, returned, "allocation"), *shown)
+    if best is None and no_point and fault:
+        return Draw("impossible", detail=reason)
     if best is None:  # then nothing shows that the allocation could have done better
-        return Draw("unproven", detail=reason)
+        return Draw("unproven", detail=_REFUTED if no_point else reason)
     optimum = objective(problem, best.point)
     if fault or point is None:
         return Draw("infeasible", optimum=optimum, detail=fault, counterexample=code)
@@ -56,4 +58,8 @@ def judge(
     figures = objective(problem, point), optimum, shortfall
     if shortfall > tolerance:
         return Draw("short", *figures, counterexample=code)
+    if best.bound is not None and lead(problem, figures[0], best.bound) > tolerance < gap(
+        problem, best.point, figures[0]
+    ):
+        return Draw("unproven", *figures, detail=_REFUTED)
     return Draw("optimal" if best.status == "optimal" else "unproven", *figures)

@@ -9,7 +9,7 @@ from typing import Any
 import cvxpy as cp
 
 from fblsolvers.background import interruptibly
-from fblsolvers.outcome import Outcome, Status
+from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
 
 # CVXPY's compiled form grows as parameters × variables. Past this, compiling anew is cheaper.
@@ -107,7 +107,7 @@ def _solve_in_stages(
 
     def run() -> Any:
         if deadline is not None and features.time_option:
-            left = max(deadline - time.perf_counter(), 1e-9)  # 0 means "none" to SCS
+            left = seconds_until(deadline)
             settings[features.time_option] = min(left, settings.get(features.time_option, left))
         return chain.solve_via_data(problem, data, False, verbose, settings)
 

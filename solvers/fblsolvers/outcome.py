@@ -18,6 +18,11 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+def seconds_until(deadline: float) -> float:
+    """Within what every solver takes: 0 means "no limit" to some, and 1e30 is invalid."""
+    return min(max(deadline - time.perf_counter(), 1e-9), 1e6)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """How a solve ended. Read the model's variables only if `has_point`."""

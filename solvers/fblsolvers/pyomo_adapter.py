@@ -14,7 +14,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 
 from fblsolvers.casadi_ipopt import CasadiIpopt
-from fblsolvers.outcome import Outcome, Status
+from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
 
 # Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
@@ -70,7 +70,7 @@ class PyomoSolver:
         run = self._solve_current if self._is_current else self._solve_classic
         # Pyomo's own interfaces swap the standard streams, and share one stack of temporary files.
         with nullcontext() if isinstance(self._solver, CasadiIpopt) else PROCESS_STATE:
-            left = None if deadline is None else max(deadline - time.perf_counter(), 1e-9)
+            left = None if deadline is None else seconds_until(deadline)
             try:
                 outcome = run(model, options, left)
             except Exception as error:

@@ -109,3 +109,32 @@ def test_a_sweep_proves_only_when_asked():
     assert set(fbl.sweep(scenario, "power_db", [10], **study).scheme) == {"alternating"}
     table = fbl.sweep(scenario, "power_db", [10], ["global"], **study)
     assert (set(table.scheme), set(table.reference)) == ({"alternating", "global"}, {"alternating"})
+
+
+def test_a_spike_that_scip_cannot_see_leaves_the_proof_open():
+    spike = fbl.Maximize(lambda v: 1e-9 / ((v.power[0] - 7.3) ** 2 + 1e-12) + v.rate[1])
+    result = fbl.solve(PAIR.replace(objective=spike), "global")
+    assert result.status == "converged"
+    assert result.bound > 1000
+    assert "divisor near 0" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        under(lambda v: v.error[0] == 0, objective="sum-rate"),
+        fbl.Scenario(
+            [1],
+            1e-3,
+            10,
+            200,
+            objective=fbl.Maximize(lambda v: v.rate[0] - 0.1 * np.log(v.error[0] + 1e-30)),
+        ),
+    ],
+)
+def test_errors_at_or_near_zero(scenario):
+    result = fbl.solve(
+        scenario, "global", time_limit=20 if len(scenario.gains) == 1 else 1e30, node_limit=300
+    )
+    assert result.objective == pytest.approx(fbl.solve(scenario).objective)
+    assert result.status == "optimal" or len(scenario.gains) == 1

@@ -1,0 +1,65 @@
+"""An allocation against the coding bounds."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fblmodel.problem.figures import measure
+from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.theory.coding.link import CHECKED, rate_bound
+
+
+class Certified(NamedTuple):
+    """In bits a packet. NaN where a bound does not hold, or has not been checked."""
+
+    user: str
+    reported_bits: float  # of `result.rate`
+    two_term_bits: float  # `result.bits`, which payloads count
+    achievable_bits: float  # by random coding
+    converse_bits: float  # by sphere packing
+    safe_bits: float  # the whole number that some code carries
+    verdict: str  # on the reported bits: achievable, open or impossible
+    assumes: str
+
+
+def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
+    figures = measure(problem, point)
+    is_interfered = np.broadcast_to(problem.noise_rise(point.power) > 1, problem.users)
+    is_noma = isinstance(problem.scenario.interference, str)
+    for user in np.flatnonzero(figures.served).tolist():
+        link = {
+            "snr": figures.snr[user],
+            "error": point.error[user],
+            "blocklength": point.blocklength[user],
+        }
+        per_nat = link["blocklength"] / np.log(2)
+        outside = [name for name, value in link.items() if not CHECKED[name].test(value)]
+        assumptions = [f"no bounds: {name} is outside their checked range" for name in outside]
+        achievable = converse = np.nan
+        if not outside:
+            achievable = per_nat * rate_bound(**link, kind="random-coding")
+            assumptions += ["cancellation is perfect"] * is_noma
+            if is_interfered[user]:  # a receiver may do better than to take it for noise
+                assumptions.append("interference is Gaussian noise; no converse holds")
+            else:
+                converse = per_nat * rate_bound(**link, kind="sphere-packing")
+        reported = per_nat * figures.rate[user]
+        verdict = (
+            "achievable"
+            if reported <= achievable
+            else "impossible"
+            if reported > converse
+            else "open"
+        )
+        safe, assumes = np.floor(achievable), "; ".join(assumptions)
+        yield Certified(
+            problem.labels[user],
+            reported,
+            figures.bits[user],
+            achievable,
+            converse,
+            safe,
+            verdict,
+            assumes,
+        )

@@ -1,0 +1,154 @@
+"""One link's rate, SNR, error or blocklength: by the normal approximation, or by a bound."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+from fblmodel.inputs import Array, Range
+from fblmodel.theory import rates
+from fblmodel.theory.coding.meta_converse import meta_converse
+from fblmodel.theory.coding.shannon import random_coding, sphere_packing
+from fblmodel.theory.dispersions import AWGN
+
+NORMAL = "normal"
+BOUNDS = {
+    "random-coding": random_coding,
+    "sphere-packing": sphere_packing,
+    "meta-converse": meta_converse,
+}
+KINDS = (NORMAL, *BOUNDS)
+
+_SNRS, _ERRORS, _LENGTHS = (1e-2, 1e5), (1e-15, 0.4), (10, 100_000)
+_ROUNDING = 1e-9  # relative, at an end of a range
+
+
+def _checked_range(what: str, ends: tuple[float, float]) -> Range:
+    low, high = ends[0] * (1 - _ROUNDING), ends[1] * (1 + _ROUNDING)
+    return Range(
+        f"{what}, where the coding bounds have been checked", lambda x: (x >= low) & (x <= high)
+    )
+
+
+CHECKED = {
+    "snr": _checked_range("a linear SNR from 0.01 to 1e5 (−20 to 50 dB)", _SNRS),
+    "error": _checked_range("from 1e-15 to 0.4", _ERRORS),
+    "blocklength": _checked_range("from 10 to 100,000", _LENGTHS),
+}
+_LEGAL = {
+    "snr": inputs.POWER,
+    "error": inputs.CAP,
+    "blocklength": inputs.BLOCKLENGTH,
+    "bits": inputs.POSITIVE,
+}
+_CARRIED = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
+
+
+def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
+    inputs.choice("kind", kind, KINDS)
+    arrays = [inputs.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
+    for name in given.keys() & CHECKED if kind != NORMAL else ():
+        inputs.numbers(name, given[name], CHECKED[name])
+    return inputs.broadcast(dict(zip(given, arrays, strict=True)))
+
+
+def _each(function: Callable[..., float], *arrays: Array) -> Any:
+    values = [
+        function(*point)
+        for point in zip(*(array.ravel().tolist() for array in arrays), strict=True)
+    ]
+    return np.reshape(values, arrays[0].shape)[()]
+
+
+def rate_bound(snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: str) -> Any:
+    """log M / L on the complex AWGN channel, in nats per channel use. Arguments broadcast.
+
+    "random-coding" is achieved by some code whose codewords each have the energy L · snr.
+    "sphere-packing" and the looser "meta-converse" are beaten by no code whose codewords each have
+    at most that energy. All three are for the average error probability over the codewords.
+    "normal" is the two-term approximation. `snr` is linear.
+    """
+    x, epsilon, length = _arguments(kind, snr=snr, error=error, blocklength=blocklength)
+    if kind == NORMAL:
+        return rates.two_term(x, rates.backoff(epsilon, length), AWGN)
+    return _each(BOUNDS[kind], x, epsilon, length) / length
+
+
+def required_snr(
+    bits: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: str = NORMAL
+) -> Any:
+    """The linear SNR at which `rate_bound` of this kind carries `bits`. Arguments broadcast.
+
+    By "random-coding" it is enough, with every codeword at that SNR. By a converse, less is too
+    little for any code with no codeword above it. The error is the average over the codewords.
+    """
+    k, epsilon, length = _arguments(kind, bits=bits, error=error, blocklength=blocklength)
+    if kind == NORMAL:
+        floor = inputs.numbers("bits per channel use", k / length, _CARRIED) * np.log(2)
+        return rates.least_snr(floor, rates.backoff(epsilon, length), AWGN)
+
+    def one(bits: float, error: float, length: float) -> float:
+        return _inverse(
+            lambda x: BOUNDS[kind](x, error, length), bits, _SNRS, f"By {kind}, the SNR", "snr"
+        )
+
+    return _each(one, k, epsilon, length)
+
+
+def error_probability(
+    snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: str = NORMAL
+) -> Any:
+    """The average error at which `rate_bound` of this kind carries `bits`. Arguments broadcast.
+
+    By "random-coding" some code does as well, with every codeword at this linear SNR. By a
+    converse, no code with no codeword above it does better.
+    """
+    x, k, length = _arguments(kind, snr=snr, bits=bits, blocklength=blocklength)
+    if kind == NORMAL:
+        return rates.q_function(
+            (np.log1p(x) - k * np.log(2) / length) * np.sqrt(length) / AWGN.root(x)
+        )[()]
+
+    def one(snr: float, bits: float, length: float) -> float:
+        return _inverse(
+            lambda e: BOUNDS[kind](snr, e, length), bits, _ERRORS, f"By {kind}, the error", "error"
+        )
+
+    return _each(one, x, k, length)
+
+
+def least_blocklength(snr: float, bits: float, error: float, kind: str) -> int:
+    """The shortest packet with which `rate_bound` of this kind carries `bits`."""
+    _arguments(kind, snr=snr, bits=bits, error=error)
+    low, high = (1, 10**9) if kind == NORMAL else _LENGTHS
+
+    def carries(length: int) -> bool:
+        return bool(length * rate_bound(snr, error, length, kind) >= bits * np.log(2))
+
+    if not carries(high) or (kind != NORMAL and carries(low)):
+        side = f"at most {low}" if carries(high) else f"above {high:,}"
+        raise InputError(f"By {kind}, the blocklength is {side}, outside the checked range.")
+    return low + bisect_left(range(low, high), True, key=carries)
+
+
+def _inverse(
+    nats: Callable[[float], float], bits: float, ends: tuple[float, float], what: str, name: str
+) -> float:
+    """The argument at which a rising log M is `bits`. Both are compared in logarithms."""
+
+    def miss(logarithm: float) -> float:
+        return float(np.log(nats(np.exp(logarithm)) / (bits * np.log(2))))
+
+    low, high = np.log(ends)
+    at_low, at_high = miss(low), miss(high)
+    if at_low > _ROUNDING or at_high < -_ROUNDING:
+        side = f"below {ends[0]:g}" if at_low > 0 else f"above {ends[1]:g}"
+        raise InputError(f"{what} for {bits:g} bits is {side}; it must be {CHECKED[name].allowed}.")
+    if at_low >= 0 or at_high <= 0:
+        return ends[at_high <= 0]
+    return float(np.exp(brentq(miss, low, high, xtol=1e-11)))
