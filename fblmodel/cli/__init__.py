@@ -4,19 +4,20 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from fblmodel.cli import link, solve, studies, verify
 from fblmodel.cli.output import tell
 from fblmodel.errors import Error, InfeasibleError, InputError
+from fblsolvers.catalog import Package
 
 app = typer.Typer(
     help="Power and error-probability allocation for short packets.\n\n"
     "Exit codes: 0 done, 1 a solver or a check failed, 2 bad input, 3 infeasible.",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
@@ -29,6 +30,22 @@ for command in (
     studies.reproduce,
 ):
     app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fblmodel {Package('fblmodel').version}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -19,7 +19,7 @@ _ROWS_SHOWN = 20
 _COEFFICIENTS = "The draws are complex coefficients h; the gains are |h|²."
 
 
-def _in_other_units(answer: Result | BatchResult, request: Request, bits: bool) -> dict[str, Any]:
+def in_other_units(answer: Result | BatchResult, request: Request, bits: bool) -> dict[str, Any]:
     """Extra keys, so that a key never changes its unit."""
     extra = {"power_dbm": to_dbm(answer.power)} if request.in_watts else {}
     if bits:
@@ -31,7 +31,7 @@ def _in_other_units(answer: Result | BatchResult, request: Request, bits: bool) 
 def show_result(result: Result, request: Request, bits: bool, as_json: bool, certify: bool) -> None:
     certificate = {"certificate": result.certify().to_dict("records")} if certify else {}
     if as_json:
-        print_json(result.to_dict() | plain(_in_other_units(result, request, bits) | certificate))
+        print_json(result.to_dict() | plain(in_other_units(result, request, bits) | certificate))
         return
     print(as_text(result, dbm=request.in_watts, bits=bits))
     if rows := certificate.get("certificate"):
@@ -71,14 +71,14 @@ def show_batch(batch: BatchResult, request: Request, bits: bool, as_json: bool) 
             f"and the mean throughput {np.nanmean(batch.throughput) * factor:.6f} {unit} per "
             "channel use."
         )
-    print(*notes, "--json gives every draw and every user.", sep="\n")
+    print(*notes, "--out FILE or --json gives every draw and every user.", sep="\n")
 
 
 def _records(
     batch: BatchResult, request: Request, bits: bool, notes: list[str]
 ) -> Iterator[dict[str, Any]]:
     columns = {name: getattr(batch, name) for name in FIGURES}
-    columns |= _in_other_units(batch, request, bits)
+    columns |= in_other_units(batch, request, bits)
     common = {"names": batch.scenario.labels, "method": batch.method}
     for draw in range(len(batch)):
         record = {

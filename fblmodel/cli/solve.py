@@ -1,5 +1,6 @@
 """`fblmodel solve`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,7 +21,7 @@ _Pairs = Annotated[list[str] | None, option("Passed to that solver; may be repea
 def solve(
     given: dict[str, str],
     draws: Annotated[
-        Text, option("Solve each row of gains: CSV, TSV, xlsx, .npy, .mat.", "FILE")
+        Text, option("Solve each row of gains in a table or an array file.", "FILE")
     ] = None,
     method: Annotated[str, typer.Option(help=_METHODS, metavar="M")] = "alternating",
     error_solver: options.ErrorSolver = None,
@@ -38,6 +39,9 @@ def solve(
     ] = False,
     jobs: options.Jobs = 1,
     bits: Annotated[bool, typer.Option("--bits", help="Give rates in bits.")] = False,
+    out: Annotated[
+        Path | None, option("Also write the allocation: .csv, .xlsx, .json or .mat.", "FILE")
+    ] = None,
     certify: Annotated[
         bool, typer.Option("--certify", help="Hold each rate against the coding bounds.")
     ] = False,
@@ -47,11 +51,16 @@ def solve(
     import fblmodel as fbl
     from fblmodel.cli import answers
     from fblmodel.cli.request import read_request
+    from fblmodel.results.export import check_target, export
 
     if certify and draws:
         raise InputError("--certify takes one scenario; leave out --draws.")
     with chatter_to_stderr():
         request = read_request(given, draws)
+        if out:
+            read = [Path(name) for name in (given.get("file"), given.get("users"), draws) if name]
+            count = 1 if request.draws is None else len(request.draws.gains)
+            check_target(out, read, count * len(request.scenario.gains))
         settings = {
             "error_solver": options.solver(error_solver),
             "power_solver": options.solver(power_solver),
@@ -68,7 +77,12 @@ def solve(
         if request.draws is None:
             result = fbl.solve(request.scenario, method, **settings)
         else:
-            batch = fbl.solve_many(request.scenario, request.draws.gains, method, jobs, **settings)
+            batch = fbl.solve_many(
+                request.scenario, request.draws.gains, method, jobs, progress=True, **settings
+            )
+    if out:
+        answer = result if request.draws is None else batch
+        export(answer, out, answers.in_other_units(answer, request, bits))
     request.introduce(as_json)
     if request.draws is None:
         answers.show_result(result, request, bits, as_json, certify)

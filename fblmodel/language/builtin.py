@@ -10,12 +10,14 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.language.rule import Constraint
 from fblmodel.language.vectors import Variables
+from fblmodel.naming import labels_of, order
 
 Users = Iterable[int | str] | int | str | None
 
 
 class _GroupConstraint(Constraint):
-    def __init__(self, users: Users, name: str | None) -> None:
+    def __init__(self, users: Users, name: str | None, levels: Any = None) -> None:
+        self._labels = labels_of(levels)
         super().__init__(name or type(self).__name__, self._rule)
         self.users = None if users is None else self._checked(users)
 
@@ -32,7 +34,7 @@ class _GroupConstraint(Constraint):
         return listed
 
     def __repr__(self) -> str:
-        fields = {key: value for key, value in vars(self).items() if key != "rule"}
+        fields = {key: value for key, value in vars(self).items() if key not in ("rule", "_labels")}
         shown = (
             f"{key}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
             for key, value in fields.items()
@@ -51,6 +53,10 @@ class _GroupConstraint(Constraint):
     def _paired(self, vector: Any, field: str, within: inputs.Range) -> Any:
         group = self._group(vector)
         values = inputs.per_user(field, getattr(self, field), within, len(group))
+        names = [vector.labels[symbol.node[1]] for symbol in group]
+        is_named = vector.labels != tuple(map(str, range(len(vector))))
+        if places := order(field, self._labels, names if is_named else None):
+            values = values[places]
         return zip(group, values, strict=True)
 
 
@@ -59,7 +65,7 @@ class MinRate(_GroupConstraint):
 
     def __init__(self, rate: ArrayLike, users: Users = None, name: str | None = None) -> None:
         self.rate = inputs.numbers("MinRate's rate", rate, inputs.NONNEGATIVE).copy()
-        super().__init__(users, name)
+        super().__init__(users, name, rate)
 
     def _rule(self, v: Variables) -> Any:
         pairs = self._paired(v.rate, "rate", inputs.NONNEGATIVE)
@@ -71,7 +77,7 @@ class MinBits(_GroupConstraint):
 
     def __init__(self, bits: ArrayLike, users: Users = None, name: str | None = None) -> None:
         self.bits = inputs.numbers("MinBits's bits", bits, inputs.NONNEGATIVE).copy()
-        super().__init__(users, name)
+        super().__init__(users, name, bits)
 
     def _rule(self, v: Variables) -> Any:
         pairs = self._paired(v.bits, "bits", inputs.NONNEGATIVE)
@@ -83,7 +89,7 @@ class MaxPower(_GroupConstraint):
 
     def __init__(self, power: ArrayLike, users: Users = None, name: str | None = None) -> None:
         self.power = inputs.numbers("MaxPower's power", power, inputs.POWER_LIMIT).copy()
-        super().__init__(users, name)
+        super().__init__(users, name, power)
 
     def _rule(self, v: Variables) -> Any:
         pairs = self._paired(v.power, "power", inputs.POWER_LIMIT)
@@ -98,7 +104,7 @@ class MaxWeightedPower(_GroupConstraint):
     ) -> None:
         self.limit = inputs.number("MaxWeightedPower's limit", limit, inputs.POWER)
         self.weights = inputs.numbers("MaxWeightedPower's weights", weights, inputs.GAIN).copy()
-        super().__init__(users, name)
+        super().__init__(users, name, weights)
 
     def _rule(self, v: Variables) -> Any:
         pairs = self._paired(v.power, "weights", inputs.GAIN)

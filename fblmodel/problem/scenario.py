@@ -19,6 +19,7 @@ from fblmodel.language.objectives import NAMED, TRADEOFF, Objective
 from fblmodel.language.relation import Relation
 from fblmodel.language.rule import Constraint, trace
 from fblmodel.language.tree import Node
+from fblmodel.naming import by_name, labels_of, order
 from fblmodel.problem.lengths import Between, checked_blocklength, length_range, warn_if_short
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.interference import NOMA, noise_rise
@@ -90,7 +91,17 @@ class Scenario:
         priorities: ArrayLike | None = None,
         circuit_power: float = 0.0,
     ) -> None:
-        checked = _checked_gains(gains)
+        names = _checked_names(names, len(_checked_gains(gains)))
+        checked = _checked_gains(by_name("gains", gains, names))
+        users = names or labels_of(gains)
+        max_error = by_name("max_error", max_error, users)
+        blocklength = by_name("blocklength", blocklength, users)
+        priorities = by_name("priorities", priorities, users)
+        if labels_of(interference):  # its rows too
+            places = order("interference", labels_of(interference.T), users)  # type: ignore[union-attr]
+            interference = np.asarray(by_name("interference", interference, users))[
+                places or slice(None)
+            ]
         vars(self).update(
             gains=_read_only(checked),
             max_error=_read_only(inputs.per_user("max_error", max_error, inputs.CAP, len(checked))),
@@ -98,7 +109,7 @@ class Scenario:
             blocklength=checked_blocklength(blocklength, len(checked)),
             weight=inputs.number("weight", weight, inputs.WEIGHT),
             noise_power=inputs.number("noise_power", noise_power, inputs.POWER),
-            names=_checked_names(names, len(checked)),
+            names=names,
             constraints=_checked_constraints(constraints),
             objective=_checked_objective(objective),
             interference=_checked_interference(interference, len(checked)),

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fblmodel import inputs
 from fblmodel.inputs import Array, Mask
 from fblmodel.problem.scenario import Scenario
+from fblmodel.results.result import BY_USER
 from fblmodel.results.tables import frame
 
 if TYPE_CHECKING:
@@ -45,8 +47,14 @@ class BatchResult:
     def __len__(self) -> int:
         return len(self.objective)
 
-    def to_frame(self) -> "DataFrame":
-        """A row for each draw."""
+    def to_frame(self, by: str = "draw") -> "DataFrame":
+        """A row for each draw; or by="user", for each user in each draw."""
+        if inputs.choice("by", by, ("draw", "user")) == "user":
+            draws, users = self.power.shape
+            keys = {"draw": np.arange(draws).repeat(users), "user": self.scenario.labels * draws}
+            own = {name: np.ravel(getattr(self, name)) for name in BY_USER}
+            shared = {name: getattr(self, name).repeat(users) for name in ("objective", "status")}
+            return frame(keys | own | shared)
         columns = {**metrics(self), "status": self.status}
         columns |= {
             n: getattr(self, n) for n in ("upper_bound", "bound") if getattr(self, n) is not None

@@ -26,7 +26,7 @@ FIGURES = (
     *("sum_rate", "throughput", "paper_throughput", "status", "upper_bound"),
     *("bound", "blocklength", "two_term_rate", "bits"),
 )
-_AS_RULES_SEE = ("two_term_rate", "bits", "blocklength")
+BY_USER = ("power", "snr", "error", "rate", "served", "two_term_rate", "bits", "blocklength")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,10 +88,7 @@ class Result:
 
     def to_frame(self) -> "DataFrame":
         """A row for each user."""
-        columns = {
-            name: getattr(self, name)
-            for name in ("power", "snr", "error", "rate", "served", *_AS_RULES_SEE)
-        }
+        columns = {name: getattr(self, name) for name in BY_USER}
         return frame({"user": self.scenario.labels, **columns})
 
     def certify(self) -> "DataFrame":

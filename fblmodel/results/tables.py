@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.text import printable
+from fblmodel.text import printable, spreadsheet_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -39,6 +39,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     return value
+
+
+def csv_bytes(table: "DataFrame") -> bytes:
+    """With a byte-order mark, without which Excel does not read UTF-8."""
+    texts = {
+        name: table[name].map(spreadsheet_text)
+        for name in table.select_dtypes(exclude=["number", "bool"])
+    }
+    text: str = table.assign(**texts).to_csv(index=False, lineterminator="\r\n")
+    return text.encode("utf-8-sig", errors="backslashreplace")
 
 
 def text_table(table: Table) -> str:

@@ -1,7 +1,7 @@
 """Many draws of the gains, solved in chunks."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
+from fblmodel.naming import by_name
 from fblmodel.problem.figures import measure
 from fblmodel.problem.lengths import warn_if_short
 from fblmodel.problem.problem import Allocation, Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
+from fblmodel.results.progress import with_progress
 from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_draw
 from fblmodel.steps.answers import Answers
 from fblmodel.steps.settings import Settings
@@ -24,16 +26,23 @@ _DRAWS_PER_LOOP = 10
 
 
 def solve_many(
-    scenario: Scenario, gains: ArrayLike, method: str = "global", jobs: int = 1, **settings: Any
+    scenario: Scenario,
+    gains: ArrayLike,
+    method: str = "global",
+    jobs: int = 1,
+    *,
+    progress: bool = False,
+    **settings: Any,
 ) -> BatchResult:
     """Solve the scenario once for each row of `gains` (draws × users, linear).
 
+    A DataFrame's columns are matched to the users by name.
     Draws × users × users also gives each draw's cross gains, with the direct ones on the diagonal.
 
     `jobs` is the number of workers, or -1 for all cores; the numbers do not depend on it.
     `settings` are those of `solve`, and hold for each draw.
     """
-    batch = solve_quietly(scenario, gains, method, jobs, settings)
+    batch = solve_quietly(scenario, gains, method, jobs, settings, progress)
     lengths = chosen_lengths(Problem(scenario), batch.power, batch.blocklength)
     warn_if_short(lengths, "A chosen blocklength", stacklevel=2)
     if batch.messages:
@@ -48,10 +57,15 @@ def solve_many(
 
 
 def solve_quietly(
-    scenario: Scenario, gains: ArrayLike, method: str, jobs: int, keywords: dict[str, Any]
+    scenario: Scenario,
+    gains: ArrayLike,
+    method: str,
+    jobs: int,
+    keywords: dict[str, Any],
+    progress: bool = False,
 ) -> BatchResult:
     problem = Problem(scenario)
-    draws = checked_draws(gains, problem.users)
+    draws = checked_draws(gains, problem.users, scenario.names)
     if draws.ndim == 3:
         if isinstance(scenario.interference, str):
             raise InputError(f"{scenario.interference} sets the cross gains; give draws × users.")
@@ -66,7 +80,9 @@ def solve_quietly(
     columns: dict[str, Any] = {}
     messages: dict[int, str] = {}
     try:
-        for offset, (part, notes) in zip(offsets, _run(tasks, jobs, in_blocks), strict=True):
+        for offset, (part, notes) in zip(
+            with_progress(offsets, "draws", progress), _run(tasks, jobs, in_blocks), strict=True
+        ):
             for name, values in part.items():
                 if name not in columns:
                     columns[name] = np.empty((len(draws), *values.shape[1:]), values.dtype)
@@ -78,8 +94,8 @@ def solve_quietly(
     return BatchResult(scenario, method, messages=messages, upper_bound=upper_bound, **columns)
 
 
-def checked_draws(gains: ArrayLike, users: int) -> Array:
-    draws = inputs.numbers("gains", gains, inputs.GAIN)
+def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> Array:
+    draws = inputs.numbers("gains", by_name("gains", gains, names), inputs.GAIN)
     if draws.shape[1:] not in ((users,), (users, users)) or not len(draws):
         hint = " It looks transposed." if draws.ndim == 2 and len(draws) == users else ""
         raise InputError(

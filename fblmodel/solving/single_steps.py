@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import InfeasibleError, InputError, SolverError
 from fblmodel.language.relation import MOVED_BY, on_error, on_power, violated
+from fblmodel.naming import by_name
 from fblmodel.problem.figures import objective, score
 from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.problem.poles import undefined
@@ -164,7 +165,9 @@ def _at_fixed_lengths(scenario: Scenario) -> Problem:
 
 
 def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
-    given = inputs.per_user("power", power, inputs.NONNEGATIVE, problem.users)
+    given = inputs.per_user(
+        "power", by_name("power", power, problem.scenario.names), inputs.NONNEGATIVE, problem.users
+    )
     if given.sum() > problem.budget * (1 + _ROUNDING):
         raise InputError(
             f"power sums to {given.sum():.9g}; it must be within the budget of "
@@ -175,7 +178,9 @@ def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
 
 def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
     caps = problem.caps
-    given = inputs.per_user("error", error, inputs.PROBABILITY, len(caps))
+    given = inputs.per_user(
+        "error", by_name("error", error, problem.scenario.names), inputs.PROBABILITY, len(caps)
+    )
     if (above := np.flatnonzero(given > caps * (1 + _ROUNDING))).size:
         user = above[0]
         raise InputError(

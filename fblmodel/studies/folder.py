@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from fblmodel.errors import Caution, InputError
-from fblmodel.text import from_spreadsheet_text, spreadsheet_text
+from fblmodel.results.tables import csv_bytes
+from fblmodel.text import from_spreadsheet_text
 from fblmodel.writing import UNFINISHED, write_atomically
 from fblsolvers.catalog import Package
 
@@ -26,9 +27,7 @@ Part = dict[str, Any]  # arrays by name, with a row for each draw
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """With a byte-order mark, without which Excel does not read UTF-8."""
-    text = table.map(spreadsheet_text).to_csv(index=False, lineterminator="\r\n")
-    write_atomically(path, text.encode("utf-8-sig"))
+    write_atomically(path, csv_bytes(table))
 
 
 def claim(folder: Path, settings: dict[str, Any]) -> None:

@@ -87,7 +87,9 @@ def make_plan(
         columns = len(widest.gains)
         if vary == "users" and np.ndim(draws) >= 2:
             columns = max(columns, np.shape(draws)[1])
-        gains = checked_draws(draws, columns)
+        gains = checked_draws(
+            draws, columns, max(widest, scenario, key=lambda s: len(s.gains)).names
+        )
         source = {"sha256": hashlib.sha256(np.ascontiguousarray(gains).data).hexdigest()}
     settings = {
         "scenario": _describe(scenario),

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from rich.console import Console
-from rich.progress import track
 
 from fblmodel.errors import Caution
 from fblmodel.inputs import Array
@@ -19,6 +17,7 @@ from fblmodel.problem.lengths import warn_if_short
 from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import metrics
+from fblmodel.results.progress import with_progress
 from fblmodel.solving.batch import solve_quietly
 from fblmodel.solving.dispatch import choose, chosen_lengths
 from fblmodel.studies import engines, folder
@@ -93,7 +92,7 @@ def run(plan: Plan, out: Path | None, engine: engines.Engine, progress: bool) ->
 
     rows: list[dict[str, Any]] = []
     reasons, short = [], []
-    shown = track(tasks, plan.vary, console=Console(stderr=True), disable=not progress)
+    shown = with_progress(tasks, plan.vary, progress)
     with closing(computed):
         for (point, index), group in groupby(shown, lambda task: task[:2]):
             parts = [part_of(task) for task in group]

@@ -122,6 +122,6 @@ def _verify_allocation(
         draws = draw_gains(mean_gains(scenario), _DRAWS if draws is None else draws, seed)
     tasks = (
         delayed(judge)(scenario, gains, function, tolerance, time_limit)
-        for gains in checked_draws(draws, users)
+        for gains in checked_draws(draws, users, scenario.names)
     )
     return AllocationReport(Parallel(checked_jobs(jobs))(tasks), tolerance)

@@ -1,0 +1,91 @@
+"""Allocations as files: a row for each user and draw, or arrays for MATLAB."""
+
+import io
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.results.batch import BatchResult
+from fblmodel.results.result import FIGURES, Result
+from fblmodel.results.tables import csv_bytes, plain
+from fblmodel.text import printable
+from fblmodel.writing import write_atomically
+
+_SUFFIXES = (".csv", ".xlsx", ".json", ".mat")
+_SHEET_ROWS = 1_048_575  # under the header
+
+
+def check_target(path: Path, inputs: Iterable[Path], rows: int) -> None:
+    """Refuse now what could not be written after the solve."""
+    suffix = path.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{path}: the name must end in {', '.join(_SUFFIXES)}.")
+    if path.exists() and any(map(path.samefile, inputs)):
+        raise InputError(f"{path} is an input of this command; choose another name.")
+    if (
+        path.is_dir()
+        or not next(folder for folder in path.absolute().parents if folder.exists()).is_dir()
+    ):
+        raise InputError(f"Cannot write {path}: it is a folder, or lies in a file.")
+    if suffix == ".xlsx" and rows > _SHEET_ROWS:
+        raise InputError(f"{path}: a sheet holds {_SHEET_ROWS:,} rows, not {rows:,}; use .csv.")
+
+
+def export(answer: Result | BatchResult, path: Path, extra: dict[str, Any]) -> None:
+    """`extra` holds figures in other units."""
+    arrays = {name: getattr(answer, name) for name in FIGURES} | extra
+    arrays = {name: value for name, value in arrays.items() if value is not None}
+    about = {"names": answer.scenario.labels, "method": answer.method}
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        content = json.dumps(plain(about | arrays), allow_nan=False).encode()
+    elif suffix == ".mat":
+        content = _matlab(about | arrays)
+    else:
+        table = _table(answer, extra)
+        content = csv_bytes(table) if suffix == ".csv" else _workbook(table)
+    write_atomically(path, content)
+
+
+def _table(answer: Result | BatchResult, extra: dict[str, Any]) -> Any:
+    if isinstance(answer, Result):
+        table = answer.to_frame().assign(objective=answer.objective, status=answer.status)
+    else:
+        table = answer.to_frame(by="user")
+    if answer.scenario.names is None:
+        table["user"] = table["user"].astype(int)
+    by_user = {k: np.ravel(v) for k, v in extra.items() if np.shape(v) == answer.power.shape}
+    return table.assign(**by_user)
+
+
+def _workbook(table: Any) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("allocation")
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return plain(value)
+        text = WriteOnlyCell(sheet, printable(value))
+        text.data_type = "s"  # else a leading = would make a formula
+        return text
+
+    for row in (table.columns, *table.itertuples(index=False)):
+        sheet.append(list(map(cell, row)))
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _matlab(fields: dict[str, Any]) -> bytes:
+    from scipy.io import savemat
+
+    buffer = io.BytesIO()
+    savemat(buffer, fields | {"names": np.array(fields["names"], dtype=object)})
+    return buffer.getvalue()

@@ -1,0 +1,16 @@
+"""A progress bar on standard error."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+def with_progress(items: Sequence[Item], label: str, shown: bool) -> Iterable[Item]:
+    if not shown:
+        return items
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import track
+
+    return track(items, escape(label), console=Console(stderr=True))

@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fblmodel as fbl
+
+CELL = fbl.Scenario([1, 2], [1e-7, 1e-3], 4, 200, names=["brake", "video"])
+SWAPPED = pd.DataFrame({"Video": [2.0, 3.0], "brake": [1.0, 0.5]})
+
+
+def test_a_dataframe_of_draws_is_matched_by_name():
+    right = fbl.solve_many(CELL, [[1, 2], [0.5, 3]], "waterfill")
+    np.testing.assert_array_equal(fbl.solve_many(CELL, SWAPPED, "waterfill").power, right.power)
+    table = fbl.sweep(CELL, "weight", [0.9], ["waterfill"], draws=SWAPPED, jobs=1, progress=False)
+    assert table.query("scheme == 'waterfill'")["mean"].iloc[0] == pytest.approx(
+        right.objective.mean()
+    )
+
+
+def test_a_series_is_matched_by_name():
+    gains, caps = pd.Series({"video": 2, "brake": 1}), pd.Series({"video": 1e-3, "brake": 1e-7})
+    assert fbl.Scenario(gains, caps, 4, 200, names=CELL.names) == CELL
+    assert fbl.Scenario(gains[::-1], caps, 4, 200).max_error.tolist() == [1e-7, 1e-3]
+    cross = pd.DataFrame([[0.3, 0], [0, 0.1]], index=["video", "brake"], columns=CELL.names)
+    assert CELL.replace(interference=cross).interference.tolist() == [[0, 0.1], [0.3, 0]]
+    floors = CELL.replace(constraints=[fbl.MinBits(pd.Series({"video": 90, "brake": 30}))])
+    assert floors == CELL.replace(constraints=[fbl.MinBits([30, 90])])
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [(["brake", "lidar"], "each of"), (["brake", "brake"], "once"), (["a (dB)", "b"], "linear")],
+)
+def test_names_that_do_not_fit_are_refused(columns, message):
+    with pytest.raises(fbl.InputError, match=message):
+        fbl.solve_many(CELL, SWAPPED.set_axis(columns, axis=1), "waterfill")
+
+
+def test_other_names_altogether_go_by_position_with_a_warning():
+    with pytest.warns(fbl.Caution, match="in the order"):
+        batch = fbl.solve_many(CELL, SWAPPED.set_axis(["a", "b"], axis=1), "equal-power")
+    assert batch.snr[0].tolist() == [4, 2]
