@@ -67,11 +67,17 @@ _SCENARIO_OPTIONS: dict[str, Any] = {
     "file": typer.Argument(help="A scenario file; options override it.", metavar="SCENARIO.toml"),
     **{name: option(*texts) for name, (_, *texts) in QUANTITY_OPTIONS.items()},
     "users": option("A table with a row a user: CSV, TSV or xlsx.", "FILE"),
+    "users_sheet": option("The sheet of a workbook that holds the users.", "NAME"),
     "encoding": option("Code page of files that do not state theirs, as in cp1251.", "NAME"),
 }
 DRAWS_OPTIONS: dict[str, Any] = {
-    "draws_unit": option("linear or db, where the draws' header does not say.", "UNIT"),
-    "draws_variable": option("The variable of a .mat file that holds the draws.", "NAME"),
+    "draws_unit": option("linear, db, amplitude or loss-db, where the file does not say.", "UNIT"),
+    "draws_variable": option("Of a .mat, .npz or HDF5 file, as in H, ch.H or c{2}.", "NAME"),
+    "draws_sheet": option("The sheet of a workbook that holds the draws.", "NAME"),
+    "draws_axes": option(
+        "As in user,draw or draw,user,antenna; for cross gains, draw,receiver,transmitter.", "LIST"
+    ),
+    "draws_index": option("first, if the first column only counts the draws; or none.", "WHICH"),
 }
 
 

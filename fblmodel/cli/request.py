@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fblmodel.cli.options import QUANTITY_OPTIONS
+from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
 from fblmodel.files.draft import Draft
-from fblmodel.files.draws import Draws, doubt_level, read_draws
+from fblmodel.files.draws import Draws, read_draws
+from fblmodel.files.levels import doubt_level, doubt_snr
 from fblmodel.files.numerals import NumberReader
 from fblmodel.files.quantities import CELL, USER, Fields, KeyReader, Reading
 from fblmodel.files.scenario_file import read_draft
@@ -44,19 +45,24 @@ def read_request(given: dict[str, str], draws_file: str | None = None) -> Reques
     if "users" in given:
         if draft.users:
             notes.append(f"{given['users']} replaces the users of {given['file']}, floors and all.")
-        draft.users, draft.source = read_users(Path(given["users"]), encoding), given["users"]
+        table = read_users(Path(given["users"]), encoding, given.get("users_sheet"))
+        draft.users, draft.source = table.users, given["users"]
+        notes.append(table.account)
     flags = _fields({name: given[name] for name in QUANTITY_OPTIONS if name in given})
     if "gain" in flags and not isinstance(flags["gain"].value, list):  # one gain is one user
         flags["gain"] = flags["gain"]._replace(value=[flags["gain"].value])
     draft.override(flags)
     draws = None
     if draws_file is not None:
-        how = given.get("draws_unit"), given.get("draws_variable"), encoding
-        draws = read_draws(Path(draws_file), draft.names(), draft.count(), *how)
+        how = {name.removeprefix("draws_"): given.get(name) for name in DRAWS_OPTIONS}
+        draws = read_draws(Path(draws_file), draft.names(), draft.count(), encoding=encoding, **how)
+        notes.append(draws.account)
         _adopt_users(draft, draws, draws_file)
     if "file" not in given:
         notes += _complete_from_example(draft, draws)
-    return Request(draft.build(), draft.in_watts(), draws, notes)
+    scenario = draft.build()
+    doubt_snr(draws_file or draft.source, scenario, draws.direct if draws else scenario.gains)
+    return Request(scenario, draft.in_watts(), draws, notes)
 
 
 def split_list(text: str) -> list[str]:
@@ -86,8 +92,8 @@ def _fields(options: dict[str, str]) -> Fields:
 def _adopt_users(draft: Draft, draws: Draws, where: str) -> None:
     """The draws stand in for any gains, so the scenario's own may be left out."""
     if draft.has("gain"):
-        doubt_level(where, draws.gains, draft.gains())
-    draft.override({"gain": Reading(draws.gains.mean(axis=0).tolist(), "", where)})
+        doubt_level(where, draws.direct, draft.gains())
+    draft.override({"gain": Reading(draws.direct.mean(axis=0).tolist(), "", where)})
     if draws.names and not draft.has("name"):
         draft.override({"name": Reading(draws.names, "", where)})
 

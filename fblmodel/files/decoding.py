@@ -27,8 +27,10 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     limit = megabytes * MEGABYTE
     try:
         with path.open("rb") as file:
-            too_large = path.stat().st_size > limit
-            data = b"" if too_large else file.read(limit + 1)  # a pipe states no size
+            size = path.stat().st_size
+            too_large = size > limit
+            # A pipe states no size.
+            data = b"" if too_large else file.read(-1 if path.is_file() and size else limit + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
     if too_large or len(data) > limit:
@@ -55,6 +57,14 @@ def decode(path: Path, data: bytes, encoding: str | None) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, nor any other kind that can be read.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
+    """As `decode`, but a large file of ASCII is not copied."""
+    if encoding or not data.isascii() or b"\0" in data:
+        return decode(path, data, encoding).encode(errors="replace")
+    data = data.rstrip(b"\x1a")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
 def _detect(path: Path, data: bytes) -> str:

@@ -1,118 +1,220 @@
-"""The matrix of numbers in a table, a .npy file or a .mat file. Nothing is unpickled."""
+"""The draws in a table: where they start, and which rows and columns hold them."""
 
-import io
-import math
-from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import chain, islice
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.files.body import Body
 from fblmodel.files.decoding import caution
+from fblmodel.files.long_form import pivoted
+from fblmodel.files.meanings import CHANNEL, Kind, Meaning, meaning
 from fblmodel.files.numerals import is_number
-from fblmodel.files.quantities import squeezed
-from fblmodel.files.tables import REMARKS, SAMPLE_ROWS, Row, Table, is_comment
+from fblmodel.files.source import Query, Source, listed
+from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment
+from fblmodel.naming import squeezed
 
-_INDEX_TITLES = {"", "draw", "index", "sample", "trial", "realisation", "realization", "unnamed0"}
-_MAT_NUMBERS = ("double", "single", "int", "uint")
-
-
-@dataclass(frozen=True)
-class Matrix:
-    values: Any  # two-dimensional, real or complex
-    where: Callable[[int, int], str]  # a value's place in the file
-    header: list[str] | None = None
-    title: str = ""  # any other text that might state a unit
+_LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
+_ASIDES = (Kind.SUMMARY, Kind.OTHER)
+_MEAN_TOLERANCE = 1e-5
+_TRANSPOSED = (
+    "so the table looks transposed. Give --draws-axes user,draw if each row is a user, or "
+    "draw,user if each is a draw."
+)
 
 
-def _check_size(path: Path, rows: int, columns: int) -> None:
-    doubt = " (is it transposed?)" if columns > rows else ""
-    inputs.check_size(f"{path}{doubt}", rows, columns)
-
-
-def _of_array(path: Path, values: Any, title: str = "") -> Matrix:
-    if values.ndim != 2 or not values.size or values.dtype.kind not in "iufc":
-        raise InputError(
-            f"{path}: it holds {values.dtype} of shape {values.shape}; it must be a matrix of "
-            "numbers, draws × users."
-        )
-    _check_size(path, *values.shape)
-    return Matrix(values, lambda row, col: f"{path}, row {row + 1}, column {col + 1}", None, title)
-
-
-def from_npy(path: Path, file: io.BytesIO, users: int | None) -> Matrix:
-    try:
-        values = np.lib.format.read_array(file, allow_pickle=False)
-    except Exception as error:  # a damaged header can raise nearly anything
-        raise InputError(f"{path}: this is not a .npy file of plain numbers ({error}).") from None
-    if values.ndim == 1:
-        values = values[:, None] if users == 1 else values[None]
-    return _of_array(path, values)
-
-
-def from_mat(path: Path, file: io.BytesIO, variable: str | None) -> Matrix:
-    from scipy.io import loadmat, whosmat
-
-    try:
-        shapes = {
-            name: shape for name, shape, kind in whosmat(file) if kind.startswith(_MAT_NUMBERS)
-        }
-        matrices = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-        if variable not in shapes and (variable or len(matrices) != 1):
-            raise InputError(
-                f"{path}: its numeric variables are {', '.join(shapes) or 'none'}; name the one "
-                "with the draws as --draws-variable."
-            )
-        name = variable or matrices[0]
-        _check_size(path, shapes[name][0], math.prod(shapes[name][1:]))
-        values = loadmat(file, variable_names=[name])[name]
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError(f"{path}: this is a v7.3 file; in MATLAB, save it with '-v7'.") from None
-    except Exception as error:  # as above
-        raise InputError(f"{path}: this is not a readable .mat file ({error}).") from None
-    return _of_array(path, values, "dB" if name.lower().endswith("db") else "")
-
-
-def from_table(table: Table, names: Sequence[str]) -> Matrix:
+def from_table(query: Query, table: Table) -> Source:
+    if query.axes not in ((), ("draw", "user"), ("user", "draw")):
+        raise InputError(f"{table.path}: a table's axes are draw,user or user,draw.")
     head = list(islice(table.rows, SAMPLE_ROWS))
-    start, width = _find_data(table, head, names)
+    start, width = _find_data(table, head, query.names)
     header = _find_header(table, head[:start], width)
-    columns = _data_columns(table, head[start:], header, width, names)
-    titles = header and [str(header.cells[column]).removeprefix("# ") for column in columns]
+    data = [row for row in head[start:] if not is_comment(row)]
+    titles = [str(cell).removeprefix("# ") for cell in header.cells] if header else []
+    by_user = query.axes == ("user", "draw")
+    kinds = _kinds(query, table, titles, data, width)
+    columns = [column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_ASIDES)]
+    if not columns:
+        raise InputError(f"{table.path}, row {(header or data[0]).number}: no column holds gains.")
+    is_long = Kind.USER in kinds and not by_user and _is_one_value([kinds[c] for c in columns])
+    kept = []
+    if is_long:
+        kept = [kinds.index(Kind.USER), *(c for c, kind in enumerate(kinds) if kind is Kind.INDEX)]
+    elif by_user:
+        has_names = kinds[0] is Kind.USER or str(data[0].cells[0])[:1].isalpha()
+        kept = [0] if columns[0] and has_names else []
+    else:
+        _check_wide(query, table, header, [titles[c] for c in columns if titles], kinds, data)
     if not header:
-        _doubt_numbered_header(table, head[start:])
+        _doubt_numbered_header(table, data)
+    left_out = [
+        repr(titles[column]) if titles and titles[column] else f"no. {column + 1}"
+        for column in sorted(set(range(width)) - {*columns, *kept})
+        if (titles and titles[column])
+        or any(row.cells[column : column + 1] != [""] for row in data)
+    ]
+    if left_out:
+        query.remarks.append(f"left out the column{'s' * (len(left_out) > 1)} {listed(left_out)}")
 
-    parts, numbers = array("d"), array("q")  # real and imaginary in turn; row numbers
-    is_complex = False
-    for row in chain(head[start:], table.rows):
-        if is_comment(row):
-            continue
-        if len(numbers) % 4096 == 0:
-            _check_size(table.path, len(numbers), len(columns))
-        numbers.append(row.number)
-        cells = table.padded(row, width)
-        for column in columns:
-            value = table.numbers.read(cells[column], partial(table.where, row, column, header))
-            parts.extend((value.real, value.imag))
-            is_complex |= isinstance(value, complex)
-    _check_size(table.path, len(numbers), len(columns))
-    table.numbers.finish()
-    values = np.frombuffer(parts, complex) if is_complex else np.frombuffer(parts)[::2]
-    return Matrix(
-        values.reshape(len(numbers), -1),
-        lambda row, column: table.where(Row(numbers[row], []), columns[column], header),
-        titles or None,
-        " ".join(str(cell) for row in head[:start] if row is not header for cell in row.cells),
+    body = Body(query, table, header, width, columns, kept)
+    values = body.read(data)
+    if not len(values):
+        raise InputError(f"{table.path}: no row of numbers was found.")
+    above = [str(cell) for row in head[:start] if row is not header for cell in row.cells]
+    source = Source(
+        values,
+        body.where,
+        [titles[column] for column in columns] if titles else None,
+        f"sheet {table.sheet!r}" if table.sheet else "",
+        title=" ".join([table.sheet, *above]),
     )
+    if is_long:
+        return pivoted(query, source, body.labels)
+    if not by_user and _ends_with_mean(values):
+        query.remarks.append("the last row is the mean of the others, but was taken for a draw")
+    if by_user:
+        counts = values[:, 0] - np.arange(len(values))
+        if not (columns[0] or query.index) and len(values) > 1 and set(counts) in ({0}, {1}):
+            raise InputError(
+                f"{body.where(0, 0)}: this column may only count the users. Give --draws-index "
+                "first to leave it out, or --draws-index none."
+            )
+        return replace(
+            source,
+            values=values.T,
+            where=lambda draw, user: body.where(user, draw),
+            header=[label for (label,) in body.labels] or None,
+            title=" ".join([source.title, *titles[:2]]),
+        )
+    return source
+
+
+def _kinds(
+    query: Query, table: Table, titles: list[str], data: list[Row], width: int
+) -> list[Kind]:
+    """What each column holds, by its title and its first cells."""
+    known = set(map(squeezed, query.names))
+    meanings = [
+        Meaning(Kind.GAIN)
+        if title and (squeezed(title) in known or squeezed(found.bare) in known)
+        else found
+        for title, found in zip(titles, map(meaning, titles), strict=True)
+    ] or [Meaning(Kind.UNSTATED)] * width
+    kinds = [found.kind for found in meanings]
+    for column, kind in enumerate(kinds):
+        cells = [
+            str(row.cells[column]) for row in data if column < len(row.cells) and kind is Kind.USER
+        ]
+        if any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in cells):
+            kinds[column] = Kind.UNSTATED  # the gains of a user who is called "UE"
+        if kind is Kind.ANTENNA:
+            raise InputError(
+                f"{table.path}: it has an antenna column. Sum |h|² over the antennas, or save an "
+                "array and give --draws-axes draw,user,antenna."
+            )
+    labels = [row.cells[0] for row in data]
+    is_text = all(label != "" and not is_number(label) for label in labels)
+    if kinds[0] not in _LABELS and (is_text or query.index == "first"):
+        is_long = is_text and len(set(labels)) < len(labels) and Kind.INDEX in kinds
+        kinds[0] = Kind.USER if is_long else Kind.INDEX
+    if not titles and set(labels) == {""}:
+        kinds[0] = Kind.INDEX
+    if query.index == "none" and not is_text:
+        kinds[0] = Kind.UNSTATED
+    return _settle_asides(query, titles, kinds)
+
+
+def _settle_asides(query: Query, titles: list[str], kinds: list[Kind]) -> list[Kind]:
+    """Beside ue1 and ue2, "Max" or "speed" is no user. Beside "Anna" or "brake", it may be."""
+    asides = [column for column, kind in enumerate(kinds) if kind in _ASIDES]
+    rest = [column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_ASIDES)]
+    stated = [column for column in rest if kinds[column] in CHANNEL]
+    strays = [c for c in rest if c not in stated and titles and titles[c] and not query.names]
+    if len(stated) > 1 and strays and query.users != len(rest) and Kind.USER not in kinds:
+        if query.users != len(stated):
+            raise _doubt_user(query, titles[strays[0]])
+        return [Kind.OTHER if column in strays else kind for column, kind in enumerate(kinds)]
+    if not asides or Kind.USER in kinds or query.users == len(rest):
+        return kinds
+    if rest and all(kinds[c] in CHANNEL or any(map(str.isdecimal, titles[c])) for c in rest):
+        return kinds
+    are_letters = all(len(titles[column].rstrip("0123456789")) == 1 for column in asides + rest)
+    if are_letters or (rest and query.users == len(rest) + len(asides)):
+        doubted = listed([repr(titles[column]) for column in asides])
+        query.remarks.append(f"{doubted} taken for users")
+        return [Kind.UNSTATED if kind in _ASIDES else kind for kind in kinds]
+    if rest:
+        raise _doubt_user(query, titles[asides[0]])
+    return kinds
+
+
+def _doubt_user(query: Query, title: str) -> InputError:
+    return InputError(
+        f"{query.path}: the column {title!r} may or may not be a user. Remove it, or say how many "
+        "users there are, with --users or a --max-error for each."
+    )
+
+
+def _ends_with_mean(values: Any) -> bool:
+    if len(values) < 3 or not np.isfinite(values).all() or (values[0] == values[-1]).all():
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.allclose(values[-1], values[:-1].mean(axis=0), rtol=_MEAN_TOLERANCE, atol=0))
+
+
+def _is_one_value(kinds: list[Kind]) -> bool:
+    return len(kinds) == 1 or Counter(kinds) == Counter((Kind.REAL, Kind.IMAGINARY))
+
+
+def _check_wide(
+    query: Query,
+    table: Table,
+    header: Row | None,
+    titles: list[str],
+    kinds: list[Kind],
+    data: list[Row],
+) -> None:
+    """Refuse a table whose columns may not be users."""
+    for column, title in enumerate(header.cells if header else ()):
+        if title == "" and any(
+            is_number(row.cells[column]) for row in data if 0 < column < len(row.cells)
+        ):
+            raise InputError(f"{table.where(header or data[0], column)}: the name is empty.")
+    known = set(map(squeezed, query.names))
+    meanings = [meaning(title) for title in titles]
+    if query.axes or any(squeezed(name) in known for m in meanings for name in (m.user, m.bare)):
+        return
+    if Kind.USER in kinds:
+        raise InputError(
+            f"{table.path}: column {kinds.index(Kind.USER) + 1} holds users, and several columns "
+            f"hold values. Keep one of those, or, if each is a draw, give --draws-axes user,draw."
+        )
+    if meanings and all(
+        m.counts is Kind.INDEX and not m.bare.lower().startswith("t") for m in meanings
+    ):
+        raise InputError(f"{table.path}: the header counts draws, {_TRANSPOSED}")
+    if any(m.counts is Kind.ANTENNA and "ant" not in m.user.lower()[:3] for m in meanings):
+        raise InputError(
+            f"{table.path}: its columns are antennas. Sum |h|² over each user's, or save an array "
+            "and give --draws-axes draw,user,antenna."
+        )
+    label = str(data[0].cells[0])
+    if kinds[0] is Kind.INDEX and label[:1].isalpha():
+        names_user = squeezed(label) in known or meaning(label).counts is Kind.USER
+        names_draw = meaning(label).counts is Kind.INDEX or any(
+            m.counts is Kind.USER or m.kind in CHANNEL for m in meanings
+        )
+        has_index_title = (
+            header and header.cells[0] != "" and meaning(header.cells[0]).kind is Kind.INDEX
+        )
+        if names_user or not (names_draw or has_index_title):
+            raise InputError(
+                f"{table.where(data[0], 0)}: the first column holds names, {_TRANSPOSED}"
+            )
 
 
 def _find_data(table: Table, head: list[Row], names: Sequence[str]) -> tuple[int, int]:
@@ -125,7 +227,7 @@ def _find_data(table: Table, head: list[Row], names: Sequence[str]) -> tuple[int
     for place, row in enumerate(head):
         is_names = place + 1 < len(head) and {str(cell) for cell in row.cells} == set(names)
         is_title = len(row.cells) < width and row.cells[0] != "" and not is_number(row.cells[0])
-        is_numbered = row.cells[0] == "" and place == 0 and row.cells[1:2] in (["0"], [0])
+        is_numbered = _is_numbered_header(row, head[place + 1 :], place)
         if row in numeric and not (is_names or is_title or is_numbered):
             above = len(head[place - 1].cells) if place and not is_comment(head[place - 1]) else 0
             return place, max(width, above)
@@ -146,29 +248,15 @@ def _find_header(table: Table, above: list[Row], width: int) -> Row | None:
     return None
 
 
-def _data_columns(
-    table: Table, data: list[Row], header: Row | None, width: int, names: Sequence[str]
-) -> list[int]:
-    """All but remarks, and a first column that is empty or only numbers the draws."""
-    labels = [row.cells[0] for row in data if not is_comment(row)]
-    if all(label != "" and not is_number(label) for label in labels):
-        raise InputError(
-            f"{table.where(data[0], 0)}: the first column holds names, so the table looks "
-            "transposed; it needs a row for each draw and a column for each user."
-        )
-    if not header:
-        return list(range(set(labels) == {""}, width))
-    columns = [
-        column
-        for column, title in enumerate(header.cells)
-        if title in names or squeezed(title) not in (REMARKS if column else _INDEX_TITLES)
-    ]
-    for column in columns:
-        if header.cells[column] == "":
-            raise InputError(f"{table.where(header, column)}: the name is empty.")
-    if not columns:
-        raise InputError(f"{table.path}, row {header.number}: no column holds gains.")
-    return columns
+def _is_numbered_header(row: Row, below: list[Row], place: int) -> bool:
+    """Whether the row is a header of numbers, as in ",0,1,2" or "time,1,2"."""
+    corner = row.cells[0]
+    if corner != "":
+        is_title = str(corner)[0].isalpha() and meaning(corner).kind in (Kind.INDEX, Kind.USER)
+        return is_title and all(other.cells[0] != corner for other in below)
+    if place == 0 and row.cells[1:2] in (["0"], [0]):
+        return True
+    return place == 0 and bool(below) and all(other.cells[0] != "" for other in below)
 
 
 def _doubt_numbered_header(table: Table, data: list[Row]) -> None:

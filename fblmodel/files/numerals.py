@@ -71,6 +71,11 @@ class NumberReader:
         text = text.replace(",", ".")
         return complex(text) if text.endswith("j") else float(text)
 
+    def settled_mark(self) -> str:
+        """The decimal mark, once further cells with it can change nothing; until then, ""."""
+        marks = [m for m in self._first if m in self._certain or m not in self._doubtful_marks]
+        return marks[0] if marks else ""
+
     def finish(self) -> None:
         if len(self._first) == 2:
             raise InputError(

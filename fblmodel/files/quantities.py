@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.numerals import NumberReader
+from fblmodel.naming import squeezed
 from fblmodel.theory.interference import NOMA
 from fblmodel.units import from_db, from_dbm
 
@@ -22,6 +23,8 @@ _TO_LINEAR: dict[str, Callable[[float], float]] = {
     "km": lambda value: value * 1000,
     "bits": lambda value: value * math.log(2),
     "bytes": lambda value: value * 8,
+    "loss_db": lambda value: from_db(-value),
+    "amplitude": lambda value: value * value,
     "percent": lambda value: value / 100,
 }
 ABSOLUTE_UNITS = ("dbm", "dbw", "w", "mw")
@@ -74,12 +77,6 @@ CELL: Schema = {
     "objective": Quantity(),
     "circuit_power": Quantity(inputs.NONNEGATIVE, POWER_UNITS),
 }
-
-
-def squeezed(key: object) -> str:
-    """A key or a name without its letter case, spacing and punctuation."""
-    text = unicodedata.normalize("NFKC", str(key)).casefold().replace("%", "percent")
-    return re.sub(r"[\W_]", "", text)
 
 
 class KeyReader:

@@ -9,8 +9,9 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import decode, read_bytes
+from fblmodel.files.decoding import caution, decode, read_bytes
 from fblmodel.files.draft import Draft
+from fblmodel.files.levels import doubt_snr
 from fblmodel.files.numerals import NumberReader
 from fblmodel.files.quantities import (
     CELL,
@@ -21,10 +22,10 @@ from fblmodel.files.quantities import (
     KeyReader,
     Quantity,
     Schema,
-    squeezed,
 )
 from fblmodel.files.users import MAX_MEGABYTES, read_users
 from fblmodel.language.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinBits, MinRate
+from fblmodel.naming import squeezed
 from fblmodel.problem.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -55,20 +56,26 @@ def load_scenario(
     path: str | Path,
     *,
     users: str | Path | None = None,
+    users_sheet: str | None = None,
     encoding: str | None = None,
     **overrides: Any,
 ) -> Scenario:
     """The scenario in a TOML file. Powers given in dBm become watts.
 
-    `users` is a table that replaces the file's users. `overrides` are keys as in the file, such
-    as weight=0.5 or power_budget_dbm=13.
+    `users` is a table that replaces the file's users, and `users_sheet` picks its sheet.
+    `overrides` are keys as in the file, such as weight=0.5 or power_budget_dbm=13.
     """
     draft = read_draft(Path(path), encoding)
     if users is not None:
-        draft.users = read_users(Path(users), encoding)
+        table = read_users(Path(users), encoding, users_sheet)
+        draft.users = table.users
+        if table.changed:
+            caution(table.account)
     entries = [(key, np.asarray(value).tolist(), key) for key, value in overrides.items()]
     draft.override(KeyReader({**CELL, **USER}, NumberReader()).read(entries))
-    return draft.build()
+    scenario = draft.build()
+    doubt_snr(str(path), scenario, scenario.gains)
+    return scenario
 
 
 def read_draft(path: Path, encoding: str | None) -> Draft:

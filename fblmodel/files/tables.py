@@ -4,22 +4,21 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import MEGABYTE, caution, decode
+from fblmodel.files.decoding import MEGABYTE, as_utf8, caution
 from fblmodel.files.numerals import NumberReader, is_number
+from fblmodel.naming import squeezed
 from fblsolvers.process_state import PROCESS_STATE
 
 SAMPLE_ROWS = 60
-REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}  # not data
-_MAX_UNZIPPED_MB = 512
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
@@ -33,6 +32,13 @@ class Table:
     path: Path
     rows: Iterator[Row]  # without blank rows
     numbers: NumberReader
+    sheet: str = ""
+    text: bytes | None = None  # UTF-8; a workbook has none
+    delimiter: str = ""
+
+    def rows_in(self, lines: bytes, above: int) -> Iterator[Row]:
+        """The rows of a part of the text, which has `above` lines before it."""
+        return _trimmed(_text_rows(self.path, lines, self.delimiter, above))
 
     def where(self, row: Row, column: int, header: Row | None = None) -> str:
         name = header.cells[column] if header and column < len(header.cells) else ""
@@ -52,19 +58,23 @@ def is_comment(row: Row) -> bool:
     return str(row.cells[0]).startswith("#") and not any(map(is_number, row.cells[1:]))
 
 
-def read_table(path: Path, data: bytes, encoding: str | None) -> Table:
-    if data.startswith(b"PK\x03\x04"):
-        return Table(path, _trimmed(_sheet_rows(path, data)), NumberReader())
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old or encrypted workbook; save it as xlsx or CSV.")
-    text = decode(path, data, encoding)
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
-        delimiter, text = declared[1], text[declared.end() - 1 :]
+def read_table(
+    path: Path, file_format: str, data: bytes, encoding: str | None, sheet: str | None
+) -> Table:
+    if file_format == "xlsx":
+        with _workbook_errors(path):
+            chosen = _choose_sheet(path, data, sheet)
+        return Table(path, _trimmed(_sheet_rows(path, chosen)), NumberReader(), chosen.title)
+    if file_format != "text":
+        raise InputError(f"{path}: this file holds arrays; a table must be CSV, TSV or xlsx.")
+    text = as_utf8(path, data, encoding)
+    if declared := re.match(rb'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
+        delimiter, text = declared[1].decode(), text[declared.end() - 1 :]
     else:
         delimiter = _delimiter(path, text)
     # Semicolons come from locales where a point separates thousands.
     numbers = NumberReader(".," if delimiter == ";" else ",")
-    return Table(path, _trimmed(_text_rows(path, text, delimiter)), numbers)
+    return Table(path, _trimmed(_text_rows(path, text, delimiter)), numbers, "", text, delimiter)
 
 
 def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
@@ -79,23 +89,29 @@ def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
             yield Row(number, cells)
 
 
-def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+def _text_rows(
+    path: Path, text: bytes, delimiter: str, above: int = 0
+) -> Iterator[tuple[int, list[str]]]:
+    lines = (line.decode() for line in io.BytesIO(text))
     if delimiter == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            yield reader.line_num, cells
+            yield above + reader.line_num, cells
     except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
+        raise InputError(f"{path}, row {above + reader.line_num}: {error}.") from None
 
 
-def _delimiter(path: Path, text: str) -> str:
+def _delimiter(path: Path, text: bytes) -> str:
     """The first candidate that splits most rows. csv.Sniffer is misled by titles and decimals."""
+    lines = text[: text.find(b"\n", MEGABYTE) + 1 or None]
     for delimiter in "\t;|, ":
-        rows = islice(_trimmed(_text_rows(path, text[:MEGABYTE], delimiter)), SAMPLE_ROWS)
-        sample = [row.cells for row in rows if not is_comment(row)]
+        rows = islice(_trimmed(_text_rows(path, lines, delimiter)), SAMPLE_ROWS)
+        try:
+            sample = [row.cells for row in rows if not is_comment(row)]
+        except InputError:  # the wrong delimiter leaves a wide row as one overlong cell
+            continue
         votes = Counter(len(cells) > 1 for cells in sample if any(map(is_number, cells)))
         splits = sum(len(cells) > 1 for cells in sample)
         if votes[True] > votes[False] or (not votes and splits > len(sample) / 2):
@@ -103,31 +119,44 @@ def _delimiter(path: Path, text: str) -> str:
     return "\t"
 
 
-def _sheet_rows(path: Path, data: bytes) -> Iterator[tuple[int, Any]]:
-    import openpyxl
-
+@contextmanager
+def _workbook_errors(path: Path) -> Iterator[None]:
     try:
-        unzipped = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unzipped > _MAX_UNZIPPED_MB * MEGABYTE:
-            raise InputError(f"{path}: it unpacks to more than the limit of {_MAX_UNZIPPED_MB} MB.")
-        with PROCESS_STATE, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = []
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
-            head = _trimmed(enumerate(islice(sheet.values, SAMPLE_ROWS)))
-            if sheet.sheet_state == "visible" and any(len(row.cells) for row in head):
-                sheets.append(sheet)
-        with_numbers = [sheet for sheet in sheets if _has_numbers(sheet)] or sheets
-        if len(with_numbers) > 1:
-            caution(f"{path} has several sheets of data; {with_numbers[0].title!r} was read.")
-        for sheet in with_numbers[:1]:
-            yield from enumerate(sheet.values, start=1)
+        yield
     except (InputError, Warning):
         raise
     except Exception as error:  # openpyxl has no error class of its own
         raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
+
+
+def _choose_sheet(path: Path, data: bytes, wanted: str | None) -> Any:
+    import openpyxl
+
+    with PROCESS_STATE, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    sheets = book.worksheets
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
+    if wanted is not None:
+        for key in (str, squeezed):
+            if len(named := [sheet for sheet in sheets if key(sheet.title) == key(wanted)]) == 1:
+                return named[0]
+        titles = ", ".join(repr(sheet.title) for sheet in sheets)
+        raise InputError(f"{path}: it has no sheet {wanted!r}; its sheets are {titles}.")
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    first, *others = [sheet for sheet in visible if _has_numbers(sheet)] or visible[:1]
+    if others:
+        caution(
+            f"{path} has several sheets of data; {first.title!r} was read. Choose another, such as "
+            f"{others[0].title!r}, with --draws-sheet or --users-sheet."
+        )
+    return first
+
+
+def _sheet_rows(path: Path, sheet: Any) -> Iterator[tuple[int, Any]]:
+    with _workbook_errors(path):
+        yield from enumerate(sheet.values, start=1)
 
 
 def _has_numbers(sheet: Any) -> bool:

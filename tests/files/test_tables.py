@@ -191,7 +191,7 @@ def test_binary_files_are_never_unpickled_or_guessed_at(tmp_path):
         "objects.npy": "plain numbers",
         "pickle.npy": "plain numbers",
         "two.mat": "G, H",
-        "new.mat": "-v7",
+        "new.mat": "not a readable .mat",
         "absent.csv": "cannot be read",
     }.items():
         with pytest.raises(fbl.InputError, match=message):

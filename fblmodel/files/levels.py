@@ -1,0 +1,31 @@
+"""Warnings about levels that suggest a slip of units."""
+
+import numpy as np
+
+from fblmodel.files.decoding import caution
+from fblmodel.inputs import Array
+from fblmodel.problem.scenario import Scenario
+from fblmodel.units import to_db
+
+_HIGHEST_SNR_DB = 100
+_LOWEST_SNR_DB = -50
+_LEVEL_RATIO = 1000
+
+
+def doubt_snr(where: str, scenario: Scenario, gains: Array) -> None:
+    best = to_db(gains.max()) + to_db(scenario.power_budget) - to_db(scenario.noise_power)
+    if gains.any() and not _LOWEST_SNR_DB <= best <= _HIGHEST_SNR_DB:
+        caution(
+            f"{where}: the best SNR, gain × power budget / noise power, is {best:.0f} dB, which is "
+            "implausible. Check the units of all three, and that no gain is a loss or an SNR."
+        )
+
+
+def doubt_level(where: str, drawn: Array, stated: Array | list[float]) -> None:
+    """Draws of unit-mean fading, taken for whole gains, would give SNRs that are far off."""
+    drawn_level, stated_level = drawn.mean(), np.mean(stated)
+    if min(drawn_level, stated_level) * _LEVEL_RATIO < max(drawn_level, stated_level):
+        caution(
+            f"{where}: the draws average {to_db(drawn_level):.0f} dB, and the scenario's gains "
+            f"{to_db(stated_level):.0f} dB. Draws replace the gains; they do not multiply them."
+        )

@@ -1,0 +1,185 @@
+"""What a column, a sheet or a variable is, by its name: its quantity, its unit and its user."""
+
+import re
+import unicodedata
+from enum import Enum
+from typing import NamedTuple
+
+
+class Kind(Enum):
+    UNSTATED = "number"
+    GAIN = "gain"
+    LOSS = "loss"
+    AMPLITUDE = "amplitude"
+    REAL = "real part"
+    IMAGINARY = "imaginary part"
+    RECEIVED = "received power"
+    USER = "user's name"
+    INDEX = "index"
+    ANTENNA = "antenna"
+    SUMMARY = "summary"
+    REMARK = "remark"
+    OTHER = "other quantity"
+
+
+class Meaning(NamedTuple):
+    kind: Kind
+    unit: str = ""  # "db", "linear", another as it was written, or "" if none is stated
+    user: str = ""  # the name without its quantity and its unit
+    bare: str = ""  # the name without its unit
+    counts: Kind = Kind.UNSTATED  # what "UE 3" or "slot 3" is one of
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+CHANNEL = (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE, Kind.REAL, Kind.IMAGINARY)
+RECEIVED_HELP = (
+    "a received power is not a gain. Subtract the transmit power: gain_db = received dBm − "
+    "transmitted dBm, under a header that says gain (dB)."
+)
+# One such word anywhere in a name settles its kind. The first kind outranks the later ones.
+_QUANTITIES = {
+    Kind.RECEIVED: _words("rsrp rssi rss prx rxpower"),
+    Kind.REAL: _words("re real inphase"),
+    Kind.IMAGINARY: _words("im imag imaginary quadrature"),
+    Kind.AMPLITUDE: _words("amplitude amp ampl magnitude mag abs envelope modulus"),
+    Kind.GAIN: _words("gain snr sinr cnr pathgain channelgain"),
+    Kind.LOSS: _words("loss losses pathloss pl attenuation atten att mcl couplingloss"),
+}
+# These settle it only if the name has no other words, as "speed sensor" may be a user.
+_ROLES = {
+    Kind.SUMMARY: _words(
+        "mean average avg total subtotal grandtotal sum median std stdev stddev sd deviation "
+        "variance var min max minimum maximum count"
+    ),
+    Kind.OTHER: _words(
+        "pos position location loc coord coordinate x y z xy xyz lat latitude lon longitude "
+        "distance dist height speed velocity fc bandwidth noise seed phase angle arg azimuth "
+        "elevation delay doppler temperature"
+    ),
+    Kind.ANTENNA: _words("antenna ant"),
+    Kind.INDEX: _words(
+        "draw sample trial realisation realization snapshot drop run iteration iter step time t "
+        "timestamp timestep date datetime slot timeslot subframe frame sfn tti symbol epoch row "
+        "point seq sequence subcarrier prb rb frequency freq second sec ms elapsed mc"
+    ),
+    Kind.USER: _words("user ue name device terminal node userid ueid username imsi rnti"),
+    Kind.REMARK: _words("note comment remark description"),
+}
+_COUNTERS = _words("id index idx no nr num number unnamed")
+_FILLERS = _words(
+    "path channel coupling power part of in the stamp grand standard dev sim simulation carrier"
+)
+_COEFFICIENTS = _words("h g")
+_SQUARES = _words("squared square sq")
+_RECEIVING = _words("rx received receive")
+_RATIOS = {"db": "db", "decibel": "db", "linear": "linear", "lin": "linear"}
+_LEVELS = _words("dbm dbw dbi mw watt")
+# Short units count only in brackets.
+_BRACKETED = {
+    **dict.fromkeys(_words("s ms us μs ns sec min utc hz khz mhz ghz"), Kind.INDEX),
+    **dict.fromkeys(_words("m km m/s km/h deg rad °"), Kind.OTHER),
+    "w": Kind.RECEIVED,
+}
+_KNOWN = _COUNTERS.union(_RATIOS, _LEVELS, *_QUANTITIES.values(), *_ROLES.values())
+_WORD = re.compile(
+    r"(?:dB[mWi]?|DB[MW]?|[dD]b[mwi]?)(?![a-z])|\d+"
+    r"|[A-Z]+?(?=dB|DB|[A-Z][a-z]{2}|Re|Im|[^A-Za-z]|$)"
+    r"|[^\W\d_](?:(?!dB(?![a-hj-ln-z])|db[mw]?(?![a-z]))[^\W\d_A-Z])*"
+)
+_SQUARED = re.compile(r"(?<=[|)])\s*(?:\.?\^|\*\*)?\s*2(?!\d)|(?:\.?\^|\*\*)2|(?<=abs)2(?=[(_])")
+_BRACKETS = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$")
+_LOGARITHM = re.compile(r"(?<!\d)[12]0\W*(?:log(?:10)?|lg)", re.IGNORECASE)
+# Words that are often run together without a capital, as in Hre or snrue1.
+_FUSED = re.compile(
+    r"(?<![a-z])(?:([hg])(re|im|real|imag|abs|mag|amp)|(re|im|real|imag|abs|mag)(h)"
+    r"|(snr|sinr|gain|pathloss|loss|pl|amp)(ue|user|lin|linear)|(db|ue|user)(snr|sinr|gain|pl))"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+def meaning(label: object) -> Meaning:
+    text = unicodedata.normalize("NFKC", str(label).replace("²", "^2"))
+    text, squared = _SQUARED.subn("", text)
+    text = _FUSED.sub(lambda match: "_".join(filter(None, match.groups())), text)
+    text = _LOGARITHM.sub("dB ", text)
+    found = list(_WORD.finditer(text))
+    words = [_singular(match[0].casefold()) for match in found]
+    present = set(words)
+    brackets = _BRACKETS.search(text)
+    by_unit = _BRACKETED.get(brackets[1].casefold()) if brackets else None
+    units = [word for word in words if word in _RATIOS or word in _LEVELS]
+    unit = min((_RATIOS.get(word, word) for word in units), default="")  # dB outranks the others
+
+    stated = [kind for kind, names in _QUANTITIES.items() if present & names]
+    if text.count("|") == 2:
+        stated.insert(0, Kind.AMPLITUDE)
+    if "power" in present and present & _RECEIVING:
+        stated.insert(0, Kind.RECEIVED)
+    kind = stated[0] if stated else Kind.UNSTATED
+    if kind is Kind.AMPLITUDE and (squared or present & _SQUARES):
+        kind = Kind.GAIN
+
+    spent = _COEFFICIENTS.union(*(_QUANTITIES[k] for k in stated), _SQUARES, _FILLERS, _RECEIVING)
+    of_unit = {*units, *("in",) * bool(units)}
+    own = {word for word in present - of_unit - _FILLERS if not word.isdecimal()}
+    numbered = any(word.isdecimal() for word in words) and "unnamed" not in present
+    role = _role(own - spent if stated else own)
+    if stated and role is Kind.SUMMARY and numbered:  # "mean SNR UE1" is still that user's
+        role = Kind.UNSTATED
+    if by_unit and not stated:
+        kind = by_unit
+    elif role is Kind.OTHER or (role is Kind.SUMMARY and not numbered):
+        kind = role
+    elif unit in _LEVELS and unit != "dbi":
+        kind = Kind.RECEIVED
+    elif not stated and not numbered and not unit:
+        kind = role if words or text.strip() not in ("", "#") else Kind.INDEX
+    if kind is Kind.UNSTATED and own and own <= _COEFFICIENTS:
+        stated = [kind]  # h1 and g1 only number their users
+
+    def without(dropped: frozenset[str] | set[str]) -> str:
+        pieces, start = [], 0
+        for match, word in zip(found, words, strict=True):
+            if word in dropped:
+                pieces.append(text[start : match.start()].rstrip(" _"))
+                start = match.end()
+        kept = "".join(pieces) + text[start:]
+        return re.sub(r"[(\[][\s,]*[)\]]", "", kept).strip(" _/-,:.")
+
+    bare = without(of_unit) if units else str(label)
+    user = re.sub(r"[|()\[\]]", "", without(spent | of_unit)).strip(" _") if stated else bare
+    return Meaning(kind, unit, user, bare, role if numbered else Kind.UNSTATED)
+
+
+def _singular(word: str) -> str:
+    plural = word not in _KNOWN and word.endswith("s") and word[:-1] in _KNOWN
+    return word[:-1] if plural and word not in ("res", "ims", "ts") else word
+
+
+def _role(words: set[str]) -> Kind:
+    allowed = _COUNTERS.union(*_ROLES.values(), _COEFFICIENTS, ("bs", "tx", "rx", "s", "us"))
+    if words and words <= allowed:
+        for kind, names in _ROLES.items():
+            if words & names:
+                return kind
+        if words <= _COUNTERS:
+            return Kind.INDEX
+    return Kind.UNSTATED
+
+
+def is_summary(label: object, among_names: bool) -> bool:
+    is_name = among_names and str(label).casefold() in ("max", "min")
+    return not is_name and meaning(label).kind is Kind.SUMMARY
+
+
+def variable_meaning(name: str) -> Meaning:
+    """That of a field, such as `pathloss.ue1`; what its own name leaves open, its parents say."""
+    own, *parents = (meaning(part) for part in reversed(re.split(r"[./]", name)))
+    for parent in parents:
+        inherits = own.kind is Kind.UNSTATED and parent.kind in (*CHANNEL, Kind.RECEIVED)
+        own = own._replace(kind=parent.kind if inherits else own.kind, unit=own.unit or parent.unit)
+    return own

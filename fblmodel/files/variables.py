@@ -1,0 +1,155 @@
+"""The numeric variables of NumPy, MATLAB and HDF5 files. Nothing is unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_NUMBERS = "iufc"
+_MAT_NUMBERS = ("double", "single", "int", "uint")
+
+
+class Variable(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], Any]  # so that the size can be refused first
+    stacked: bool = False  # cells or structs, along the first axes
+    unit: str = ""  # as an attribute states it
+
+
+def variables_of(file_format: str, data: bytes) -> list[Variable]:
+    readers = {"npy": _npy, "npz": _npz, "mat": _mat, "mat73": _mat73, "hdf5": _hdf5}
+    return list(readers[file_format](io.BytesIO(data)))
+
+
+def _npy(file: io.BytesIO) -> Iterator[Variable]:
+    values = np.lib.format.read_array(file, allow_pickle=False)
+    if values.dtype.kind not in _NUMBERS:
+        raise ValueError(f"it holds {values.dtype}")
+    yield Variable("", values.shape, lambda: values)
+
+
+def _npz(file: io.BytesIO) -> Iterator[Variable]:
+    archive, npy = zipfile.ZipFile(file), np.lib.format
+    for name in archive.namelist():
+        entry = archive.open(name)
+        is_first = npy.read_magic(entry) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
+            entry
+        )
+        if dtype.kind in _NUMBERS:
+            load = partial(npy.read_array, archive.open(name), allow_pickle=False)
+            yield Variable(name.removesuffix(".npy"), shape, load)
+
+
+def _mat(file: io.BytesIO) -> Iterator[Variable]:
+    from scipy.io import loadmat, whosmat
+
+    def load(name: str) -> Any:
+        return loadmat(file, variable_names=[name])[name]
+
+    for name, shape, kind in whosmat(file):
+        if kind.startswith(_MAT_NUMBERS):
+            yield Variable(name, shape, partial(load, name))
+        elif kind in ("struct", "cell"):
+            yield from _mat_value(name, load(name))
+
+
+def _mat_value(name: str, value: Any) -> Iterator[Variable]:
+    if type(value) is not np.ndarray:  # sparse matrices and objects
+        return
+    if value.dtype.names:
+        for field in value.dtype.names:
+            inner = value[field].item() if value.size == 1 else value[field]
+            yield from _mat_value(f"{name}.{field}", inner)
+    elif value.dtype.kind == "O":
+        yield from _cells(name, value, _mat_value)
+    elif value.dtype.kind in _NUMBERS:
+        yield Variable(name, value.shape, lambda: value)
+
+
+def _cells(
+    name: str, cells: Any, walk: Callable[[str, Any], Iterator[Variable]]
+) -> Iterator[Variable]:
+    """Each cell as `name{k}`; and, as `name`, all of them in one array if they are alike."""
+    by_field: dict[str, list[Variable]] = {}
+    for place, cell in enumerate(cells.ravel(order="F"), start=1):
+        own = f"{name}{{{place}}}"
+        for variable in walk(own, cell):
+            by_field.setdefault(variable.name.removeprefix(own), []).append(variable)
+            yield variable
+    for field, parts in by_field.items():
+        if len(parts) == cells.size and len({part.shape for part in parts}) == 1:
+            shape = (*cells.shape, *parts[0].shape)
+            stacked = cells.size > 1 and math.prod(parts[0].shape) > 1
+            yield Variable(name + field, shape, partial(_stack, parts, cells.shape), stacked)
+
+
+def _stack(parts: list[Variable], shape: tuple[int, ...]) -> Any:
+    stack = np.stack([part.load() for part in parts])
+    return stack[np.arange(len(parts)).reshape(shape, order="F")]
+
+
+def _datasets(group: Any) -> list[tuple[str, Any]]:
+    """Only those whose numbers are in this file."""
+    import h5py
+
+    nodes: list[tuple[str, Any]] = []
+    group.visititems(lambda name, node: nodes.append((name, node)))
+    return [
+        (name, node)
+        for name, node in nodes
+        if isinstance(node, h5py.Dataset) and node.shape is not None
+        if not (node.is_virtual or node.external)
+    ]
+
+
+def _is_numeric(dataset: Any) -> bool:
+    return dataset.dtype.kind in _NUMBERS or dataset.dtype.names == ("real", "imag")
+
+
+def _numbers(dataset: Any) -> Any:
+    values = np.asarray(dataset[()])
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _attribute(node: Any, name: str) -> str:
+    value = node.attrs.get(name, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _hdf5(file: io.BytesIO) -> Iterator[Variable]:
+    import h5py
+
+    for name, dataset in _datasets(h5py.File(file)):
+        if "MATLAB_class" in dataset.attrs:
+            yield from _mat73_node(name.replace("/", "."), dataset)
+        elif _is_numeric(dataset):
+            unit = _attribute(dataset, "units") or _attribute(dataset, "unit")
+            yield Variable(name, dataset.shape, partial(_numbers, dataset), unit=unit)
+
+
+def _mat73(file: io.BytesIO) -> Iterator[Variable]:
+    import h5py
+
+    return _mat73_node("", h5py.File(file))
+
+
+def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
+    """MATLAB stores its axes in reverse, and a cell as a reference."""
+    import h5py
+
+    if isinstance(node, h5py.Group):
+        for field, dataset in _datasets(node):
+            if not field.startswith("#") and "MATLAB_sparse" not in dataset.parent.attrs:
+                yield from _mat73_node(f"{name}.{field}".replace("/", ".").lstrip("."), dataset)
+    elif h5py.check_ref_dtype(node.dtype):
+        yield from _cells(name, node[()].T, lambda own, cell: _mat73_node(own, node.file[cell]))
+    elif _is_numeric(node) and "MATLAB_empty" not in node.attrs:
+        kind = _attribute(node, "MATLAB_class") or "double"
+        if kind.startswith(_MAT_NUMBERS):
+            yield Variable(name, node.shape[::-1], lambda: _numbers(node).T)
