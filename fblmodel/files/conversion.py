@@ -21,6 +21,8 @@ UNITS = {
     "loss-db": Meaning(Kind.LOSS, "db"),
 }
 _PARTS = (Kind.REAL, Kind.IMAGINARY)
+_LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
+_LEAST_LOSS_DB = 40  # gains that are all above it look like losses
 _ASK = "give --draws-unit db, linear, amplitude or loss-db."
 
 
@@ -30,17 +32,19 @@ def column_meanings(query: Query, source: Source) -> list[Meaning]:
         return [Meaning(Kind.UNSTATED)] * source.values.shape[1]
     known = set(map(squeezed, query.names))
     meanings = []
+    has_q = any(re.search(r"(?<![a-z])q(?![a-z])", title.lower()) for title in source.header)
+    imaginary = "q" if has_q else "i"
     for title in source.header:
         found = meaning(title)
         if title in query.names:
             found = Meaning(Kind.UNSTATED, "", title, title)
         elif squeezed(found.bare) in known:
             found = Meaning(Kind.UNSTATED, found.unit, found.bare, found.bare)
-        elif iq := re.fullmatch(r"([iq])[\W_]*(\d+)|(.+?)[\W_]+([iq])|(.*\d)([iq])", title, re.I):
+        elif iq := re.fullmatch(_LETTERED, title, re.I):
             letter, user = iq[1] or iq[4] or iq[6], iq[2] or iq[3] or iq[5]
-            found = found._replace(user=user, counts=_PARTS[letter in "qQ"])
+            found = found._replace(user=user, counts=_PARTS[letter.lower() == imaginary])
         meanings.append(found)
-    # I and Q are parts only where they come in pairs; alone, they are letters.
+    # I and Q, or r and i, are parts only where they come in pairs; alone, they are letters.
     sides = [sorted(m.user for m in meanings if m.counts is part) for part in _PARTS]
     return [
         m
@@ -178,7 +182,9 @@ def _convert(query: Query, source: Source, gains: Any, columns: Any, kind: Kind,
         elif kind is Kind.LOSS:
             were, how, values = "linear losses", "the gains are 1/loss", 1 / values
         elif unit == "db":
-            were, how, values = "gains in dB", "made linear", from_db(values)
+            doubt = "; if they are losses, give --draws-unit loss-db"
+            how = "made linear" + doubt * bool(values.min() > _LEAST_LOSS_DB)
+            were, values = "gains in dB", from_db(values)
         elif (values < 0).any() and not query.unit:
             raise InputError(
                 f"{query.path}: it has negative amplitudes; give --draws-unit db if they are in "

@@ -1,4 +1,4 @@
-"""The draws in a table: where they start, and which rows and columns hold them."""
+"""The draws in a table: where they start, and how they are laid out."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,21 +10,15 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.body import Body
+from fblmodel.files.columns import check_wide, column_kinds, is_one_value, value_columns
 from fblmodel.files.decoding import caution
 from fblmodel.files.long_form import pivoted
-from fblmodel.files.meanings import CHANNEL, Kind, Meaning, meaning
+from fblmodel.files.meanings import Kind, meaning
 from fblmodel.files.numerals import is_number
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment
-from fblmodel.naming import squeezed
 
-_LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
-_ASIDES = (Kind.SUMMARY, Kind.OTHER)
 _MEAN_TOLERANCE = 1e-5
-_TRANSPOSED = (
-    "so the table looks transposed. Give --draws-axes user,draw if each row is a user, or "
-    "draw,user if each is a draw."
-)
 
 
 def from_table(query: Query, table: Table) -> Source:
@@ -36,11 +30,11 @@ def from_table(query: Query, table: Table) -> Source:
     data = [row for row in head[start:] if not is_comment(row)]
     titles = [str(cell).removeprefix("# ") for cell in header.cells] if header else []
     by_user = query.axes == ("user", "draw")
-    kinds = _kinds(query, table, titles, data, width)
-    columns = [column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_ASIDES)]
+    kinds = column_kinds(query, table, titles, data, width)
+    columns = value_columns(kinds)
     if not columns:
         raise InputError(f"{table.path}, row {(header or data[0]).number}: no column holds gains.")
-    is_long = Kind.USER in kinds and not by_user and _is_one_value([kinds[c] for c in columns])
+    is_long = Kind.USER in kinds and not by_user and is_one_value([kinds[c] for c in columns])
     kept = []
     if is_long:
         kept = [kinds.index(Kind.USER), *(c for c, kind in enumerate(kinds) if kind is Kind.INDEX)]
@@ -48,7 +42,7 @@ def from_table(query: Query, table: Table) -> Source:
         has_names = kinds[0] is Kind.USER or str(data[0].cells[0])[:1].isalpha()
         kept = [0] if columns[0] and has_names else []
     else:
-        _check_wide(query, table, header, [titles[c] for c in columns if titles], kinds, data)
+        check_wide(query, table, header, [titles[c] for c in columns if titles], kinds, data)
     if not header:
         _doubt_numbered_header(table, data)
     left_out = [
@@ -93,128 +87,11 @@ def from_table(query: Query, table: Table) -> Source:
     return source
 
 
-def _kinds(
-    query: Query, table: Table, titles: list[str], data: list[Row], width: int
-) -> list[Kind]:
-    """What each column holds, by its title and its first cells."""
-    known = set(map(squeezed, query.names))
-    meanings = [
-        Meaning(Kind.GAIN)
-        if title and (squeezed(title) in known or squeezed(found.bare) in known)
-        else found
-        for title, found in zip(titles, map(meaning, titles), strict=True)
-    ] or [Meaning(Kind.UNSTATED)] * width
-    kinds = [found.kind for found in meanings]
-    for column, kind in enumerate(kinds):
-        cells = [
-            str(row.cells[column]) for row in data if column < len(row.cells) and kind is Kind.USER
-        ]
-        if any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in cells):
-            kinds[column] = Kind.UNSTATED  # the gains of a user who is called "UE"
-        if kind is Kind.ANTENNA:
-            raise InputError(
-                f"{table.path}: it has an antenna column. Sum |h|² over the antennas, or save an "
-                "array and give --draws-axes draw,user,antenna."
-            )
-    labels = [row.cells[0] for row in data]
-    is_text = all(label != "" and not is_number(label) for label in labels)
-    if kinds[0] not in _LABELS and (is_text or query.index == "first"):
-        is_long = is_text and len(set(labels)) < len(labels) and Kind.INDEX in kinds
-        kinds[0] = Kind.USER if is_long else Kind.INDEX
-    if not titles and set(labels) == {""}:
-        kinds[0] = Kind.INDEX
-    if query.index == "none" and not is_text:
-        kinds[0] = Kind.UNSTATED
-    return _settle_asides(query, titles, kinds)
-
-
-def _settle_asides(query: Query, titles: list[str], kinds: list[Kind]) -> list[Kind]:
-    """Beside ue1 and ue2, "Max" or "speed" is no user. Beside "Anna" or "brake", it may be."""
-    asides = [column for column, kind in enumerate(kinds) if kind in _ASIDES]
-    rest = [column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_ASIDES)]
-    stated = [column for column in rest if kinds[column] in CHANNEL]
-    strays = [c for c in rest if c not in stated and titles and titles[c] and not query.names]
-    if len(stated) > 1 and strays and query.users != len(rest) and Kind.USER not in kinds:
-        if query.users != len(stated):
-            raise _doubt_user(query, titles[strays[0]])
-        return [Kind.OTHER if column in strays else kind for column, kind in enumerate(kinds)]
-    if not asides or Kind.USER in kinds or query.users == len(rest):
-        return kinds
-    if rest and all(kinds[c] in CHANNEL or any(map(str.isdecimal, titles[c])) for c in rest):
-        return kinds
-    are_letters = all(len(titles[column].rstrip("0123456789")) == 1 for column in asides + rest)
-    if are_letters or (rest and query.users == len(rest) + len(asides)):
-        doubted = listed([repr(titles[column]) for column in asides])
-        query.remarks.append(f"{doubted} taken for users")
-        return [Kind.UNSTATED if kind in _ASIDES else kind for kind in kinds]
-    if rest:
-        raise _doubt_user(query, titles[asides[0]])
-    return kinds
-
-
-def _doubt_user(query: Query, title: str) -> InputError:
-    return InputError(
-        f"{query.path}: the column {title!r} may or may not be a user. Remove it, or say how many "
-        "users there are, with --users or a --max-error for each."
-    )
-
-
 def _ends_with_mean(values: Any) -> bool:
     if len(values) < 3 or not np.isfinite(values).all() or (values[0] == values[-1]).all():
         return False
     with np.errstate(all="ignore"):
         return bool(np.allclose(values[-1], values[:-1].mean(axis=0), rtol=_MEAN_TOLERANCE, atol=0))
-
-
-def _is_one_value(kinds: list[Kind]) -> bool:
-    return len(kinds) == 1 or Counter(kinds) == Counter((Kind.REAL, Kind.IMAGINARY))
-
-
-def _check_wide(
-    query: Query,
-    table: Table,
-    header: Row | None,
-    titles: list[str],
-    kinds: list[Kind],
-    data: list[Row],
-) -> None:
-    """Refuse a table whose columns may not be users."""
-    for column, title in enumerate(header.cells if header else ()):
-        if title == "" and any(
-            is_number(row.cells[column]) for row in data if 0 < column < len(row.cells)
-        ):
-            raise InputError(f"{table.where(header or data[0], column)}: the name is empty.")
-    known = set(map(squeezed, query.names))
-    meanings = [meaning(title) for title in titles]
-    if query.axes or any(squeezed(name) in known for m in meanings for name in (m.user, m.bare)):
-        return
-    if Kind.USER in kinds:
-        raise InputError(
-            f"{table.path}: column {kinds.index(Kind.USER) + 1} holds users, and several columns "
-            f"hold values. Keep one of those, or, if each is a draw, give --draws-axes user,draw."
-        )
-    if meanings and all(
-        m.counts is Kind.INDEX and not m.bare.lower().startswith("t") for m in meanings
-    ):
-        raise InputError(f"{table.path}: the header counts draws, {_TRANSPOSED}")
-    if any(m.counts is Kind.ANTENNA and "ant" not in m.user.lower()[:3] for m in meanings):
-        raise InputError(
-            f"{table.path}: its columns are antennas. Sum |h|² over each user's, or save an array "
-            "and give --draws-axes draw,user,antenna."
-        )
-    label = str(data[0].cells[0])
-    if kinds[0] is Kind.INDEX and label[:1].isalpha():
-        names_user = squeezed(label) in known or meaning(label).counts is Kind.USER
-        names_draw = meaning(label).counts is Kind.INDEX or any(
-            m.counts is Kind.USER or m.kind in CHANNEL for m in meanings
-        )
-        has_index_title = (
-            header and header.cells[0] != "" and meaning(header.cells[0]).kind is Kind.INDEX
-        )
-        if names_user or not (names_draw or has_index_title):
-            raise InputError(
-                f"{table.where(data[0], 0)}: the first column holds names, {_TRANSPOSED}"
-            )
 
 
 def _find_data(table: Table, head: list[Row], names: Sequence[str]) -> tuple[int, int]:

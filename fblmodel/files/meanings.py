@@ -44,7 +44,7 @@ _QUANTITIES = {
     Kind.RECEIVED: _words("rsrp rssi rss prx rxpower"),
     Kind.REAL: _words("re real inphase"),
     Kind.IMAGINARY: _words("im imag imaginary quadrature"),
-    Kind.AMPLITUDE: _words("amplitude amp ampl magnitude mag abs envelope modulus"),
+    Kind.AMPLITUDE: _words("amplitude amp ampl magnitude mag abs envelope modulus sqrt"),
     Kind.GAIN: _words("gain snr sinr cnr pathgain channelgain"),
     Kind.LOSS: _words("loss losses pathloss pl attenuation atten att mcl couplingloss"),
 }
@@ -63,9 +63,12 @@ _ROLES = {
     Kind.INDEX: _words(
         "draw sample trial realisation realization snapshot drop run iteration iter step time t "
         "timestamp timestep date datetime slot timeslot subframe frame sfn tti symbol epoch row "
-        "point seq sequence subcarrier prb rb frequency freq second sec ms elapsed mc"
+        "point seq sequence subcarrier prb rb frequency freq second sec ms elapsed mc utc "
+        "packet measurement"
     ),
-    Kind.USER: _words("user ue name device terminal node userid ueid username imsi rnti"),
+    Kind.USER: _words(
+        "user ue name device terminal node link beam receiver userid ueid username imsi rnti"
+    ),
     Kind.REMARK: _words("note comment remark description"),
 }
 _COUNTERS = _words("id index idx no nr num number unnamed")
@@ -161,7 +164,7 @@ def _singular(word: str) -> str:
 
 
 def _role(words: set[str]) -> Kind:
-    allowed = _COUNTERS.union(*_ROLES.values(), _COEFFICIENTS, ("bs", "tx", "rx", "s", "us"))
+    allowed = _COUNTERS.union(*_ROLES.values(), _COEFFICIENTS, ("bs", "tx", "rx", "s", "us", "n"))
     if words and words <= allowed:
         for kind, names in _ROLES.items():
             if words & names:

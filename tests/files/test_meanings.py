@@ -37,10 +37,15 @@ def headed(values, *patterns):
 CONVERTED = [
     *headed(DB, "snr_db_{}", "SNR (dB) UE{}", "ue{}SNRdB", "GAINDB{}", "|h{}| [dB]", "dB_{}"),
     *headed(DB, "20log10|h{}|", "10*log10(g{})", "path loss gain {} in dB"),
-    *headed(GAINS**0.5, "amplitude_{}", "|h{}|", "abs(h{})", "Mag UE{}", "absh{}"),
+    *headed(GAINS**0.5, "amplitude_{}", "|h{}|", "abs(h{})", "Mag UE{}", "absh{}", "sqrt_gain{}"),
     *(
         table(header, H.view(float))
-        for header in ("h1_re,h1_im,h2_re,h2_im", "Re(h1),Im(h1),Re(h2),Im(h2)", "I1,Q1,I2,Q2")
+        for header in (
+            "h1_re,h1_im,h2_re,h2_im",
+            "Re(h1),Im(h1),Re(h2),Im(h2)",
+            "I1,Q1,I2,Q2",
+            "h1r,h1i,h2r,h2i",
+        )
     ),
     table("Hre1,Hre2,Him1,Him2", np.hstack([H.real, H.imag])),
     table("|h1|,|h2|,phase1,phase2", np.hstack([abs(H), np.angle(H)])),
@@ -55,6 +60,8 @@ CONVERTED = [
     table("ue1,ue2,mean", np.column_stack([GAINS, GAINS.mean(axis=1)])),
     table("x,y,ue1,ue2", np.hstack([DB, GAINS])),
     "draw,user,gain\n1,1,100\n1,2,4\n2,2,1\n2,1,25\n3,1,1\n3,2,10",
+    "t,id,gain\n1,1,100\n1,2,4\n2,1,25\n2,2,1\n3,1,1\n3,2,10",
+    "robot,drop,snr\na,1,100\nb,1,4\na,2,25\nb,2,1\na,3,1\nb,3,10",
     "UE,gain\na,100\na,25\na,1\nb,4\nb,1\nb,10",
     ",slot,ue_id,re,im\n0,1,9,6,8\n1,1,10,0,2\n2,2,9,3,4\n3,2,10,1,0\n4,3,9,1,0\n5,3,10,3,1",
 ]
@@ -136,6 +143,7 @@ def test_a_doubt_names_the_option_that_settles_it(load, text, option, value, gai
         ("h1_re,h1_im,h2_re\n1,2,3", "pair up"),
         ("|h1|,gain 2\n1,2", "different quantities"),
         ("bler,snr1,snr2\n0.1,2,3", "'bler' may or may not be a user"),
+        (table("Zeit,ue1,ue2", GAINS, "125"), "'Zeit' may or may not be a user"),
         ("Anna,Max\n1,2", "'Max' may or may not be a user"),
         ("draw,user,gain\n1,a,1\n1,b,2\n2,a,3", "row 4.*no row for the user 'b'"),
         ("draw,user,gain\n1,a,1\n1,b,2\n1,a,3", "row 4.*twice"),
