@@ -13,6 +13,7 @@ _MEANINGS = {
     "sphere-packing": "no code does better",
     "meta-converse": "no code does better (looser)",
 }
+_MOST_DB = 300
 _FORMATS = {"snr_db": ".3f", "bits": ".2f", "error": ".3e", "blocklength": ".0f"}
 
 
@@ -20,7 +21,7 @@ def link(
     snr_db: Annotated[float | None, option("SNR of each complex channel use, in dB.", "X")] = None,
     bits: Annotated[float | None, option("Payload of a packet.", "K")] = None,
     error: Annotated[float | None, option("Average error probability.", "E")] = None,
-    blocklength: Annotated[int | None, option("Complex channel uses.", "L")] = None,
+    blocklength: Annotated[float | None, option("Complex channel uses.", "L")] = None,
     as_json: options.Json = False,
 ) -> None:
     """From three of SNR, payload, error and blocklength, the fourth: approximate, and bounded."""
@@ -30,6 +31,12 @@ def link(
     missing = [name for name, value in given.items() if value is None]
     if len(missing) != 1:
         raise InputError("Give exactly three of --snr-db, --bits, --error and --blocklength.")
+    if bits is not None and not bits >= 1:
+        raise InputError(
+            f"--bits is {bits:g}; a code has two words or more, and so 1 bit at least."
+        )
+    if snr_db is not None and not abs(snr_db) <= _MOST_DB:
+        raise InputError(f"--snr-db is {snr_db:g}; it must be from −{_MOST_DB} to {_MOST_DB}.")
     [wanted] = missing
     found: dict[str, Any] = {"normal": _fourth("normal", **given)}  # bad input ends here
     notes = {}
@@ -38,6 +45,8 @@ def link(
             found[kind] = _fourth(kind, **given)
         except InputError as refusal:
             found[kind], notes[kind] = None, str(refusal)
+    if wanted == "bits":
+        notes |= {k: "under 1 bit: no payload" for k, n in found.items() if n is not None and n < 1}
     if as_json:
         print_json(given | {wanted: found, "notes": notes})
         return

@@ -73,9 +73,10 @@ def verify(
     else:
         print(report)
     if plot:
-        from fblmodel.results.plotting import save
+        from fblmodel.results.plotting import off_screen, save
 
-        save(report.plot().figure, plot)
+        with off_screen():
+            save(report.plot().figure, plot)
     if not report.passed:
         raise typer.Exit(1)
 

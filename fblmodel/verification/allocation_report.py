@@ -49,9 +49,9 @@ class AllocationReport(Report):
 
     def plot(self, ax: Any = None) -> Any:
         """The share of draws within each gap of the optimum. Returns Matplotlib axes."""
-        from fblmodel.results.plotting import axes
+        from fblmodel.results.plotting import panels
 
-        ax, judged = axes(ax), len(self._gaps) + self.counts["infeasible"]
+        ax, judged = panels()[0] if ax is None else ax, len(self._gaps) + self.counts["infeasible"]
         gaps = np.sort(np.clip(self._gaps, _NO_GAP, None))
         end = 3 * max([*gaps[np.isfinite(gaps)], self.tolerance])
         shares = np.arange(len(gaps) + 1) / max(judged, 1)
@@ -65,7 +65,7 @@ class AllocationReport(Report):
         ax.axvline(self.tolerance, color="0.5", linestyle="--", label="Tolerance")
         ax.set(xscale="log", ylim=(-0.03, 1.03), xlabel="Relative gap to the optimum")
         ax.set_ylabel(f"Share of {judged:,} draws within it")
-        ax.legend(fontsize="x-small")
+        ax.legend(fontsize=7)
         return ax
 
     def _table(self) -> list[list[str]]:

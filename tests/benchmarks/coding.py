@@ -23,7 +23,7 @@ def excess_bits(snr, error, length, kind):
 
 def draw(path):
     lengths = np.unique(np.geomspace(20, 2000, 40).round())
-    ax = plotting.axes()
+    ax = plotting.panels()[0]
     curves = {
         "Meta-converse": (fbl.rate_bound(1, 1e-3, lengths, BOUNDS[2]), "0.55", "-."),
         "Sphere packing": (fbl.rate_bound(1, 1e-3, lengths, BOUNDS[1]), "black", "-"),

@@ -71,6 +71,7 @@ def rate_bound(snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: s
     "random-coding" is achieved by some code whose codewords each have the energy L · snr.
     "sphere-packing" and the looser "meta-converse" are beaten by no code whose codewords each have
     at most that energy. All three are for the average error probability over the codewords.
+    M is a real number, and a code has its whole part.
     "normal" is the two-term approximation. `snr` is linear.
     """
     x, epsilon, length = _arguments(kind, snr=snr, error=error, blocklength=blocklength)
@@ -131,8 +132,10 @@ def least_blocklength(snr: float, bits: float, error: float, kind: str) -> int:
         return bool(length * rate_bound(snr, error, length, kind) >= bits * np.log(2))
 
     if not carries(high) or (kind != NORMAL and carries(low)):
-        side = f"at most {low}" if carries(high) else f"above {high:,}"
-        raise InputError(f"By {kind}, the blocklength is {side}, outside the checked range.")
+        side = (
+            f"{low} is enough, and less" if carries(high) else f"{high:,} is too little, and more"
+        )
+        raise InputError(f"By {kind}, a blocklength of {side} has not been checked.")
     return low + bisect_left(range(low, high), True, key=carries)
 
 
