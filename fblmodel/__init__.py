@@ -31,10 +31,11 @@ if TYPE_CHECKING:
     from fblmodel.solving.single_steps import power_model as power_model
     from fblmodel.solving.single_steps import solve_errors as solve_errors
     from fblmodel.solving.single_steps import solve_power as solve_power
-    from fblmodel.studies.folder import load_study as load_study
     from fblmodel.studies.paper_figures import reproduce as reproduce
     from fblmodel.studies.plan import Scheme as Scheme
+    from fblmodel.studies.plots import plot_study as plot_study
     from fblmodel.studies.runner import sweep as sweep
+    from fblmodel.studies.study import load_study as load_study
     from fblmodel.theory.channel import draw_gains as draw_gains
     from fblmodel.theory.channel import path_gain as path_gain
     from fblmodel.theory.coding.link import error_probability as error_probability
@@ -73,7 +74,8 @@ _EXPORTS = {
     "problem.lengths": ("Between",),
     "problem.scenario": ("Scenario",),
     "theory.channel": ("draw_gains", "path_gain"),
-    "studies.folder": ("load_study",),
+    "studies.plots": ("plot_study",),
+    "studies.study": ("load_study",),
     "studies.paper_figures": ("reproduce",),
     "studies.plan": ("Scheme",),
     "studies.runner": ("sweep",),

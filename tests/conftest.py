@@ -1,8 +1,10 @@
+import matplotlib
 import pytest
 from hypothesis import settings
 
 from fblmodel.cli import main
 
+matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 

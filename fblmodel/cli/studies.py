@@ -10,16 +10,23 @@ from fblmodel.cli.options import Text, option
 from fblmodel.cli.output import chatter_to_stderr, print_json, tell
 from fblmodel.errors import InputError
 
-_AXES = "weight, power-budget, power-db, power-dbm, blocklength or users."
+_AXES = (
+    "weight, power-budget, power-db, power-dbm, noise-power, noise-db, noise-dbm, circuit-power, "
+    "max-error, blocklength, users, min-bits, min-rate, max-power, distance, rician-k or "
+    "shadowing-db. Repeat it, each with its --values, for a grid."
+)
+_ALIASES = {"power": "power_budget", "noise": "noise_power", "distance_m": "distance"}
 _OUT = "The study's folder. The same command resumes it."
 
 
 @options.with_scenario_options(**options.DRAWS_OPTIONS)
 def sweep(
     given: dict[str, str],
-    vary: Annotated[str, option(_AXES, "WHAT")],
-    values: Annotated[str, option("The values that it takes.", "LIST")],
-    method: Annotated[list[str] | None, option("Methods beside the optimum.", "LIST")] = None,
+    vary: Annotated[list[str], option(_AXES, "WHAT")],
+    values: Annotated[list[str], option("A list, or a range such as 0:2:20.", "LIST")],
+    method: Annotated[
+        list[str] | None, option("Methods, or module:function, beside the optimum.", "LIST")
+    ] = None,
     error_solver: options.ErrorSolver = None,
     power_solver: options.PowerSolver = None,
     draws: Annotated[
@@ -31,22 +38,26 @@ def sweep(
     out: Annotated[Text, option(_OUT, "DIR")] = None,
     jobs: options.Jobs = -1,
     scheduler: options.Scheduler = None,
+    bits: Annotated[bool, typer.Option("--bits", help="Give rates in bits.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Average methods over fading draws while one quantity varies."""
+    """Average methods over fading draws while quantities vary."""
     import fblmodel as fbl
-    from fblmodel import inputs
+    from fblmodel.cli import study_answers
     from fblmodel.cli.request import read_request, split_list
-    from fblmodel.files.numerals import NumberReader
-    from fblmodel.results.tables import plain
 
     with chatter_to_stderr():
-        request = read_request(given, None if draws.lstrip("-").isdecimal() else draws)
-        numbers = NumberReader()
-        points = [numbers.read(text, lambda: "--values") for text in split_list(values)]
-        numbers.finish()
-        vary = vary.replace("-", "_")
-        if request.in_watts and vary in ("power_db", "power_budget"):
+        grid = _grid(vary, values)
+        file = None if draws.lstrip("-").isdecimal() else draws
+
+        def at(distance: float) -> Any:
+            return read_request(given | {"distance": repr(distance)}, file)
+
+        def build(distance: float) -> Any:
+            return at(distance).scenario
+
+        request = at(grid["distance"][0]) if "distance" in grid else read_request(given, file)
+        if request.in_watts and grid.keys() & {"power_db", "power_budget"}:
             tell("note: the budgets are read in dBW or watts; for dBm, use --vary power-dbm.")
         names = [name for text in method or () for name in split_list(text)]
         solvers = {"error_solver": error_solver, "power_solver": power_solver}
@@ -56,10 +67,11 @@ def sweep(
             )
         chosen: dict[str, Any] = {key: options.solver(text) for key, text in solvers.items()}
         table = fbl.sweep(
-            request.scenario,
-            vary,
-            inputs.numbers("--values", points, inputs.FINITE),
-            [fbl.Scheme(name, **chosen) if name == "alternating" else name for name in names],
+            build if "distance" in grid else request.scenario,
+            grid,
+            methods=[
+                fbl.Scheme(n, **chosen) if n == "alternating" else options.solver(n) for n in names
+            ],
             draws=request.draws.gains if request.draws else int(draws),
             seed=seed,
             shadowing_db=shadowing_db,
@@ -67,34 +79,39 @@ def sweep(
             out=out,
             jobs=jobs,
             scheduler=scheduler,
+            bits=bits,
         )
     request.introduce(as_json)
     if as_json:
-        print_json(plain(table.to_dict("records")))
+        print_json(study_answers.records(table, bits))
     else:
-        print(_overview(table))
+        print(study_answers.overview(table, bits))
     if out:
         tell(f"The full table, the plots and the settings are in {out}.")
     if table.failed.any() or not table.solved.any():
         raise typer.Exit(1 if table.failed.any() else 3)
 
 
-def _overview(table: Any) -> str:
-    from fblmodel.results.tables import text_table
+def _grid(vary: list[str], values: list[str]) -> dict[str, list[float]]:
+    from fblmodel import inputs
+    from fblmodel.cli.request import split_list
+    from fblmodel.files.numerals import NumberReader
+    from fblmodel.studies.axes import expand_range
 
-    vary = table.columns[0]
-    shown = {
-        "objective": "objective",
-        "throughput": "throughput (nats)",
-        "max_error": "largest error",
-    }
-    counts = ["solved", "infeasible", "failed", "at_limit"]
-    lines = [[vary, "scheme", *shown.values(), *counts]]
-    for (value, scheme), rows in table.groupby([vary, "scheme"], sort=False):
-        rows = rows.set_index("metric").loc[list(shown)]
-        means = (f"{row.mean:.5g} +/- {row.high - row.mean:.2g}" for row in rows.itertuples())
-        lines.append([f"{value:g}", scheme, *means, *map(str, rows[counts].iloc[0])])
-    return text_table(lines)
+    names = [_ALIASES.get(name, name) for name in (text.replace("-", "_") for text in vary)]
+    if len(set(names)) < len(names) or len(names) != len(values):
+        raise InputError("Each --vary must name another quantity, and have one --values.")
+    grid, numbers = {}, NumberReader()
+    for name, text in zip(names, values, strict=True):
+        items = [
+            expand_range(item) if ":" in item else [numbers.read(item, lambda: "--values")]
+            for item in split_list(text)
+        ]
+        grid[name] = inputs.numbers(
+            "--values", [x for item in items for x in item], inputs.FINITE
+        ).tolist()
+    numbers.finish()
+    return grid
 
 
 def reproduce(

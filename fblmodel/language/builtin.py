@@ -120,3 +120,38 @@ class MaxTotalError(_GroupConstraint):
 
     def _rule(self, v: Variables) -> Any:
         return sum(self._group(v.error)) <= self.limit
+
+
+# The attribute that holds a level for each user, and the level that means none.
+_LEVELS: dict[type, tuple[str, float]] = {
+    MinRate: ("rate", 0.0),
+    MinBits: ("bits", 0.0),
+    MaxPower: ("power", np.inf),
+    MaxWeightedPower: ("weights", 0.0),
+}
+
+
+def at_level(constraint: Any, level: float) -> Any:
+    """A floor or a limit at another level, for the users that have one."""
+    field, none = _LEVELS[type(constraint)]
+    levels = getattr(constraint, field)
+    return _rebuilt(
+        constraint, field, np.where(levels == none, none, level) if levels.ndim else level
+    )
+
+
+def for_users(constraint: Any, kept: Any) -> Any:
+    """A constraint with a level for each user, for these users of the scenario."""
+    field, _ = _LEVELS.get(type(constraint), ("", 0.0))
+    if not field or constraint.users is not None or not getattr(constraint, field).ndim:
+        return constraint
+    return _rebuilt(
+        constraint, field, getattr(constraint, field)[kept % getattr(constraint, field).size]
+    )
+
+
+def _rebuilt(constraint: Any, field: str, levels: Any) -> Any:
+    arguments = {k: v for k, v in vars(constraint).items() if k not in ("rule", "_labels")}
+    rebuilt = type(constraint)(**arguments | {field: levels})
+    rebuilt._labels = constraint._labels
+    return rebuilt

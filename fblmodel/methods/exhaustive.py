@@ -42,7 +42,11 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     grid = _Grid(problem, levels, z)
     silence = problem.allocation(np.zeros(users), silent_errors(problem))
     best, point = score(problem, silence) if is_feasible(problem, silence) else -np.inf, silence
-    for splits in _splits(steps, parts, max(_BLOCK // len(z), 1)):
+    for splits in (
+        grid.leaders(parts > users)
+        if grid.is_separable
+        else _splits(steps, parts, max(_BLOCK // len(z), 1))
+    ):
         clock.remaining()
         values = grid.scores(splits)
         row, column = np.unravel_index(values.argmax(), values.shape)
@@ -89,6 +93,23 @@ class _Grid:
                 else:
                     self._shared.append(("*", factor, term))
         self._own[np.isnan(self._own)] = -np.inf
+        self.is_separable = not self._shared and not (self._own == np.inf).any()
+
+    def leaders(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
+        """The best split, where the score is a sum over the users: by dynamic programming."""
+        tables = [self._own[0]]  # for the first k users, the best score by steps spent and z
+        for own in self._own[1:]:
+            before, after = tables[-1], np.full_like(own, -np.inf)
+            for level, worth in enumerate(own):
+                np.fmax(after[level:], before[: len(own) - level] + worth, out=after[level:])
+            tables.append(after)
+        first = 0 if may_keep else len(tables[0]) - 1
+        left, column = np.unravel_index(tables[-1][first:].argmax(), tables[-1][first:].shape)
+        left, split = left + first, []
+        for own, before in zip(self._own[:0:-1], tables[-2::-1], strict=True):
+            split.append(np.argmax(own[: left + 1, column] + before[left::-1, column]))
+            left -= split[-1]
+        yield np.array([[left, *split[::-1]]])
 
     def scores(self, splits: NDArray[np.int64]) -> Array:
         """Splits × z; −∞ where a point is infeasible."""
@@ -97,13 +118,11 @@ class _Grid:
             total = self._own[0][splits[:, 0]]
             for user in users[1:]:
                 total += self._own[user][splits[:, user]]
-            if not self._shared:
-                return total  # type: ignore[no-any-return]
             values = {
                 kind: table if kind == "error" else [table[i][splits[:, i]] for i in users]
                 for kind, table in self._tables.items()
             }
-            total += tree.evaluate(("+", *self._shared), values)
+            total += tree.evaluate(("+", 0.0, *self._shared), values)
         return np.where(np.isnan(total), -np.inf, total)
 
 

@@ -1,37 +1,119 @@
 """Figures for print: one IEEE column wide, with nothing baked in."""
 
 import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 from fblmodel.writing import write_atomically
 from fblsolvers.process_state import PROCESS_STATE
 
 COLUMN = 3.5  # inches
-_FONT_SIZE = 8  # points
+_PANEL_HEIGHTS = (2.4, 1.2)  # inches
+_LEGEND_LINE = 0.135  # inches
+_FONT_SIZE, _LEGEND_SIZE = 8, 7  # points
+_WIDE = 58  # characters in a line of the legend
+_NARROW = 26  # characters; two such legend entries fit side by side
+_off_screen = ContextVar("off_screen", default=False)
 
 
-def axes(given: Any = None) -> Any:
-    """The caller's axes, or new ones."""
-    if given is not None:
-        return given
-    ax = Figure(figsize=(COLUMN, 2.5), layout="constrained").subplots()
-    ax.tick_params(which="both", labelsize=_FONT_SIZE)
-    for label in (ax.xaxis.label, ax.yaxis.label):
-        label.set_fontsize(_FONT_SIZE)
-    ax.grid(color="0.9")
-    return ax
+class _PrintFigure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Publishers refuse Type 3 fonts.
+        with PROCESS_STATE, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            options.setdefault("dpi", 300)
+            super().savefig(*arguments, **options)
+
+
+@contextmanager
+def off_screen() -> Iterator[None]:
+    """For figures that are only saved, which pyplot must neither show nor keep."""
+    token = _off_screen.set(True)
+    try:
+        yield
+    finally:
+        _off_screen.reset(token)
+
+
+def panels(count: int = 1) -> list[Any]:
+    """New axes: the main ones, and perhaps low ones under them."""
+    heights = _PANEL_HEIGHTS[:count]
+    shape: dict[str, Any] = {"figsize": (COLUMN, sum(heights)), "layout": "constrained"}
+    if _off_screen.get():
+        figure: Figure = _PrintFigure(**shape)
+    else:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(FigureClass=_PrintFigure, **shape)
+    made = list(figure.subplots(count, sharex=True, height_ratios=heights, squeeze=False).flat)
+    for ax in made:
+        ax.tick_params(which="both", labelsize=_FONT_SIZE)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(_FONT_SIZE)
+            axis.get_offset_text().set_fontsize(_FONT_SIZE)
+        ax.grid(color="0.9", linewidth=0.5)
+        ax.set_axisbelow(True)
+    return made
+
+
+def finish(ax: Any, below: bool) -> None:
+    """Add the legend, under a figure of our own, where it hides no curve. Then check the fonts."""
+    handles, labels = ax.get_legend_handles_labels()
+    if labels and below:
+        columns = 2 if max(map(len, labels)) <= _NARROW else 1
+        style = {
+            "fontsize": _LEGEND_SIZE,
+            "frameon": False,
+            "handlelength": 2.6,
+            "columnspacing": 0.8,
+            "handletextpad": 0.4,
+            "labelspacing": 0.3,
+        }
+        wrapped = [textwrap.fill(label, _WIDE) for label in labels]
+        ax.figure.legend(handles, wrapped, loc="outside lower center", ncols=columns, **style)
+        lines = sum(1 + label.count("\n") for label in wrapped) / columns
+        ax.figure.set_figheight(ax.figure.get_figheight() + _LEGEND_LINE * (lines + 1))
+    elif labels:
+        ax.legend(fontsize=_LEGEND_SIZE)
+    for text in ax.figure.findobj(Text):
+        if not text.get_text().isascii():
+            _find_glyphs(text)
+
+
+def _find_glyphs(text: Text) -> None:
+    """Fall back on installed fonts for other scripts, and warn of what none of them has."""
+
+    def covered(path: str) -> set[str]:
+        glyphs = font_manager.get_font(path).get_charmap()
+        return {character for character in missing if ord(character) in glyphs}
+
+    missing = set(text.get_text()) - {"\n"}
+    missing -= covered(font_manager.findfont(text.get_fontproperties()))
+    for font in font_manager.fontManager.ttflist if missing else ():
+        if "Last" not in font.name and (found := covered(font.fname)):  # Last Resort draws boxes
+            text.set_fontfamily([*text.get_fontfamily(), font.name])
+            missing -= found
+    if missing:
+        message = (
+            f"No installed font has {''.join(sorted(missing))!r}, so {text.get_text()!r} will "
+            "show boxes. Install a font for that script, or use another label."
+        )
+        warnings.warn(message, Caution, stacklevel=4)
 
 
 def save(figure: Any, path: Path) -> None:
     kind, buffer = path.suffix.lstrip(".").lower(), io.BytesIO()
     if kind not in ("pdf", "png", "svg", "eps"):
         raise InputError(f"{path}: a plot's name must end in .pdf, .png, .svg or .eps.")
-    # Publishers refuse Type 3 fonts.
-    with PROCESS_STATE, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
-        figure.savefig(buffer, format=kind, dpi=300)
+    figure.savefig(buffer, format=kind)
     write_atomically(path, buffer.getvalue())

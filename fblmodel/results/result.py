@@ -91,6 +91,12 @@ class Result:
         columns = {name: getattr(self, name) for name in BY_USER}
         return frame({"user": self.scenario.labels, **columns})
 
+    def plot(self, quantity: str = "power", ax: Any = None) -> Any:
+        """power, error, snr, rate, two_term_rate, bits or blocklength by user. Returns axes."""
+        from fblmodel.results.allocation_plot import plot_allocation
+
+        return plot_allocation(self, quantity, ax)
+
     def certify(self) -> "DataFrame":
         """A row for each served user: its bits a packet against the coding bounds, and a verdict.
 

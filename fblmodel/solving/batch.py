@@ -19,7 +19,7 @@ from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_draw
 from fblmodel.steps.answers import Answers
-from fblmodel.steps.settings import Settings
+from fblmodel.steps.settings import Settings, Solver, solver_name
 
 _GAINS_PER_BLOCK = 4000
 _DRAWS_PER_LOOP = 10
@@ -28,7 +28,7 @@ _DRAWS_PER_LOOP = 10
 def solve_many(
     scenario: Scenario,
     gains: ArrayLike,
-    method: str = "global",
+    method: Solver = "global",
     jobs: int = 1,
     *,
     progress: bool = False,
@@ -59,7 +59,7 @@ def solve_many(
 def solve_quietly(
     scenario: Scenario,
     gains: ArrayLike,
-    method: str,
+    method: Solver,
     jobs: int,
     keywords: dict[str, Any],
     progress: bool = False,
@@ -91,7 +91,9 @@ def solve_quietly(
     finally:
         settings.abandoned[0] = True
     upper_bound = columns.get("bound") if problem.sense > 0 else None
-    return BatchResult(scenario, method, messages=messages, upper_bound=upper_bound, **columns)
+    return BatchResult(
+        scenario, solver_name(method), messages=messages, upper_bound=upper_bound, **columns
+    )
 
 
 def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> Array:

@@ -18,10 +18,11 @@ from fblmodel.problem.problem import Problem
 from fblmodel.problem.scenario import Scenario
 from fblmodel.results.result import Result, result_of
 from fblmodel.results.tables import frame
+from fblmodel.steps import own_allocation
 from fblmodel.steps.answers import Answer, Answers
 from fblmodel.steps.base import refuse
 from fblmodel.steps.registry import SolverRow, solver_rows
-from fblmodel.steps.settings import Settings, Solver
+from fblmodel.steps.settings import Settings, Solver, solver_name
 from fblsolvers.process_state import PROCESS_STATE
 
 if TYPE_CHECKING:
@@ -126,9 +127,13 @@ def best_method(problem: Problem) -> str:
     return "alternating" if fast_paths.kernel_obstacle(problem) else "global"
 
 
-def choose(problem: Problem, name: str, keywords: dict[str, Any]) -> tuple[Method, Settings]:
+def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Method, Settings]:
     """The method and its settings. Refuses a setting or a constraint that it would ignore."""
-    method = METHODS[inputs.choice("method", name, METHODS)]
+    if callable(name):
+        method = Method(one=partial(own_allocation.solve, name), obstacle=lambda _: "")
+    else:
+        method = METHODS[inputs.choice("method", name, METHODS)]
+    name = solver_name(name)
     for keyword in keywords:
         inputs.choice("A setting", keyword, Settings.__dataclass_fields__)
     settings = Settings(**keywords)
@@ -147,7 +152,7 @@ def choose(problem: Problem, name: str, keywords: dict[str, Any]) -> tuple[Metho
 
 def solve(
     scenario: Scenario,
-    method: str = "alternating",
+    method: Solver = "alternating",
     error_solver: Solver | None = None,
     power_solver: Solver | None = None,
     **settings: Any,
@@ -167,7 +172,7 @@ def solve(
     answer = solve_draw(problem, chosen, checked)
     lengths = chosen_lengths(problem, answer.point.power, answer.point.blocklength)
     warn_if_short(lengths, "A chosen blocklength", stacklevel=2)
-    return result_of(problem, method, answer)
+    return result_of(problem, solver_name(method), answer)
 
 
 def chosen_lengths(problem: Problem, power: Array, lengths: Any) -> Array:

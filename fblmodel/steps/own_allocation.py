@@ -6,22 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel.errors import SolverError
+from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.language.relation import quoted_names
 from fblmodel.problem.figures import score
 from fblmodel.problem.problem import Allocation, Problem
-from fblmodel.steps.settings import solver_name
+from fblmodel.steps.answers import Answer
+from fblmodel.steps.settings import Settings, solver_name
 
 _ROUNDING = 1e-6  # relative; what a formula or a root finder may miss a limit by
 
 
-def call_allocation(
-    function: Callable[..., Any], problem: Problem, **options: Any
-) -> Allocation | None:
+def solve(function: Callable[..., Any], problem: Problem, _: Settings) -> Answer:
+    """The function as a method. A draw where it breaks a rule is an outage."""
+    point = call_allocation(function, problem)
+    if fault := "it returned None" if point is None else objection(problem, point):
+        raise InfeasibleError(f"{solver_name(function)} has no feasible allocation: {fault}.")
+    assert point is not None
+    return Answer(point)
+
+
+def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocation | None:
     """None where the function returns None, which says that it has no allocation."""
     name = solver_name(function)
     try:
-        returned = function(problem.scenario, **options)
+        returned = function(problem.scenario)
     except Exception as error:
         raise SolverError(f"{name} raised {type(error).__name__}: {error}") from error
     if returned is None:

@@ -14,16 +14,15 @@ import pandas as pd
 
 from fblmodel.errors import Caution, InputError
 from fblmodel.results.tables import csv_bytes
+from fblmodel.studies.summary import Part
 from fblmodel.text import from_spreadsheet_text
 from fblmodel.writing import UNFINISHED, write_atomically
 from fblsolvers.catalog import Package
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD, SUMMARY = "study.json", "summary.csv"
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo", "casadi")
 _TEXT_COLUMNS = ("scheme", "metric", "reference")
-
-Part = dict[str, Any]  # arrays by name, with a row for each draw
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -43,7 +42,7 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
             raise InputError(f"{folder} is not empty and holds no study; choose another folder.")
         record = {"format_version": FORMAT_VERSION, "settings": settings, "versions": [versions]}
     else:
-        record = _read_record(folder)
+        record = read_record(folder)
         stored = record["settings"]
         if differing := [key for key in stored | settings if stored.get(key) != settings.get(key)]:
             raise InputError(
@@ -52,22 +51,24 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
             )
         for leftover in folder.rglob(f".*{UNFINISHED}"):
             leftover.unlink(missing_ok=True)
-        if versions in record["versions"]:
+        if versions not in record["versions"]:
+            record["versions"].append(versions)
+            message = f"{folder} was started with other package versions; {RECORD} lists both sets."
+            warnings.warn(message, Caution, stacklevel=2)
+        elif record["format_version"] == FORMAT_VERSION:
             return
-        record["versions"].append(versions)
-        message = f"{folder} was started with other package versions; {RECORD} lists both sets."
-        warnings.warn(message, Caution, stacklevel=2)
+        record["format_version"] = FORMAT_VERSION  # older parts stay valid as they are
     write_atomically(folder / RECORD, json.dumps(record, indent=2).encode())
 
 
-def stored_reference(folder: Path) -> str | None:
-    """The method of the reference scheme, if the folder holds a sweep."""
-    with suppress(InputError, LookupError, TypeError):
-        return str(_read_record(folder)["settings"]["schemes"][0]["method"])
-    return None
+def stored_schemes(folder: Path) -> list[dict[str, Any]]:
+    """Those of the sweep in this folder, if it holds one. The first is its reference."""
+    with suppress(InputError, LookupError, TypeError, ValueError):
+        return list(map(dict, read_record(folder)["settings"]["schemes"]))
+    return []
 
 
-def _read_record(folder: Path) -> dict[str, Any]:
+def read_record(folder: Path) -> dict[str, Any]:
     path = folder / RECORD
     try:
         record = dict(json.loads(path.read_bytes()))
@@ -90,7 +91,7 @@ def write_part(path: Path, part: Part) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def read_part(path: Path) -> Part | None:
+def read_part(path: Path, trust_failures: bool = False) -> Part | None:
     """None where the part must be computed: it is missing, damaged, or holds a failed draw.
 
     Some solvers report Ctrl-C as a failure, so a stored failure is not trusted.
@@ -98,28 +99,50 @@ def read_part(path: Path) -> Part | None:
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
             part = dict(stored)
-        return None if (part["status"] == b"failed").any() else part
+        return None if (part["status"] == b"failed").any() and not trust_failures else part
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
         return None
 
 
+def read_whole(folder: Path, point: int, scheme: int) -> Part | None:
+    """All the draws of one scheme at one point; None if any is missing."""
+    paths = sorted(
+        folder.glob(f"parts/{point}-{scheme}-*.npz"), key=lambda path: int(path.stem.split("-")[2])
+    )
+    parts = [read_part(path, trust_failures=True) for path in paths]
+    if not parts or None in parts:
+        return None
+    whole = joined([part for part in parts if part])
+    return whole if len(whole["status"]) == int(paths[-1].stem.split("-")[3]) else None
+
+
+def joined(parts: list[Part]) -> Part:
+    """What all the parts hold, since those of format 1 hold less."""
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    return {
+        name: parts[0][name] if name == "users" else np.concatenate([part[name] for part in parts])
+        for name in shared
+    }
+
+
 def _number(text: str) -> float:
-    return int(text) if text.isdecimal() else float(text or "nan")
+    return int(text) if text.lstrip("-").isdecimal() else float(text or "nan")
 
 
-def load_study(folder: str | Path) -> pd.DataFrame:
-    """The table of a finished sweep, with the folder's record in `.attrs`."""
-    folder = Path(folder)
-    record = _read_record(folder)
+def read_summary(folder: Path, record: dict[str, Any]) -> pd.DataFrame:
+    settings = record["settings"]
+    grid = (
+        dict(zip(settings["vary"], settings["values"], strict=True))
+        if isinstance(settings.get("vary"), list)
+        else {}
+    )
+    texts = {*_TEXT_COLUMNS, *(name for name, values in grid.items() if isinstance(values[0], str))}
     try:
         table = pd.read_csv(folder / SUMMARY, dtype=str, keep_default_na=False)
         for name in table:  # Python's float() keeps every digit, and pandas' parser may not
-            table[name] = table[name].map(
-                from_spreadsheet_text if name in _TEXT_COLUMNS else _number
-            )
+            table[name] = table[name].map(from_spreadsheet_text if name in texts else _number)
     except (OSError, ValueError):
         raise InputError(
             f"{folder} has no readable {SUMMARY}; run the same sweep again to write it."
         ) from None
-    table.attrs = record
     return table

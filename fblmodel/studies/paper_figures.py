@@ -6,9 +6,11 @@ import pandas as pd
 
 from fblmodel import inputs
 from fblmodel.problem.scenario import Scenario
-from fblmodel.studies import claims, engines, folder, plots, runner
+from fblmodel.studies import claims, engines, folder, runner
+from fblmodel.studies.axes import grid_of
 from fblmodel.studies.claims import LOCAL_MINMAX
 from fblmodel.studies.plan import Scheme, make_plan
+from fblmodel.studies.study import Study
 from fblmodel.units import from_db
 
 PAPER = Scenario([1, 1, 1, 1], [1e-5, 5e-5, 1e-4, 5e-4], from_db(6), blocklength=100, weight=0.9)
@@ -24,10 +26,12 @@ _QUICK: dict[str, list[float]] = {
     "blocklength": [100, 200, 1000, 2000],
 }
 _FIGURES = {
-    "figure1": ("weight", PAPER.replace(blocklength=200), "Figure 1: 6 dB, L = 200, ω varied."),
-    "figure2a": ("power_db", PAPER, "Figure 2a: L = 100, ω = 0.9."),
-    "figure2b": ("blocklength", PAPER, "Figure 2b: ω = 0.9, 6 dB (the paper gives no budget)."),
+    "figure1": ("weight", PAPER.replace(blocklength=200)),
+    "figure2a": ("power_db", PAPER),
+    "figure2b": ("blocklength", PAPER),
 }
+_BASELINES = ("optimal-power-minmax", "waterfill", "waterfill-minmax", "equal-power")
+_CHECKED_DRAWS = 40  # by the default route, which only confirms the optimum
 
 
 def reproduce(
@@ -49,25 +53,43 @@ def reproduce(
     seed = inputs.seed(seed)
     engine = engines.choose(jobs, scheduler)
     folder.claim(out, {"reproduce": "quick" if quick else "full", "seed": seed})
-    schemes: list[str | Scheme] = [
-        *("global", "optimal-power-minmax", "waterfill", "waterfill-minmax", "equal-power"),
-        Scheme("paper", draws=subset),
-        Scheme("exhaustive", draws=subset),
-        Scheme("alternating", draws=subset),
-        Scheme("optimal-power-minmax", LOCAL_MINMAX, subset, power_solver="augmented-lagrangian"),
-    ]
     channel = {"seed": seed, "shadowing_db": 0.0, "rician_k": 0.0}
     tables = {}
-    for name, (vary, scenario, title) in _FIGURES.items():
-        plan = make_plan(
-            scenario, vary, (_QUICK if quick else _FULL)[vary], schemes, draws, channel
-        )
-        tables[vary] = table = runner.run(plan, out / name, engine, progress)
-        if vary == "weight":
-            figure = plots.draw(table, "sum_rate", against="max_error", title=title)
-        else:
-            figure = plots.draw(table, "throughput", title=title)
-        plots.save(figure, out / name)
-    verdicts = claims.assess(PAPER, plan.gains, tables, engine)
+    for name, (vary, scenario) in _FIGURES.items():
+        grid = grid_of(scenario, vary, (_QUICK if quick else _FULL)[vary])
+        plan = make_plan(scenario, grid, _schemes(subset, out / name), draws, channel)
+        tables[vary] = runner.run(plan, out / name, engine, progress, by_user=False)
+    verdicts = claims.assess(PAPER, plan.gains(plan.points[0]), tables, engine)
+    _draw(tables, out)
     folder.write_csv(out / "claims.csv", verdicts)
     return verdicts
+
+
+def _schemes(subset: int, study: Path) -> list[str | Scheme]:
+    stored = {scheme.get("label"): scheme.get("draws") for scheme in folder.stored_schemes(study)}
+    return [
+        *("global", *_BASELINES),
+        Scheme("paper", draws=subset),
+        Scheme("exhaustive", draws=subset),
+        Scheme("alternating", draws=stored.get("alternating", min(subset, _CHECKED_DRAWS))),
+        Scheme("optimal-power-minmax", LOCAL_MINMAX, subset, power_solver="augmented-lagrangian"),
+    ]
+
+
+def _draw(tables: dict[str, Study], out: Path) -> None:
+    """The first two have the slow methods, and so every curve is on the draws that those saw."""
+    from fblmodel.results.plotting import off_screen
+    from fblmodel.studies.plots import plot_study, save
+
+    both = ["global", "paper", "exhaustive", *_BASELINES]
+    with off_screen():
+        first = plot_study(
+            tables["weight"], "sum_rate", x="max_error", schemes=both, intervals=False
+        )
+        save(first, out / "figure1")
+        second = plot_study(
+            tables["power_db"], "throughput", schemes=both, intervals=False, difference=True
+        )
+        save(second, out / "figure2a")
+        third = plot_study(tables["blocklength"], "throughput", schemes=["global", *_BASELINES])
+        save(third, out / "figure2b")

@@ -2,11 +2,13 @@
 
 import hashlib
 import inspect
+import json
 import pickle
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -15,7 +17,6 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.inputs import Array
-from fblmodel.language.objectives import TRADEOFF
 from fblmodel.language.tree import render
 from fblmodel.problem.lengths import Between
 from fblmodel.problem.problem import Problem
@@ -24,94 +25,120 @@ from fblmodel.results.tables import plain
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import METHODS, best_method, choose
 from fblmodel.steps.settings import solver_name
+from fblmodel.studies.axes import CHANNEL, Builder, Grid, channel_at, scenario_at
 from fblmodel.theory.channel import draw_gains
-from fblmodel.units import from_db, from_dbm
-
-AXES = {
-    "weight": "Weight ω",
-    "power_budget": "Power budget (linear)",
-    "power_db": "Power budget (dB)",
-    "power_dbm": "Power budget (dBm)",
-    "blocklength": "Blocklength (channel uses)",
-    "users": "Number of users",
-}
 
 
 class Scheme:
-    """A method with its settings (those of `solve`), run on the first `draws` draws or on all."""
+    """A method with its settings (those of `solve`), run on the first `draws` draws or on all.
+
+    The method may be your own function, scenario -> (power, error[, blocklength]).
+    """
 
     def __init__(
-        self, method: str, label: str | None = None, draws: int | None = None, **settings: Any
+        self,
+        method: str | Callable[..., Any],
+        label: str | None = None,
+        draws: int | None = None,
+        **settings: Any,
     ) -> None:
-        self.method = inputs.choice("method", method, METHODS)
+        self.method = method if callable(method) else inputs.choice("method", method, METHODS)
         self.settings = {key: value for key, value in settings.items() if value is not None}
         self.draws = None if draws is None else inputs.whole("draws", draws, 1, inputs.MAX_DRAWS)
         solvers = [solver_name(v) for key, v in self.settings.items() if key.endswith("_solver")]
-        self.label = str(label or (f"{method} ({', '.join(solvers)})" if solvers else method))
+        name = solver_name(method)
+        self.label = str(label or (f"{name} ({', '.join(solvers)})" if solvers else name))
+
+
+Methods = Iterable[str | Scheme | Callable[..., Any]]
+
+
+class Point(NamedTuple):
+    values: dict[str, Any]  # by axis
+    scenario: Scenario
+    channel: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Plan:
-    vary: str
-    values: list[float]
-    scenarios: list[Scenario]  # one for each value
+    points: list[Point]
     schemes: list[Scheme]  # the first is the reference of the paired differences
-    gains: Array  # draws × the most users that any point has
+    draws: int
+    own_gains: Array | None  # draws × the most users that any point has
     settings: dict[str, Any]  # plain values that decide every number of the study
+
+    def gains(self, point: Point) -> Array:
+        """Every point fades its own mean gains by the same random numbers."""
+        if self.own_gains is None:
+            return draw_gains(mean_gains(point.scenario), self.draws, **point.channel)
+        users = slice(len(point.scenario.gains))
+        return self.own_gains[:, *[users] * (self.own_gains.ndim - 1)]
 
 
 def make_plan(
-    scenario: Scenario,
-    vary: str,
-    values: ArrayLike,
-    methods: Iterable[str | Scheme],
+    scenario: Scenario | Builder,
+    grid: Grid,
+    methods: Methods,
     draws: int | ArrayLike,
     channel: dict[str, Any],
-    reference: str | None = None,
+    stored: Sequence[dict[str, Any]] = (),
 ) -> Plan:
-    """`reference` is that of a stored study, which keeps it when the kernel learns more rules."""
-    inputs.choice("vary", vary, AXES)
-    points = np.atleast_1d(inputs.numbers("values", values, inputs.FINITE))
-    if points.ndim != 1 or not points.size or len(set(points)) < points.size:
-        raise InputError(f"values is {points.tolist()}; it must be a list of distinct numbers.")
-    schemes = _with_reference(scenario, methods, reference)
-    scenarios = [_variant(scenario, vary, value) for value in points.tolist()]
-    widest = max(scenarios, key=lambda variant: len(variant.gains))
-    source: dict[str, Any]
-    if np.ndim(draws) == 0:
-        gains = draw_gains(mean_gains(widest), draws, **channel)  # type: ignore[arg-type]
-        source = channel
-    else:
-        if channel["shadowing_db"] or channel["rician_k"]:
-            raise InputError("shadowing_db and rician_k cannot be applied to your own draws.")
-        columns = len(widest.gains)
-        if vary == "users" and np.ndim(draws) >= 2:
-            columns = max(columns, np.shape(draws)[1])
-        gains = checked_draws(
-            draws, columns, max(widest, scenario, key=lambda s: len(s.gains)).names
-        )
-        source = {"sha256": hashlib.sha256(np.ascontiguousarray(gains).data).hexdigest()}
+    """`stored` are a stored study's schemes. It keeps its reference when the kernel learns more."""
+    places = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    points = [
+        Point(at, scenario_at(scenario, at), channel | channel_at(scenario, at)) for at in places
+    ]
+    schemes = _with_reference(
+        points, methods, bool(stored) and stored[0].get("method") == "alternating"
+    )
+    own = None if np.ndim(draws) == 0 else _own_draws(scenario, points, draws)
+    count = inputs.whole("draws", draws, 1, inputs.MAX_DRAWS) if own is None else len(own)
+    for point in points if own is None else ():  # bad values are refused before anything runs
+        draw_gains(1.0, 1, **point.channel)
+    described = _describe(scenario if isinstance(scenario, Scenario) else points[0].scenario)
     settings = {
-        "scenario": _describe(scenario),
-        "vary": vary,
-        "values": points,
+        "scenario": described,
+        "vary": list(grid),
+        "values": list(grid.values()),
         "schemes": [_identify(vars(scheme)) for scheme in schemes],
-        "draws": len(gains),
-        "channel": source,
+        "draws": count,
+        "channel": channel
+        if own is None
+        else {"sha256": hashlib.sha256(np.ascontiguousarray(own).data).hexdigest()},
     }
-    whole = vary in ("users", "blocklength")
-    listed = (points.astype(int) if whole else points).tolist()
-    return Plan(vary, listed, scenarios, schemes, gains, plain(settings))
+    if not isinstance(scenario, Scenario):  # a function is known by what it builds
+        built = json.dumps(plain([_describe(point.scenario) for point in points]))
+        settings["built"] = hashlib.sha256(built.encode()).hexdigest()
+    elif len(grid) == 1:
+        [(settings["vary"], settings["values"])] = grid.items()
+    return Plan(points, schemes, count, own, plain(settings))
 
 
-def _with_reference(
-    scenario: Scenario, methods: Iterable[str | Scheme], stored: str | None
-) -> list[Scheme]:
-    listed = [methods] if isinstance(methods, str | Scheme) else methods
+def _own_draws(scenario: Scenario | Builder, points: list[Point], draws: Any) -> Array:
+    if any(point.channel[name] for point in points for name in CHANNEL):
+        raise InputError("shadowing_db and rician_k cannot be applied to your own draws.")
+    scenarios = [point.scenario for point in points]
+    widest = max(scenarios, key=lambda variant: len(variant.gains))
+    if any((other.gains != widest.gains[: len(other.gains)]).any() for other in scenarios):
+        raise InputError("Your own draws replace the gains, so the gains cannot be varied.")
+    columns = len(widest.gains)
+    if "users" in points[0].values and np.ndim(draws) >= 2:
+        columns = max(columns, np.shape(draws)[1])
+        if isinstance(scenario, Scenario) and len(scenario.gains) == columns:
+            widest = scenario
+    return checked_draws(draws, columns, widest.names)
+
+
+def _with_reference(points: list[Point], methods: Methods, was_alternating: bool) -> list[Scheme]:
+    listed = (
+        methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
+    )
     schemes = [method if isinstance(method, Scheme) else Scheme(method) for method in listed]
-    for scheme in schemes:
-        choose(Problem(scenario), scheme.method, scheme.settings)
-    best = "alternating" if stored == "alternating" else best_method(Problem(scenario))
+    problems = [Problem(point.scenario) for point in points]
+    for scheme, problem in product(schemes, problems):
+        choose(problem, scheme.method, scheme.settings)
+    is_quick = not was_alternating and set(map(best_method, problems)) == {"global"}
+    best = "global" if is_quick else "alternating"
     reference = next((s for s in schemes if s.method == best and not s.draws), None)
     reference = reference or Scheme(
         best, f"{best} (reference)" if best in {s.label for s in schemes} else None
@@ -121,35 +148,6 @@ def _with_reference(
     if len(set(labels)) < len(labels):
         raise InputError(f"methods has the labels {labels}; give each Scheme its own label.")
     return schemes
-
-
-def _variant(scenario: Scenario, vary: str, value: float) -> Scenario:
-    if vary == "users":  # the first users, repeated in turn if there are too few
-        count = inputs.whole("users", value, 1, inputs.MAX_USERS)
-        names = scenario.names and [
-            scenario.names[user % len(scenario.names)] + f" #{user}" * (user >= len(scenario.names))
-            for user in range(count)
-        ]
-        fields, kept = stated(scenario), np.arange(count) % len(scenario.gains)
-        changes: dict[str, Any] = {
-            field: [fields[field][user] for user in kept]
-            for field in ("gains", "max_error", "priorities", "blocklength")
-            if isinstance(fields.get(field), list | tuple)
-        }
-        if isinstance(scenario.interference, np.ndarray):
-            if count > len(scenario.gains):
-                raise InputError(
-                    f"users is {count}, but interference covers {len(scenario.gains)}."
-                )
-            changes["interference"] = scenario.interference[:count, :count]
-        return scenario.replace(names=names, **changes)
-    if vary == "weight" and scenario.objective != TRADEOFF:
-        raise InputError(f"objective {scenario.objective!r} has no weight to vary.")
-    if vary == "power_dbm" and scenario.noise_power == 1:
-        raise InputError("A budget in dBm needs the noise power in watts, but noise_power is 1.")
-    if convert := {"power_db": from_db, "power_dbm": from_dbm}.get(vary):
-        return scenario.replace(power_budget=convert(value))
-    return scenario.replace(**{vary: value})
 
 
 def _describe(scenario: Scenario) -> dict[str, Any]:

@@ -1,78 +1,206 @@
-"""Plots for print. Markers and dashes tell schemes apart, so they read in grey."""
+"""A study's plots. Markers and dashes tell the lines apart, so they read in grey."""
 
-from itertools import cycle
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fblmodel import inputs
+from fblmodel.errors import InputError
 from fblmodel.results import plotting
-from fblmodel.studies.plan import AXES
-from fblmodel.studies.summary import METRICS
+from fblmodel.studies.labels import SCHEMES, Scale, axis_label, scale_of, value_label
+from fblmodel.studies.study import Study, axis_names, on_common_draws
+from fblmodel.studies.summary import PERCENTILES
 from fblmodel.text import plot_text
 
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#7B3294", "#A6761D", "#666666", "#CC3377")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^vDPx*<>"
+_AVAILABILITY = "availability"
+_WIDE_SPAN = 1e3  # positive values that span this factor get a log scale
+_CDF_MARKS = 6
 
 
-def plot_sweep(table: pd.DataFrame, out: Path) -> None:
-    for metric in METRICS:
-        save(draw(table, metric), out / metric)
+def plot_study(
+    study: pd.DataFrame,
+    metric: str = "objective",
+    *,
+    x: str | None = None,
+    statistic: str = "mean",
+    schemes: Sequence[str] | Mapping[str, str] | None = None,
+    bits: bool = False,
+    intervals: bool = True,
+    difference: bool = False,
+    ax: Any = None,
+) -> Any:
+    """A metric, or "availability", against a varied quantity. Returns Matplotlib axes.
 
-
-def draw(table: pd.DataFrame, metric: str, *, against: str | None = None, title: str = "") -> Any:
-    """Left, the means over all draws. Right, each scheme's paired difference from the reference.
-
-    With `against`, the left panel has that metric's means on its x axis, and the right panel
-    shows the objective. A scheme that ran on a subset appears only on the right.
+    `x` is that quantity (the first by default), or another metric; any others give a line each.
+    `statistic` is "mean", "p5", "median", "p95", or "cdf" for the distribution over the draws.
+    `schemes` picks schemes, and as a dict renames them. All are shown on the draws that all saw.
+    `difference` adds a panel of paired differences, if there is a scheme beside the reference.
     """
-    vary, reference, all_draws = table.columns[0], table.reference.iloc[0], table.draws.max()
-    figure = Figure(figsize=(9, 4.6), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    compared = "objective" if against else metric
-    handles, labels = [], []
-    styles = zip(cycle(_COLOURS), cycle(_DASHES), cycle(_MARKERS))
-    for (scheme, rows), (colour, dashes, marker) in zip(
-        table.groupby("scheme", sort=False), styles, strict=False
-    ):
-        style = {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 5}
-        style |= {"markerfacecolor": "none", "linewidth": 1.2, "elinewidth": 0.7, "capsize": 2}
-        by_metric = dict(list(rows.sort_values(vary).groupby("metric")))
-        shown, paired = by_metric[metric], by_metric[compared]
-        if shown.draws.max() == all_draws:
-            x = by_metric[against]["mean"] if against else shown[vary]
-            left.errorbar(x, shown["mean"], shown.high - shown["mean"], **style)
-        spread = paired.difference_high - paired["difference"]
-        handles.append(right.errorbar(paired[vary], paired["difference"], spread, **style))
-        labels.append(plot_text(_legend(str(scheme), shown, all_draws)))
-
-    left.set(xlabel=METRICS[against] if against else AXES[vary], ylabel=METRICS[metric])
-    left.set_title(f"Mean of {all_draws:,} draws", fontsize=10)
-    difference = f"Difference in {METRICS[compared].lower()}".replace(" (", "\n(")
-    right.set(xlabel=AXES[vary], ylabel=difference)
-    right.set_title(plot_text(f"Paired difference from {reference}"), fontsize=10)
-    if against == "max_error":
-        left.set_xscale("log")
-    if metric == "max_error" and (table["mean"][table.metric == metric] > 0).all():
-        left.set_yscale("log")
-    for axes in (left, right):
-        axes.grid(color="0.9")
-        if vary == "users":
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.suptitle(plot_text(title + " Bars are 95% intervals.").strip(), fontsize=10)
-    figure.legend(handles, labels, loc="outside lower center", ncols=3, fontsize=8, handlelength=4)
-    return figure
+    names, metrics = _chosen(study, schemes), list(study["metric"].unique())
+    inputs.choice("metric", metric, [*metrics, *[_AVAILABILITY] * (statistic == "mean")])
+    inputs.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
+    table = study[study["scheme"].isin(names)]
+    if isinstance(study, Study) and table["draws"].nunique() > 1:
+        table = on_common_draws(study, list(names))
+    scale = scale_of(metric, study.attrs, bits)
+    compares = difference and statistic == "mean" and metric != _AVAILABILITY
+    compares = compares and bool((table["scheme"] != table["reference"]).any())
+    if compares and ax is not None:
+        raise InputError("A difference panel needs a figure of its own; leave out ax.")
+    panels = [ax] if ax is not None else plotting.panels(1 + compares)
+    if statistic == "cdf":
+        _distributions(panels[0], study, table, metric, names, scale)
+    else:
+        x = inputs.choice("x", x or axis_names(study)[0], [*axis_names(study), *metrics])
+        x_scale = (
+            Scale(axis_label(x), 1.0, x == "max_error")
+            if x in axis_names(study)
+            else scale_of(x, study.attrs, bits)
+        )
+        _curves(panels, table, metric, x, statistic, names, (x_scale, scale), intervals)
+    plotting.finish(panels[0], below=ax is None)
+    return panels[0]
 
 
-def _legend(scheme: str, rows: pd.DataFrame, all_draws: int) -> str:
-    remarks = [f"first {rows.draws.max():,} draws"] if rows.draws.max() < all_draws else []
-    remarks += [f"{rows[k].sum():,} {k}" for k in ("infeasible", "failed") if rows[k].any()]
-    return f"{scheme} [{', '.join(remarks)}]" if remarks else scheme
+def plot_sweep(study: Study, out: Path, bits: bool) -> None:
+    lacks_answers = (study["solved"] < study["draws"]).any()
+    for metric in (*study["metric"].unique(), *[_AVAILABILITY] * int(lacks_answers)):
+        with plotting.off_screen():
+            save(plot_study(study, metric, bits=bits, difference=True), out / metric)
 
 
-def save(figure: Any, stem: Path) -> None:
+def save(ax: Any, stem: Path) -> None:
     for suffix in (".pdf", ".png"):
-        plotting.save(figure, stem.with_suffix(suffix))
+        plotting.save(ax.figure, stem.with_suffix(suffix))
+
+
+def _chosen(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
+    """The name to show for each scheme."""
+    if not isinstance(study, pd.DataFrame) or "scheme" not in study or study.empty:
+        raise InputError("study must be a table from sweep or load_study, with at least one row.")
+    known = list(study["scheme"].unique())
+    listed = [schemes] if isinstance(schemes, str) else schemes or known
+    names = {inputs.choice("A scheme", key, known): SCHEMES.get(key, key) for key in listed}
+    return names | dict(schemes) if isinstance(schemes, Mapping) else names
+
+
+def _lines(
+    table: pd.DataFrame, others: list[str], names: dict[str, str]
+) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The rows and the style of each scheme, at each value of the other axes."""
+    groups = list(table.groupby(others, sort=False)) if others else [((), table)]
+    for variant, (values, group) in enumerate(groups):
+        for place, (scheme, name) in enumerate(names.items()):
+            own = place if len(names) > 1 else variant
+            style = {
+                "label": ", ".join(
+                    [name, *map(value_label, others if len(groups) > 1 else [], values)]
+                ),
+                "color": _COLOURS[own % len(_COLOURS)],
+                "marker": _MARKERS[own % len(_MARKERS)],
+                "linestyle": _DASHES[(variant if len(groups) > 1 else place) % len(_DASHES)],
+            }
+            yield (
+                group[group["scheme"] == scheme],
+                style | {"linewidth": 1, "markersize": 3.5, "markerfacecolor": "none"},
+            )
+
+
+def _curves(
+    panels: list[Any],
+    table: pd.DataFrame,
+    metric: str,
+    x: str,
+    statistic: str,
+    names: dict[str, str],
+    scales: tuple[Scale, Scale],
+    intervals: bool,
+) -> None:
+    axes, (x_scale, scale) = axis_names(table), scales
+    along = x if x in axes else axes[0]
+    columns = [statistic, "low", "high"]
+    if metric == _AVAILABILITY:
+        columns = [_AVAILABILITY, f"{_AVAILABILITY}_low", f"{_AVAILABILITY}_high"]
+    shown: list[Any] = []
+    for rows, style in _lines(table, [name for name in axes if name != along], names):
+        rows = (
+            rows
+            if isinstance(table[along].iloc[0], str)
+            else rows.sort_values(along, kind="stable")
+        )
+        own = rows[
+            rows["metric"] == (rows["metric"].iloc[0] if metric == _AVAILABILITY else metric)
+        ]
+        places = (
+            own[x].to_numpy()
+            if x in axes
+            else rows[rows["metric"] == x][statistic].to_numpy() * x_scale.factor
+        )
+        places = [plot_text(place) if isinstance(place, str) else place for place in places]
+        value, low, high = own[columns].to_numpy().T * scale.factor
+        bars = np.abs([value - low, high - value]) if intervals and statistic == "mean" else None
+        style["label"] = plot_text(style["label"] + _proviso(own, table, metric))
+        panels[0].errorbar(places, value, bars, elinewidth=0.5, **style)
+        shown.append(value)
+        if panels[1:] and own["scheme"].iloc[0] != own["reference"].iloc[0]:
+            mean, top = own[["difference", "difference_high"]].to_numpy().T * scale.factor
+            panels[1].errorbar(places, mean, top - mean, elinewidth=0.5, **style)
+    prefix = {"mean": "", "median": "Median of\n"}.get(
+        statistic, f"{statistic[1:]}th percentile of\n"
+    )
+    panels[0].set(ylabel=prefix + scale.label, yscale=_scale(np.concatenate(shown), scale))
+    for panel in panels[1:]:
+        reference = table["reference"].iloc[0]
+        panel.set_ylabel(
+            plot_text("Difference from")
+            + "\n"
+            + plot_text(names.get(reference, SCHEMES.get(reference, reference)))
+        )
+    panels[-1].set_xlabel(plot_text(x_scale.label))
+    if x_scale.is_error:
+        panels[0].set_xscale("log")
+    elif x == "users":
+        panels[0].xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _distributions(
+    ax: Any, study: Any, table: pd.DataFrame, metric: str, names: dict[str, str], scale: Scale
+) -> None:
+    """Each share is of all the draws, so a curve ends at the scheme's availability."""
+    if not isinstance(study, Study):
+        raise InputError("A CDF needs the study as sweep or load_study returned it.")
+    count, samples = table["draws"].min(), study.samples(metric)
+    samples = samples[(samples["draw"] < count) & samples["scheme"].isin(names)]
+    for rows, style in _lines(samples, axis_names(study), names):
+        values = np.sort(rows["value"].dropna()) * scale.factor
+        style |= {
+            "label": plot_text(style["label"]),
+            "markevery": max(len(values) // _CDF_MARKS, 1),
+        }
+        ax.step(values, np.arange(1, len(values) + 1) / count, where="post", **style)
+    ax.set(xlabel=scale.label, ylabel=f"CDF over all {count:,} draws", ylim=(0, 1.02))
+    ax.set_xscale(_scale(samples["value"].to_numpy(), scale))
+
+
+def _proviso(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:
+    """Says so where a curve is not over all the draws."""
+    draws, least, most = rows["draws"].max(), rows["solved"].min(), rows["solved"].max()
+    if least < draws and metric != _AVAILABILITY:
+        span = f"{least:,}" if least == most else f"{least:,}–{most:,}"
+        return f" ({span} feasible of {draws:,} draws)"
+    return f" (first {draws:,} draws)" if draws < table["draws"].max() else ""
+
+
+def _scale(values: Any, scale: Scale) -> str:
+    positive = values[values > 0]
+    is_wide = (
+        positive.size and not (values <= 0).any() and positive.max() > _WIDE_SPAN * positive.min()
+    )
+    return "log" if (scale.is_error and positive.size) or is_wide else "linear"

@@ -1,22 +1,20 @@
-"""Means, 95% intervals and paired differences."""
+"""Means, 95% intervals, percentiles, availability and paired differences."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from fblmodel.inputs import Array
-from fblmodel.studies.folder import Part
 
-METRICS = {
-    "objective": "Objective",
-    "sum_rate": "Sum rate (nats per channel use)",
-    "throughput": "Throughput (nats per channel use)",
-    "paper_throughput": "Literal throughput (nats per channel use)",
-    "max_error": "Largest error probability",
-    "users_served": "Users served",
-}
+Part = dict[str, Any]  # arrays by name, with a row for each draw
+
+METRICS = ("objective", "sum_rate", "throughput", "paper_throughput", "max_error", "users_served")
+OWN_PROBLEM_METRICS = ("total_power", "worst_rate", "total_blocklength")
+USER_METRICS = ("power", "error", "rate", "bits", "blocklength", "served")
+PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
+_Z = float(ndtri(0.975))
 
 
 def interval(values: Array) -> tuple[float, float, float]:
@@ -25,11 +23,31 @@ def interval(values: Array) -> tuple[float, float, float]:
     mean = float(values.mean()) if values.size else np.nan
     if values.size < 2 or not np.isfinite(mean):
         return mean, np.nan, np.nan
-    half = float(stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / np.sqrt(values.size))
+    size = np.abs(values).max() or 1.0  # the square of a small error would underflow
+    deviation = size * (values / size).std(ddof=1)
+    half = float(stdtrit(values.size - 1, 0.975) * deviation / np.sqrt(values.size))
     return mean, mean - half, mean + half
 
 
-def summarise(part: Part, reference: Part) -> Iterator[dict[str, Any]]:
+def percentiles(values: Array) -> dict[str, float]:
+    """Of the draws that have an answer. Each is a value that occurred."""
+    values = values[~np.isnan(values)]
+    return {
+        name: float(np.percentile(values, level, method="inverted_cdf")) if values.size else np.nan
+        for name, level in PERCENTILES.items()
+    }
+
+
+def availability(solved: int, draws: int) -> dict[str, float]:
+    """The share of draws with a feasible allocation, and its 95% interval by Wilson's score."""
+    centre = (solved + _Z**2 / 2) / (draws + _Z**2)
+    half = _Z * np.sqrt(solved * (draws - solved) / draws + _Z**2 / 4) / (draws + _Z**2)
+    share = solved / draws
+    low, high = float(np.clip(centre - half, 0, share)), float(np.clip(centre + half, share, 1))
+    return {"availability": share, "availability_low": low, "availability_high": high}
+
+
+def summarise(part: Part, reference: Part, reference_label: str) -> Iterator[dict[str, Any]]:
     """A row for each metric. Differences are scheme − reference, draw by draw."""
     status = part["status"]
     counts = {
@@ -39,8 +57,12 @@ def summarise(part: Part, reference: Part) -> Iterator[dict[str, Any]]:
         "failed": int((status == b"failed").sum()),
         "at_limit": int(np.isin(status, [b"time_limit", b"iteration_limit"]).sum()),
     }
+    shared = {**counts, "reference": reference_label, **availability(counts["solved"], len(status))}
     columns = ("mean", "low", "high", "difference", "difference_low", "difference_high")
-    for metric in METRICS:
-        difference = part[metric] - reference[metric][: len(status)]
-        figures = (*interval(part[metric]), *interval(difference))
-        yield {"metric": metric, **dict(zip(columns, figures, strict=True)), **counts}
+    for metric in (*METRICS, *OWN_PROBLEM_METRICS):
+        if metric in part and metric in reference:
+            difference = part[metric] - reference[metric][: len(status)]
+            figures = dict(
+                zip(columns, (*interval(part[metric]), *interval(difference)), strict=True)
+            )
+            yield {"metric": metric, **figures, **shared, **percentiles(part[metric])}

@@ -164,7 +164,7 @@ def test_a_folder_holds_the_table_and_plots_with_labels_as_text(tmp_path):
     pd.testing.assert_frame_equal(fbl.load_study(tmp_path), table, check_exact=True)
     assert (tmp_path / "throughput.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "users_served.png").read_bytes().startswith(b"\x89PNG")
-    legend = plots.draw(table, "objective").legends[0]
+    legend = fbl.plot_study(table).figure.legends[0]
     assert legend.get_texts()[1].get_text() == r"=\$\nonsense\$+1"
 
 
@@ -172,9 +172,17 @@ def test_a_folder_holds_the_table_and_plots_with_labels_as_text(tmp_path):
 def test_a_folder_of_format_1_opens_and_resumes(tmp_path, monkeypatch, no_plots):
     folder = shutil.copytree(DATA / "study_v1", tmp_path / "study")
     stored = fbl.load_study(folder)
-    monkeypatch.setattr(runner, "_arguments", None)  # nothing may be computed again
+    written = pd.read_csv(folder / "summary.csv")
+    pd.testing.assert_frame_equal(stored[written.columns], written, check_frame_type=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "_rehearse", lambda *_: None)
+        patch.setattr(runner, "_solve_part", None)  # nothing may be computed again
+        pd.testing.assert_frame_equal(sweep(out=folder), stored)
+    next(folder.glob("parts/*.npz")).unlink()  # a part of format 2 then lies beside the old ones
     pd.testing.assert_frame_equal(sweep(out=folder), stored)
+    pd.testing.assert_frame_equal(fbl.load_study(folder), stored)
     record = json.loads((folder / "study.json").read_text())
+    assert record["format_version"] == 2
     (folder / "study.json").write_text(json.dumps(record | {"format_version": 99}))
     with pytest.raises(fbl.InputError, match="upgrade"):
         fbl.load_study(folder)

@@ -1,0 +1,208 @@
+"""What a study can vary, and the values that it takes."""
+
+import inspect
+import re
+import reprlib
+from collections.abc import Callable, Mapping
+from decimal import Decimal, InvalidOperation
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+from fblmodel.language.builtin import MaxPower, MinBits, MinRate, at_level, for_users
+from fblmodel.language.objectives import TRADEOFF
+from fblmodel.problem.scenario import Scenario, stated
+from fblmodel.units import from_db, from_dbm
+
+Builder = Callable[..., Scenario]
+Grid = dict[str, list[Any]]  # each axis's values
+
+CHANNEL = ("rician_k", "shadowing_db")
+_MAX_POINTS = 100_000
+_COLUMNS = {
+    *("scheme", "metric", "mean", "low", "high", "difference", "draws", "solved", "infeasible"),
+    *("failed", "reference", "availability", "median", "draw", "value", "status", "user"),
+}
+_WHOLE = ("users", "blocklength")
+
+
+class Axis(NamedTuple):
+    label: str
+    change: Callable[[Scenario, Any], Scenario] | None = None  # None: not the scenario's to change
+
+
+def _field(name: str, convert: Callable[[Any], Any] = lambda value: value) -> Any:
+    return lambda scenario, value: scenario.replace(**{name: convert(value)})
+
+
+def _weight(scenario: Scenario, value: float) -> Scenario:
+    if scenario.objective != TRADEOFF:
+        raise InputError(f"objective {scenario.objective!r} has no weight to vary.")
+    return scenario.replace(weight=value)
+
+
+def _in_dbm(name: str, scenario: Scenario, value: float) -> Scenario:
+    if scenario.noise_power == 1:
+        raise InputError("A power in dBm needs the noise power in watts, but noise_power is 1.")
+    return scenario.replace(**{name: from_dbm(value)})
+
+
+def _level(kind: Any, scenario: Scenario, value: float) -> Scenario:
+    """The level of the scenario's own constraints of this kind, or else a new one for all."""
+    if not any(isinstance(rule, kind) for rule in scenario.constraints):
+        return scenario.replace(constraints=[*scenario.constraints, kind(value)])
+    rules = [at_level(r, value) if isinstance(r, kind) else r for r in scenario.constraints]
+    return scenario.replace(constraints=rules)
+
+
+def _users(scenario: Scenario, value: float) -> Scenario:
+    """The first users, repeated in turn if there are too few."""
+    count, known = inputs.whole("users", value, 1, inputs.MAX_USERS), len(scenario.gains)
+    fields, kept = stated(scenario), np.arange(count) % known
+    changes: dict[str, Any] = {
+        field: [fields[field][user] for user in kept]
+        for field in ("gains", "max_error", "priorities", "blocklength")
+        if isinstance(fields.get(field), list | tuple)
+    }
+    if scenario.names:
+        changes["names"] = [
+            scenario.names[i % known] + f" #{i}" * (i >= known) for i in range(count)
+        ]
+    if isinstance(scenario.interference, np.ndarray):
+        if count > known:
+            raise InputError(f"users is {count}, but interference covers {known}.")
+        changes["interference"] = scenario.interference[:count, :count]
+    return scenario.replace(
+        constraints=[for_users(r, kept) for r in scenario.constraints], **changes
+    )
+
+
+AXES = {
+    "weight": Axis("Weight ω", _weight),
+    "power_budget": Axis("Power budget (linear)", _field("power_budget")),
+    "power_db": Axis("Power budget (dB)", _field("power_budget", from_db)),
+    "power_dbm": Axis("Power budget (dBm)", partial(_in_dbm, "power_budget")),
+    "noise_power": Axis("Noise power (linear)", _field("noise_power")),
+    "noise_db": Axis("Noise power (dB)", _field("noise_power", from_db)),
+    "noise_dbm": Axis("Noise power (dBm)", partial(_in_dbm, "noise_power")),
+    "circuit_power": Axis("Circuit power (linear)", _field("circuit_power")),
+    "max_error": Axis("Error cap", _field("max_error")),
+    "blocklength": Axis("Blocklength (channel uses)", _field("blocklength")),
+    "users": Axis("Number of users", _users),
+    "min_bits": Axis("Payload (bits)", partial(_level, MinBits)),
+    "min_rate": Axis("Rate floor (nats per channel use)", partial(_level, MinRate)),
+    "max_power": Axis("Power limit (linear)", partial(_level, MaxPower)),
+    "distance": Axis("Distance (m)"),
+    "rician_k": Axis("Rician factor K (linear)"),
+    "shadowing_db": Axis("Shadowing (dB)"),
+}
+
+
+def grid_of(scenario: Scenario | Builder, vary: Any, values: Any) -> Grid:
+    if isinstance(vary, Mapping) == (values is not None) or not isinstance(vary, Mapping | str):
+        raise InputError(
+            'Give vary and values, or one dict such as {"power_db": [0, 6], "min_bits": [80, 160]}.'
+        )
+    given = dict(vary) if isinstance(vary, Mapping) else {vary: values}
+    parameters = _parameters(scenario)
+    for name in given if parameters is not None else ():
+        if name == "distance" and name not in (parameters or ()):
+            raise InputError(
+                "A Scenario has gains and no distance. Give a function that builds one, such as "
+                "lambda distance: load_scenario(path, distance=distance)."
+            )
+        inputs.choice("vary", name, [*(parameters or ()), *AXES])
+    if taken := given.keys() & _COLUMNS:
+        raise InputError(f"{min(taken)!r} is a column of the table; rename that parameter.")
+    grid = {
+        name: _values(name, raw, is_own=parameters is None or name in parameters)
+        for name, raw in given.items()
+    }
+    if not grid or np.prod([float(len(axis)) for axis in grid.values()]) > _MAX_POINTS:
+        raise InputError(f"A study must have from 1 to {_MAX_POINTS:,} points.")
+    return grid
+
+
+def scenario_at(scenario: Scenario | Builder, point: Mapping[str, Any]) -> Scenario:
+    """A function's own parameters go to it, and the rest change what it builds."""
+    parameters = _parameters(scenario)
+    own = {
+        k: v
+        for k, v in point.items()
+        if (k not in CHANNEL if parameters is None else k in parameters)
+    }
+    built = scenario if isinstance(scenario, Scenario) else _built(scenario, own)
+    for name in sorted(
+        (name for name in point if name not in own), key=lambda name: name != "users"
+    ):
+        if change := AXES[name].change:
+            built = change(built, point[name])
+    return built
+
+
+def channel_at(scenario: Scenario | Builder, point: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: point[name]
+        for name in CHANNEL
+        if name in point and name not in (_parameters(scenario) or ())
+    }
+
+
+def _built(builder: Builder, arguments: dict[str, Any]) -> Scenario:
+    try:
+        inspect.signature(builder).bind(**arguments)
+    except TypeError as error:
+        raise InputError(
+            f"The scenario's function cannot be called with {arguments}: {error}."
+        ) from None
+    if not isinstance(built := builder(**arguments), Scenario):
+        raise InputError(f"The scenario's function returned {reprlib.repr(built)}, not a Scenario.")
+    return built
+
+
+def _parameters(scenario: Scenario | Builder) -> list[str] | None:
+    """The names that a function takes; None if it takes any."""
+    if isinstance(scenario, Scenario):
+        return []
+    if not callable(scenario):
+        raise InputError(
+            f"scenario is a {type(scenario).__name__}; it must be a Scenario, or a "
+            "function that builds one."
+        )
+    parameters = inspect.signature(scenario).parameters
+    return None if any(p.kind is p.VAR_KEYWORD for p in parameters.values()) else list(parameters)
+
+
+def _values(name: str, raw: Any, is_own: bool) -> list[Any]:
+    raw = expand_range(raw) if isinstance(raw, str) and ":" in raw else raw
+    items = list(raw) if np.iterable(raw) and not isinstance(raw, str) else [raw]
+    items = [item.item() if isinstance(item, np.generic) else item for item in items]
+    if not (is_own and all(isinstance(item, str | int) for item in items)):
+        numbers = np.atleast_1d(inputs.numbers("values", items, inputs.FINITE))
+        is_whole = name in _WHOLE and not (numbers % 1).any()
+        items = (numbers.astype(int) if is_whole else numbers).tolist() if numbers.ndim == 1 else []
+    if not items or len(set(items)) < len(items):
+        raise InputError(
+            f"values is {reprlib.repr(raw)} for {name}; it must be a list of distinct numbers."
+        )
+    return items
+
+
+def expand_range(text: str) -> list[Any]:
+    """start:step:stop or start:stop, with both ends, as MATLAB has it."""
+    try:
+        start, *middle, stop = map(Decimal, re.split(r"\s*:\s*", text.replace("−", "-")))
+        [step] = middle or [Decimal(1)]
+        count = int((stop - start) // step) + 1 if (stop - start) / step >= 0 else 0
+    except (InvalidOperation, ArithmeticError, ValueError):
+        count = 0
+    if not 0 < count <= _MAX_POINTS:
+        raise InputError(
+            f"The range {text!r} must be start:step:stop, as in 0:2:20, with at most "
+            f"{_MAX_POINTS:,} values."
+        )
+    kind = int if start % 1 == step % 1 == 0 else float
+    return [kind(start + place * step) for place in range(count)]

@@ -1,0 +1,73 @@
+"""Readable names and units for a study's plots."""
+
+import math
+from typing import Any, NamedTuple
+
+from fblmodel.studies.axes import AXES
+
+SCHEMES = {
+    "global": "Optimum",
+    "alternating": "Alternating method",
+    "paper": "Algorithm 1",
+    "exhaustive": "Exhaustive search",
+    "waterfill": "Water-filling",
+    "waterfill-minmax": "Water-filling, strictest cap",
+    "optimal-power-minmax": "Optimal power, strictest cap",
+    "local-power-minmax": "Local power, strictest cap",
+    "equal-power": "Equal power",
+}
+_RATE = "{nats}/channel use"
+_METRICS = {
+    "sum_rate": f"Sum rate ({_RATE})",
+    "throughput": f"Throughput ({_RATE})",
+    "paper_throughput": f"Literal throughput ({_RATE})",
+    "worst_rate": f"Worst rate ({_RATE})",
+    "max_error": "Largest error probability",
+    "users_served": "Users served",
+    "total_power": "Total power ({power})",
+    "total_blocklength": "Total blocklength (channel uses)",
+    "availability": "Availability (share of draws)",
+}
+_OBJECTIVES = {
+    "tradeoff": "Trade-off objective",
+    "sum-rate": f"Two-term sum rate ({_RATE})",
+    "throughput": f"Two-term throughput ({_RATE})",
+    "max-min-rate": f"Worst two-term rate ({_RATE})",
+    "proportional-fair": "Sum of log rates",
+    "energy-efficiency": f"Energy efficiency\n({_RATE} per {{unit}})",
+    "min-power": _METRICS["total_power"],
+    "min-energy": "Energy ({power} × channel uses)",
+    "min-max-error": _METRICS["max_error"],
+    "min-latency": _METRICS["total_blocklength"],
+}
+
+
+class Scale(NamedTuple):
+    label: str
+    factor: float  # from the table's unit
+    is_error: bool
+
+
+def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
+    scenario = attrs.get("settings", {}).get("scenario", {})
+    text = _METRICS.get(metric, "Objective")
+    if metric == "objective" and scenario:
+        name = scenario.get("objective", "tradeoff")
+        text = _OBJECTIVES.get(name, text) if isinstance(name, str) else text
+    # Files and flags in dBm give watts, and then the noise is far below 1.
+    in_watts = scenario.get("noise_power", 1) < 1e-6
+    units = {"power": "W" if in_watts else "linear", "unit": "W" if in_watts else "unit power"}
+    label = text.format(nats="bits" if bits else "nats", **units)
+    factor = 1 / math.log(2) if bits and "{nats}" in text else 1.0
+    return Scale(label, factor, text == _METRICS["max_error"])
+
+
+def axis_label(name: str) -> str:
+    return AXES[name].label if name in AXES else name.replace("_", " ").capitalize()
+
+
+def value_label(name: str, value: Any) -> str:
+    """Such as "payload 160 bits"."""
+    quantity, _, unit = axis_label(name).rstrip(")").partition(" (")
+    shown = value if isinstance(value, str) else f"{value:g}"
+    return f"{quantity} {shown} {unit.replace('linear', '')}".strip()

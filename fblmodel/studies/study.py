@@ -1,0 +1,128 @@
+"""A study's table, with the figures of every draw behind it."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+from fblmodel.studies.folder import read_record, read_summary, read_whole
+from fblmodel.studies.summary import (
+    USER_METRICS,
+    Part,
+    availability,
+    interval,
+    percentiles,
+    summarise,
+)
+
+Source = Callable[[int, int], Part | None]  # from a point's and a scheme's places
+
+
+class Study(pd.DataFrame):  # type: ignore[misc]
+    """A DataFrame with a row for each point, scheme and metric. `attrs` has the settings.
+
+    What you derive from it is a plain DataFrame, without the methods below.
+    """
+
+    _metadata: ClassVar = ["_source"]
+    _source: Source
+
+    def samples(self, metric: str = "objective") -> pd.DataFrame:
+        """A row for each point, scheme and draw, with the metric's `value` or NaN."""
+        inputs.choice("metric", metric, self["metric"].unique())
+        tables = [
+            pd.DataFrame(
+                {
+                    **key,
+                    "draw": range(len(part[metric])),
+                    "value": part[metric],
+                    "status": part["status"].astype(str),
+                }
+            )
+            for key, part in parts_of(self)
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def by_user(self) -> pd.DataFrame:
+        """A row for each point, scheme, user and metric, over the draws that have an answer."""
+        rows = []
+        for key, part in parts_of(self):
+            if "user_power" not in part:
+                raise InputError(
+                    "This folder has no figures by user: they are not in format 1, nor in "
+                    "reproduce. Run the sweep into a new folder."
+                )
+            for place, user in enumerate(part["users"].tolist()):
+                for metric in USER_METRICS:
+                    values = part[f"user_{metric}"][:, place]
+                    figures = dict(zip(("mean", "low", "high"), interval(values), strict=True))
+                    counts = {"draws": len(values), "solved": int((~np.isnan(values)).sum())}
+                    rows.append(
+                        {**key, "user": user, "metric": metric}
+                        | figures
+                        | percentiles(values)
+                        | counts
+                    )
+        return pd.DataFrame(rows)
+
+
+def study_of(table: Any, record: dict[str, Any], source: Source) -> Study:
+    study = Study(table)
+    study.attrs, study._source = record, source
+    return study
+
+
+def axis_names(table: pd.DataFrame) -> list[str]:
+    return list(table.columns[: list(table.columns).index("scheme")])
+
+
+def parts_of(study: Study) -> Iterator[tuple[dict[str, Any], Part]]:
+    keys = study[[*axis_names(study), "scheme"]].drop_duplicates().to_dict("records")
+    schemes = study["scheme"].nunique()
+    for place, key in enumerate(keys):
+        if (part := study._source(*divmod(place, schemes))) is None:
+            raise InputError(
+                "The draws' own figures are missing, or were too many to keep in memory; run the "
+                "sweep again, with out= for a folder."
+            )
+        yield key, part
+
+
+def on_common_draws(study: Study, schemes: list[str]) -> pd.DataFrame:
+    """The table of these schemes over the first draws, which all of them saw."""
+    count, rows = study[study["scheme"].isin(schemes)]["draws"].min(), []
+    for key, whole in parts_of(study):
+        part = {name: values[:count] for name, values in whole.items()}
+        if key["scheme"] == (label := study["reference"].iloc[0]):
+            reference = part
+        if key["scheme"] in schemes:
+            rows += [key | row for row in summarise(part, reference, label)]
+    table = pd.DataFrame(rows)
+    table.attrs = study.attrs
+    return table
+
+
+def load_study(folder: str | Path) -> Study:
+    """The table of a finished sweep, with the folder's record in `.attrs`."""
+    path = Path(folder)
+    record = read_record(path)
+    study = study_of(read_summary(path, record), record, partial(read_whole, path.absolute()))
+    return _from_format_1(study) if "availability" not in study else study
+
+
+def _from_format_1(study: Study) -> Study:
+    """Its table lacks availability and percentiles, which follow from the counts and the parts."""
+    counts = zip(study["solved"], study["draws"], strict=True)
+    added = [availability(solved, draws) for solved, draws in counts]
+    metrics, schemes = study["metric"].nunique(), study["scheme"].nunique()
+    for first in range(0, len(study), metrics):
+        part = study._source(*divmod(first // metrics, schemes)) or {}
+        is_whole = len(part.get("status", ())) == study["draws"][first]
+        for row in range(first, first + metrics):
+            added[row] |= percentiles(part[study["metric"][row]] if is_whole else np.empty(0))
+    return study_of(pd.concat([study, pd.DataFrame(added)], axis=1), study.attrs, study._source)

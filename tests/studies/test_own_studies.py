@@ -1,0 +1,214 @@
+"""Grids, builders and users' own schemes; availability, percentiles and plots."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import nullcontext
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+from matplotlib import pyplot
+from scipy import stats
+
+import fblmodel as fbl
+from support import DATA, PAPER, constrained
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
+QUIET = {"jobs": 1, "progress": False}
+PAYLOAD = fbl.Scenario([1, 2], 1e-5, 4, 200, constraints=[fbl.MinBits(80)], objective="min-power")
+
+
+def inverted(scenario):
+    snr = fbl.required_snr(scenario.constraints[0].bits, scenario.max_error, 200)
+    return snr / scenario.gains, scenario.max_error
+
+
+@pytest.fixture(scope="module")
+def study():
+    grid = {"power_db": "0:4:8", "min_bits": [40, 160]}
+    return fbl.sweep(PAYLOAD, grid, methods=[inverted], draws=12, **QUIET)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_a_grid_with_the_users_own_scheme(study):
+    assert list(study.columns[:4]) == ["power_db", "min_bits", "scheme", "metric"]
+    gains = fbl.draw_gains([1, 2], 12)
+    for row in study[study.metric == "objective"].itertuples():
+        power = (fbl.required_snr(row.min_bits, 1e-5, 200) / gains).sum(axis=1)
+        fitting = power[power <= fbl.from_db(row.power_db)]
+        wilson = stats.binomtest(len(fitting), 12).proportion_ci(method="wilson")
+        assert (row.solved, row.availability) == (len(fitting), len(fitting) / 12)
+        assert (row.availability_low, row.availability_high) == pytest.approx(tuple(wilson))
+        if len(fitting):
+            assert row.mean == pytest.approx(fitting.mean(), rel=1e-6)
+            assert row.median == pytest.approx(np.sort(fitting)[(len(fitting) - 1) // 2], rel=1e-6)
+
+
+def test_the_draws_and_the_users_own_figures(study):
+    at = "power_db == 8 and min_bits == 40 and scheme == 'inverted'"
+    power = fbl.required_snr(40, 1e-5, 200) / fbl.draw_gains([1, 2], 12)
+    power[power.sum(axis=1) > fbl.from_db(8)] = np.nan
+    np.testing.assert_allclose(study.samples("total_power").query(at).value, power.sum(axis=1))
+    users = study.by_user().query(at + " and metric == 'power'")
+    np.testing.assert_allclose(users["mean"], np.nanmean(power, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("vary", "value", "change", "channel"),
+    [
+        ("max_error", 1e-7, {"max_error": 1e-7}, {}),
+        ("noise_power", 0.5, {"noise_power": 0.5}, {}),
+        ("min_rate", 0.01, {"constraints": [fbl.MinRate(0.01)]}, {}),
+        ("min_bits", 2, {"constraints": [fbl.MinBits(2)]}, {}),
+        ("rician_k", 5, {}, {"rician_k": 5}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*have no answer")
+def test_each_new_axis_changes_what_it_names(vary, value, change, channel):
+    batch = fbl.solve_many(PAPER.replace(**change), fbl.draw_gains(PAPER.gains, 30, **channel))
+    table = fbl.sweep(PAPER, vary, [value], draws=30, **QUIET)
+    assert table["mean"][0] == pytest.approx(np.nanmean(batch.objective))
+
+
+def test_levels_stay_with_their_users():
+    def at(vary, value):
+        scenario = constrained(fbl.MinBits([0, 50]), scenario=PAYLOAD)
+        table = fbl.sweep(
+            scenario,
+            vary,
+            [value],
+            draws=[[1, 2, 1, 2][: value if vary == "users" else 2]],
+            **QUIET,
+        )
+        return table.by_user().query("metric == 'bits'")["mean"].tolist()
+
+    assert at("min_bits", 90) == pytest.approx([0, 90])
+    assert at("users", 4) == pytest.approx([0, 50, 0, 50])
+
+
+def test_any_parameter_of_a_function(tmp_path, monkeypatch):
+    def cell(distance, kind, exponent=2):
+        return PAPER.replace(gains=fbl.path_gain([distance] * 4, exponent), dispersion=kind)
+
+    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
+    grid = {"distance": [1, 1.5], "kind": ["awgn", "iid"], "power_db": [10]}
+    table = fbl.sweep(cell, grid, draws=2, out=tmp_path, **QUIET)
+    last = cell(1.5, "iid").replace(power_budget=10)
+    right = fbl.solve_many(last, fbl.draw_gains(last.gains, 2), "alternating").objective.mean()
+    assert table.query("metric == 'objective'")["mean"].iloc[-1] == pytest.approx(right)
+    pd.testing.assert_frame_equal(fbl.load_study(tmp_path), table, check_exact=True)
+    assert fbl.load_study(tmp_path).by_user().equals(table.by_user())
+    with pytest.raises(fbl.InputError, match="another study"):
+        fbl.sweep(
+            lambda distance, kind: cell(distance, kind, 3 if distance > 1 else 2),
+            grid,
+            draws=2,
+            out=tmp_path,
+            **QUIET,
+        )
+
+
+@pytest.mark.parametrize(
+    ("vary", "values", "message"),
+    [
+        ("power_db", "5:1:0", "start:step:stop"),
+        ("power_db", "0:0:5", "start:step:stop"),
+        ("power_db", None, "values"),
+        ("distance", [1], "function"),
+        ({"power_bd": [1]}, None, "Did you mean 'power_db'"),
+        ("weight", [0.5], "no weight"),
+        ("rician_k", [-1], "rician_k"),
+    ],
+)
+def test_a_bad_axis_is_refused(vary, values, message):
+    with pytest.raises(fbl.InputError, match=message):
+        fbl.sweep(PAYLOAD, vary, values, **QUIET)
+
+
+def test_a_grid_on_the_command_line(cli):
+    flags = "--vary power-db --values 0:0.1:0.3 --vary distance --values 40,60 --draws 3 --jobs 1"
+    code, out, _ = cli("sweep", DATA / "scenario.toml", *flags.split(), "--bits", "--json")
+    table = pd.DataFrame(json.loads(out)).set_index(["metric", "power_db", "distance"])["mean"]
+    assert code == 0
+    assert table["objective"].index.tolist() == [
+        (p, d) for p in (0, 0.1, 0.2, 0.3) for d in (40, 60)
+    ]
+    assert table["sum_rate", 0, 40] > table["sum_rate", 0, 60]
+    np.testing.assert_allclose(table["sum_rate_bits"], table["sum_rate"] / np.log(2))
+    assert cli("sweep", "--vary", "weight", "--vary", "users", "--values", "1")[0] == 2
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("engine", ["joblib", "dask"])
+def test_a_grid_killed_half_way_resumes_to_the_same_numbers(engine, tmp_path, monkeypatch):
+    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
+    threaded = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with (
+        LocalCluster(host="127.0.0.1", **threaded) if engine == "dask" else nullcontext() as cluster
+    ):
+        where = {"scheduler": cluster.scheduler_address} if cluster else {"jobs": 2}
+        options = {"draws": 6, "progress": False}
+        arguments = {"power_db": "4:2:8", "min_bits": [40, 60]}, None, ["global"]
+        call = f"fbl.sweep(cell, *{arguments}, out={str(tmp_path)!r}, **{options | where})"
+        script = "import fblmodel as fbl; from fblmodel import Scenario, MinBits\n"
+        script += f"cell = {PAYLOAD!r}\n{call}"
+        with subprocess.Popen([sys.executable, "-c", script], start_new_session=True) as child:
+            while len(list(tmp_path.glob("parts/*.npz"))) < 3 and child.poll() is None:
+                time.sleep(0.005)
+            os.killpg(child.pid, signal.SIGKILL)
+        assert 3 <= len(list(tmp_path.glob("parts/*.npz"))) < 12
+        resumed = fbl.sweep(PAYLOAD, *arguments, out=tmp_path, **options, **where)
+    whole = fbl.sweep(PAYLOAD, *arguments, jobs=1, **options)
+    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
+
+
+def test_the_default_plot_is_fit_for_a_column(study):
+    ax = fbl.plot_study(study)
+    assert (ax.figure.get_figwidth(), ax.get_title(), len(ax.figure.axes)) == (3.5, "", 1)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Power budget (dB)", "Total power (linear)")
+    lines = [container.lines[0] for container in ax.containers]
+    assert len({(line.get_marker(), line.get_linestyle()) for line in lines}) == len(lines) == 4
+    assert "feasible of 12 draws" in ax.figure.legends[0].get_texts()[0].get_text().replace(
+        "\n", " "
+    )
+    assert fbl.plot_study(study, "max_error").get_yscale() == "log"
+
+
+def test_a_difference_panel_needs_something_to_compare(study):
+    assert len(fbl.plot_study(study, difference=True).figure.axes) == 2
+    assert len(fbl.plot_study(study, schemes=["alternating"], difference=True).figure.axes) == 1
+
+
+def test_a_cdf_ends_at_the_availability(study):
+    ends = [
+        line.get_ydata()[-1]
+        for line in fbl.plot_study(study, statistic="cdf").lines
+        if len(line.get_ydata())
+    ]
+    assert ends == study.query("metric == 'objective' and solved > 0").availability.tolist()
+
+
+def test_curves_are_on_the_draws_that_all_schemes_saw():
+    table = fbl.sweep(PAPER, "power_db", [6], [fbl.Scheme("waterfill", draws=5)], draws=50, **QUIET)
+    first = fbl.solve_many(PAPER, fbl.draw_gains(PAPER.gains, 5)).sum_rate.mean() / np.log(2)
+    assert fbl.plot_study(table, "sum_rate", bits=True).containers[0].lines[
+        0
+    ].get_ydata() == pytest.approx([first])
+
+
+def test_one_allocation_and_labels_without_a_font():
+    result = fbl.solve(PAYLOAD.replace(names=["$a$", "ρομπότ"]))
+    assert [bar.get_height() for bar in result.plot().patches] == result.power.tolist()
+    assert result.plot("error").get_yscale() == "log"
+    with pytest.warns(fbl.Caution, match="boxes"):
+        fbl.solve(PAYLOAD.replace(names=["a", "\U0010fffd"])).plot()
