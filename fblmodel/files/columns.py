@@ -51,8 +51,8 @@ def column_kinds(
         kinds[0] = Kind.UNSTATED
     if not titles:
         return kinds
-    if (column := _unnamed_users(titles, meanings, kinds, data)) is not None:
-        kinds[column] = Kind.USER
+    if (of_users := _unnamed_users(titles, meanings, kinds, data)) is not None:
+        kinds[of_users] = Kind.USER
     if Kind.USER in kinds:
         return kinds
     if not query.names and query.index != "none":

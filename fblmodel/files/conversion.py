@@ -114,7 +114,9 @@ def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[
     for column, own in enumerate(meanings):
         where = f"{query.path}, column {source.header[column]!r}" if source.header else query.path
         sayings = (own, source.stated, asked)
-        kinds = [m.kind for m in sayings if m.kind in (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)]
+        kinds: list[Kind] = [
+            m.kind for m in sayings if m.kind in (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
+        ]
         units = [m.unit for m in sayings if m.unit]
         if Kind.RECEIVED in (own.kind, source.stated.kind) or {"dbm", "dbw", "mw"} & {*units}:
             raise InputError(f"{where}: {RECEIVED_HELP}")

@@ -11,11 +11,12 @@ from fblmodel.files.decoding import MEGABYTE, read_bytes
 
 TABLE_FORMATS = ("text", "xlsx")
 _MAX_UNZIPPED_MB = 512
+_HDF5 = b"\x89HDF\r\n"
+_MATLAB_HEADER_BYTES = 512
 _STARTS = {
     b"\x93NUMPY": "npy",
-    b"MATLAB 7.3": "mat73",
     b"MATLAB 5": "mat",
-    b"\x89HDF\r\n": "hdf5",
+    _HDF5: "hdf5",
 }
 _SUFFIXES = {".npy": "npy", ".mat": "mat", ".h5": "hdf5", ".hdf5": "hdf5"}
 _BY_PANDAS = "convert it with pandas.read_{}(file).to_csv('table.csv', index=False)"
@@ -48,6 +49,8 @@ def read_file(path: Path, megabytes: int) -> tuple[str, bytes]:
             raise InputError(f"{path}: this is {advice}.")
     if data.startswith(b"PK\x03\x04"):
         return _zip_format(path, data), data
+    if data.startswith(_HDF5, _MATLAB_HEADER_BYTES):
+        return ("mat73" if data.startswith(b"MATLAB") else "hdf5"), data
     by_suffix = _SUFFIXES.get(path.suffix.lower(), "text")
     return next((name for s, name in _STARTS.items() if data.startswith(s)), by_suffix), data
 

@@ -13,7 +13,7 @@ from fblmodel.files.body import Body
 from fblmodel.files.columns import check_wide, column_kinds, is_one_value, value_columns
 from fblmodel.files.decoding import caution
 from fblmodel.files.long_form import pivoted
-from fblmodel.files.meanings import Kind, meaning
+from fblmodel.files.meanings import Kind, is_unit, meaning
 from fblmodel.files.numerals import is_number
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment
@@ -58,7 +58,8 @@ def from_table(query: Query, table: Table) -> Source:
     values = body.read(data)
     if not len(values):
         raise InputError(f"{table.path}: no row of numbers was found.")
-    above = [str(cell) for row in head[:start] if row is not header for cell in row.cells]
+    end = header.number if header else data[0].number
+    above = [str(cell) for row in head[:start] if row.number < end for cell in row.cells]
     source = Source(
         values,
         body.where,
@@ -115,6 +116,11 @@ def _find_header(table: Table, above: list[Row], width: int) -> Row | None:
     if not above or (is_comment(above[-1]) and len(above[-1].cells) != width):
         return None
     last = above[-1]
+    if len(above) > 1 and len(above[-2].cells) == width >= len(last.cells) > 1:
+        units = [str(cell).strip("()[]-") for cell in table.padded(last, width)]
+        if all(map(is_unit, filter(None, units))):  # a row of units under the names
+            pairs = zip(above[-2].cells, units, strict=True)
+            return Row(above[-2].number, [f"{a} ({b})" if b else a for a, b in pairs])
     if len(last.cells) == width:
         return last
     if len(last.cells) > 1:

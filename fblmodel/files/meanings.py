@@ -174,6 +174,10 @@ def _role(words: set[str]) -> Kind:
     return Kind.UNSTATED
 
 
+def is_unit(label: str) -> bool:
+    return label.casefold() in (*_RATIOS, *_LEVELS, *_BRACKETED)
+
+
 def is_summary(label: object, among_names: bool) -> bool:
     is_name = among_names and str(label).casefold() in ("max", "min")
     return not is_name and meaning(label).kind is Kind.SUMMARY

@@ -55,6 +55,7 @@ CONVERTED = [
     ),
     table(",ue1,ue2", GAINS, [f"2026-01-05 10:0{minute}" for minute in range(3)]),
     table(",Beam 1,Beam 2", GAINS, ("Point 1", "Point 2", "Point 3")),
+    table("t,ue1,ue2\n[s],[dB],[dB]", DB, "125"),
     table("time,1,2", GAINS, "123"),
     table(",ue1,ue2", GAINS, "123") + "\nMean,42,5\nStd. dev.,1,1",
     table("ue1,ue2,mean", np.column_stack([GAINS, GAINS.mean(axis=1)])),
