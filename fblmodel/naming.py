@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import Caution, InputError
+from fblmodel.meanings import Kind, meaning
 
-_DECIBELS = re.compile(r"(?<![a-z])dbm?(?![a-z])|dB", re.ASCII)
+_NO_GAINS = (Kind.LOSS, Kind.AMPLITUDE, Kind.REAL, Kind.IMAGINARY, Kind.RECEIVED, Kind.INDEX)
 
 
 def squeezed(key: object) -> str:
@@ -32,8 +33,8 @@ def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> 
     if labels is None:
         return None
     known = list(map(str, names or ()))
-    if marked := [x for x in map(str, labels) if _DECIBELS.search(x) and x not in known]:
-        raise InputError(f"{field} has {marked[0]!r}; it must be linear. Convert it with from_db.")
+    for label in sorted(set(map(str, labels)) - set(known)):
+        _check_meaning(field, label)
     if not known:
         return None
     for key in (str, squeezed):
@@ -45,6 +46,17 @@ def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> 
         warnings.warn(message, Caution, stacklevel=3)
         return None
     raise InputError(f"{field} names {labels}; it must name each of {known} once, and no others.")
+
+
+def _check_meaning(field: str, label: str) -> None:
+    stated = meaning(label)
+    if stated.unit.startswith("db"):
+        raise InputError(f"{field} has {label!r}; it must be linear. Convert it with from_db.")
+    if field == "gains" and stated.kind in _NO_GAINS:
+        raise InputError(
+            f"gains has {label!r}, which is no power gain ({stated.kind.value}). Drop or convert "
+            "it; if it is a user, put it in the scenario's names."
+        )
 
 
 def by_name(field: str, value: Any, names: Sequence[Any] | None) -> Any:

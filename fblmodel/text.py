@@ -30,4 +30,5 @@ def from_spreadsheet_text(text: str) -> str:
 
 def plot_text(text: str) -> str:
     """`text` with Matplotlib's mathematics switched off."""
-    return printable(text).replace("$", r"\$")
+    # A legend drops a label that starts with an underscore.
+    return " " * text.startswith("_") + printable(text).replace("$", r"\$")

@@ -45,8 +45,8 @@ def show_result(result: Result, request: Request, bits: bool, as_json: bool, cer
 
 
 def show_batch(batch: BatchResult, request: Request, bits: bool, as_json: bool) -> None:
-    notes = [_COEFFICIENTS] if request.draws and request.draws.from_coefficients else []
     if as_json:  # a draw at a time, so that memory does not grow with the output
+        notes = [_COEFFICIENTS] if request.draws and request.draws.from_coefficients else []
         for draw, record in enumerate(_records(batch, request, bits, notes)):
             print("," if draw else "[", json.dumps(record, allow_nan=False), sep="")
         print("]")
@@ -71,7 +71,7 @@ def show_batch(batch: BatchResult, request: Request, bits: bool, as_json: bool) 
             f"and the mean throughput {np.nanmean(batch.throughput) * factor:.6f} {unit} per "
             "channel use."
         )
-    print(*notes, "--out FILE or --json gives every draw and every user.", sep="\n")
+    print("--out FILE or --json gives every draw and every user.")
 
 
 def _records(

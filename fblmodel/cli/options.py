@@ -37,6 +37,7 @@ _OBJECTIVES = (
 QUANTITY_OPTIONS = {
     "gains": ("gains", "Linear power gains, as in 0.5,1,1.5,2.", "LIST"),
     "gains_db": ("gains_db", "Gains in dB.", "LIST"),
+    "distance": ("distance", "Distances in metres, for a scenario file with [path_loss].", "LIST"),
     "max_error": ("max_error", "Error caps: one for all, or one a user.", "LIST"),
     "power": ("power_budget", "Power budget, linear.", "X"),
     "power_db": ("power_budget_db", "Power budget in dB.", "X"),

@@ -59,6 +59,10 @@ def sweep(
         request = at(grid["distance"][0]) if "distance" in grid else read_request(given, file)
         if request.in_watts and grid.keys() & {"power_db", "power_budget"}:
             tell("note: the budgets are read in dBW or watts; for dBm, use --vary power-dbm.")
+        if request.in_watts and grid.keys() & {"noise_db", "noise_power"}:
+            tell("note: the noise is read in dBW or watts; for dBm, use --vary noise-dbm.")
+        if "distance" in grid:
+            tell("note: at each point, every user is at that distance.")
         names = [name for text in method or () for name in split_list(text)]
         solvers = {"error_solver": error_solver, "power_solver": power_solver}
         if any(solvers.values()) and "alternating" not in names:

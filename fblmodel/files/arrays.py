@@ -8,9 +8,9 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.files.meanings import CHANNEL, Kind, Meaning, meaning, variable_meaning
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.variables import Variable, variables_of
+from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning, variable_meaning
 
 _AXES = ("draw", "user", "receiver", "transmitter", "antenna")
 _PARTS = (Kind.REAL, Kind.IMAGINARY)

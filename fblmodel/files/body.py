@@ -12,9 +12,9 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE
-from fblmodel.files.meanings import is_summary
 from fblmodel.files.source import Query, listed
 from fblmodel.files.tables import Row, Table, is_comment
+from fblmodel.meanings import is_summary
 
 _BLOCK_BYTES = 2 * MEGABYTE
 _SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark

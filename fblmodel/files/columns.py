@@ -4,10 +4,10 @@ from collections import Counter
 from itertools import pairwise
 
 from fblmodel.errors import InputError
-from fblmodel.files.meanings import CHANNEL, Kind, Meaning, meaning
 from fblmodel.files.numerals import is_number
 from fblmodel.files.source import Query, listed
 from fblmodel.files.tables import Row, Table
+from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning
 from fblmodel.naming import squeezed
 
 _LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)

@@ -8,9 +8,9 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.files.meanings import RECEIVED_HELP, Kind, Meaning, meaning
 from fblmodel.files.source import Query, Source
 from fblmodel.inputs import Array
+from fblmodel.meanings import RECEIVED_HELP, Kind, Meaning, meaning
 from fblmodel.naming import squeezed
 from fblmodel.units import from_db
 

@@ -16,10 +16,10 @@ from fblmodel.files.decoding import caution
 from fblmodel.files.formats import TABLE_FORMATS, read_file
 from fblmodel.files.levels import doubt_level, doubt_snr
 from fblmodel.files.matrices import from_table
-from fblmodel.files.meanings import Kind, Meaning
 from fblmodel.files.source import Query, Source
 from fblmodel.files.tables import read_table
 from fblmodel.inputs import Array
+from fblmodel.meanings import Kind, Meaning
 from fblmodel.naming import squeezed
 from fblmodel.problem.scenario import Scenario
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.files.meanings import CHANNEL, Kind, Meaning, meaning
 from fblmodel.files.source import Query, Source
+from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning
 
 
 def pivoted(query: Query, source: Source, labels: list[tuple[str, ...]]) -> Source:

@@ -13,10 +13,10 @@ from fblmodel.files.body import Body
 from fblmodel.files.columns import check_wide, column_kinds, is_one_value, value_columns
 from fblmodel.files.decoding import caution
 from fblmodel.files.long_form import pivoted
-from fblmodel.files.meanings import Kind, is_unit, meaning
 from fblmodel.files.numerals import is_number
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment
+from fblmodel.meanings import Kind, is_unit, meaning
 
 _MEAN_TOLERANCE = 1e-5
 

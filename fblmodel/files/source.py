@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fblmodel import inputs
-from fblmodel.files.meanings import Kind, Meaning
+from fblmodel.meanings import Kind, Meaning
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution
 from fblmodel.files.formats import read_file
-from fblmodel.files.meanings import RECEIVED_HELP, Kind, is_summary, meaning
 from fblmodel.files.quantities import USER, Fields, KeyReader
 from fblmodel.files.tables import SAMPLE_ROWS, Row, Table, is_comment, read_table
+from fblmodel.meanings import RECEIVED_HELP, Kind, is_summary, meaning
 from fblmodel.naming import squeezed
 
 MAX_MEGABYTES = 16

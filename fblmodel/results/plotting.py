@@ -66,13 +66,15 @@ def panels(count: int = 1) -> list[Any]:
     return made
 
 
-def finish(ax: Any, below: bool) -> None:
+def finish(ax: Any, below: bool, caption: str | None = None) -> None:
     """Add the legend, under a figure of our own, where it hides no curve. Then check the fonts."""
     handles, labels = ax.get_legend_handles_labels()
     if labels and below:
         columns = 2 if max(map(len, labels)) <= _NARROW else 1
         style = {
             "fontsize": _LEGEND_SIZE,
+            "title": caption,
+            "title_fontsize": _LEGEND_SIZE,
             "frameon": False,
             "handlelength": 2.6,
             "columnspacing": 0.8,
@@ -81,10 +83,10 @@ def finish(ax: Any, below: bool) -> None:
         }
         wrapped = [textwrap.fill(label, _WIDE) for label in labels]
         ax.figure.legend(handles, wrapped, loc="outside lower center", ncols=columns, **style)
-        lines = sum(1 + label.count("\n") for label in wrapped) / columns
+        lines = sum(1 + label.count("\n") for label in wrapped) / columns + bool(caption)
         ax.figure.set_figheight(ax.figure.get_figheight() + _LEGEND_LINE * (lines + 1))
     elif labels:
-        ax.legend(fontsize=_LEGEND_SIZE)
+        ax.legend(fontsize=_LEGEND_SIZE, title=caption, title_fontsize=_LEGEND_SIZE)
     for text in ax.figure.findobj(Text):
         if not text.get_text().isascii():
             _find_glyphs(text)

@@ -27,6 +27,7 @@ _COLUMNS = {
     *("failed", "reference", "availability", "median", "draw", "value", "status", "user"),
 }
 _WHOLE = ("users", "blocklength")
+_SYNONYMS = ({"power_budget", "power_db", "power_dbm"}, {"noise_power", "noise_db", "noise_dbm"})
 
 
 class Axis(NamedTuple):
@@ -46,7 +47,10 @@ def _weight(scenario: Scenario, value: float) -> Scenario:
 
 def _in_dbm(name: str, scenario: Scenario, value: float) -> Scenario:
     if scenario.noise_power == 1:
-        raise InputError("A power in dBm needs the noise power in watts, but noise_power is 1.")
+        raise InputError(
+            "A power in dBm needs the noise power in watts, but the scenario's noise_power is 1. "
+            "State the scenario itself in dBm or watts."
+        )
     return scenario.replace(**{name: from_dbm(value)})
 
 
@@ -117,6 +121,9 @@ def grid_of(scenario: Scenario | Builder, vary: Any, values: Any) -> Grid:
         inputs.choice("vary", name, [*(parameters or ()), *AXES])
     if taken := given.keys() & _COLUMNS:
         raise InputError(f"{min(taken)!r} is a column of the table; rename that parameter.")
+    for synonyms in _SYNONYMS:
+        if len(twice := sorted(synonyms & given.keys())) > 1:
+            raise InputError(f"{' and '.join(twice)} are one quantity; vary only one of them.")
     grid = {
         name: _values(name, raw, is_own=parameters is None or name in parameters)
         for name, raw in given.items()
@@ -143,12 +150,8 @@ def scenario_at(scenario: Scenario | Builder, point: Mapping[str, Any]) -> Scena
     return built
 
 
-def channel_at(scenario: Scenario | Builder, point: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: point[name]
-        for name in CHANNEL
-        if name in point and name not in (_parameters(scenario) or ())
-    }
+def channel_at(point: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: point[name] for name in CHANNEL if name in point}
 
 
 def _built(builder: Builder, arguments: dict[str, Any]) -> Scenario:
@@ -192,7 +195,7 @@ def _values(name: str, raw: Any, is_own: bool) -> list[Any]:
 
 
 def expand_range(text: str) -> list[Any]:
-    """start:step:stop or start:stop, with both ends, as MATLAB has it."""
+    """start:step:stop or start:stop, as MATLAB has it: stop is included if a step lands on it."""
     try:
         start, *middle, stop = map(Decimal, re.split(r"\s*:\s*", text.replace("−", "-")))
         [step] = middle or [Decimal(1)]

@@ -21,6 +21,7 @@ from fblsolvers.catalog import Package
 
 FORMAT_VERSION = 2
 RECORD, SUMMARY = "study.json", "summary.csv"
+GLOBALS = "globals"  # the setting for what a user's functions read; format 1 lacks it
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "scs", "pyomo", "casadi")
 _TEXT_COLUMNS = ("scheme", "metric", "reference")
 
@@ -43,7 +44,7 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
         record = {"format_version": FORMAT_VERSION, "settings": settings, "versions": [versions]}
     else:
         record = read_record(folder)
-        stored = record["settings"]
+        stored = {GLOBALS: settings.get(GLOBALS)} | record["settings"]
         if differing := [key for key in stored | settings if stored.get(key) != settings.get(key)]:
             raise InputError(
                 f"{folder} holds another study (it differs in {', '.join(differing)}); "

@@ -26,6 +26,12 @@ _METRICS = {
     "users_served": "Users served",
     "total_power": "Total power ({power})",
     "total_blocklength": "Total blocklength (channel uses)",
+    "power": "Power ({power})",
+    "error": "Error probability",
+    "rate": f"Rate ({_RATE})",
+    "bits": "Bits a packet",
+    "blocklength": "Blocklength (channel uses)",
+    "served": "Share of solved draws served",
     "availability": "Availability (share of draws)",
 }
 _OBJECTIVES = {
@@ -59,7 +65,7 @@ def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
     units = {"power": "W" if in_watts else "linear", "unit": "W" if in_watts else "unit power"}
     label = text.format(nats="bits" if bits else "nats", **units)
     factor = 1 / math.log(2) if bits and "{nats}" in text else 1.0
-    return Scale(label, factor, text == _METRICS["max_error"])
+    return Scale(label, factor, text in (_METRICS["max_error"], _METRICS["error"]))
 
 
 def axis_label(name: str) -> str:

@@ -1,16 +1,12 @@
 """What a study is: its points, its schemes, its draws, and the settings that identify it."""
 
 import hashlib
-import inspect
 import json
-import pickle
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,6 +22,8 @@ from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import METHODS, best_method, choose
 from fblmodel.steps.settings import solver_name
 from fblmodel.studies.axes import CHANNEL, Builder, Grid, channel_at, scenario_at
+from fblmodel.studies.folder import GLOBALS
+from fblmodel.studies.identity import globals_read, identify
 from fblmodel.theory.channel import draw_gains
 
 
@@ -85,9 +83,7 @@ def make_plan(
 ) -> Plan:
     """`stored` are a stored study's schemes. It keeps its reference when the kernel learns more."""
     places = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    points = [
-        Point(at, scenario_at(scenario, at), channel | channel_at(scenario, at)) for at in places
-    ]
+    points = [Point(at, scenario_at(scenario, at), channel | channel_at(at)) for at in places]
     schemes = _with_reference(
         points, methods, bool(stored) and stored[0].get("method") == "alternating"
     )
@@ -100,12 +96,16 @@ def make_plan(
         "scenario": described,
         "vary": list(grid),
         "values": list(grid.values()),
-        "schemes": [_identify(vars(scheme)) for scheme in schemes],
+        "schemes": [identify(vars(scheme)) for scheme in schemes],
         "draws": count,
         "channel": channel
         if own is None
         else {"sha256": hashlib.sha256(np.ascontiguousarray(own).data).hexdigest()},
     }
+    functions = [f for scheme in schemes for f in (scheme.method, *scheme.settings.values())]
+    if read := globals_read(functions):
+        text = json.dumps(read, default=identify, skipkeys=True)
+        settings[GLOBALS] = hashlib.sha256(text.encode()).hexdigest()
     if not isinstance(scenario, Scenario):  # a function is known by what it builds
         built = json.dumps(plain([_describe(point.scenario) for point in points]))
         settings["built"] = hashlib.sha256(built.encode()).hexdigest()
@@ -159,25 +159,3 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
     if own := traced_objective(scenario):
         described["objective"] = {"maximise" if own[0] > 0 else "minimise": render(own[1])}
     return described
-
-
-def _identify(value: Any) -> Any:
-    """Settings as plain values. A function is known by its source and the values it encloses."""
-    if isinstance(value, dict):
-        return {str(key): _identify(item) for key, item in value.items()}
-    if isinstance(value, partial):
-        return [_identify(value.func), *map(_identify, value.args), _identify(value.keywords)]
-    if inspect.isfunction(value):
-        try:
-            source = inspect.getsource(value)
-        except OSError:
-            source = value.__code__.co_code.hex() + repr(value.__code__.co_consts)
-        enclosed = [*inspect.getclosurevars(value).nonlocals.values(), value.__defaults__]
-        data = [item for item in plain(enclosed) if isinstance(item, int | float | str | list)]
-        return f"{value.__qualname__} {hashlib.sha256(f'{source}{data}'.encode()).hexdigest()}"
-    if isinstance(plain(value), str | int | float | list | None):
-        return value
-    try:
-        return f"{solver_name(value)} {joblib.hash(value)}"
-    except (pickle.PicklingError, TypeError, AttributeError):  # such as an object of a local class
-        return solver_name(value)

@@ -31,6 +31,7 @@ def plot_study(
     x: str | None = None,
     statistic: str = "mean",
     schemes: Sequence[str] | Mapping[str, str] | None = None,
+    at: Mapping[str, Any] | None = None,
     bits: bool = False,
     intervals: bool = True,
     difference: bool = False,
@@ -41,31 +42,40 @@ def plot_study(
     `x` is that quantity (the first by default), or another metric; any others give a line each.
     `statistic` is "mean", "p5", "median", "p95", or "cdf" for the distribution over the draws.
     `schemes` picks schemes, and as a dict renames them. All are shown on the draws that all saw.
+    `at` fixes varied quantities, as in {"power_db": 6}. `study.by_user()` gives a line a user.
     `difference` adds a panel of paired differences, if there is a scheme beside the reference.
     """
     names, metrics = _chosen(study, schemes), list(study["metric"].unique())
-    inputs.choice("metric", metric, [*metrics, *[_AVAILABILITY] * (statistic == "mean")])
+    is_overall_mean = statistic == "mean" and "user" not in study
+    inputs.choice("metric", metric, [*metrics, *[_AVAILABILITY] * is_overall_mean])
     inputs.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
-    table = study[study["scheme"].isin(names)]
+    table, caption = study[study["scheme"].isin(names)], None
     if isinstance(study, Study) and table["draws"].nunique() > 1:
         table = on_common_draws(study, list(names))
+        caption = f"All on the first {table['draws'].max():,} draws"
+    table = _at(table, at or {})
     scale = scale_of(metric, study.attrs, bits)
-    compares = difference and statistic == "mean" and metric != _AVAILABILITY
+    compares = difference and is_overall_mean and metric != _AVAILABILITY
     compares = compares and bool((table["scheme"] != table["reference"]).any())
     if compares and ax is not None:
         raise InputError("A difference panel needs a figure of its own; leave out ax.")
     panels = [ax] if ax is not None else plotting.panels(1 + compares)
     if statistic == "cdf":
-        _distributions(panels[0], study, table, metric, names, scale)
+        if not isinstance(study, Study):
+            raise InputError("A CDF needs the whole study; choose its points with at=.")
+        samples = _at(study.samples(metric), at or {})
+        _distributions(panels[0], samples, table["draws"].min(), names, scale)
     else:
-        x = inputs.choice("x", x or axis_names(study)[0], [*axis_names(study), *metrics])
+        x = inputs.choice(
+            "x", x or _first_free(axis_names(study), at or {}), [*axis_names(study), *metrics]
+        )
         x_scale = (
             Scale(axis_label(x), 1.0, x == "max_error")
             if x in axis_names(study)
             else scale_of(x, study.attrs, bits)
         )
         _curves(panels, table, metric, x, statistic, names, (x_scale, scale), intervals)
-    plotting.finish(panels[0], below=ax is None)
+    plotting.finish(panels[0], ax is None, caption)
     return panels[0]
 
 
@@ -89,6 +99,21 @@ def _chosen(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
     listed = [schemes] if isinstance(schemes, str) else schemes or known
     names = {inputs.choice("A scheme", key, known): SCHEMES.get(key, key) for key in listed}
     return names | dict(schemes) if isinstance(schemes, Mapping) else names
+
+
+def _at(table: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
+    for name, value in at.items():
+        values = table[inputs.choice("A key of at", name, axis_names(table))]
+        if not (values == value).any():
+            raise InputError(
+                f"at has {name} = {value!r}; the study has {values.unique().tolist()}."
+            )
+        table = table[values == value]
+    return table
+
+
+def _first_free(axes: list[str], at: Mapping[str, Any]) -> str:
+    return next((name for name in axes if name not in at), axes[0])
 
 
 def _lines(
@@ -124,12 +149,13 @@ def _curves(
     intervals: bool,
 ) -> None:
     axes, (x_scale, scale) = axis_names(table), scales
-    along = x if x in axes else axes[0]
+    along = x if x in axes else max(axes, key=lambda name: table[name].nunique() > 1)
     columns = [statistic, "low", "high"]
     if metric == _AVAILABILITY:
         columns = [_AVAILABILITY, f"{_AVAILABILITY}_low", f"{_AVAILABILITY}_high"]
     shown: list[Any] = []
-    for rows, style in _lines(table, [name for name in axes if name != along], names):
+    others = [name for name in axes if name != along] + ["user"] * ("user" in table)
+    for rows, style in _lines(table, others, names):
         rows = (
             rows
             if isinstance(table[along].iloc[0], str)
@@ -152,10 +178,8 @@ def _curves(
         if panels[1:] and own["scheme"].iloc[0] != own["reference"].iloc[0]:
             mean, top = own[["difference", "difference_high"]].to_numpy().T * scale.factor
             panels[1].errorbar(places, mean, top - mean, elinewidth=0.5, **style)
-    prefix = {"mean": "", "median": "Median of\n"}.get(
-        statistic, f"{statistic[1:]}th percentile of\n"
-    )
-    panels[0].set(ylabel=prefix + scale.label, yscale=_scale(np.concatenate(shown), scale))
+    suffix = {"mean": "", "median": ",\nmedian"}.get(statistic, f",\n{statistic[1:]}th percentile")
+    panels[0].set(ylabel=scale.label + suffix, yscale=_scale(np.concatenate(shown), scale))
     for panel in panels[1:]:
         reference = table["reference"].iloc[0]
         panel.set_ylabel(
@@ -171,20 +195,18 @@ def _curves(
 
 
 def _distributions(
-    ax: Any, study: Any, table: pd.DataFrame, metric: str, names: dict[str, str], scale: Scale
+    ax: Any, samples: pd.DataFrame, count: int, names: dict[str, str], scale: Scale
 ) -> None:
-    """Each share is of all the draws, so a curve ends at the scheme's availability."""
-    if not isinstance(study, Study):
-        raise InputError("A CDF needs the study as sweep or load_study returned it.")
-    count, samples = table["draws"].min(), study.samples(metric)
+    """Each share is of all `count` draws, so a curve ends at the scheme's availability."""
     samples = samples[(samples["draw"] < count) & samples["scheme"].isin(names)]
-    for rows, style in _lines(samples, axis_names(study), names):
+    for rows, style in _lines(samples, axis_names(samples), names):
         values = np.sort(rows["value"].dropna()) * scale.factor
         style |= {
             "label": plot_text(style["label"]),
             "markevery": max(len(values) // _CDF_MARKS, 1),
         }
-        ax.step(values, np.arange(1, len(values) + 1) / count, where="post", **style)
+        corners = np.concatenate([values[:1], values])  # so that the curve rises from 0
+        ax.step(corners, np.arange(len(corners)) / count, where="post", **style)
     ax.set(xlabel=scale.label, ylabel=f"CDF over all {count:,} draws", ylim=(0, 1.02))
     ax.set_xscale(_scale(samples["value"].to_numpy(), scale))
 
@@ -192,6 +214,8 @@ def _distributions(
 def _proviso(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:
     """Says so where a curve is not over all the draws."""
     draws, least, most = rows["draws"].max(), rows["solved"].min(), rows["solved"].max()
+    if failed := rows["failed"].sum() if "failed" in rows else 0:
+        return f" ({rows['solved'].sum():,} solved, {failed:,} failed of {rows['draws'].sum():,} draws)"
     if least < draws and metric != _AVAILABILITY:
         span = f"{least:,}" if least == most else f"{least:,}–{most:,}"
         return f" ({span} feasible of {draws:,} draws)"

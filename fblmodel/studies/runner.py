@@ -94,11 +94,12 @@ def run(
         folder.claim(out, plan.settings)
     rows: list[dict[str, Any]] = []
     kept: dict[tuple[int, int], Part] = {}
-    reasons, short, held = [], [], 0
+    reasons, failures, short, held = [], [], [], 0
     for (place, index), whole in _wholes(plan, out, engine, progress, by_user):
         if index == 0:
             reference = whole
         reasons += whole["messages"][:1].tolist()
+        failures += whole.get("failures", np.empty(0)).tolist()
         short += whole.get("short", np.empty(0)).tolist()
         head = plan.points[place].values | {"scheme": plan.schemes[index].label}
         rows += [head | row for row in summarise(whole, reference, plan.schemes[0].label)]
@@ -115,7 +116,8 @@ def run(
         counts = study[study.metric == "objective"]
         warnings.warn(
             f"{counts.infeasible.sum():,} solves were infeasible and {counts.failed.sum():,} "
-            f"failed. The means leave them out; the table counts them. The first: {reasons[0]}",
+            f"failed. The means leave them out; the table counts them. "
+            + (f"The first failure: {failures[0]}" if failures else f"The first: {reasons[0]}"),
             Caution,
             stacklevel=3,
         )
@@ -182,6 +184,8 @@ def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme, by_user: bool)
     )
     part: Part = metrics(batch) | {"status": batch.status.astype(bytes)}
     part["messages"] = np.array(list(dict.fromkeys(batch.messages.values()))[:10], dtype=str)
+    failed = np.flatnonzero(batch.status == "failed")[:1]
+    part["failures"] = np.array([batch.messages[draw] for draw in failed], dtype=str)
     part["short"] = np.unique(chosen_lengths(problem, batch.power, batch.blocklength))[:1]
     if not problem.is_tradeoff:
         part |= {"total_power": batch.power.sum(axis=1), "worst_rate": batch.rate.min(axis=1)}

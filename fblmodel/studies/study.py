@@ -68,7 +68,9 @@ class Study(pd.DataFrame):  # type: ignore[misc]
                         | percentiles(values)
                         | counts
                     )
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        table.attrs = self.attrs
+        return table
 
 
 def study_of(table: Any, record: dict[str, Any], source: Source) -> Study:

@@ -16,7 +16,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import fblmodel as fbl
-from support import DATA, PAPER, constrained
+from support import PAPER, constrained
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
 QUIET = {"jobs": 1, "progress": False}
@@ -135,9 +135,13 @@ def test_a_bad_axis_is_refused(vary, values, message):
         fbl.sweep(PAYLOAD, vary, values, **QUIET)
 
 
-def test_a_grid_on_the_command_line(cli):
+def test_a_grid_on_the_command_line(cli, tmp_path):
+    (file := tmp_path / "cell.toml").write_text(
+        "blocklength = 200\npower_budget = 1\n[path_loss]\nexponent = 3\ngain_at_1m_db = 60\n"
+        + "[[users]]\ndistance = 10\nmax_error = 1e-5\n" * 2
+    )
     flags = "--vary power-db --values 0:0.1:0.3 --vary distance --values 40,60 --draws 3 --jobs 1"
-    code, out, _ = cli("sweep", DATA / "scenario.toml", *flags.split(), "--bits", "--json")
+    code, out, _ = cli("sweep", file, *flags.split(), "--bits", "--json")
     table = pd.DataFrame(json.loads(out)).set_index(["metric", "power_db", "distance"])["mean"]
     assert code == 0
     assert table["objective"].index.tolist() == [
@@ -212,3 +216,57 @@ def test_one_allocation_and_labels_without_a_font():
     assert result.plot("error").get_yscale() == "log"
     with pytest.warns(fbl.Caution, match="boxes"):
         fbl.solve(PAYLOAD.replace(names=["a", "\U0010fffd"])).plot()
+
+
+LEVEL = 1.0
+
+
+def level():
+    return LEVEL
+
+
+def levelled(scenario):
+    return [level() for _ in scenario.gains], scenario.max_error
+
+
+def test_a_changed_constant_is_another_study(tmp_path, monkeypatch):
+    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
+    arguments, options = (PAPER, "power_db", [9], [levelled]), {"draws": 2, "out": tmp_path}
+    first = fbl.sweep(*arguments, **options, **QUIET)
+    assert fbl.sweep(*arguments, **options, **QUIET).equals(first)
+    monkeypatch.setitem(globals(), "LEVEL", 0.1)
+    with pytest.raises(fbl.InputError, match="another study"):
+        fbl.sweep(*arguments, **options, **QUIET)
+
+
+def test_one_quantity_is_varied_once():
+    with pytest.raises(fbl.InputError, match="one quantity"):
+        fbl.sweep(PAPER, {"power_db": [0, 10], "power_budget": [3]})
+
+
+def test_a_builders_rician_k_also_shapes_the_fading():
+    built = fbl.sweep(lambda rician_k: PAPER, "rician_k", [0, 50], draws=4, **QUIET)
+    assert built.equals(fbl.sweep(PAPER, "rician_k", [0, 50], draws=4, **QUIET))
+
+
+def test_a_crash_is_told_from_an_outage():
+    def broken(scenario):
+        raise ZeroDivisionError("mine")
+
+    with pytest.warns(fbl.Caution, match="first failure.*mine"):
+        study = fbl.sweep(PAYLOAD, "power_db", [-20], [broken], draws=2, **QUIET)
+    ax = fbl.plot_study(study, "availability", schemes={"broken": "_own"})
+    [label] = ax.figure.legends[0].get_texts()
+    assert label.get_text().strip() == "_own (0 solved, 2 failed of 2 draws)"
+
+
+def test_plots_by_user_and_at_one_point(study):
+    users = study.by_user()
+    ax = fbl.plot_study(users, "power", schemes=["inverted"], at={"min_bits": 40})
+    own = users.query("metric == 'power' and scheme == 'inverted' and min_bits == 40")
+    assert ax.get_ylabel() == "Power (linear)"
+    for curve, (_, rows) in zip(ax.containers, own.groupby("user"), strict=True):
+        np.testing.assert_allclose(curve[0].get_ydata().astype(float), rows["mean"])
+    ax = fbl.plot_study(study, statistic="cdf", at={"min_bits": 40, "power_db": 8})
+    share = study.query("min_bits == 40 and power_db == 8").availability.iloc[0]
+    assert [tuple(line.get_ydata()[[0, -1]]) for line in ax.lines] == [(0, share)] * 2

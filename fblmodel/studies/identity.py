@@ -1,0 +1,62 @@
+"""How a stored study recognises the user's own functions."""
+
+import dis
+import hashlib
+import inspect
+import pickle
+from collections.abc import Iterator
+from functools import partial
+from types import CodeType
+from typing import Any
+
+import joblib
+
+from fblmodel.results.tables import plain
+from fblmodel.steps.settings import solver_name
+
+
+def identify(value: Any) -> Any:
+    """Settings as plain values. A function is known by its source and the values it encloses."""
+    if isinstance(value, dict):
+        return {str(key): identify(item) for key, item in value.items()}
+    if isinstance(value, partial):
+        return [identify(value.func), *map(identify, value.args), identify(value.keywords)]
+    if inspect.isfunction(value):
+        try:
+            source = inspect.getsource(value)
+        except OSError:
+            source = value.__code__.co_code.hex() + repr(value.__code__.co_consts)
+        enclosed = [*inspect.getclosurevars(value).nonlocals.values(), value.__defaults__]
+        data = [item for item in plain(enclosed) if isinstance(item, int | float | str | list)]
+        return f"{value.__qualname__} {hashlib.sha256(f'{source}{data}'.encode()).hexdigest()}"
+    if isinstance(plain(value), str | int | float | list | None):
+        return value
+    try:
+        return f"{solver_name(value)} {joblib.hash(value)}"
+    except (pickle.PicklingError, TypeError, AttributeError):  # such as an object of a local class
+        return solver_name(value)
+
+
+def globals_read(values: list[Any]) -> list[Any]:
+    """The data and the functions of its own module that each function reads, and so on down."""
+    pending, read = list(values), []
+    for value in pending:  # it grows as callees are found
+        function = value.func if isinstance(value, partial) else value
+        if not inspect.isfunction(function):
+            continue
+        for name in sorted(set(_names(function.__code__)) & function.__globals__.keys()):
+            item = function.__globals__[name]
+            if inspect.isfunction(item) and item.__module__ == function.__module__:
+                read.append((name, identify(item)))
+                if not any(item is known for known in pending):
+                    pending.append(item)
+            elif isinstance(data := plain(item), int | float | str | list | dict):
+                read.append((name, identify(data)))
+    return read
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
