@@ -115,7 +115,7 @@ def _achievability(scenario: Scenario, best: BatchResult) -> Claim:
     return (
         "The paper's rate is achievable",
         "no served user of the optimum has a rate above the random-coding bound",
-        f"{above['random-coding']:.0%} of {len(rate):,} users are above it, and "
+        f"of {len(rate):,} users, {above['random-coding']:.0%} are above it, and "
         f"{above['sphere-packing']:.0%} above sphere packing",
         above["random-coding"] == 0,
     )

@@ -215,7 +215,8 @@ def _proviso(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:
     """Says so where a curve is not over all the draws."""
     draws, least, most = rows["draws"].max(), rows["solved"].min(), rows["solved"].max()
     if failed := rows["failed"].sum() if "failed" in rows else 0:
-        return f" ({rows['solved'].sum():,} solved, {failed:,} failed of {rows['draws'].sum():,} draws)"
+        solved, total = rows["solved"].sum(), rows["draws"].sum()
+        return f" ({solved:,} solved, {failed:,} failed of {total:,} draws)"
     if least < draws and metric != _AVAILABILITY:
         span = f"{least:,}" if least == most else f"{least:,}–{most:,}"
         return f" ({span} feasible of {draws:,} draws)"

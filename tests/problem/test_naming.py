@@ -29,7 +29,13 @@ def test_a_series_is_matched_by_name():
 
 @pytest.mark.parametrize(
     ("columns", "message"),
-    [(["brake", "lidar"], "each of"), (["brake", "brake"], "once"), (["a (dB)", "b"], "linear")],
+    [
+        (["brake", "lidar"], "each of"),
+        (["brake", "brake"], "once"),
+        (["a (dB)", "b"], "linear"),
+        (["t (s)", "b"], "no power gain"),
+        (["PL1", "PL2"], "no power gain"),
+    ],
 )
 def test_names_that_do_not_fit_are_refused(columns, message):
     with pytest.raises(fbl.InputError, match=message):

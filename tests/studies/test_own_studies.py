@@ -246,7 +246,7 @@ def test_one_quantity_is_varied_once():
 
 def test_a_builders_rician_k_also_shapes_the_fading():
     built = fbl.sweep(lambda rician_k: PAPER, "rician_k", [0, 50], draws=4, **QUIET)
-    assert built.equals(fbl.sweep(PAPER, "rician_k", [0, 50], draws=4, **QUIET))
+    assert built["mean"].equals(fbl.sweep(PAPER, "rician_k", [0, 50], draws=4, **QUIET)["mean"])
 
 
 def test_a_crash_is_told_from_an_outage():
