@@ -46,7 +46,7 @@ _QUANTITIES = {
     Kind.IMAGINARY: _words("im imag imaginary quadrature"),
     Kind.AMPLITUDE: _words("amplitude amp ampl magnitude mag abs envelope modulus sqrt"),
     Kind.GAIN: _words("gain snr sinr cnr pathgain channelgain"),
-    Kind.LOSS: _words("loss losses pathloss pl attenuation atten att mcl couplingloss"),
+    Kind.LOSS: _words("loss losses pathloss pl attenuation atten att mcl couplingloss fspl"),
 }
 # These settle it only if the name has no other words, as "speed sensor" may be a user.
 _ROLES = {
@@ -92,7 +92,10 @@ _WORD = re.compile(
     r"|[A-Z]+?(?=dB|DB|[A-Z][a-z]{2}|Re|Im|[^A-Za-z]|$)"
     r"|[^\W\d_](?:(?!dB(?![a-hj-ln-z])|db[mw]?(?![a-z]))[^\W\d_A-Z])*"
 )
-_SQUARED = re.compile(r"(?<=[|)])\s*(?:\.?\^|\*\*)?\s*2(?!\d)|(?:\.?\^|\*\*)2|(?<=abs)2(?=[(_])")
+_SQUARED = re.compile(
+    r"(?<=[|)])\s*(?:\.?\^|\*\*)?\s*2(?!\d)|(?:\.?\^|\*\*)2|(?<=abs)2(?=[(_])"
+    r"|(?<=[Mm]ag)2(?=[(_].*\d)"
+)
 _BRACKETS = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$")
 _LOGARITHM = re.compile(r"(?<!\d)[12]0\W*(?:log(?:10)?|lg)", re.IGNORECASE)
 # Words that are often run together without a capital, as in Hre or snrue1.
@@ -108,6 +111,7 @@ def meaning(label: object) -> Meaning:
     text = unicodedata.normalize("NFKC", str(label).replace("²", "^2"))
     text, squared = _SQUARED.subn("", text)
     text = _FUSED.sub(lambda match: "_".join(filter(None, match.groups())), text)
+    text = re.sub(r"(?i)\bin\Wphase", "inphase", text)
     text = _LOGARITHM.sub("dB ", text)
     found = list(_WORD.finditer(text))
     words = [_singular(match[0].casefold()) for match in found]

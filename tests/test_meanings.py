@@ -44,6 +44,7 @@ CONVERTED = [
             "h1_re,h1_im,h2_re,h2_im",
             "Re(h1),Im(h1),Re(h2),Im(h2)",
             "I1,Q1,I2,Q2",
+            "In-phase 1,Quadrature 1,In-phase 2,Quadrature 2",
             "h1r,h1i,h2r,h2i",
         )
     ),
@@ -58,6 +59,7 @@ CONVERTED = [
     table("t,ue1,ue2\n[s],[dB],[dB]", DB, "125"),
     table("time,1,2", GAINS, "123"),
     table(",ue1,ue2", GAINS, "123") + "\nMean,42,5\nStd. dev.,1,1",
+    table("slot,ue1,ue2", GAINS, "123") + "\n95th percentile,92,9\n5%,3,1",
     table("ue1,ue2,mean", np.column_stack([GAINS, GAINS.mean(axis=1)])),
     table("x,y,ue1,ue2", np.hstack([DB, GAINS])),
     "draw,user,gain\n1,1,100\n1,2,4\n2,2,1\n2,1,25\n3,1,1\n3,2,10",
@@ -77,7 +79,14 @@ def test_what_is_converted_or_left_out_is_said(load, text, scenario):
 
 @pytest.mark.parametrize(
     "header",
-    ["ue1,ue2", "|h1|²,|h2|^2", "gain_1,gain_2", "RedBull,plant", "speed sensor,time server"],
+    [
+        "ue1,ue2",
+        "|h1|²,|h2|^2",
+        "gain_1,gain_2",
+        "mag2_1,mag2_2",
+        "RedBull,plant",
+        "speed sensor,time server",
+    ],
 )
 def test_plain_gains_are_read_in_silence(load, header):
     with warnings.catch_warnings(action="error"):
@@ -102,6 +111,7 @@ def test_columns_find_their_users(load):
     "text",
     [
         "path loss 1 (dB),path loss 2 (dB)\n60,70",
+        "FSPL1 (dB),FSPL2 (dB)\n60,70",
         "PL1 [dB],PL2 [dB]\n-60,-70",
         "pathLoss_ue1_dB,pathLoss_ue2_dB\n60,70",
         "Path loss\nue1 (dB),ue2 (dB)\n60,70",

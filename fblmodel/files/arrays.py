@@ -11,9 +11,12 @@ from fblmodel.errors import InputError
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.variables import Variable, variables_of
 from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning, variable_meaning
+from fblmodel.naming import squeezed
 
 _AXES = ("draw", "user", "receiver", "transmitter", "antenna")
 _PARTS = (Kind.REAL, Kind.IMAGINARY)
+_UNIT_FIELDS = ("unit", "units")
+_NAME_FIELDS = ("names", "users", "usernames", "uenames", "labels")
 _FORMATS = {"npy": ".npy", "npz": ".npz", "mat": ".mat", "mat73": ".mat", "hdf5": "HDF5"}
 
 
@@ -35,10 +38,13 @@ def checked_axes(axes: Any) -> tuple[str, ...]:
 
 def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
     try:
-        variables = variables_of(file_format, data)
+        everything = variables_of(file_format, data)
+        variables = [variable for variable in everything if not variable.is_text]
         parts = _with_other_part(query, _choose(query, variables), variables)
         inputs.check_size(str(query.path), 1, 1, math.prod(parts[0].shape))
         values = parts[0].load() if len(parts) == 1 else parts[0].load() + 1j * parts[1].load()
+        units = _text_beside(parts[0], everything, _UNIT_FIELDS)
+        names = _text_beside(parts[0], everything, _NAME_FIELDS)
     except InputError:
         raise
     except Exception as error:  # a damaged header can raise nearly anything
@@ -56,14 +62,29 @@ def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
     if re.search(r"\d_?db", chosen.name.lower()):  # H_10dB may be linear, for an SNR of 10 dB
         stated, title = stated._replace(unit=""), chosen.name
     stated = stated._replace(unit=meaning(chosen.unit).unit or stated.unit)
+    if len(units) == 1 and not stated.unit and not np.iscomplexobj(values):
+        stated = stated._replace(unit=meaning(units[0]).unit)
+    names_users = set(map(squeezed, names)) & set(map(squeezed, query.names))
     return Source(
         values,
         lambda row, col: f"{place}, row {row + 1}, column {col + 1}",
-        None,
+        names if names_users and len(names) == values.shape[1] else None,
         part,
         stated,
         title,
     )
+
+
+def _text_beside(chosen: Variable, variables: list[Variable], fields: tuple[str, ...]) -> list[str]:
+    """The text under one of these names, in the struct or group that holds the draws."""
+    parent = re.sub(r"[^./]*$", "", chosen.name)
+    for variable in variables:
+        is_field = (
+            variable.name.startswith(parent) and squeezed(variable.name[len(parent) :]) in fields
+        )
+        if variable.is_text and is_field and math.prod(variable.shape) <= inputs.MAX_USERS:
+            return [text.strip() for text in np.ravel(variable.load()).astype(str).tolist()]
+    return []
 
 
 def _choose(query: Query, variables: list[Variable]) -> Variable:

@@ -1,6 +1,7 @@
 """The numbers under a table's header. Blocks of plain numbers go through pandas' C parser."""
 
 import io
+import re
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,6 +20,7 @@ from fblmodel.meanings import is_summary
 _BLOCK_BYTES = 2 * MEGABYTE
 _SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark
 _ROWS_PER_CHECK = 4096
+_PERCENTILE = re.compile(r"[\d.]+\s*(?:%|\w*\W*(?:percentile|pct|quantile))", re.IGNORECASE)
 _DIGITS = b"0123456789"
 _PLAIN = _DIGITS + b"eE+- \n:/TZ"  # the last four are in dates
 _ALL_BUT_DIGITS = bytes(set(range(256)) - set(_DIGITS + b"#\n"))
@@ -138,10 +140,12 @@ class Body:
         if self._label_columns[:1] != [0]:
             return False
         label = str(row.cells[0])
-        if not label[:1].isalpha():
+        is_percentile = bool(_PERCENTILE.match(label))
+        if not (label[:1].isalpha() or is_percentile):
             return False
         are_users = self._kept[:1] == [0]
-        if is_summary(label, among_names=are_users) and label not in self._query.names:
+        summarises = is_summary(label, among_names=are_users) or (is_percentile and not are_users)
+        if summarises and label not in self._query.names:
             self._summaries.append(repr(label))
             return True
         if self._first_label[:1].isdecimal() and not are_users:

@@ -27,6 +27,7 @@ _FOREIGN = {
     b"\xfd7zXZ": "an xz archive; unpack it first",
     b"BZh91AY": "a bzip2 archive; unpack it first",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+    **dict.fromkeys((b"[[", b'{"', b"[{"), "a JSON file; " + _BY_PANDAS.format("json")),
     b"# Created by Octave": "in Octave's text format; save it with '-v7'",
     **dict.fromkeys(
         (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),

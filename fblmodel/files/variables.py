@@ -1,4 +1,4 @@
-"""The numeric variables of NumPy, MATLAB and HDF5 files. Nothing is unpickled."""
+"""The variables of NumPy, MATLAB and HDF5 files. Nothing is unpickled."""
 
 import io
 import math
@@ -19,6 +19,11 @@ class Variable(NamedTuple):
     load: Callable[[], Any]  # so that the size can be refused first
     stacked: bool = False  # cells or structs, along the first axes
     unit: str = ""  # as an attribute states it
+    is_text: bool = False
+
+
+def _text(name: str, texts: Any) -> Variable:
+    return Variable(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
 
 
 def variables_of(file_format: str, data: bytes) -> list[Variable]:
@@ -41,9 +46,9 @@ def _npz(file: io.BytesIO) -> Iterator[Variable]:
         shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
             entry
         )
-        if dtype.kind in _NUMBERS:
+        if dtype.kind in _NUMBERS + "US":
             load = partial(npy.read_array, archive.open(name), allow_pickle=False)
-            yield Variable(name.removesuffix(".npy"), shape, load)
+            yield Variable(name.removesuffix(".npy"), shape, load, is_text=dtype.kind in "US")
 
 
 def _mat(file: io.BytesIO) -> Iterator[Variable]:
@@ -55,7 +60,7 @@ def _mat(file: io.BytesIO) -> Iterator[Variable]:
     for name, shape, kind in whosmat(file):
         if kind.startswith(_MAT_NUMBERS):
             yield Variable(name, shape, partial(load, name))
-        elif kind in ("struct", "cell"):
+        elif kind in ("struct", "cell", "char"):
             yield from _mat_value(name, load(name))
 
 
@@ -70,6 +75,8 @@ def _mat_value(name: str, value: Any) -> Iterator[Variable]:
         yield from _cells(name, value, _mat_value)
     elif value.dtype.kind in _NUMBERS:
         yield Variable(name, value.shape, lambda: value)
+    elif value.dtype.kind == "U":
+        yield _text(name, value)
 
 
 def _cells(
@@ -86,7 +93,10 @@ def _cells(
         if len(parts) == cells.size and len({part.shape for part in parts}) == 1:
             shape = (*cells.shape, *parts[0].shape)
             stacked = cells.size > 1 and math.prod(parts[0].shape) > 1
-            yield Variable(name + field, shape, partial(_stack, parts, cells.shape), stacked)
+            load = partial(_stack, parts, cells.shape)
+            yield Variable(
+                name + field, shape, load, stacked, is_text=any(p.is_text for p in parts)
+            )
 
 
 def _stack(parts: list[Variable], shape: tuple[int, ...]) -> Any:
@@ -131,6 +141,9 @@ def _hdf5(file: io.BytesIO) -> Iterator[Variable]:
         elif _is_numeric(dataset):
             unit = _attribute(dataset, "units") or _attribute(dataset, "unit")
             yield Variable(name, dataset.shape, partial(_numbers, dataset), unit=unit)
+        elif h5py.check_string_dtype(dataset.dtype):
+            load = partial(dataset.asstr(errors="replace").__getitem__, ())
+            yield Variable(name, dataset.shape, load, is_text=True)
 
 
 def _mat73(file: io.BytesIO) -> Iterator[Variable]:
@@ -153,3 +166,5 @@ def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
         kind = _attribute(node, "MATLAB_class") or "double"
         if kind.startswith(_MAT_NUMBERS):
             yield Variable(name, node.shape[::-1], lambda: _numbers(node).T)
+        elif kind == "char" and node.ndim == 2:
+            yield _text(name, ["".join(map(chr, row)) for row in node[()].T])

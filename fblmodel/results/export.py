@@ -40,13 +40,18 @@ def export(answer: Result | BatchResult, path: Path, extra: dict[str, Any]) -> N
     arrays = {name: getattr(answer, name) for name in FIGURES} | extra
     arrays = {name: value for name, value in arrays.items() if value is not None}
     about = {"names": answer.scenario.labels, "method": answer.method}
+    reasons = answer.messages if isinstance(answer, BatchResult) else {}
     suffix = path.suffix.lower()
     if suffix == ".json":
-        content = json.dumps(plain(about | arrays), allow_nan=False).encode()
+        content = json.dumps(
+            plain(about | arrays | {"messages": reasons}), allow_nan=False
+        ).encode()
     elif suffix == ".mat":
         content = _matlab(about | arrays)
     else:
         table = _table(answer, extra)
+        if reasons:
+            table["message"] = table["draw"].map(lambda draw: reasons.get(draw, ""))
         content = csv_bytes(table) if suffix == ".csv" else _workbook(table)
     write_atomically(path, content)
 

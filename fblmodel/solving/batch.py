@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fblmodel import inputs
 from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
-from fblmodel.naming import by_name
+from fblmodel.naming import by_name, check_rows
 from fblmodel.problem.figures import measure
 from fblmodel.problem.lengths import warn_if_short
 from fblmodel.problem.problem import Allocation, Problem
@@ -97,6 +97,7 @@ def solve_quietly(
 
 
 def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> Array:
+    check_rows(gains, names)
     draws = inputs.numbers("gains", by_name("gains", gains, names), inputs.GAIN)
     if draws.shape[1:] not in ((users,), (users, users)) or not len(draws):
         hint = " It looks transposed." if draws.ndim == 2 and len(draws) == users else ""

@@ -135,3 +135,24 @@ def test_other_formats_are_named(tmp_path):
     for path in tmp_path.iterdir():
         with pytest.raises(fbl.InputError, match=f": this is .*{path.name}"):
             fbl.load_draws(path)
+
+
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "names"),
+    [
+        ("a.mat", savemat, cell("b", "aa")),
+        ("a.mat", lambda path, fields: savemat(path, {"ch": fields}), ["b", "aa"]),
+        ("a.mat", save_v73, cell("b", "aa")),
+        ("a.npz", lambda path, fields: np.savez(path, **fields), ["b", "aa"]),
+        ("a.h5", save_hdf5, ["b", "aa"]),
+    ],
+)
+def test_a_unit_and_names_beside_the_array(tmp_path, name, save, names):
+    save(tmp_path / name, {"G": 10 * np.log10(GAINS), "unit": "dB", "names": names})
+    found = fbl.load_draws(tmp_path / name, PAIR.replace(names=["aa", "b"]))
+    np.testing.assert_allclose(found, GAINS[:, ::-1])

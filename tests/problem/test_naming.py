@@ -32,9 +32,7 @@ def test_a_series_is_matched_by_name():
     [
         (["brake", "lidar"], "each of"),
         (["brake", "brake"], "once"),
-        (["a (dB)", "b"], "linear"),
-        (["t (s)", "b"], "no power gain"),
-        (["PL1", "PL2"], "no power gain"),
+        (["t (s)", "b"], "no gain"),
     ],
 )
 def test_names_that_do_not_fit_are_refused(columns, message):
@@ -46,3 +44,19 @@ def test_other_names_altogether_go_by_position_with_a_warning():
     with pytest.warns(fbl.Caution, match="in the order"):
         batch = fbl.solve_many(CELL, SWAPPED.set_axis(["a", "b"], axis=1), "equal-power")
     assert batch.snr[0].tolist() == [4, 2]
+
+
+def test_a_label_in_decibels_is_doubted_and_still_matched():
+    with pytest.warns(fbl.Caution, match="linear"):
+        found = fbl.solve_many(CELL, SWAPPED.add_suffix(" (dB)"), "waterfill")
+    np.testing.assert_array_equal(found.power, fbl.solve_many(CELL, SWAPPED, "waterfill").power)
+    with pytest.warns(fbl.Caution, match="path_loss"):
+        fbl.Scenario(pd.Series([3.0, 9], name="path_loss"), 1e-5, 10, 200)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [(CELL.names, "transposed"), ([0, "mean"], "summary")]
+)
+def test_rows_that_are_no_draws_are_refused(rows, message):
+    with pytest.raises(fbl.InputError, match=message):
+        fbl.solve_many(CELL, pd.DataFrame(np.ones((2, 2)), index=list(rows)), "waterfill")
