@@ -28,8 +28,9 @@ def test_the_printed_theorem_misses_the_kink():
 
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp", "pyomo:casadi_ipopt", "scip"])
 def test_power_steps_reach_the_reference(solver):
-    for scenario, case in reference("joint"):
-        if solver != "scip" or len(scenario.gains) <= 4:
+    for place, (scenario, case) in enumerate(reference("joint")):
+        # SCIP takes seconds for four users, so it gets a fifth of those cases.
+        if solver != "scip" or len(scenario.gains) <= 3 + (place % 5 == 0):
             result = fbl.solve_power(scenario, case["error"], solver)
             assert_feasible(result)
             assert result.objective == pytest.approx(case["objective"], abs=1e-6)
