@@ -11,6 +11,7 @@ import cvxpy as cp
 from fblsolvers.background import interruptibly
 from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
+from fblsolvers.resident import on_resident_thread
 
 # CVXPY's compiled form grows as parameters × variables. Past this, compiling anew is cheaper.
 _MAX_DPP_PARAMETERS = 3500
@@ -113,7 +114,7 @@ def _solve_in_stages(
 
     if features.caught_interrupt:
         with PROCESS_STATE:
-            answer = run()
+            answer = on_resident_thread(run)
         if features.caught_interrupt(answer):
             raise KeyboardInterrupt
     else:

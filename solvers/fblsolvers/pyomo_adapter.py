@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,6 +17,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 from fblsolvers.casadi_ipopt import CasadiIpopt
 from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
+from fblsolvers.resident import on_resident_thread
 
 # Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
 GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
@@ -53,6 +55,7 @@ class PyomoSolver:
 
     def __init__(self, name: str) -> None:
         self.is_global = name in GLOBAL_SOLVERS
+        self._is_scip = name.startswith("scip")
         self._is_current = name in SolverFactory
         with _quietly():
             self._solver = (SolverFactory if self._is_current else pyo.SolverFactory)(name)
@@ -72,7 +75,8 @@ class PyomoSolver:
         with nullcontext() if isinstance(self._solver, CasadiIpopt) else PROCESS_STATE:
             left = None if deadline is None else seconds_until(deadline)
             try:
-                outcome = run(model, options, left)
+                work = partial(run, model, options, left)
+                outcome = on_resident_thread(work) if self._is_scip else work()
             except Exception as error:
                 outcome = Outcome.of_exception(error)
         return outcome.by(deadline)

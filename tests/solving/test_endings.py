@@ -67,6 +67,21 @@ assert len(set(ThreadPoolExecutor(4).map(run, range(4)))) == 1
     assert (run.returncode, run.stderr) == (0, "")
 
 
+@pytest.mark.parametrize(
+    "step", ["solve_power(cell, 1e-5, 'scip')", "solve_errors(cell, 1, 'scip')"]
+)
+def test_scip_outlives_many_threads(step):
+    script = f"""
+import fblmodel as fbl
+from concurrent.futures import ThreadPoolExecutor
+cell = fbl.Scenario([1, 2], 1e-5, 4, 200)
+for _ in range(66):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(lambda: fbl.{step}).result()
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
 def test_an_options_file_in_the_working_folder_is_not_read(tmp_path, monkeypatch):
     (tmp_path / "ipopt.opt").write_text("obj_scaling_factor -1\n")
     monkeypatch.chdir(tmp_path)
