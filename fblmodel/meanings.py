@@ -34,7 +34,8 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-CHANNEL = (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE, Kind.REAL, Kind.IMAGINARY)
+PARTS = (Kind.REAL, Kind.IMAGINARY)
+CHANNEL = (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE, *PARTS)
 RECEIVED_HELP = (
     "a received power is not a gain. Subtract the transmit power: gain_db = received dBm − "
     "transmitted dBm, under a header that says gain (dB)."

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import Caution, InputError
-from fblmodel.meanings import Kind, is_summary, meaning
+from fblmodel.meanings import PARTS, Kind, is_summary, meaning
 
-_NO_GAINS = (Kind.LOSS, Kind.AMPLITUDE, Kind.REAL, Kind.IMAGINARY, Kind.RECEIVED)
+_NO_GAINS = (Kind.LOSS, Kind.AMPLITUDE, *PARTS, Kind.RECEIVED)
 _SUMMARY_ROWS = 10  # the last rows, where summaries stand
 
 

@@ -10,11 +10,10 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.variables import Variable, variables_of
-from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning, variable_meaning
+from fblmodel.meanings import CHANNEL, PARTS, Kind, Meaning, meaning, variable_meaning
 from fblmodel.naming import squeezed
 
 _AXES = ("draw", "user", "receiver", "transmitter", "antenna")
-_PARTS = (Kind.REAL, Kind.IMAGINARY)
 _UNIT_FIELDS = ("unit", "units")
 _NAME_FIELDS = ("names", "users", "usernames", "uenames", "labels")
 _FORMATS = {"npy": ".npy", "npz": ".npz", "mat": ".mat", "mat73": ".mat", "hdf5": "HDF5"}
@@ -101,7 +100,7 @@ def _choose(query: Query, variables: list[Variable]) -> Variable:
         arrays = [v for v in whole if math.prod(v.shape) > 1] or whole
         likely = _likely(arrays)
         if len(likely) == 1 and (others := [v.name for v in arrays if v.name != likely[0].name]):
-            others = [name for name in others if variable_meaning(name).kind not in _PARTS]
+            others = [name for name in others if variable_meaning(name).kind not in PARTS]
             query.remarks.extend([f"left out {listed(others)}"] * bool(others))
     if len(likely) != 1:
         raise InputError(
@@ -138,10 +137,10 @@ def _likely(arrays: list[Variable]) -> list[Variable]:
 
 def _with_other_part(query: Query, chosen: Variable, variables: list[Variable]) -> list[Variable]:
     """The variable alone; or, if it is half of a complex one, the real and the imaginary part."""
-    if variable_meaning(chosen.name).kind not in _PARTS:
+    if variable_meaning(chosen.name).kind not in PARTS:
         return [chosen]
     alike = [v for v in variables if v.shape == chosen.shape]
-    parts = [[v for v in alike if variable_meaning(v.name).kind is kind] for kind in _PARTS]
+    parts = [[v for v in alike if variable_meaning(v.name).kind is kind] for kind in PARTS]
     if list(map(len, parts)) == [1, 1]:
         return [parts[0][0], parts[1][0]]
     if query.unit:

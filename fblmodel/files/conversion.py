@@ -10,7 +10,7 @@ from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.source import Query, Source
 from fblmodel.inputs import Array
-from fblmodel.meanings import RECEIVED_HELP, Kind, Meaning, meaning
+from fblmodel.meanings import PARTS, RECEIVED_HELP, Kind, Meaning, meaning
 from fblmodel.naming import squeezed
 from fblmodel.units import from_db
 
@@ -20,7 +20,6 @@ UNITS = {
     "amplitude": Meaning(Kind.AMPLITUDE, "linear"),
     "loss-db": Meaning(Kind.LOSS, "db"),
 }
-_PARTS = (Kind.REAL, Kind.IMAGINARY)
 _LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
 _LEAST_LOSS_DB = 40  # gains that are all above it look like losses
 _ASK = "give --draws-unit db, linear, amplitude or loss-db."
@@ -42,13 +41,13 @@ def column_meanings(query: Query, source: Source) -> list[Meaning]:
             found = Meaning(Kind.UNSTATED, found.unit, found.bare, found.bare)
         elif iq := re.fullmatch(_LETTERED, title, re.I):
             letter, user = iq[1] or iq[4] or iq[6], iq[2] or iq[3] or iq[5]
-            found = found._replace(user=user, counts=_PARTS[letter.lower() == imaginary])
+            found = found._replace(user=user, counts=PARTS[letter.lower() == imaginary])
         meanings.append(found)
     # I and Q, or r and i, are parts only where they come in pairs; alone, they are letters.
-    sides = [sorted(m.user for m in meanings if m.counts is part) for part in _PARTS]
+    sides = [sorted(m.user for m in meanings if m.counts is part) for part in PARTS]
     return [
         m
-        if m.counts not in _PARTS
+        if m.counts not in PARTS
         else m._replace(kind=m.counts)
         if sides[0] == sides[1]
         else m._replace(user=m.bare)
@@ -58,11 +57,11 @@ def column_meanings(query: Query, source: Source) -> list[Meaning]:
 
 def paired(query: Query, source: Source, meanings: list[Meaning]) -> tuple[Source, list[Meaning]]:
     """Columns of real and imaginary parts as one complex column a user."""
-    if not any(m.kind in _PARTS for m in meanings):
+    if not any(m.kind in PARTS for m in meanings):
         return source, meanings
     real, imaginary = (
         {squeezed(m.user): column for column, m in enumerate(meanings) if m.kind is part}
-        for part in _PARTS
+        for part in PARTS
     )
     if set(real) != set(imaginary) or 2 * len(real) != len(meanings):
         raise InputError(
@@ -158,7 +157,7 @@ def _by_title(query: Query, title: Meaning, unit: str) -> Kind:
         return Kind.LOSS
     if title.kind is Kind.AMPLITUDE and not title.user:
         return Kind.AMPLITUDE
-    doubtful = (Kind.LOSS, Kind.AMPLITUDE, *_PARTS, *(Kind.RECEIVED,) * (not title.user))
+    doubtful = (Kind.LOSS, Kind.AMPLITUDE, *PARTS, *(Kind.RECEIVED,) * (not title.user))
     if title.kind in doubtful and not query.unit:
         raise InputError(
             f"{query.path}: its title or sheet says {title.kind.value}, and its columns do not, so "

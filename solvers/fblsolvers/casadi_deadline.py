@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import casadi
 import numpy as np
 
+from fblsolvers.background import fulfil
 from fblsolvers.casadi_model import Array
 
 T = TypeVar("T")
@@ -33,14 +34,9 @@ class Deadline:
     def run(self, work: Callable[[], T]) -> T | None:
         """The result of `work`, or None if it overran and was left to end in the background."""
         future: Future[T] = Future()
-
-        def report() -> None:
-            try:
-                future.set_result(work())
-            except BaseException as error:
-                future.set_exception(error)
-
-        helper = threading.Thread(target=report, name="casadi_ipopt", daemon=True)
+        helper = threading.Thread(
+            target=fulfil, args=(future, work), name="casadi_ipopt", daemon=True
+        )
         try:
             helper.start()
             while helper.is_alive() and not self.has_passed(by=_GRACE):

@@ -8,6 +8,8 @@ from functools import cache
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from fblsolvers.background import fulfil
+
 Answer = TypeVar("Answer")
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
 
@@ -32,7 +34,4 @@ def _jobs(process: int) -> _Jobs:
 def _serve(jobs: _Jobs) -> None:
     while True:
         work, future = jobs.get()
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
+        fulfil(future, work)
