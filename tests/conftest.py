@@ -19,3 +19,9 @@ def cli(capfd):
         return ended.value.code, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """A sweep into a folder draws a dozen files, which takes far longer than a small study."""
+    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
