@@ -1,0 +1,1 @@
+"""Random problems with a planted point, and a judge that shares no code with the package."""
