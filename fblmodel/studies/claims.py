@@ -1,6 +1,6 @@
 """Each conclusion of the paper, with our test of it and what we measure."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
 from fblmodel.solving.batch import solve_quietly
 from fblmodel.steps.cross_check import ERROR_TOLERANCE
+from fblmodel.studies.engines import Engine
 from fblmodel.studies.summary import interval
 from fblmodel.theory import rates
 from fblmodel.theory.coding.link import rate_bound
@@ -26,8 +27,8 @@ _SLOW_SHARE = 5  # the paper's own steps run on one draw in this many
 Claim = tuple[str, str, str, Any]  # the claim, our test of it, what we measure, whether it holds
 
 
-def assess(scenario: Scenario, gains: Array, tables: dict[str, Any], engine: Any) -> pd.DataFrame:
-    """`scenario` is the paper's setting, and `tables` are the sweeps by what they vary."""
+def solve_setting(scenario: Scenario, gains: Array, engine: Engine) -> Generator[BatchResult]:
+    """The batches that `assess` needs at the paper's setting. The quick ones come first."""
     few = gains[: len(gains) // _SLOW_SHARE]
     fast = ("global", "waterfill", "optimal-power-minmax", "equal-power")
     runs: list[Any] = [(scenario, gains, method, 1, {}) for method in fast]
@@ -35,7 +36,13 @@ def assess(scenario: Scenario, gains: Array, tables: dict[str, Any], engine: Any
     runs.append(
         (scenario, few, "optimal-power-minmax", 1, {"power_solver": "augmented-lagrangian"})
     )
-    batches = list(engine(solve_quietly, runs))
+    return engine(solve_quietly, runs)
+
+
+def assess(
+    scenario: Scenario, gains: Array, batches: list[BatchResult], tables: dict[str, Any]
+) -> pd.DataFrame:
+    """`scenario` is the paper's setting, and `tables` are the sweeps by what they vary."""
     for batch in batches:
         if batch.messages:
             raise SolverError(

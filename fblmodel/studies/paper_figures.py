@@ -1,5 +1,6 @@
 """`reproduce`: the paper's figures, and the table of its claims."""
 
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -59,8 +60,12 @@ def reproduce(
         grid = grid_of(scenario, vary, (_QUICK if quick else _FULL)[vary])
         plan = make_plan(scenario, grid, _schemes(subset, out / name), draws, channel)
         tables[vary] = runner.run(plan, out / name, engine, progress, by_user=False)
-    verdicts = claims.assess(PAPER, plan.gains(plan.points[0]), tables, engine)
-    _draw(tables, out)
+    gains = plan.gains(plan.points[0])
+    with closing(claims.solve_setting(PAPER, gains, engine)) as running:
+        batches = [next(running)]  # starts the workers, which solve on while we draw
+        _draw(tables, out)
+        batches += running
+    verdicts = claims.assess(PAPER, gains, batches, tables)
     folder.write_csv(out / "claims.csv", verdicts)
     return verdicts
 
