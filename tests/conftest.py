@@ -8,6 +8,17 @@ matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 
+ORDER = (
+    "tests/methods/test_global.py",  # one worker compiles the kernel
+    *("tests/steps", "tests/solvers", "tests/theory"),  # the other has no need of it meanwhile
+    *("tests/studies", "notebooks", "tests/solving", "tests/verification", "tests/test_docs.py"),
+    "",  # the quick files come last, so that the workers finish together
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [item.nodeid.startswith(start) for start in ORDER].index(True))
+
 
 @pytest.fixture
 def cli(capfd):

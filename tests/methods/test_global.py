@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.methods.proven import response
+from fblmodel.methods.proven import kernel, response
 from fblmodel.theory import rates
 from fblmodel.theory.dispersions import AWGN
 from fblmodel.verification.random_scenarios import random_scenario
@@ -176,15 +177,40 @@ def test_no_point_of_a_grid_beats_the_bound_with_priorities_and_floors(seed):
     assert result.status == "optimal"
 
 
+NO_SEARCH = """
+@compiled
+def search_z(users, rate_price, shared, limits):
+    return np.inf, np.inf
+"""
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
 def test_the_kernel_is_cached_outside_an_install_that_cannot_be_written(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "fblmodel", tmp_path / "fblmodel", ignore=ignored)
     (package / "methods" / "proven" / "__pycache__").touch()  # stops root too, unlike a mode
-    cache = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
-    environment = os.environ | cache | {"NUMBA_DEBUG_CACHE": "1"}
-    command = [sys.executable, "-m", "fblmodel", "solve", "--method", "global"]
-    for expected in ("data saved to", "data loaded from"):
-        run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert f"{expected} '{tmp_path / 'cache'}" in run.stderr
-        assert "optimal" in run.stdout
+    cache = tmp_path / "cache"
+    variables = {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": "", "NUMBA_DEBUG_CACHE": "1"}
+
+    def solve():
+        command = [sys.executable, "-m", "fblmodel", "solve", "--method", "global"]
+        environment = os.environ | variables
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+
+    # The search takes most of the compilation, and has no say in where the result is saved.
+    search = package / "methods" / "proven" / "z_search.py"
+    source = search.read_bytes()
+    search.write_bytes(source + NO_SEARCH.encode())
+    assert f"data saved to '{cache}" in solve().stderr
+
+    # The whole kernel, as this process has it, is loaded from that place.
+    search.write_bytes(source)
+    fbl.solve(EQUAL, "global")
+    [index] = cache.rglob("*.nbi")
+    for compiled in Path(kernel.solve_draws.stats.cache_path).glob("*.nb[ic]"):
+        shutil.copy(compiled, index.parent)
+    run = solve()
+    assert f"data loaded from '{cache}" in run.stderr
+    assert "optimal" in run.stdout
