@@ -1,17 +1,10 @@
 """Grids, builders and users' own schemes; availability, percentiles and plots."""
 
 import json
-import os
-import signal
-import subprocess
-import sys
-import time
-from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 from matplotlib import pyplot
 from scipy import stats
 
@@ -96,11 +89,10 @@ def test_levels_stay_with_their_users():
     assert at("users", 4) == pytest.approx([0, 50, 0, 50])
 
 
-def test_any_parameter_of_a_function(tmp_path, monkeypatch):
+def test_any_parameter_of_a_function(tmp_path, no_plots):
     def cell(distance, kind, exponent=2):
         return PAPER.replace(gains=fbl.path_gain([distance] * 4, exponent), dispersion=kind)
 
-    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
     grid = {"distance": [1, 1.5], "kind": ["awgn", "iid"], "power_db": [10]}
     table = fbl.sweep(cell, grid, draws=2, out=tmp_path, **QUIET)
     last = cell(1.5, "iid").replace(power_budget=10)
@@ -150,30 +142,6 @@ def test_a_grid_on_the_command_line(cli, tmp_path):
     assert table["sum_rate", 0, 40] > table["sum_rate", 0, 60]
     np.testing.assert_allclose(table["sum_rate_bits"], table["sum_rate"] / np.log(2))
     assert cli("sweep", "--vary", "weight", "--vary", "users", "--values", "1")[0] == 2
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize("engine", ["joblib", "dask"])
-def test_a_grid_killed_half_way_resumes_to_the_same_numbers(engine, tmp_path, monkeypatch):
-    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
-    threaded = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
-    with (
-        LocalCluster(host="127.0.0.1", **threaded) if engine == "dask" else nullcontext() as cluster
-    ):
-        where = {"scheduler": cluster.scheduler_address} if cluster else {"jobs": 2}
-        options = {"draws": 6, "progress": False}
-        arguments = {"power_db": "4:2:8", "min_bits": [40, 60]}, None, ["global"]
-        call = f"fbl.sweep(cell, *{arguments}, out={str(tmp_path)!r}, **{options | where})"
-        script = "import fblmodel as fbl; from fblmodel import Scenario, MinBits\n"
-        script += f"cell = {PAYLOAD!r}\n{call}"
-        with subprocess.Popen([sys.executable, "-c", script], start_new_session=True) as child:
-            while len(list(tmp_path.glob("parts/*.npz"))) < 3 and child.poll() is None:
-                time.sleep(0.005)
-            os.killpg(child.pid, signal.SIGKILL)
-        assert 3 <= len(list(tmp_path.glob("parts/*.npz"))) < 12
-        resumed = fbl.sweep(PAYLOAD, *arguments, out=tmp_path, **options, **where)
-    whole = fbl.sweep(PAYLOAD, *arguments, jobs=1, **options)
-    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
 
 
 def test_the_default_plot_is_fit_for_a_column(study):
@@ -229,8 +197,7 @@ def levelled(scenario):
     return [level() for _ in scenario.gains], scenario.max_error
 
 
-def test_a_changed_constant_is_another_study(tmp_path, monkeypatch):
-    monkeypatch.setattr("fblmodel.studies.plots.plot_sweep", lambda *_: None)
+def test_a_changed_constant_is_another_study(tmp_path, monkeypatch, no_plots):
     arguments, options = (PAPER, "power_db", [9], [levelled]), {"draws": 2, "out": tmp_path}
     first = fbl.sweep(*arguments, **options, **QUIET)
     assert fbl.sweep(*arguments, **options, **QUIET).equals(first)

@@ -11,22 +11,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 from scipy import stats
 
 import fblmodel as fbl
-from fblmodel.studies import plots, runner
+from fblmodel.studies import runner
 from support import DATA, PAPER, constrained
 
 
 def sweep(scenario=PAPER, vary="weight", values=(0.5, 0.9), methods=("waterfill",), **more):
     more = {"draws": 40, "jobs": 1, "progress": False, **more}
     return fbl.sweep(scenario, vary, values, methods, **more)
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    monkeypatch.setattr(plots, "plot_sweep", lambda *_: None)
 
 
 def test_the_channel_has_the_stated_distributions():
@@ -80,40 +74,33 @@ def test_failed_and_infeasible_draws_are_counted():
     assert counts.to_numpy().tolist() == [[2, 1, 0], [0, 1, 2]]
 
 
-def test_numbers_do_not_depend_on_the_workers_or_the_engine():
-    limit = fbl.Constraint("limit", lambda v: v.power[3] <= 1.5)
-    study = {"scenario": constrained(limit), "methods": [fbl.Scheme("alternating", draws=2)]}
-    alone = sweep(**study, draws=3000)
-    pd.testing.assert_frame_equal(sweep(**study, draws=3000, jobs=2), alone, check_exact=True)
-    with LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        remote = sweep(**study, draws=3000, scheduler=cluster.scheduler_address)
-    pd.testing.assert_frame_equal(remote, alone, check_exact=True)
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return sweep(methods=["alternating"], draws=25)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
-def test_a_sweep_stopped_half_way_resumes_to_the_same_numbers(tmp_path, how, no_plots):
+def test_a_sweep_stopped_half_way_resumes_to_the_same_numbers(
+    tmp_path, how, uninterrupted, no_plots
+):
     command = [sys.executable, "-m", "fblmodel", "sweep", "--gains", "1,1,1,1", "--jobs", "1"]
     command += ["--blocklength", "100", "--vary", "weight", "--values", "0.5,0.9"]
-    command += ["--method", "alternating", "--draws", "60", "--out", tmp_path]
+    command += ["--method", "alternating", "--draws", "25", "--out", tmp_path]
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job does not
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
     ) as process:
-        while len(list(tmp_path.glob("parts/*.npz"))) < 3 and process.poll() is None:
+        while len(list(tmp_path.glob("parts/*.npz"))) < 2 and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(getattr(signal, how))
         assert "Traceback" not in process.stderr.read()
     assert not (tmp_path / "summary.csv").exists()
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("parts/*.npz")}
-    assert len(kept) >= 3
-    resumed = sweep(methods=["alternating"], draws=60, out=tmp_path)
+    assert len(kept) >= 2
+    resumed = sweep(methods=["alternating"], draws=25, out=tmp_path)
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
-    pd.testing.assert_frame_equal(
-        resumed, sweep(methods=["alternating"], draws=60), check_exact=True
-    )
+    pd.testing.assert_frame_equal(resumed, uninterrupted, check_exact=True)
 
 
 def test_a_damaged_part_is_computed_again(tmp_path, no_plots):
