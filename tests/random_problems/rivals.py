@@ -33,12 +33,22 @@ class Search:
     def run(self):
         allowance = EVALUATIONS * max(1, self.problem.users / 2.5)
         self.descend(self.problem.planted)
+        if self.judge.counted.any():
+            self.admit()
         for start in self.starts():
             if self.spent > allowance:
                 break
             self.descend(start)
         self.descend(self.best, iterations=2 * ITERATIONS)
         return self.best
+
+    def admit(self):
+        """Serve one more user at a time, since a count of users has no slope to follow."""
+        for user in np.argsort(self.problem.gains)[::-1]:
+            on = self.best.power > 0
+            if not on[user]:
+                on[user] = True
+                self.descend(self.shared(on), iterations=ITERATIONS // 4)
 
     def starts(self):
         """Even shares in each set, then corners where one user takes nearly all, then chance."""
