@@ -1,20 +1,63 @@
 """Machine code cannot see Ctrl-C, so a long run of it goes to a thread that is waited for."""
 
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import TypeVar
+from functools import cache
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 Answer = TypeVar("Answer")
+_Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
 _POLL_SECONDS = 0.01
 
 
-def fulfil(future: Future[Answer], work: Callable[[], Answer]) -> None:
-    """Run `work`, and leave its answer or its exception in `future`."""
+class Worker:
+    """A lasting thread. An executor would delay Python's exit."""
+
+    def __init__(self) -> None:
+        self._jobs: _Jobs = SimpleQueue()
+        threading.Thread(target=self._serve, daemon=True).start()
+
+    def submit(self, work: Callable[[], Answer]) -> Future[Answer]:
+        future: Future[Answer] = Future()
+        self._jobs.put((work, future))
+        return future
+
+    def _serve(self) -> None:
+        while True:
+            _fulfil(*self._jobs.get())
+
+
+def _fulfil(work: Callable[[], Answer], future: Future[Answer]) -> None:
     try:
         future.set_result(work())
     except BaseException as error:
         future.set_exception(error)
+
+
+@cache
+def _idle_workers(process: int) -> SimpleQueue[Worker]:
+    """By process, since a fork leaves the threads behind."""
+    return SimpleQueue()
+
+
+def in_background(work: Callable[[], Answer]) -> Future[Answer]:
+    """Start `work` on an idle thread. A new thread would add a third to a small solve."""
+    idle = _idle_workers(os.getpid())
+    try:
+        worker = idle.get_nowait()
+    except Empty:
+        worker = Worker()
+
+    def work_and_rest() -> Answer:
+        try:
+            return work()
+        finally:
+            idle.put(worker)
+
+    return worker.submit(work_and_rest)
 
 
 def interruptibly(work: Callable[[], Answer], watch: Callable[[], None] = lambda: None) -> Answer:
@@ -22,9 +65,7 @@ def interruptibly(work: Callable[[], Answer], watch: Callable[[], None] = lambda
 
     After Ctrl-C, or an exception from `watch`, the work is left to end on its own.
     """
-    future: Future[Answer] = Future()
-    # An executor would delay Python's exit.
-    threading.Thread(target=fulfil, args=(future, work), daemon=True).start()
+    future = in_background(work)
     while not wait([future], _POLL_SECONDS).done:
         watch()
     return future.result()

@@ -6,16 +6,16 @@ plain Python, where signals arrive.
 """
 
 import math
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import casadi
 import numpy as np
 
-from fblsolvers.background import fulfil
+from fblsolvers.background import in_background
 from fblsolvers.casadi_model import Array
 
 T = TypeVar("T")
@@ -33,14 +33,11 @@ class Deadline:
 
     def run(self, work: Callable[[], T]) -> T | None:
         """The result of `work`, or None if it overran and was left to end in the background."""
-        future: Future[T] = Future()
-        helper = threading.Thread(
-            target=fulfil, args=(future, work), name="casadi_ipopt", daemon=True
-        )
+        future = in_background(work)
         try:
-            helper.start()
-            while helper.is_alive() and not self.has_passed(by=_GRACE):
-                helper.join(_POLL)
+            while not (future.done() or self.has_passed(by=_GRACE)):
+                with suppress(TimeoutError):
+                    future.exception(_POLL)
         except BaseException:
             self._end = -math.inf
             wait([future], _GRACE)
