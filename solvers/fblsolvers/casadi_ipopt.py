@@ -14,12 +14,13 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
 from fblsolvers.casadi_deadline import Deadline
-from fblsolvers.casadi_program import CONVERGED, OUT_OF_TIME, Answer, Program
+from fblsolvers.casadi_nlp import CONVERGED, OUT_OF_TIME
+from fblsolvers.casadi_program import Answer, Program
 from fblsolvers.casadi_solution import NoSolution, Solution
 from fblsolvers.process_state import PROCESS_STATE
 
 # IPOPT's ApplicationReturnStatus. Any code that is not listed is an error.
-_TERMINATION = {
+TERMINATION = {
     **dict.fromkeys(CONVERGED, TerminationCondition.convergenceCriteriaSatisfied),
     "Infeasible_Problem_Detected": TerminationCondition.locallyInfeasible,
     "Search_Direction_Becomes_Too_Small": TerminationCondition.minStepLength,
@@ -33,10 +34,6 @@ _TERMINATION = {
     "Empty_Model": TerminationCondition.emptyModel,
 }
 _LIMITS = (TerminationCondition.iterationLimit, TerminationCondition.maxTimeLimit)
-_DEFAULT_OPTIONS = {
-    "sb": "yes",  # no banner
-    "option_file_name": "",  # or IPOPT reads any ipopt.opt in the working folder
-}
 _TEE_PRINT_LEVEL = 5
 
 
@@ -64,7 +61,7 @@ class CasadiIpopt(SolverBase):  # type: ignore[misc]
         answer = self._run(model, config)
         results = Results()
         results.solver_name, results.solver_version = self.name, self.version()
-        results.termination_condition = _TERMINATION.get(answer.code, TerminationCondition.error)
+        results.termination_condition = TERMINATION.get(answer.code, TerminationCondition.error)
         results.extra_info.return_status = answer.code
         if answer.culprits:
             results.extra_info.culprits = answer.culprits
@@ -82,7 +79,7 @@ class CasadiIpopt(SolverBase):  # type: ignore[misc]
         return results
 
     def _run(self, model: Any, config: Any) -> Answer:
-        options = {**_DEFAULT_OPTIONS, "print_level": _TEE_PRINT_LEVEL if config.tee else 0}
+        options = {"print_level": _TEE_PRINT_LEVEL if config.tee else 0}
         options.update(config.solver_options.value())
         kept, self._program = self._program, None
         program = kept if kept and kept.model is model else Program(model)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -21,6 +21,22 @@ _HARMLESS = {
 }
 # A root of a negative number is complex in Python, which `float` refuses with a TypeError.
 _EVALUATION_ERRORS = (ArithmeticError, TypeError, ValueError)
+
+
+class Numbers(NamedTuple):
+    """The data of one solve. An infinite bound is no bound, and equal bounds are an equality."""
+
+    start: Array
+    low: Array
+    high: Array
+    parameters: Array
+    row_low: Array
+    row_high: Array
+
+    def has_valid_bounds(self) -> bool:
+        low = np.concatenate((self.low, self.row_low))
+        high = np.concatenate((self.high, self.row_high))
+        return bool(((low <= high) & (low < np.inf) & (high > -np.inf)).all())
 
 
 def active_parts(model: Any) -> tuple[list[Any], list[Any]]:
@@ -52,10 +68,15 @@ def undefined(what: Any, owner: Any, reason: Any) -> ValueError:
     return ValueError(f"Cannot evaluate {what} in '{owner.name}': {reason}")
 
 
+def _evaluate(fixed: Any) -> float:
+    """`pyo.value`, `lb` and `ub` would log an error as well as raise it."""
+    return float(fixed() if callable(fixed) else fixed)
+
+
 def number(fixed: Any, owner: Any) -> float:
     """The value of a fixed expression within the objective or constraint `owner`."""
     try:
-        value = float(fixed() if callable(fixed) else fixed)  # `pyo.value` would log the error too
+        value = _evaluate(fixed)
     except _EVALUATION_ERRORS as error:
         raise undefined(fixed, owner, error) from None
     if not math.isfinite(value):
@@ -68,11 +89,13 @@ def bounds(parts: Sequence[Any]) -> tuple[Array, Array]:
     lower, upper = np.empty((2, len(parts)))
     for i, part in enumerate(parts):
         try:
-            low, high = part.lb, part.ub
-            lower[i] = -math.inf if low is None else low
-            upper[i] = math.inf if high is None else high
+            low, high = part.lower, part.upper
+            lower[i] = -math.inf if low is None else _evaluate(low)
+            upper[i] = math.inf if high is None else _evaluate(high)
         except _EVALUATION_ERRORS as error:
             raise undefined("a bound", part, error) from None
+        if not (lower[i] < math.inf and upper[i] > -math.inf):
+            raise undefined("a bound", part, f"the range is {lower[i]} to {upper[i]}")
     return lower, upper
 
 

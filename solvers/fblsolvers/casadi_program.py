@@ -8,18 +8,20 @@ from typing import Any
 import casadi
 import numpy as np
 
-from fblsolvers.casadi_deadline import Deadline, StopCallback
-from fblsolvers.casadi_model import Array, bounds, number, scaling_factors
+from fblsolvers.casadi_deadline import Deadline
+from fblsolvers.casadi_model import Array, Numbers, bounds, number, scaling_factors
+from fblsolvers.casadi_nlp import (
+    CONSTANT_TOLERANCE,
+    CONVERGED,
+    INVALID_NUMBER,
+    OUT_OF_TIME,
+    STOPPED,
+    Nlp,
+    column,
+)
 from fblsolvers.casadi_translation import Translation
 
-CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
-OUT_OF_TIME = "Maximum_WallTime_Exceeded"
-_INVALID_NUMBER = "Invalid_Number_Detected"
-
-_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-_CONSTANT_TOLERANCE = 1e-8  # by which a constraint without a free variable may be missed
-_PROBE_STEP = 1e-6  # relative to 1 + |x|
-_PROBE_PERIOD = 50  # iterations, in which a run that creeps up to an edge comes within that step
+_PROBE_PERIOD = 50  # iterations, in which a run that creeps up to an edge comes close to it
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Program:
         self._turn = threading.Lock()  # a run that overran its deadline may still be going
 
     def run(self, options: dict[str, Any], deadline: Deadline) -> Answer:
-        with self._turn:
+        with self._turn, np.errstate(all="ignore"):
             answer = self._build(as_numbers=False).run(options, deadline)
             if answer.may_simplify:
                 return self._build(as_numbers=True).run(options, deadline)
@@ -70,9 +72,8 @@ class _Build:
     def __init__(self, translation: Translation) -> None:
         self.translation = translation
         self._variables, self._constraints = list(translation.variables), list(translation.bodies)
-        self._callback = StopCallback(len(self._variables))
         self._built_for: tuple[Any, ...] = ()
-        self._ipopt: Any = None
+        self._nlp: Nlp
 
     def run(self, options: dict[str, Any], deadline: Deadline) -> Answer:
         translation = self.translation
@@ -82,7 +83,7 @@ class _Build:
         (lbx, ubx), (lbg, ubg) = bounds(self._variables), bounds(self._constraints)
         if np.any(lbx > ubx) or np.any(lbg > ubg):
             return Answer("Inconsistent_Bounds")
-        if violated := _violated(translation.constant_bodies):
+        if violated := violated_rows(translation.constant_bodies):
             return Answer("Infeasible_Problem_Data", culprits=violated)
         sense = int(translation.objectives[0].sense) if translation.objectives else 1
         duals = dict.fromkeys(translation.constant_bodies, 0.0)
@@ -92,40 +93,33 @@ class _Build:
 
         f_scale, x_scale, g_scale = self._prepare(options, sense)
         start = [variable.value or 0.0 for variable in self._variables]
-        lbx, ubx = lbx * x_scale, ubx * x_scale
+        numbers = Numbers(
+            start * x_scale, lbx * x_scale, ubx * x_scale, np.array(p), lbg * g_scale, ubg * g_scale
+        )
         iterations = itertools.count(1)
 
         def is_stuck(x: Array) -> bool:
             """Whether x is at the edge of a domain that may be void, as that of 0 · log x."""
-            return 0 in p and self._is_beside_nan(x, p, lbx, ubx)
+            return 0 in p and self._nlp.is_beside_nan(x, numbers)
 
-        self._callback.should_stop = lambda x: (
-            deadline.has_passed() or (next(iterations) % _PROBE_PERIOD == 0 and is_stuck(x))
-        )
-        found = self._ipopt(
-            x0=(start * x_scale).tolist(),  # CasADi converts lists faster than arrays
-            p=p,
-            lbx=lbx.tolist(),
-            ubx=ubx.tolist(),
-            lbg=(lbg * g_scale).tolist(),
-            ubg=(ubg * g_scale).tolist(),
-        )
-        x, lam_x, lam_g = (np.array(found[key].nonzeros()) for key in ("x", "lam_x", "lam_g"))
+        def should_stop(x: Array) -> bool:
+            return deadline.has_passed() or (next(iterations) % _PROBE_PERIOD == 0 and is_stuck(x))
+
+        code, x, f, lam_x, lam_g = self._nlp.run(numbers, should_stop)
         duals.update(zip(self._constraints, (-lam_g * g_scale / f_scale).tolist(), strict=True))
         iterate = Iterate(
-            objective=float(found["f"]) / f_scale,
+            objective=f.item() / f_scale,
             sense=sense,
             variables=self._variables,
             values=(x / x_scale).tolist(),
             reduced_costs=(-lam_x * x_scale / f_scale).tolist(),
             duals=duals,
         )
-        code = self._ipopt.stats()["return_status"]
         if code in CONVERGED:
             return Answer(code, iterate)
-        if code == "User_Requested_Stop" and deadline.has_passed():
+        if code == STOPPED and deadline.has_passed():
             return Answer(OUT_OF_TIME, iterate)
-        if code == _INVALID_NUMBER:
+        if code == INVALID_NUMBER:
             return Answer(code, culprits=self._not_finite(x, p), may_simplify=bool(p))
         lacks_freedom = 0 in p and code == "Not_Enough_Degrees_Of_Freedom"  # as by 0 · x = 0
         return Answer(code, iterate, may_simplify=lacks_freedom or is_stuck(x))
@@ -142,44 +136,30 @@ class _Build:
         f_scale = sense * (factors[0][0] if translation.objectives else 1.0)
         x_scale, g_scale = np.array(factors[1]), np.array(factors[2])
         if self._built_for != (options, sense, factors):
-            x, p = _column(translation.variables), _column(translation.parameters)
-            f, g = f_scale * translation.objective, _column(translation.bodies) * casadi.DM(g_scale)
+            x, p = column(translation.variables.values()), column(translation.parameters.values())
+            f = f_scale * translation.objective
+            g = column(translation.bodies.values()) * casadi.DM(g_scale)
             if np.any(x_scale != 1):
                 f, g = casadi.substitute([f, g], [x], [x / casadi.DM(x_scale)])
-            settings = {"ipopt": options, "iteration_callback": self._callback, **_QUIET}
-            problem = {"x": x, "p": p, "f": f, "g": g}
-            self._ipopt = casadi.nlpsol("model", "ipopt", problem, settings)
+            self._nlp = Nlp({"x": x, "p": p, "f": f, "g": g}, options)
             self._built_for = (options, sense, factors)
         return f_scale, x_scale, g_scale
 
     def _not_finite(self, x: Array, p: list[float]) -> list[str]:
         """The objective and the constraints that have no value or no slope at x."""
         names = []
-        f, gradient = self._ipopt.get_function("nlp_grad_f")(x, p)
+        f, gradient = self._nlp.function("nlp_grad_f")(x, p)
         if not (f.is_regular() and gradient.is_regular()):
             names += [objective.name for objective in self.translation.objectives]
-        g, jacobian = self._ipopt.get_function("nlp_jac_g")(x, p)
+        g, jacobian = self._nlp.function("nlp_jac_g")(x, p)
         rows = (g + casadi.sum2(jacobian)).full().ravel()
         return names + [self._constraints[i].name for i in np.flatnonzero(~np.isfinite(rows))]
 
-    def _is_beside_nan(self, x: Array, p: list[float], lower: Array, upper: Array) -> bool:
-        direction = np.sin(1.0 + np.arange(len(x)))  # uneven, so as to run along no edge
-        step = _PROBE_STEP * (1 + np.abs(x)) * direction
-        return any(
-            np.isnan(values.nonzeros()).any()
-            for probe in (x + step, x - step)
-            for values in self._ipopt.oracle()(np.clip(probe, lower, upper), p)
-        )
 
-
-def _column(expressions: Any) -> Any:
-    return casadi.vertcat(casadi.SX(0, 1), *expressions.values())
-
-
-def _violated(constant_bodies: dict[Any, Any]) -> list[str]:
+def violated_rows(constant_bodies: dict[Any, Any]) -> list[str]:
     rows = zip(constant_bodies.items(), *bounds(list(constant_bodies)), strict=True)
     return [
         constraint.name
         for (constraint, body), low, high in rows
-        if not low - _CONSTANT_TOLERANCE <= number(body, constraint) <= high + _CONSTANT_TOLERANCE
+        if not low - CONSTANT_TOLERANCE <= number(body, constraint) <= high + CONSTANT_TOLERANCE
     ]
