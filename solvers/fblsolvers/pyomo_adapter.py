@@ -4,17 +4,23 @@ import io
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.modeling import unique_component_name
+from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.core.expr.relational_expr import RangedExpression
+from pyomo.core.expr.visitor import identify_variables
 
 from fblsolvers.casadi_ipopt import CasadiIpopt
+from fblsolvers.casadi_program import violated_rows
 from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
 from fblsolvers.resident import on_resident_thread
@@ -22,7 +28,7 @@ from fblsolvers.resident import on_resident_thread
 # Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
 GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
 
-_CURRENT_STATUS = {
+CURRENT_STATUS = {
     "convergenceCriteriaSatisfied": Status.CONVERGED,
     "maxTimeLimit": Status.TIME_LIMIT,
     "iterationLimit": Status.ITERATION_LIMIT,
@@ -45,9 +51,28 @@ _CLASSIC_STATUS = {
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Pyomo logs a traceback for a solver that is missing."""
-    with PROCESS_STATE, LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING):
+    """Pyomo logs what it raises, such as a traceback for a solver that is missing."""
+    with (
+        PROCESS_STATE,
+        LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING),
+        warnings.catch_warnings(action="ignore"),
+    ):
         yield
+
+
+@contextmanager
+def _replacing(model: Any, rows: Collection[Any], relations: list[Any]) -> Iterator[None]:
+    """`model`, with `relations` in place of the constraints `rows` for a while."""
+    stand_ins = pyo.Constraint(range(len(relations)), rule=dict(enumerate(relations)))
+    model.add_component(unique_component_name(model, "stand_ins"), stand_ins)
+    try:
+        for row in rows:
+            row.deactivate()
+        yield
+    finally:
+        model.del_component(stand_ins)
+        for row in rows:
+            row.activate()
 
 
 class PyomoSolver:
@@ -70,16 +95,39 @@ class PyomoSolver:
     def solve(self, model: Any, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
         """Solve `model`, and load the point into it if there is a feasible one."""
         deadline = None if time_limit is None else time.perf_counter() + time_limit
-        run = self._solve_current if self._is_current else self._solve_classic
+        is_bridge = isinstance(self._solver, CasadiIpopt)  # which is quiet, and takes no turns
+        run = self._solve_current if is_bridge else self._solve_outside
         # Pyomo's own interfaces swap the standard streams, and share one stack of temporary files.
-        with nullcontext() if isinstance(self._solver, CasadiIpopt) else PROCESS_STATE:
+        with nullcontext() if is_bridge else _quietly():
             left = None if deadline is None else seconds_until(deadline)
             try:
-                work = partial(run, model, options, left)
-                outcome = on_resident_thread(work) if self._is_scip else work()
+                outcome = run(model, options, left)
             except Exception as error:
                 outcome = Outcome.of_exception(error)
         return outcome.by(deadline)
+
+    def _solve_outside(
+        self, model: Any, options: Mapping[str, Any], time_limit: float | None
+    ) -> Outcome:
+        run = self._solve_current if self._is_current else self._solve_classic
+        rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        # Pyomo cannot hand every solver a row without a variable, so those are judged here.
+        constant = {row: row.body for row in rows if not list(identify_variables(row.body))}
+        if broken := violated_rows(constant):
+            return Outcome(Status.INFEASIBLE, f"Infeasible_Problem_Data in '{broken[0]}'")
+        if not self._is_scip:
+            with _replacing(model, constant, []):
+                return run(model, options, time_limit)
+
+        # PySCIPOpt moves a constant to one side only: it takes 1 <= x + 5 <= 7 for 1 <= x <= 2.
+        ranges = [row for row in rows if type(row.expr) is RangedExpression and row not in constant]
+        sides = [row.body >= row.lb for row in ranges if row.has_lb()]
+        sides += [row.body <= row.ub for row in ranges if row.has_ub()]
+        # SCIP holds the GIL, so a log longer than a pipe's buffer would block it for good.
+        options = {"display/verblevel": 0, **options}
+        # Pyomo captures SCIP's output only during the search, and not its complaints before.
+        with _replacing(model, [*constant, *ranges], sides), capture_output(capture_fd=True):
+            return on_resident_thread(partial(run, model, options, time_limit))
 
     def _solve_current(
         self, model: Any, options: Mapping[str, Any], time_limit: float | None
@@ -94,7 +142,7 @@ class PyomoSolver:
         condition = results.termination_condition.name
         if condition == "interrupted":  # the solver caught Ctrl-C
             raise KeyboardInterrupt
-        status = _CURRENT_STATUS.get(condition, Status.FAILED)
+        status = CURRENT_STATUS.get(condition, Status.FAILED)
         message = results.extra_info.value().get("return_status", condition)
         bound = results.objective_bound if self.is_global and status is not Status.FAILED else None
         bound = bound if bound is not None and math.isfinite(bound) else None

@@ -1,4 +1,5 @@
 import sys
+import warnings
 
 import cvxpy as cp
 import pyomo.environ as pyo
@@ -26,6 +27,42 @@ def test_missing_duals_are_no_failure(monkeypatch):
     m = parabola()
     assert PyomoSolver("scip_direct").solve(m, {}, None).status is Status.OPTIMAL
     assert m.x.value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", ["scip_direct", "scip_persistent", "appsi_highs", "casadi_ipopt"])
+def test_a_constant_row_is_judged(name, capfd, caplog):
+    m, solver = parabola(), PyomoSolver(name)
+    m.cost.set_value(m.x)
+    m.w = pyo.Param(mutable=True, initialize=0.0)
+    m.constant = pyo.Constraint(expr=(None, 2 * m.w, 1))
+    assert solver.solve(m, {}, None).has_point
+    m.w.value = 1
+    assert solver.solve(m, {}, None).status is Status.INFEASIBLE
+    assert (capfd.readouterr(), caplog.text) == (("", ""), "")
+
+
+def test_scip_keeps_both_sides_of_a_range_with_a_constant():
+    m = parabola()
+    m.c.set_value((7, m.x + 5, 13))
+    components = list(m.component_objects(active=True))
+    assert PyomoSolver("scip_direct").solve(m, {}, None).bound == pytest.approx(4)
+    assert list(map(id, m.component_objects(active=True))) == list(map(id, components))
+
+
+@pytest.mark.parametrize("name", ["scip_direct", "appsi_highs", "casadi_ipopt"])
+def test_what_pyomo_would_log_is_a_quiet_failure(name, capfd, caplog):
+    m = parabola()
+    m.w = pyo.Param(mutable=True, initialize=0.0)
+    m.x.setub(pyo.log(m.w))
+    with warnings.catch_warnings(record=True) as caught:
+        assert PyomoSolver(name).solve(m, {}, None).status is Status.FAILED
+    assert (capfd.readouterr(), caplog.text, caught) == (("", ""), "", [])
+
+
+def test_scip_does_not_print_its_complaint_about_an_option(capfd):
+    outcome = PyomoSolver("scip_direct").solve(parabola(), {"limits/gap": -1}, None)
+    assert outcome.status is Status.FAILED
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
