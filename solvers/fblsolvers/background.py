@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -11,12 +12,14 @@ from typing import Any, TypeVar
 Answer = TypeVar("Answer")
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
 _POLL_SECONDS = 0.01
+_IDLE_SECONDS = 0.5
 
 
 class Worker:
-    """A lasting thread. An executor would delay Python's exit."""
+    """A thread that lasts, unless it can leave `idle`. An executor would delay Python's exit."""
 
-    def __init__(self) -> None:
+    def __init__(self, idle: "list[Worker] | None" = None) -> None:
+        self._idle = [] if idle is None else idle
         self._jobs: _Jobs = SimpleQueue()
         threading.Thread(target=self._serve, daemon=True).start()
 
@@ -27,7 +30,12 @@ class Worker:
 
     def _serve(self) -> None:
         while True:
-            _fulfil(*self._jobs.get())
+            try:
+                _fulfil(*self._jobs.get(timeout=_IDLE_SECONDS))
+            except Empty:
+                with suppress(ValueError):  # a caller has just taken it
+                    self._idle.remove(self)
+                    return
 
 
 def _fulfil(work: Callable[[], Answer], future: Future[Answer]) -> None:
@@ -38,24 +46,24 @@ def _fulfil(work: Callable[[], Answer], future: Future[Answer]) -> None:
 
 
 @cache
-def _idle_workers(process: int) -> SimpleQueue[Worker]:
+def _idle_workers(process: int) -> list[Worker]:
     """By process, since a fork leaves the threads behind."""
-    return SimpleQueue()
+    return []
 
 
 def in_background(work: Callable[[], Answer]) -> Future[Answer]:
     """Start `work` on an idle thread. A new thread would add a third to a small solve."""
     idle = _idle_workers(os.getpid())
     try:
-        worker = idle.get_nowait()
-    except Empty:
-        worker = Worker()
+        worker = idle.pop()
+    except IndexError:
+        worker = Worker(idle)
 
     def work_and_rest() -> Answer:
         try:
             return work()
         finally:
-            idle.put(worker)
+            idle.append(worker)
 
     return worker.submit(work_and_rest)
 
