@@ -4,6 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fblmodel.cell.builtin import MaxPower as MaxPower
+    from fblmodel.cell.builtin import MaxTotalError as MaxTotalError
+    from fblmodel.cell.builtin import MaxWeightedPower as MaxWeightedPower
+    from fblmodel.cell.builtin import MinBits as MinBits
+    from fblmodel.cell.builtin import MinRate as MinRate
+    from fblmodel.cell.lengths import Between as Between
+    from fblmodel.cell.scenario import Scenario as Scenario
     from fblmodel.errors import Caution as Caution
     from fblmodel.errors import CrossCheckError as CrossCheckError
     from fblmodel.errors import Error as Error
@@ -12,16 +19,9 @@ if TYPE_CHECKING:
     from fblmodel.errors import SolverError as SolverError
     from fblmodel.files.draws import load_draws as load_draws
     from fblmodel.files.scenario_file import load_scenario as load_scenario
-    from fblmodel.language.builtin import MaxPower as MaxPower
-    from fblmodel.language.builtin import MaxTotalError as MaxTotalError
-    from fblmodel.language.builtin import MaxWeightedPower as MaxWeightedPower
-    from fblmodel.language.builtin import MinBits as MinBits
-    from fblmodel.language.builtin import MinRate as MinRate
-    from fblmodel.language.objectives import Maximize as Maximize
-    from fblmodel.language.objectives import Minimize as Minimize
-    from fblmodel.language.rule import Constraint as Constraint
-    from fblmodel.problem.lengths import Between as Between
-    from fblmodel.problem.scenario import Scenario as Scenario
+    from fblmodel.model.statement import Constraint as Constraint
+    from fblmodel.model.statement import Maximize as Maximize
+    from fblmodel.model.statement import Minimize as Minimize
     from fblmodel.results.batch import BatchResult as BatchResult
     from fblmodel.results.result import Result as Result
     from fblmodel.solving.batch import solve_many as solve_many
@@ -51,9 +51,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `fblmodel --help` loads no numerical library.
 _EXPORTS = {
-    "language.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate", "MinBits"),
-    "language.objectives": ("Maximize", "Minimize"),
-    "language.rule": ("Constraint",),
+    "cell.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate", "MinBits"),
+    "model.statement": ("Constraint", "Maximize", "Minimize"),
     "errors": (
         "Caution",
         "CrossCheckError",
@@ -71,8 +70,8 @@ _EXPORTS = {
     "theory.coding.link": ("error_probability", "rate_bound", "required_snr"),
     "theory.rates": ("rate",),
     "results.result": ("Result",),
-    "problem.lengths": ("Between",),
-    "problem.scenario": ("Scenario",),
+    "cell.lengths": ("Between",),
+    "cell.scenario": ("Scenario",),
     "theory.channel": ("draw_gains", "path_gain"),
     "studies.plots": ("plot_study",),
     "studies.study": ("load_study",),

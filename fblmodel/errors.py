@@ -32,7 +32,7 @@ class SolverError(Error):
 
     def __init__(self, message: str, status: str = "failed") -> None:
         super().__init__(message)
-        self.status = status
+        self.status = str(status)
 
 
 class CrossCheckError(Error):

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import fblmodel as fbl
-from fblmodel.problem import kkt
-from fblmodel.problem.problem import Problem
+from fblmodel.cell import evaluation, optimality
+from fblmodel.cell.problem import Problem
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -43,9 +43,9 @@ def assert_feasible(result):
 
 def residual(scenario, free, power, error):
     problem = Problem(scenario)
-    return kkt.residual(problem, problem.allocation(power, error), [free])
+    return optimality.residual(problem, problem.allocation(power, error), [free])
 
 
 def infeasibility(scenario, power, error):
     problem = Problem(scenario)
-    return kkt.infeasibility(problem, problem.allocation(power, error))
+    return evaluation.infeasibility(problem, problem.allocation(power, error))

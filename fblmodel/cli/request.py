@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fblmodel.cell.scenario import Scenario
 from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
 from fblmodel.files.draft import Draft
@@ -14,7 +15,6 @@ from fblmodel.files.numerals import NumberReader
 from fblmodel.files.quantities import CELL, USER, Fields, KeyReader, Reading
 from fblmodel.files.scenario_file import read_draft
 from fblmodel.files.users import read_users
-from fblmodel.problem.scenario import Scenario
 from fblmodel.text import printable
 
 _EXAMPLE = {

@@ -83,8 +83,8 @@ def verify(
 
 def solvers(as_json: options.Json = False) -> None:
     """List the solvers: what is installed, and how to install the rest."""
+    from fblmodel.methods.steps.registry import solver_rows
     from fblmodel.results.tables import text_table
-    from fblmodel.steps.registry import solver_rows
 
     rows = solver_rows()
     if as_json:

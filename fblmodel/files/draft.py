@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from fblmodel import inputs
+from fblmodel.cell.builtin import MaxPower, MinBits, MinRate
+from fblmodel.cell.lengths import Between
+from fblmodel.cell.objectives import TRADEOFF
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution
 from fblmodel.files.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
-from fblmodel.language.builtin import MaxPower, MinBits, MinRate
-from fblmodel.language.objectives import TRADEOFF
-from fblmodel.language.rule import Constraint
-from fblmodel.problem.lengths import Between
-from fblmodel.problem.scenario import Scenario
+from fblmodel.model.statement import Constraint
 from fblmodel.theory.channel import path_gain
 
 _RANGE = ("min_blocklength", "max_blocklength")

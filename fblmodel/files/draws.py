@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fblmodel import inputs
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
 from fblmodel.files.arrays import checked_axes, from_arrays
 from fblmodel.files.conversion import UNITS, column_meanings, linear_gains, paired
@@ -21,7 +22,6 @@ from fblmodel.files.tables import read_table
 from fblmodel.inputs import Array
 from fblmodel.meanings import Kind, Meaning
 from fblmodel.naming import squeezed
-from fblmodel.problem.scenario import Scenario
 
 MAX_MEGABYTES = 512
 _RISING_BY_CHANCE = 10  # draws that may all rise by chance; more do so once in 10! files

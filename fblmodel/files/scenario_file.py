@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fblmodel import inputs
+from fblmodel.cell.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinBits, MinRate
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution, decode, read_bytes
 from fblmodel.files.draft import Draft
@@ -24,9 +26,7 @@ from fblmodel.files.quantities import (
     Schema,
 )
 from fblmodel.files.users import MAX_MEGABYTES, read_users
-from fblmodel.language.builtin import MaxPower, MaxTotalError, MaxWeightedPower, MinBits, MinRate
 from fblmodel.naming import squeezed
-from fblmodel.problem.scenario import Scenario
 
 FORMAT_VERSION = 1
 _SECTIONS = ("users", "path_loss", "constraints", "format_version")

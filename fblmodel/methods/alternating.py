@@ -2,32 +2,35 @@
 
 import numpy as np
 
+from fblmodel.cell.evaluation import silence
+from fblmodel.cell.infeasibility import refuse_if_infeasible
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.ranges import Ranges
+from fblmodel.cell.record import Record
+from fblmodel.cell.routes import Route, route
+from fblmodel.cell.sets import search
+from fblmodel.cell.starts import with_grid_errors
 from fblmodel.errors import SolverError
-from fblmodel.problem.fast_paths import paper_obstacle, theorem_obstacle
-from fblmodel.problem.figures import is_feasible, score, score_size, silent_errors
-from fblmodel.problem.infeasibility import refuse_if_infeasible
-from fblmodel.problem.problem import Allocation, Problem
-from fblmodel.search.record import Record
-from fblmodel.search.sets import search
-from fblmodel.search.starts import with_grid_errors
-from fblmodel.search.whole_lengths import WholeLengths
-from fblmodel.steps.answers import Answer, Check
-from fblmodel.steps.base import Stepper
-from fblmodel.steps.cross_check import (
+from fblmodel.methods.steps.answers import Answer, Check
+from fblmodel.methods.steps.base import Proposal, Stepper
+from fblmodel.methods.steps.cross_check import (
     check_error_step,
     check_whole,
     error_disagreement,
     raise_if_failed,
 )
-from fblmodel.steps.error_step import error_step
-from fblmodel.steps.power_step import joint_step, power_step
-from fblmodel.steps.settings import Clock, Settings
+from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.joint_step import JointStep
+from fblmodel.methods.steps.power_step import power_step
+from fblmodel.methods.steps.settings import Settings
+from fblmodel.model.model import Verdict
+from fblmodel.search.clock import Clock
+from fblmodel.search.local import passed_over
+from fblmodel.tolerances import SOLVER_NOISE, THEOREM
+from fblsolvers.outcome import Status
 
-_SETTLED = 1e-6  # relative change of the errors
 _FAR = 1e-2  # more than further steps could add to the trade-off
-_NOISE = 1e-8  # a relative change of the score that solvers' tolerances can explain
-# How a step ends where the rules leave it no room to move.
-_CORNERED = ("infeasible", "locally_infeasible", "violation", "unsettled", "inaccurate")
+_NOISE = 10 * SOLVER_NOISE  # between the scores of two solvers
 
 
 def solve(problem: Problem, settings: Settings, start: Allocation | None = None) -> Answer:
@@ -37,130 +40,130 @@ def solve(problem: Problem, settings: Settings, start: Allocation | None = None)
 
 class _Alternation:
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem = problem
+        self.problem, self.settings, self.route = problem, settings, route(problem)
         self.errors = error_step(
             problem, settings.error_solver or "clarabel", settings.error_options
         )
         self.powers = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
-        self.joint = joint_step(problem) if theorem_obstacle(problem) else None
         self.max_iterations = settings.max_iterations or 100
-        self.strict = settings.cross_check is not False
         self.record = Record(problem)
-        self.checks: list[Check] = []
-        self.status = "converged"
         self.clock = Clock(settings.time_limit)
+        self.joint = JointStep(self.record, self.clock) if self.route is Route.JOINT else None
+        self.checks: list[Check] = []
+        self.status = Status.CONVERGED
 
     def run(self, start: Allocation | None) -> Answer:
-        problem, record = self.problem, self.record
-        refuse_if_infeasible(problem)
-        record.offer_silence(problem.allocation(0 * problem.caps, silent_errors(problem)))
+        problem, record, ranges = self.problem, self.record, Ranges(self.problem)
+        refuse_if_infeasible(problem, ranges)
+        if not ranges.required.any():
+            record.offer_silence(silence(problem))
         silence_wins = problem.is_tradeoff and problem.weight == 0 and record.best is not None
+        descend = self.joint.descend if self.joint else self._alternate
         try:
-            descend = self._move_jointly if self.joint else self._alternate
             if start:
-                descend(start)
+                descend(start, True)
             elif not silence_wins:
-                search(record, descend)
+                search(record, descend, ranges)
             if record.best is None:
-                raise SolverError("The start led to no feasible point.", "locally_infeasible")
-            if self.joint and record.solved:
-                self._confirm()
+                raise SolverError("The start led to no feasible point.", Status.LOCALLY_INFEASIBLE)
+            if self.joint:
+                self._confirm(self.joint)
         except SolverError as failure:
             if not record.outlasts(failure):
                 raise
-            self.status = "time_limit"
+            self.status = Status.TIME_LIMIT
             record.notes.append(f"{failure} This is the best feasible point found by then.")
         assert record.best is not None
         if self.joint:
-            self._note(check_whole(problem, record.best), record.best, self.status == "converged")
-        elif not self.checks and self.status == "converged":
-            self._note(check_error_step(problem, "none", record.best), record.best)
+            self.checks = self.checks or check_whole(problem, record.best)
+            if self.status is Status.CONVERGED:
+                self._insist(self.checks, "The answer", record.best)
+        elif not self.checks and self.status is Status.CONVERGED:
+            self._check_errors("none", record.best)
         solvers = {"error": self.errors.name, "power": self.powers.name}
         solvers |= {"joint": self.joint.name} if self.joint else {}
         return Answer(
             record.best, solvers, self.status, None, tuple(record.notes), record.steps, self.checks
         )
 
-    def _alternate(self, start: Allocation) -> Allocation:
+    def _alternate(self, start: Allocation, is_first: bool) -> tuple[Allocation, Verdict]:
         """From one start until the errors settle. The start itself is never an answer."""
         record, problem = self.record, self.problem
-        if paper_obstacle(problem):  # then the start's errors are only the caps
+        if self.route is not Route.PAPER:  # then the start's errors are only the caps
             start = with_grid_errors(problem, start)
-        if problem.coupling is not None and record.solved:
-            # Prices rule out no set here, so one power step must show that this one can win.
-            start = with_grid_errors(problem, self._step(self.powers, start))
-            if record.offer(start, "power", self.powers.name, eligible=False) < record.score - _FAR:
-                return start
-        point = self._error_step(start)
-        record.offer(point, "error", self.errors.name, eligible=False)
-        value = -np.inf
+        if (problem.coupling is not None or not is_first) and record.solved:
+            # Prices rule out nothing here, so one power step must show that this start can win.
+            start = with_grid_errors(problem, self._step(self.powers, start).point)
+            verdict = problem.judge(start)
+            if record.offer(start, verdict, "power", self.powers.name, False) < record.score - _FAR:
+                return start, verdict
+        found = self._error_step(start)
+        self._offer(found, "error", self.errors, eligible=False)
+        score = -np.inf
         for _ in range(self.max_iterations):
-            powered = self._step(self.powers, point)
-            if record.offer(powered, "power", self.powers.name) < value - _NOISE:
-                return point  # the step went downhill, so this start has nothing more to give
-            point = self._error_step(powered)
-            previous, value = value, record.offer(point, "error", self.errors.name)
-            moved = error_disagreement(point.power, point.error, powered.error)[0]
-            if moved <= _SETTLED or value <= previous:
-                return point
-        self.status = "iteration_limit"
-        return point
+            powered = self._step(self.powers, found.point)
+            if self._offer(powered, "power", self.powers) < score - _NOISE:
+                break  # the step went downhill, so this start has nothing more to give
+            found = self._error_step(powered.point)
+            previous, score = score, self._offer(found, "error", self.errors)
+            moved = error_disagreement(found.point.power, found.point.error, powered.point.error)[0]
+            if moved <= THEOREM or score <= previous:
+                break
+        else:
+            self.status = Status.ITERATION_LIMIT
+        return found.point, found.verdict
 
-    def _move_jointly(self, start: Allocation) -> Allocation:
-        joint = self.joint
-        assert joint is not None
-
-        def relax(problem: Problem, start: Allocation) -> Allocation:
-            return joint.run(problem, start, self.clock).point
-
-        def keep(point: Allocation) -> None:
-            self.record.offer(point, "joint", joint.name, is_feasible(self.problem, point))
-
-        if self.problem.chooses_lengths:
-            return WholeLengths(self.record, relax, keep).descend(start)
-        keep(point := relax(self.problem, start))
-        return point
-
-    def _confirm(self) -> None:
-        """Put the best joint point through both steps, and move on from it if either gains."""
+    def _confirm(self, joint: JointStep) -> None:
+        """Check the best joint point. The two steps try to improve it if that fails, or if the
+        user chose their solvers. The search moves on from what they gain.
+        """
+        assert self.record.best is not None
+        checks = check_whole(self.problem, self.record.best)
+        is_asked = any(name.startswith(("error_", "power_")) for name in self.settings.given())
+        if not self.record.solved or not (is_asked or checks[-1].outcome == "failed"):
+            self.checks = checks
+            return
         for _ in range(self.max_iterations):
-            if not self._gains("error", self.errors) and not self._gains("power", self.powers):
+            steps = ("error", self.errors), ("power", self.powers)
+            if not any(self._gains(name, stepper, joint) for name, stepper in steps):
                 return
-        self.status = "iteration_limit"
+        self.status = Status.ITERATION_LIMIT
 
-    def _gains(self, name: str, stepper: Stepper) -> bool:
-        problem, record, best = self.problem, self.record, self.record.best
-        assert best is not None
-        gains = False
+    def _gains(self, name: str, stepper: Stepper, joint: JointStep) -> bool:
+        record, gains = self.record, False
+        assert record.best is not None
         try:
-            point = self._step(stepper, best)
-            gains = score(problem, point) > record.score + _NOISE * score_size(problem, best)
-            gains = gains and is_feasible(problem, point)
-            record.offer(point, name, stepper.name, eligible=gains)
+            found = self._step(stepper, record.best)
+            gains = found.verdict.beats(record.score + _NOISE * found.verdict.size)
+            self._offer(found, name, stepper, eligible=gains)
             if gains:
-                self._move_jointly(point)
+                joint.descend(found.point, False)
         except SolverError as failure:
-            if failure.status == "time_limit" or not (gains or failure.status in _CORNERED):
+            if passed_over(failure) and stepper.is_users and not gains:
                 raise
             if not gains:
-                if stepper.is_users:
-                    raise
                 record.notes.append(f"The {name} step could not move from the answer: {failure}")
         return gains
 
-    def _step(self, stepper: Stepper, start: Allocation) -> Allocation:
+    def _offer(self, found: Proposal, name: str, stepper: Stepper, eligible: bool = True) -> float:
+        return self.record.offer(found.point, found.verdict, name, stepper.name, eligible)
+
+    def _step(self, stepper: Stepper, start: Allocation) -> Proposal:
         found = stepper.run(self.problem, start, self.clock)
-        if found.status in ("time_limit", "iteration_limit"):
+        if found.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
             self.status = found.status
-        return found.point
+        return found
 
-    def _error_step(self, start: Allocation) -> Allocation:
-        point = self._step(self.errors, start)
-        self._note(check_error_step(self.problem, self.errors.name, point), point)
-        return point
+    def _error_step(self, start: Allocation) -> Proposal:
+        found = self._step(self.errors, start)
+        self._check_errors(self.errors.name, found.point)
+        return found
 
-    def _note(self, checks: list[Check], point: Allocation, binding: bool = True) -> None:
+    def _check_errors(self, solver: str, point: Allocation) -> None:
+        checks = check_error_step(self.problem, solver, point)
         self.checks += checks
-        if self.strict and binding:
-            who = "The answer" if self.joint else f"The error step by {self.errors.name}"
+        self._insist(checks, f"The error step by {self.errors.name}", point)
+
+    def _insist(self, checks: list[Check], who: str, point: Allocation) -> None:
+        if self.settings.cross_check is not False:
             raise_if_failed(checks, who, self.problem, point)

@@ -5,16 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from fblmodel.cell.evaluation import objection
+from fblmodel.cell.poles import undefined
+from fblmodel.cell.problem import Problem
 from fblmodel.inputs import Array
-from fblmodel.problem.figures import is_feasible
-from fblmodel.problem.poles import undefined
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.answers import Answer, Answers
-from fblmodel.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.steps.error_step import error_step
-from fblmodel.steps.power_step import power_step
-from fblmodel.steps.settings import Clock, Settings
+from fblmodel.methods.steps.answers import Answer, Answers
+from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
+from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.power_step import power_step
+from fblmodel.methods.steps.settings import Settings
+from fblmodel.search.clock import Clock
 from fblmodel.theory import theorem
+from fblsolvers.outcome import Status
 
 PowerRule = Callable[[Problem], Array]
 
@@ -31,7 +33,7 @@ def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Answers:
 def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
     """For one draw, under an objective that Theorem 1 does not cover."""
     start = problem.allocation(rule(problem), problem.caps)
-    if not is_feasible(problem, start):
+    if objection(problem, start):
         raise undefined(problem, start)
     step = error_step(problem, "clarabel")
     point = step.run(problem, start, Clock()).point
@@ -48,7 +50,7 @@ def waterfill_minmax(problem: Problem, _: Settings) -> Answers:
 def scored_waterfill_minmax(problem: Problem, _: Settings) -> Answer:
     """For one draw, under an objective that may be undefined there."""
     point = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
-    if not is_feasible(problem, point):
+    if objection(problem, point):
         raise undefined(problem, point)
     return Answer(point)
 
@@ -62,7 +64,7 @@ def optimal_power_minmax(problem: Problem, settings: Settings) -> Answers:
 
     strict = np.full_like(problem.caps, problem.caps.min())
     found = optimum.solve(problem.variant(weight=1.0, max_error=strict), settings)
-    found.status[found.status == "optimal"] = "converged"
+    found.status[found.status == Status.OPTIMAL] = Status.CONVERGED.value
     return replace(found, bound=None)
 
 
@@ -71,5 +73,5 @@ def local_power_minmax(problem: Problem, settings: Settings) -> Answer:
     step = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
     start = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
     found = step.run(problem, start, Clock(settings.time_limit))
-    status = "converged" if found.status == "optimal" else found.status
+    status = Status.CONVERGED if found.status is Status.OPTIMAL else found.status
     return Answer(found.point, {"power": step.name}, status)

@@ -7,15 +7,20 @@ from itertools import chain, combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fblmodel.cell.evaluation import silence
+from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.cell.poles import unbounded
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.quantities import users_of
 from fblmodel.errors import InputError
+from fblmodel.expressions.facts import names
+from fblmodel.expressions.nodes import Node, with_numbers
+from fblmodel.expressions.simplify import Sum, simplify
+from fblmodel.expressions.tape import Tape, value
 from fblmodel.inputs import Array
-from fblmodel.language import tree
-from fblmodel.problem.figures import is_feasible, score, silent_errors
-from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.problem.poles import unbounded
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.answers import Answer
-from fblmodel.steps.settings import Clock, Settings
+from fblmodel.methods.steps.answers import Answer
+from fblmodel.methods.steps.settings import Settings
+from fblmodel.search.clock import Clock
 
 _Z_DECADES = 8
 _MAX_WORK = 5e9  # rates summed: some ten seconds
@@ -27,10 +32,11 @@ _BLOCK = 200_000  # grid points scored at once
 def solve(problem: Problem, settings: Settings) -> Answer:
     users, caps, bounds = problem.users, problem.caps, problem.bounds
     # The trade-off spends all or nothing, unless limits stop it. Else a last part holds the rest.
-    parts = users + bool(not problem.is_tradeoff or (bounds.limit < problem.budget).any())
+    spends_all = problem.is_tradeoff and (bounds.limit == problem.budget).all()
+    parts = users if spends_all else users + 1
     steps = settings.power_steps or {1: 1000, 2: 1000, 3: 200, 4: 50}.get(parts, 20)
     per_decade = settings.z_steps or 20
-    counts_z = problem.is_tradeoff or "error" in tree.quantities(problem.score)
+    counts_z = problem.is_tradeoff or "error" in names(problem.model.score)
     z_points = (_Z_DECADES * per_decade + 1 + len(set(caps))) if counts_z else 1
     _refuse_if_too_large(users, parts, steps, z_points)
     refuse_if_infeasible(problem)
@@ -40,8 +46,9 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     z = z[::-1] if counts_z else z[-1:]  # so that a tie goes to the loosest
     levels = problem.budget * (np.arange(steps + 1) / steps)
     grid = _Grid(problem, levels, z)
-    silence = problem.allocation(np.zeros(users), silent_errors(problem))
-    best, point = score(problem, silence) if is_feasible(problem, silence) else -np.inf, silence
+    point = silence(problem)
+    verdict = problem.judge(point)
+    best = problem.sense * verdict.objective if verdict.is_feasible else -np.inf
     for splits in (
         grid.leaders(parts > users)
         if grid.is_separable
@@ -50,9 +57,9 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         clock.remaining()
         values = grid.scores(splits)
         row, column = np.unravel_index(values.argmax(), values.shape)
-        if values[row, column] > best:
-            best = values[row, column]
-            point = problem.allocation(levels[splits[row, :users]], np.minimum(z[column], caps))
+        trial = problem.allocation(levels[splits[row, :users]], np.minimum(z[column], caps))
+        if values[row, column] > best and problem.judge(trial).is_feasible:
+            best, point = values[row, column], trial
     resolution = f"power in steps of 1/{steps} of the budget"
     if counts_z:
         resolution += (
@@ -75,25 +82,27 @@ class _Grid:
         values = problem.values(
             problem.allocation(power, np.minimum(z[:, None], problem.caps)[None])
         )
-        # Each is user × level × z.
-        self._tables = {kind: np.moveaxis(values[kind], -1, 0) for kind in _TABULATED}
+        # Each is level × z × user.
+        self._tables = dict(
+            zip(_TABULATED, np.broadcast_arrays(*(values[k] for k in _TABULATED)), strict=True)
+        )
         rate, bounds = self._tables["rate"], problem.bounds
-        floor, limit = bounds.served_floor[:, None, None], bounds.limit[:, None, None]
-        excused = (floor == 0) | ((levels[:, None] == 0) & (bounds.floor[:, None, None] == 0))
-        fits = (levels[:, None] <= limit) & ((rate >= floor) | excused)
-        self._own = np.where(fits, 0.0, -np.inf)
-        self._shared = []
+        excused = (bounds.served_floor == 0) | ((power == 0) & (bounds.floor == 0))
+        fits = (power <= bounds.limit) & ((rate >= bounds.served_floor) | excused)
+        goal = simplify(with_numbers([problem.model.goal.node], problem.data)[0])
+        parts: dict[int | None, dict[Node, float]] = {0: {}}  # by the user that they need
+        for term, factor in goal.terms.items():
+            owners = (0,) if names(term) == {"error"} else users_of(term)
+            parts.setdefault(owners[0] if len(owners) == 1 else None, {})[term] = factor
+        self._shared = Tape([Sum(0.0, parts.pop(None, {})).node])
+        self._own = np.moveaxis(np.where(fits, 0.0, -np.inf), -1, 0).copy()
         with np.errstate(all="ignore"):
-            for term, factor in problem.goal.terms.items():
-                owners = {user for _, user in tree.leaves(term)}
-                if len(owners) == 1:
-                    self._own[owners.pop()] += factor * tree.evaluate(term, self._tables)
-                elif tree.quantities(term) == {"error"}:
-                    self._own[0] += factor * tree.evaluate(term, self._tables)
-                else:
-                    self._shared.append(("*", factor, term))
+            for user, terms in parts.items():
+                self._own[user] += value(
+                    Sum(0.0 if user else goal.constant, terms).node, self._tables
+                )
         self._own[np.isnan(self._own)] = -np.inf
-        self.is_separable = not self._shared and not (self._own == np.inf).any()
+        self.is_separable = len(self._shared) == 1 and not (self._own == np.inf).any()
 
     def leaders(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
         """The best split, where the score is a sum over the users: by dynamic programming."""
@@ -118,11 +127,9 @@ class _Grid:
             total = self._own[0][splits[:, 0]]
             for user in users[1:]:
                 total += self._own[user][splits[:, user]]
-            values = {
-                kind: table if kind == "error" else [table[i][splits[:, i]] for i in users]
-                for kind, table in self._tables.items()
-            }
-            total += tree.evaluate(("+", 0.0, *self._shared), values)
+            needed = {leaf.name for leaf in self._shared.variables.leaves}
+            levels = splits[:, None, : len(users)], np.arange(total.shape[1])[:, None], users
+            total += self._shared.values({k: self._tables[k][levels] for k in needed})[..., 0]
         return np.where(np.isnan(total), -np.inf, total)
 
 

@@ -1,12 +1,15 @@
 """Algorithm 1 as published. docs/methods.md lists the choices that the paper leaves open."""
 
-from fblmodel.problem.figures import objective
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.answers import Answer, Check, Step
-from fblmodel.steps.cross_check import check_error_step, error_disagreement
-from fblmodel.steps.error_step import error_step
-from fblmodel.steps.power_step import power_step
-from fblmodel.steps.settings import Clock, Settings
+from fblmodel.cell.evaluation import objective
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.record import Step
+from fblmodel.methods.steps.answers import Answer, Check
+from fblmodel.methods.steps.cross_check import check_error_step, error_disagreement
+from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.power_step import power_step
+from fblmodel.methods.steps.settings import Settings
+from fblmodel.search.clock import Clock
+from fblsolvers.outcome import Status
 
 _SETTLED = 1e-8  # relative change of the errors
 
@@ -26,10 +29,10 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     checks: list[Check] = []
 
     def log(step: str, solver: str) -> None:
-        value = objective(problem, point)
+        value = float(objective(problem, point))
         steps.append(Step(1, step, solver, value, value, float(point.error.max())))
 
-    status = "iteration_limit"
+    status = Status.ITERATION_LIMIT
     for iteration in range(settings.max_iterations or 50):
         previous, point = point, errors.run(problem, point, clock).point
         checks += check_error_step(problem, errors.name, point)
@@ -38,7 +41,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
             iteration
             and error_disagreement(point.power, point.error, previous.error)[0] <= _SETTLED
         ):
-            status = "converged"
+            status = Status.CONVERGED
             break
         point = powers.run(problem, point, clock).point
         log("power", powers.name)

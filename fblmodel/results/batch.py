@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fblmodel import inputs
+from fblmodel.cell.scenario import Scenario
 from fblmodel.inputs import Array, Mask
-from fblmodel.problem.scenario import Scenario
 from fblmodel.results.result import BY_USER
 from fblmodel.results.tables import frame
 

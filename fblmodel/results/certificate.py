@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fblmodel.problem.figures import measure
-from fblmodel.problem.problem import Allocation, Problem
+from fblmodel.cell.evaluation import measure
+from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.theory.coding.link import CHECKED, rate_bound
 
 

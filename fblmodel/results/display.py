@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from fblmodel.language.objectives import TRADEOFF
+from fblmodel.cell.objectives import TRADEOFF
+from fblmodel.methods.steps.answers import Check
 from fblmodel.results.tables import ConstraintRow, Table, html_table, html_text, text_table
-from fblmodel.steps.answers import Check
 from fblmodel.text import printable
 from fblmodel.units import to_db, to_dbm
 

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fblmodel.cell.evaluation import measure
+from fblmodel.cell.optimality import EVERYTHING
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.record import Step
+from fblmodel.cell.scenario import Scenario
 from fblmodel.inputs import Array, Mask
-from fblmodel.problem import kkt
-from fblmodel.problem.figures import measure
-from fblmodel.problem.problem import Allocation, Problem
-from fblmodel.problem.scenario import Scenario
+from fblmodel.methods.steps.answers import Answer, Check
 from fblmodel.results import display
 from fblmodel.results.remarks import constraint_rows, remarks
 from fblmodel.results.tables import ConstraintRow, frame, plain
-from fblmodel.steps.answers import Answer, Check, Step
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -49,7 +50,7 @@ class Result:
     notes: tuple[str, ...] = ()
     _steps: Sequence[Step] = ()
     _checks: Sequence[Check] = ()
-    _free: tuple[str, ...] = kkt.EVERYTHING
+    _free: tuple[str, ...] = EVERYTHING
     bound: float | None = None
     blocklength: Any = None
 
@@ -137,7 +138,7 @@ def result_of(problem: Problem, method: str, answer: Answer) -> Result:
         answer.point.error,
         method,
         answer.solvers,
-        answer.status,
+        answer.status.value,
         answer.bound if problem.sense > 0 else None,
         answer.notes,
         answer.steps,

@@ -1,1 +1,1 @@
-"""Which users to serve: each served set has its own local optimum."""
+"""Searches for any model: local solves, branch and bound over integers, and the proof."""

@@ -8,18 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel import inputs
+from fblmodel.cell.evaluation import measure
+from fblmodel.cell.lengths import warn_if_short
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
+from fblmodel.methods.steps.answers import Answers
+from fblmodel.methods.steps.settings import Settings, Solver, solver_name
 from fblmodel.naming import by_name, check_rows
-from fblmodel.problem.figures import measure
-from fblmodel.problem.lengths import warn_if_short
-from fblmodel.problem.problem import Allocation, Problem
-from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
-from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_draw
-from fblmodel.steps.answers import Answers
-from fblmodel.steps.settings import Settings, Solver, solver_name
+from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_block, solve_draw
+from fblsolvers.outcome import Status
 
 _GAINS_PER_BLOCK = 4000
 _DRAWS_PER_LOOP = 10
@@ -128,10 +129,11 @@ def _solve_chunk(
     scenario: Scenario, gains: Array, method: Method, settings: Settings, in_blocks: bool
 ) -> tuple[dict[str, Any], dict[int, str]]:
     block = Problem(scenario, gains)
-    if method.block and in_blocks:
-        found = method.block(block, settings)
-    else:
-        found = _draw_by_draw(block, method, settings)
+    found = (
+        solve_block(block, method, settings)
+        if in_blocks
+        else _draw_by_draw(block, method, settings)
+    )
     points = Allocation(*np.broadcast_arrays(*found.points))
     part = measure(block, points)._asdict() | points._asdict()
     for name in ("rate", "two_term_rate", "bits", "objective", "sum_rate", "throughput"):
@@ -150,10 +152,11 @@ def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Answers
         try:
             answer = solve_draw(block.draw(row), method, settings)
         except (InfeasibleError, SolverError, CrossCheckError) as error:
-            found.status[row] = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+            status = Status.INFEASIBLE if isinstance(error, InfeasibleError) else Status.FAILED
+            found.status[row] = status.value
             found.messages[row] = str(error)
             continue
         for decisions, decided in zip(found.points, answer.point, strict=True):
             decisions[row] = decided
-        found.status[row], found.bound[row] = answer.status, answer.bound
+        found.status[row], found.bound[row] = answer.status.value, answer.bound
     return found

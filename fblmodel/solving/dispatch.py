@@ -8,21 +8,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fblmodel import inputs
-from fblmodel.errors import InputError
+from fblmodel.cell import routes
+from fblmodel.cell.evaluation import infeasibility, objection
+from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.cell.lengths import warn_if_short
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.scenario import Scenario
+from fblmodel.errors import InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods import alternating, baselines, exhaustive, paper
-from fblmodel.problem import fast_paths
-from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.problem.lengths import warn_if_short
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario
+from fblmodel.methods.steps import own_allocation
+from fblmodel.methods.steps.answers import Answer, Answers
+from fblmodel.methods.steps.base import refuse
+from fblmodel.methods.steps.registry import SolverRow, solver_rows
+from fblmodel.methods.steps.settings import Settings, Solver, solver_name
 from fblmodel.results.result import Result, result_of
 from fblmodel.results.tables import frame
-from fblmodel.steps import own_allocation
-from fblmodel.steps.answers import Answer, Answers
-from fblmodel.steps.base import refuse
-from fblmodel.steps.registry import SolverRow, solver_rows
-from fblmodel.steps.settings import Settings, Solver, solver_name
+from fblmodel.tolerances import FEASIBLE
+from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ class Method:
     one: Callable[[Problem, Settings], Answer] | None = None
     block: Callable[[Problem, Settings], Answers] | None = None
     settings: tuple[str, ...] = ()
-    obstacle: Callable[[Problem], str] = fast_paths.baseline_obstacle
+    obstacle: Callable[[Problem], str] = routes.baseline_obstacle
     solvers: dict[str, str] = field(default_factory=dict)  # of a block method, for its result
     proves: bool = False  # whether it gives a bound
     # Where a method has both forms, this says what stops the block form.
@@ -85,7 +88,7 @@ METHODS = {
     "paper": Method(
         one=paper.solve,
         settings=(*_ERROR, "time_limit", "max_iterations"),
-        obstacle=fast_paths.paper_obstacle,
+        obstacle=routes.paper_obstacle,
     ),
     "global": Method(
         one=_proof,
@@ -94,12 +97,12 @@ METHODS = {
         obstacle=lambda _: "",
         solvers={"global": "kernel"},
         proves=True,
-        block_obstacle=fast_paths.kernel_obstacle,
+        block_obstacle=routes.kernel_obstacle,
     ),
     "exhaustive": Method(
         one=exhaustive.solve,
         settings=("power_steps", "z_steps", "time_limit"),
-        obstacle=fast_paths.grid_obstacle,
+        obstacle=routes.grid_obstacle,
     ),
     "waterfill-minmax": Method(
         baselines.scored_waterfill_minmax,
@@ -109,7 +112,7 @@ METHODS = {
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,
         settings=_PROOF,
-        obstacle=lambda p: fast_paths.paper_obstacle(p) or fast_paths.kernel_obstacle(p),
+        obstacle=lambda p: routes.paper_obstacle(p) or routes.kernel_obstacle(p),
         solvers={"power": "global"},
     ),
     "equal-power": _baseline(baselines.equal_power),
@@ -118,13 +121,13 @@ METHODS = {
 _LOCAL_MINMAX = Method(
     one=baselines.local_power_minmax,
     settings=(*_POWER, "time_limit"),
-    obstacle=fast_paths.paper_obstacle,
+    obstacle=routes.paper_obstacle,
 )
 
 
 def best_method(problem: Problem) -> str:
     """The yardstick for the other methods: the proof where it is quick."""
-    return "alternating" if fast_paths.kernel_obstacle(problem) else "global"
+    return "alternating" if routes.kernel_obstacle(problem) else "global"
 
 
 def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Method, Settings]:
@@ -180,17 +183,45 @@ def chosen_lengths(problem: Problem, power: Array, lengths: Any) -> Array:
     return np.asarray(lengths[(power > 0) & (problem.shortest < problem.longest)])
 
 
+@np.errstate(all="ignore")  # searches try points where formulas overflow or are undefined
 def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
-    if method.one and not method.takes_blocks(problem):
-        return method.one(problem, settings)
+    """The one way to an answer for a draw. It is judged here, whichever method found it."""
+    if method.takes_blocks(problem):
+        return _as_a_block(problem, method, settings)
+    assert method.one
+    answer = method.one(problem, settings)
+    if reason := objection(problem, answer.point, answer.tolerance):
+        raise _rejection(reason)
+    return answer
+
+
+def solve_block(block: Problem, method: Method, settings: Settings) -> Answers:
+    """The same for a block of draws. A draw whose point is rejected has failed."""
     assert method.block
+    found = method.block(block, settings)
+    for row in np.flatnonzero(infeasibility(block, found.points) > FEASIBLE).tolist():
+        if row not in found.messages:
+            found.messages[row] = str(_rejection(objection(block.draw(row), found.points.at(row))))
+            found.status[row] = Status.FAILED.value
+            found.points.power[row] = found.points.error[row] = np.nan
+    return found
+
+
+def _rejection(reason: str) -> SolverError:
+    message = f"The method's point is no answer: {reason}. Try method 'alternating' or 'global'."
+    return SolverError(message, Status.VIOLATION)
+
+
+def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Answer:
     refuse_if_infeasible(problem)
-    found = method.block(problem.as_block(), settings)
+    found = solve_block(problem.as_block(), method, settings)
+    if found.status[0] == Status.FAILED:
+        raise SolverError(found.messages[0], Status.VIOLATION)
     if found.messages:  # infeasible by too little for the proof above
         raise infeasible(problem, problem.relations, found.messages[0], proven=False)
     bound = None if found.bound is None else float(found.bound[0])
     point = problem.allocation(found.points.power[0], found.points.error[0])
-    return Answer(point, dict(method.solvers), found.status[0], bound)
+    return Answer(point, dict(method.solvers), Status(found.status[0]), bound)
 
 
 def solvers() -> "DataFrame":

@@ -1,35 +1,40 @@
 """One step on its own: its answer, or its model."""
 
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel import inputs
+from fblmodel.cell.evaluation import objection, objective
+from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.cell.poles import undefined
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.quantities import moved_by
+from fblmodel.cell.ranges import Ranges
+from fblmodel.cell.record import Record
+from fblmodel.cell.scenario import Scenario
+from fblmodel.cell.sets import search
 from fblmodel.errors import InfeasibleError, InputError, SolverError
-from fblmodel.language.relation import MOVED_BY, on_error, on_power, violated
+from fblmodel.methods.steps.answers import Answer
+from fblmodel.methods.steps.base import Proposal, Stepper
+from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
+from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.power_step import power_step
+from fblmodel.methods.steps.settings import Options, Settings, Solver
+from fblmodel.model.model import Verdict
 from fblmodel.naming import by_name
-from fblmodel.problem.figures import objective, score
-from fblmodel.problem.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.problem.poles import undefined
-from fblmodel.problem.problem import Allocation, Problem
-from fblmodel.problem.ranges import Reach
-from fblmodel.problem.scenario import Scenario
 from fblmodel.results.result import Result, result_of
-from fblmodel.search.first_points import FirstPoints
-from fblmodel.search.record import Record
-from fblmodel.search.sets import search
-from fblmodel.steps.answers import Answer
-from fblmodel.steps.base import Proposal, Stepper
-from fblmodel.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.steps.error_step import error_step
-from fblmodel.steps.power_step import power_step
-from fblmodel.steps.settings import Clock, Options, Settings, Solver
+from fblmodel.search.clock import Clock
+from fblmodel.tolerances import HANDED_IN
+from fblsolvers.outcome import Status
 
-_ROUNDING = 1e-6
+_NO_FIT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
 
 
+@np.errstate(all="ignore")
 def solve_errors(
     scenario: Scenario,
     power: ArrayLike,
@@ -50,11 +55,13 @@ def solve_errors(
     try:
         point = step.run(problem, start, Clock(settings.time_limit)).point
     except SolverError as failure:
-        if isinstance(solver, str) and failure.status.endswith(("infeasible", "violation")):
+        if isinstance(solver, str) and failure.status in _NO_FIT:
             reason = f"{step.name} finds no errors that fit these powers"
-            raise infeasible(problem, on_error(problem.relations), reason, proven=False) from None
+            raise infeasible(
+                problem, moved_by("error", problem.relations), reason, proven=False
+            ) from None
         raise
-    if not problem.is_tradeoff and score(problem, point) == -np.inf:
+    if objection(problem, point, HANDED_IN):
         raise undefined(problem, point)
     checks = check_error_step(problem, step.name, point)
     if cross_check and step.name != "closed-form-printed":
@@ -63,6 +70,7 @@ def solve_errors(
     return result_of(problem, "error step", answer)
 
 
+@np.errstate(all="ignore")
 def solve_power(
     scenario: Scenario,
     error: ArrayLike,
@@ -79,15 +87,19 @@ def solve_power(
     settings = Settings(power_options=options, time_limit=time_limit)
     start = _checked_error(problem, error)
     step = power_step(problem, solver, options)
-    refuse_if_infeasible(problem, start.error)
+    refuse_if_infeasible(problem, Ranges(problem, start.error))
     # ω only scales this step, and at ω = 0 it would hide which powers are best.
     record = Record(problem.variant(weight=1.0))
     run = _run_global if step.is_global else _run_local
     found = run(record, step, start, Clock(settings.time_limit))
     bound = None
     if found.bound is not None:
-        gap = max(found.bound - record.score, 0.0) * (problem.weight if problem.is_tradeoff else 1)
-        bound = objective(problem, found.point) + problem.sense * gap
+        gap = found.bound + HANDED_IN * found.verdict.size / 100 - problem.sense * record.objective
+        scale = problem.weight if problem.is_tradeoff else 1.0
+        bound = float(objective(problem, found.point)) + problem.sense * gap * scale
+    if found.bound is not None and gap < 0:
+        found, bound = replace(found, status=Status.CONVERGED), None
+        record.notes.append(f"{step.name}'s bound excludes its own point, so it was not used.")
     notes = tuple(record.notes)
     answer = Answer(found.point, {"power": step.name}, found.status, bound, notes, free=("power",))
     return result_of(problem, "power step", answer)
@@ -98,30 +110,41 @@ def _run_global(record: Record, step: Stepper, start: Allocation, clock: Clock) 
     try:
         found = step.run(problem, start, clock)
     except SolverError as failure:
-        if failure.status == "infeasible":
-            reason = f"{step.name} proves that no powers fit these errors"
-            raise infeasible(problem, on_power(problem.relations), reason, proven=True) from None
+        if failure.status == Status.INFEASIBLE:
+            _prove_infeasible(problem, start, step.name, clock)
         raise
-    record.offer(found.point, "power", step.name)
+    record.offer(found.point, found.verdict, "power", step.name)
     return found
 
 
-def _run_local(record: Record, step: Stepper, start: Allocation, clock: Clock) -> Proposal:
-    def descend(start: Allocation) -> Allocation:
-        point = step.run(record.problem, start, clock).point
-        record.offer(point, "power", step.name)
-        return point
+def _prove_infeasible(problem: Problem, start: Allocation, name: str, clock: Clock) -> NoReturn:
+    """A second run must agree: without presolving, and with the tolerance that answers get."""
+    options = {"presolving/maxrounds": 0, "numerics/feastol": HANDED_IN, "limits/primal": -1e15}
+    agrees = False
+    try:
+        power_step(problem, name, options).run(problem, start, clock)
+    except SolverError as failure:
+        agrees = failure.status == Status.INFEASIBLE
+    reason = f"{name} finds that no powers fit these errors"
+    raise infeasible(problem, moved_by("power", problem.relations), reason, proven=agrees) from None
 
-    status = "converged"
+
+def _run_local(record: Record, step: Stepper, start: Allocation, clock: Clock) -> Proposal:
+    def descend(start: Allocation, _is_first: bool) -> tuple[Allocation, Verdict]:
+        found = step.run(record.problem, start, clock)
+        record.offer(found.point, found.verdict, "power", step.name)
+        return found.point, found.verdict
+
+    status = Status.CONVERGED
     record.offer_silence(start)
     try:
-        search(record, descend, start.error)
+        search(record, descend, Ranges(record.problem, start.error))
     except SolverError as failure:
         if not record.outlasts(failure):
             raise
-        status = "time_limit"
+        status = Status.TIME_LIMIT
     assert record.best is not None  # the search raises otherwise
-    return Proposal(record.best, status)
+    return Proposal(record.best, record.problem.judge(record.best), status)
 
 
 def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
@@ -130,7 +153,7 @@ def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
     Its variables are relative changes of ε and z, so its solution is 0. If no errors fit these
     powers, it is expanded around the caps.
     """
-    from fblmodel.formulations.error_problem import MAX_RADIUS, ErrorModel, usable_iterate
+    from fblmodel.methods.steps.error_model import MAX_RADIUS, ErrorModel, usable_iterate
 
     problem = _at_fixed_lengths(scenario)
     around = _checked_power(problem, power)
@@ -141,17 +164,10 @@ def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
 
 def power_model(scenario: Scenario, error: ArrayLike) -> Any:
     """A fresh Pyomo model of the power step at these errors, started with every user on."""
-    from fblmodel.formulations.power_model import PowerModel, shape_of
-    from fblmodel.formulations.programs import Scaled, power_program
+    from fblmodel.cell.pyomo_export import power_step_model
 
     problem = _at_fixed_lengths(scenario).variant(weight=1.0)
-    given = _checked_error(problem, error).error
-    start = FirstPoints(problem, Reach(problem, given), errors_free=False).of(given > 0)
-    program = power_program(problem, start)
-    shape, numbers = shape_of(problem, program)
-    built = PowerModel(shape)
-    built.load(problem, Scaled(program, problem, start, 0 * given), numbers)
-    return built.model
+    return power_step_model(problem, _checked_error(problem, error).error)
 
 
 def _at_fixed_lengths(scenario: Scenario) -> Problem:
@@ -168,7 +184,7 @@ def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
     given = inputs.per_user(
         "power", by_name("power", power, problem.scenario.names), inputs.NONNEGATIVE, problem.users
     )
-    if given.sum() > problem.budget * (1 + _ROUNDING):
+    if given.sum() > problem.budget * (1 + HANDED_IN):
         raise InputError(
             f"power sums to {given.sum():.9g}; it must be within the budget of "
             f"{problem.budget:.9g}."
@@ -181,7 +197,7 @@ def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
     given = inputs.per_user(
         "error", by_name("error", error, problem.scenario.names), inputs.PROBABILITY, len(caps)
     )
-    if (above := np.flatnonzero(given > caps * (1 + _ROUNDING))).size:
+    if (above := np.flatnonzero(given > caps * (1 + HANDED_IN))).size:
         user = above[0]
         raise InputError(
             f"error[{user}] is {given[user]:g}; it must be at most that user's cap, {caps[user]:g}."
@@ -191,8 +207,8 @@ def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
 
 def _unbroken(problem: Problem, kept: str, point: Allocation) -> Allocation:
     """A step cannot mend a rule that only the decision which it keeps can affect."""
-    moved = MOVED_BY["error" if kept == "power" else "power"]
-    relations = [relation for relation in problem.relations if not relation.quantities & moved]
-    if broken := violated(relations, problem.values(point)):
+    moved = moved_by("error" if kept == "power" else "power", problem.relations)
+    relations = [relation for relation in problem.relations if relation not in moved]
+    if relations and (broken := problem.broken(problem.judge(point), relations)):
         raise infeasible(problem, broken, f"the given {kept} violates it", proven=True)
     return point

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel import inputs
+from fblmodel.cell.builtin import MaxPower, MinBits, MinRate, at_level, for_users
+from fblmodel.cell.objectives import TRADEOFF
+from fblmodel.cell.scenario import Scenario, stated
 from fblmodel.errors import InputError
-from fblmodel.language.builtin import MaxPower, MinBits, MinRate, at_level, for_users
-from fblmodel.language.objectives import TRADEOFF
-from fblmodel.problem.scenario import Scenario, stated
 from fblmodel.units import from_db, from_dbm
 
 Builder = Callable[..., Scenario]

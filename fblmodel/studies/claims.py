@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import BatchResult
 from fblmodel.solving.batch import solve_quietly
-from fblmodel.steps.cross_check import ERROR_TOLERANCE
 from fblmodel.studies.engines import Engine
 from fblmodel.studies.summary import interval
 from fblmodel.theory import rates
 from fblmodel.theory.coding.link import rate_bound
 from fblmodel.theory.theorem import printed
+from fblmodel.tolerances import THEOREM
 
 LOCAL_MINMAX = "local-power-minmax"
 _CLOSE = 0.05  # our reading of "close", "almost" and, beyond it, "considerable"
@@ -64,7 +64,7 @@ def _at_the_setting(
     z_ratio = printed(Problem(scenario, gains).tradeoff(waterfill.power)).max(
         axis=1
     ) / waterfill.error.max(axis=1)
-    wrong = np.mean(np.abs(z_ratio - 1) > ERROR_TOLERANCE)
+    wrong = np.mean(np.abs(z_ratio - 1) > THEOREM)
     yield (
         "Theorem 1 gives the optimal errors",
         "it equals the completed theorem in every draw, at water-filling power",

@@ -11,8 +11,8 @@ from typing import Any
 
 import joblib
 
+from fblmodel.methods.steps.settings import solver_name
 from fblmodel.results.tables import plain
-from fblmodel.steps.settings import solver_name
 
 
 def identify(value: Any) -> Any:

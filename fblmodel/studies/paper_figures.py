@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from fblmodel import inputs
-from fblmodel.problem.scenario import Scenario
+from fblmodel.cell.scenario import Scenario
 from fblmodel.studies import claims, engines, folder, runner
 from fblmodel.studies.axes import grid_of
 from fblmodel.studies.claims import LOCAL_MINMAX

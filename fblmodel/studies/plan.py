@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel import inputs
+from fblmodel.cell.lengths import Between
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.scenario import Scenario, mean_gains, stated, traced, traced_objective
 from fblmodel.errors import InputError
+from fblmodel.expressions.text import render
 from fblmodel.inputs import Array
-from fblmodel.language.tree import render
-from fblmodel.problem.lengths import Between
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, mean_gains, stated, traced, traced_objective
+from fblmodel.methods.steps.settings import solver_name
 from fblmodel.results.tables import plain
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import METHODS, best_method, choose
-from fblmodel.steps.settings import solver_name
 from fblmodel.studies.axes import CHANNEL, Builder, Grid, channel_at, scenario_at
 from fblmodel.studies.folder import GLOBALS
 from fblmodel.studies.identity import globals_read, identify

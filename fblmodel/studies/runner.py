@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblmodel.cell.lengths import warn_if_short
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution, InputError
 from fblmodel.inputs import Array
-from fblmodel.problem.lengths import warn_if_short
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario
 from fblmodel.results.batch import metrics
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.batch import solve_quietly

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fblmodel.cell.evaluation import lead, objection, objective
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.inputs import Array
-from fblmodel.problem.figures import gap, lead, objective
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario
+from fblmodel.methods.steps.own_allocation import call_allocation
 from fblmodel.solving.dispatch import choose, solve_draw
-from fblmodel.steps.own_allocation import call_allocation, objection
+from fblmodel.tolerances import HANDED_IN
 from fblmodel.verification.counterexample import script, solver_code
+from fblsolvers.outcome import Status
 
 _REFUTED = "The allocation is feasible to 1e-6 and beats the proof, which cannot be trusted here."
 
@@ -42,7 +44,10 @@ def judge(
     returned, fault = None, "it returned None"
     try:
         if point := call_allocation(function, problem):
-            returned, fault = tuple(part.tolist() for part in point), objection(problem, point)
+            returned, fault = (
+                tuple(part.tolist() for part in point),
+                objection(problem, point, HANDED_IN),
+            )
     except SolverError as error:
         point, fault = None, str(error)
     shown = "print(allocation(scenario))", 'print(fbl.solve(scenario, "global"))'
@@ -54,12 +59,12 @@ def judge(
     optimum = objective(problem, best.point)
     if fault or point is None:
         return Draw("infeasible", optimum=optimum, detail=fault, counterexample=code)
-    shortfall = gap(problem, point, optimum)
+    shortfall = problem.model.gap(problem.judge(point), optimum)
     figures = objective(problem, point), optimum, shortfall
     if shortfall > tolerance:
         return Draw("short", *figures, counterexample=code)
-    if best.bound is not None and lead(problem, figures[0], best.bound) > tolerance < gap(
-        problem, best.point, figures[0]
-    ):
+    if best.bound is not None and lead(
+        problem, figures[0], best.bound
+    ) > tolerance < problem.model.gap(problem.judge(best.point), figures[0]):
         return Draw("unproven", *figures, detail=_REFUTED)
-    return Draw("optimal" if best.status == "optimal" else "unproven", *figures)
+    return Draw("optimal" if best.status is Status.OPTIMAL else "unproven", *figures)

@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from fblmodel.cell import optimality
+from fblmodel.cell.evaluation import infeasibility, lead, objective
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.routes import kernel_obstacle, theorem_obstacle
+from fblmodel.cell.scenario import Scenario, variant
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
-from fblmodel.language.relation import FEASIBLE
-from fblmodel.problem import kkt
-from fblmodel.problem.fast_paths import kernel_obstacle, theorem_obstacle
-from fblmodel.problem.figures import lead, objective
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, variant
+from fblmodel.methods.steps.cross_check import error_disagreement
+from fblmodel.methods.steps.settings import Solver, solver_name
 from fblmodel.results.result import Result, point_of
 from fblmodel.solving.dispatch import METHODS, solve
 from fblmodel.solving.single_steps import solve_errors, solve_power
-from fblmodel.steps.cross_check import ERROR_TOLERANCE, error_disagreement
-from fblmodel.steps.settings import Solver, solver_name
+from fblmodel.tolerances import FEASIBLE, STATIONARY, THEOREM
 from fblmodel.verification.counterexample import script, solver_code
 from fblmodel.verification.report import Finding
+from fblsolvers.outcome import Status
 
 _OBJECTIVE_TOLERANCE = 1e-6
 _BOUND_TOLERANCE = 1e-9
@@ -30,13 +31,13 @@ _FAULTS = (SolverError, CrossCheckError, InfeasibleError)
 
 def _no_answer(check: str, error: Exception, code: str) -> Finding:
     """A refusal or a time limit skips a check. Any other failure fails it."""
-    if isinstance(error, InputError) or getattr(error, "status", "") == "time_limit":
+    if isinstance(error, InputError) or getattr(error, "status", "") == Status.TIME_LIMIT:
         return Finding(check, None, detail=str(error))
     return Finding(check, np.inf, FEASIBLE, code=code, detail=str(error))
 
 
 def _feasibility(check: str, result: Result, code: str) -> Finding:
-    violation = kkt.infeasibility(Problem(result.scenario), point_of(result))
+    violation = float(infeasibility(Problem(result.scenario), point_of(result)))
     return Finding(check, violation, FEASIBLE, code=code)
 
 
@@ -66,8 +67,8 @@ def error_findings(
             continue
         answers.append((solver, result.error))
         yield _feasibility(check + "feasibility", result, code(solver, result.error))
-        residual = kkt.residual(Problem(scenario), point_of(result), ["error"])
-        yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=code(solver, result.error))
+        residual = optimality.residual(Problem(scenario), point_of(result), ["error"])
+        yield Finding(check + "KKT", residual, STATIONARY, code=code(solver, result.error))
 
     # Where the candidate gave no answer, the solvers are still compared with the first of them.
     pairs = [(answers[0], other, "failed") for other in answers[1:]]
@@ -77,7 +78,7 @@ def error_findings(
     for (solver, found), (other, expected), if_over in pairs:
         difference = error_disagreement(scenario.snr(power), found, expected)[0]
         check = f"error step, {solver_name(solver)} against {solver_name(other)}"
-        yield Finding(check, difference, ERROR_TOLERANCE, if_over, code(solver, found, other))
+        yield Finding(check, difference, THEOREM, if_over, code(solver, found, other))
 
 
 def power_findings(
@@ -117,17 +118,17 @@ def power_findings(
         if result.bound is not None:
             excess = max(lead(problem, rival, result.bound) for rival in rivals)
             yield Finding(check + "bound holds", excess, _OBJECTIVE_TOLERANCE, code=lines)
-        elif result.status == "converged":
-            residual = kkt.residual(problem, point_of(result), ["power"])
-            yield Finding(check + "KKT", residual, kkt.KKT_TOLERANCE, code=lines)
-        if_over = "failed" if result.status == "optimal" else "gap"
+        elif result.status == Status.CONVERGED:
+            residual = optimality.residual(problem, point_of(result), ["power"])
+            yield Finding(check + "KKT", residual, STATIONARY, code=lines)
+        if_over = "failed" if result.status == Status.OPTIMAL else "gap"
         shortfall = max(lead(problem, rival, result.objective) for rival in rivals)
         yield Finding(check + "short of the best", shortfall, _OBJECTIVE_TOLERANCE, if_over, lines)
 
 
 def method_findings(scenario: Scenario, best: Result, time_limit: float) -> Iterator[Finding]:
     """Each method's distance from `best`, the proven optimum where there is one."""
-    yardstick = "the optimum" if best.status == "optimal" else "the best known"
+    yardstick = "the optimum" if best.status == Status.OPTIMAL else "the best known"
     for method in METHODS:
         check = f"method {method}: "
         lines = (f"print(fbl.solve(scenario, {name!r}))" for name in (best.method, method))
@@ -144,9 +145,9 @@ def method_findings(scenario: Scenario, best: Result, time_limit: float) -> Iter
             continue
         finding = partial(Finding, code=code)
         yield _feasibility(check + "feasibility", result, code)
-        if method in ("alternating", "paper") and result.status == "converged":
-            residual = kkt.residual(Problem(scenario), point_of(result), ["power"])
-            yield finding(check + "KKT of the powers", residual, kkt.KKT_TOLERANCE)
+        if method in ("alternating", "paper") and result.status == Status.CONVERGED:
+            residual = optimality.residual(Problem(scenario), point_of(result), ["power"])
+            yield finding(check + "KKT of the powers", residual, STATIONARY)
         if result is not best:
             shortfall = lead(Problem(scenario), best.objective, result.objective)
             yield finding(check + f"short of {yardstick}", shortfall, _OBJECTIVE_TOLERANCE, "gap")

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from fblmodel.language.objectives import TRADEOFF
-from fblmodel.language.tree import render
-from fblmodel.problem.scenario import Scenario, traced, traced_objective, variant
-from fblmodel.steps.settings import Solver
+from fblmodel.cell.objectives import TRADEOFF
+from fblmodel.cell.scenario import Scenario, traced, traced_objective, variant
+from fblmodel.expressions.text import render
+from fblmodel.methods.steps.settings import Solver
 
 
 def script(scenario: Scenario, *lines: str) -> str:

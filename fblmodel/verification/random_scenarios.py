@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
+from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution
-from fblmodel.problem.scenario import Scenario
 from fblmodel.units import from_db
 from fblsolvers.process_state import PROCESS_STATE
 

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel import inputs
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.routes import paper_obstacle
+from fblmodel.cell.scenario import Scenario, mean_gains, traced
 from fblmodel.errors import InputError
-from fblmodel.problem.fast_paths import paper_obstacle
-from fblmodel.problem.problem import Problem
-from fblmodel.problem.scenario import Scenario, mean_gains, traced
+from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.power_step import power_step
+from fblmodel.methods.steps.registry import SCOPES
+from fblmodel.methods.steps.settings import Solver
 from fblmodel.results.result import point_of
 from fblmodel.solving.batch import checked_draws, checked_jobs
 from fblmodel.solving.dispatch import best_method, solve
-from fblmodel.steps.error_step import error_step
-from fblmodel.steps.power_step import power_step
-from fblmodel.steps.registry import SCOPES
-from fblmodel.steps.settings import Solver
 from fblmodel.theory.channel import draw_gains
 from fblmodel.verification import checks
 from fblmodel.verification.allocation_report import AllocationReport

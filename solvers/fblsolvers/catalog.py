@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from importlib import metadata
 
+# Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
+GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
+
 
 @dataclass(frozen=True)
 class Package:

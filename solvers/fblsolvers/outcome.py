@@ -15,6 +15,9 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"  # proven
     LOCALLY_INFEASIBLE = "locally_infeasible"  # no feasible point found
     UNBOUNDED = "unbounded"
+    VIOLATION = "violation"  # a point that was given breaks a rule
+    UNSETTLED = "unsettled"  # a sequence of solves that were each fine did not converge
+    UNPROVABLE = "unprovable"  # beyond what the global solver can follow
     FAILED = "failed"
 
 

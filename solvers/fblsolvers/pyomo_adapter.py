@@ -21,12 +21,10 @@ from pyomo.core.expr.visitor import identify_variables
 
 from fblsolvers.casadi_ipopt import CasadiIpopt
 from fblsolvers.casadi_program import violated_rows
+from fblsolvers.catalog import GLOBAL_SOLVERS
 from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
 from fblsolvers.resident import on_resident_thread
-
-# Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
-GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
 
 CURRENT_STATUS = {
     "convergenceCriteriaSatisfied": Status.CONVERGED,

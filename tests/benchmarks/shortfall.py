@@ -9,8 +9,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import fblmodel as fbl
-from fblmodel.problem import kkt
-from fblmodel.problem.problem import Problem
+from fblmodel.cell import evaluation, optimality
+from fblmodel.cell.problem import Problem
 from fblmodel.results.result import point_of
 from fblmodel.verification.random_scenarios import random_scenario
 
@@ -42,8 +42,8 @@ def measure(scenario):
     rows = []
     for settings in SCHEMES.values():
         result = fbl.solve(scenario, **settings)
-        assert kkt.infeasibility(Problem(scenario), point_of(result)) < 1e-12, scenario
-        residual = kkt.residual(Problem(scenario), point_of(result), ["power"])
+        assert evaluation.infeasibility(Problem(scenario), point_of(result)) < 1e-12, scenario
+        residual = optimality.residual(Problem(scenario), point_of(result), ["power"])
         rows.append(
             [best.objective - result.objective, result.objective - best.upper_bound, residual]
         )

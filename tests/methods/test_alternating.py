@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.steps import settings
+from fblmodel.search import clock
 from fblmodel.verification.random_scenarios import random_scenario
 from support import CAPS, EQUAL, EXAMPLE, METHODS, assert_feasible, reference
 
@@ -134,7 +134,7 @@ def test_limits_show_in_the_status(monkeypatch):
         return scenario.waterfilling()
 
     now = time.perf_counter
-    monkeypatch.setattr(settings.time, "perf_counter", lambda: now() + sum(skipped))
+    monkeypatch.setattr(clock.time, "perf_counter", lambda: now() + sum(skipped))
     result = fbl.solve(scenario, power_solver=slow, time_limit=500)
     assert result.status == "time_limit"
     np.testing.assert_allclose(result.power, scenario.waterfilling())

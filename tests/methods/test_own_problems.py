@@ -198,13 +198,14 @@ def test_many_users_under_floors_and_limits_reach_the_proven_optimum(seed):
 
 
 @pytest.mark.parametrize("method", ["alternating", "global"])
-@pytest.mark.parametrize("excess", [-1e-9, 1e-9])
-def test_a_floor_at_the_edge_of_feasibility_is_decided(method, excess):
+@pytest.mark.parametrize("excess", [-1e-9, 1e-9, 1e-5])
+def test_a_floor_is_proven_infeasible_only_beyond_the_tolerance_of_answers(method, excess):
     most = fbl.rate(EXAMPLE.power_budget * 2, 5e-4, 200, "none")
     scenario = constrained(fbl.MinRate(most + excess, users=[3]))
-    if excess > 0:
-        with pytest.raises(fbl.InfeasibleError, match="Proven"):
+    if excess > 1e-7 or (excess > 0 and method == "global"):  # the kernel takes floors exactly
+        with pytest.raises(fbl.InfeasibleError) as caught:
             fbl.solve(scenario, method, time_limit=60)
+        assert caught.value.proven == (excess > 1e-7)
     else:
         result = fbl.solve(scenario, method, time_limit=60)
         assert result.status in ("converged", "optimal")

@@ -1,13 +1,17 @@
 """method="global" beyond the kernel."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import fblmodel as fbl
+from fblmodel.cell.problem import Problem
 from fblmodel.methods import alternating, proof
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.settings import Settings
+from fblmodel.methods.steps.answers import Answer
+from fblmodel.methods.steps.settings import Settings
 from fblsolvers.outcome import Outcome, Status
+from fblsolvers.pyomo_adapter import PyomoSolver
 from literature import CASES, resized, scenario_of, shortfall
 from support import EXAMPLE, assert_feasible, constrained
 
@@ -26,7 +30,8 @@ def test_each_problem_of_the_literature_is_proven(case):
     assert_feasible(result)
     assert result.status == "optimal"
     assert -1e-5 <= shortfall(case, result.bound, case["objective"]) <= 1e-9
-    assert result.solvers["global"] == ("kernel" if len(result.solvers) == 1 else "scip")
+    assert shortfall(case, result.objective, case["objective"]) <= 1e-6
+    assert result.solvers["global"] == "scip"
 
 
 @pytest.mark.parametrize("rule", [fbl.MinRate(0), fbl.MinRate(1.2, users=[0]), fbl.MaxPower(3)])
@@ -90,14 +95,14 @@ def test_at_a_limit_the_best_point_comes_with_its_gap():
 
 
 def test_a_bound_that_excludes_a_known_point_is_no_proof(monkeypatch):
-    solve = proof.PyomoSolver.solve
+    solve = PyomoSolver.solve
 
     def too_low(self, *arguments):
         return (
             Outcome(Status.OPTIMAL, "", bound=-9.0) if self.is_global else solve(self, *arguments)
         )
 
-    monkeypatch.setattr(proof.PyomoSolver, "solve", too_low)
+    monkeypatch.setattr(PyomoSolver, "solve", too_low)
     result = fbl.solve(PAIR.replace(objective="throughput"), "global")
     assert result.status != "optimal"
     assert "excludes a feasible point" in result.notes[0]
@@ -119,22 +124,52 @@ def test_a_spike_that_scip_cannot_see_leaves_the_proof_open():
     assert "divisor near 0" in result.notes[0]
 
 
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        under(lambda v: v.error[0] == 0, objective="sum-rate"),
-        fbl.Scenario(
-            [1],
-            1e-3,
-            10,
-            200,
-            objective=fbl.Maximize(lambda v: v.rate[0] - 0.1 * np.log(v.error[0] + 1e-30)),
-        ),
-    ],
-)
-def test_errors_at_or_near_zero(scenario):
-    result = fbl.solve(
-        scenario, "global", time_limit=20 if len(scenario.gains) == 1 else 1e30, node_limit=300
-    )
-    assert result.objective == pytest.approx(fbl.solve(scenario).objective)
-    assert result.status == "optimal" or len(scenario.gains) == 1
+def test_an_error_of_zero_silences_its_user():
+    result = fbl.solve(under(lambda v: v.error[0] == 0, objective="sum-rate"), "global")
+    alone = fbl.rate(8 * 1.7, 1e-3, 200, "none")
+    assert (result.status, result.power[0]) == ("optimal", 0)
+    assert result.objective == pytest.approx(alone, rel=1e-9)
+    assert alone <= result.bound <= alone * (1 + 1e-5)
+
+
+def test_a_bound_holds_where_an_error_is_added_to_a_tiny_number():
+    def formula(rate, error):
+        return rate - 0.1 * np.log(error + 1e-30)
+
+    errors = np.geomspace(1e-40, 1e-3, 100_000)
+    best = formula(fbl.rate(10, errors, 200, "none"), errors).max()
+    objective = fbl.Maximize(lambda v: formula(v.rate[0], v.error[0]))
+    scenario = fbl.Scenario([1], 1e-3, 10, 200, objective=objective)
+    result = fbl.solve(scenario, "global", node_limit=300)
+    assert result.objective == pytest.approx(best, rel=1e-7)
+    assert result.bound >= best
+
+
+def test_a_bound_that_a_later_point_beats_is_void_and_not_raised(monkeypatch):
+    scenario, solve = PAIR.replace(objective="throughput"), PyomoSolver.solve
+    poor = Answer(Problem(scenario).allocation(np.array([1.0, 1.0]), PAIR.max_error))
+
+    def too_low(self, model, options, time_limit):
+        outcome = solve(self, model, options, time_limit)
+        return replace(outcome, bound=0.99 * outcome.bound) if outcome.bound else outcome
+
+    monkeypatch.setattr(proof, "first_point", lambda *_: poor)
+    monkeypatch.setattr(PyomoSolver, "solve", too_low)
+    result = fbl.solve(scenario, "global")
+    assert result.status == "converged"
+    assert result.bound > 1.1 * result.objective
+    assert "excludes a feasible point" in result.notes[0]
+
+
+def test_one_run_that_finds_no_point_is_no_proof(monkeypatch):
+    solve = PyomoSolver.solve
+
+    def wrong_with_presolve(self, model, options, time_limit):
+        if options.get("presolving/maxrounds") == 0:
+            return solve(self, model, options, time_limit)
+        return Outcome(Status.INFEASIBLE, "")
+
+    monkeypatch.setattr(proof, "first_point", lambda *_: None)
+    monkeypatch.setattr(PyomoSolver, "solve", wrong_with_presolve)
+    scenario = under(lambda v: v.power[0] * v.power[1] >= 15)
+    assert fbl.solve(scenario, "global").power.prod() >= 15 - 1e-6

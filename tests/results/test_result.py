@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel.problem import kkt
+from fblmodel.tolerances import STATIONARY
 from support import EQUAL_SPLIT, EXAMPLE, infeasibility, residual, two_term
 
 
@@ -47,4 +47,4 @@ def test_the_error_residual_sees_one_wrong_user_among_thousands():
     best = fbl.solve_errors(scenario, np.ones(5000), "closed-form")
     assert best.checks.outcome[0] == "passed"
     best.error[17] /= 2
-    assert residual(scenario, "error", best.power, best.error) > kkt.KKT_TOLERANCE
+    assert residual(scenario, "error", best.power, best.error) > STATIONARY

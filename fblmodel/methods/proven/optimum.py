@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from fblmodel.cell.evaluation import measure
+from fblmodel.cell.problem import Problem
 from fblmodel.errors import InputError
 from fblmodel.inputs import Array, Mask
 from fblmodel.methods.proven.branching import STOP
 from fblmodel.methods.proven.kernel import solve_draws
 from fblmodel.methods.proven.z_search import Shared
-from fblmodel.problem.figures import measure
-from fblmodel.problem.problem import Problem
-from fblmodel.steps.answers import Answers
-from fblmodel.steps.settings import Settings
+from fblmodel.methods.steps.answers import Answers
+from fblmodel.methods.steps.settings import Settings
 from fblmodel.theory import rates, theorem
 from fblsolvers.background import interruptibly
 

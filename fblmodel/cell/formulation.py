@@ -1,0 +1,241 @@
+"""A cell's models. They hold the gains, the caps and the budget as data, so draws share them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
+from fblmodel.cell.quantities import (
+    NATURAL_WAYS,
+    QUANTITIES,
+    RATES,
+    Variables,
+    derived,
+    is_quantity,
+    moved_by,
+    quantity,
+    users_of,
+)
+from fblmodel.expressions import facts
+from fblmodel.expressions.arrays import vector_of
+from fblmodel.expressions.atoms import CONCAVE, CONVEX, NONNEGATIVE
+from fblmodel.expressions.facts import UP, Ways, curvatures
+from fblmodel.expressions.nodes import (
+    Leaf,
+    Node,
+    call,
+    exponent,
+    fold,
+    leaf,
+    leaves,
+    rebuilt,
+    substitute,
+)
+from fblmodel.expressions.symbols import Symbol
+from fblmodel.expressions.tape import Tape
+from fblmodel.inputs import Mask
+from fblmodel.model.epigraph import Epigraph
+from fblmodel.model.model import Model
+from fblmodel.model.peeling import as_scaled_ratio, peel_objective, peel_relation
+from fblmodel.model.program import Program
+from fblmodel.model.relation import Relation, simplified_together
+
+BUDGET = "the power budget"
+POWER_STEP_KEEPS = ("served", "error", "blocklength")
+
+
+def datum(name: str, index: int = 0) -> Symbol:
+    return Symbol(leaf(name, index, low=0, is_data=True))
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """All that the models are built from."""
+
+    users: int
+    objective: str | tuple[int, Node]  # a name, or the sense and the user's own
+    written: tuple[Relation, ...]
+    priorities: tuple[float, ...]
+    circuit_power: float
+    counts_rate: bool  # in the trade-off
+    counts_error: bool
+    chooses_lengths: bool
+    dispersion: str
+    heard: bytes  # a mask, users × users, of who can interfere with whom; empty if nobody
+
+    @cached_property
+    def stated_relations(self) -> tuple[Relation, ...]:
+        bodies = self._as_meant([relation.body for relation in self.written])
+        pairs = zip(self.written, bodies, strict=True)
+        return simplified_together(replace(relation, body=body) for relation, body in pairs)
+
+    @cached_property
+    def relations(self) -> tuple[Relation, ...]:
+        """The stated ones, and one bit at least for each user whose `served` is looked at."""
+        nodes = [relation.node for relation in self.stated_relations]
+        if self.objective != TRADEOFF:
+            nodes.append(self._objective[1])
+        counted = sorted(part.index for part in leaves(nodes) if is_quantity(part, "served"))
+        bodies = [quantity("served", user) - quantity("bits", user) for user in counted]
+        return (*self.stated_relations, *(Relation("v.served", body) for body in bodies))
+
+    @cached_property
+    def stated(self) -> Model:
+        """Over the quantities of `v`, as the user wrote it. Every answer is judged by this."""
+        spent = sum(quantity("power", user) for user in range(self.users))
+        budget = Relation(BUDGET, spent - datum("budget").node)
+        return Model(*self._objective, [*self.relations, budget])
+
+    @cached_property
+    def definitions(self) -> dict[Leaf, Node]:
+        """Each derived quantity, in the decisions and the data."""
+        users = range(self.users)
+        given = {
+            name: vector_of(self._as_meant([quantity(name, i) for i in users]))
+            for name in QUANTITIES
+        }
+        given["snr_per_power"] = vector_of(datum("snr_per_power", i).node for i in users)
+        noise_rise: list[Any] = [1.0] * self.users
+        for link in np.flatnonzero(np.frombuffer(self.heard, bool)).tolist():
+            receiver, source = divmod(link, self.users)
+            noise_rise[receiver] += datum("cross_per_power", link) * given["power"][source]
+        found = derived(given, np.array(noise_rise, dtype=object), self.dispersion)
+        return {quantity(name, i): found[name][i].node for name in found for i in users}
+
+    @cached_property
+    def definitions_tape(self) -> Tape:
+        return Tape(list(self.definitions.values()))
+
+    @cached_property
+    def epigraph(self) -> Epigraph:
+        """The stated model's rows, over the decisions."""
+        return self.stated.epigraph.substituted(lambda part: self.definitions.get(part, part))
+
+    @cached_property
+    def joint_program(self) -> Program:
+        return Program(self._decided(kept=("served",)))
+
+    @cached_property
+    def power_program(self) -> Program:
+        return Program(self._decided(kept=POWER_STEP_KEEPS))
+
+    @cached_property
+    def wanted(self) -> dict[Node, Ways]:
+        return wanted_ways(self.stated)
+
+    @cached_property
+    def is_natural(self) -> bool:
+        """Whether the problem only ever wants more rate, for less power and less error."""
+        return is_natural(self.wanted)
+
+    @cached_property
+    def is_convex_in_each_set(self) -> bool:
+        """Whether one start is enough for a set of users: past its dip, a rate is concave."""
+        model = self.stated
+        goal = peel_objective(model.goal)[0]
+        parts = [(goal.node, CONCAVE)]
+        if ratio := as_scaled_ratio(goal):
+            parts = [(ratio[0], CONCAVE), (ratio[1], CONVEX)]
+        for relation in model.relations:
+            body = peel_relation(relation.form).node
+            parts += [(body, -way) for way in relation.ways]
+        return (
+            not (self.heard or self.chooses_lengths)
+            and is_natural(self.wanted, {*RATES, "power", "snr"})
+            and all(bend in curvatures(node) for node, bend in parts)
+        )
+
+    @cached_property
+    def is_separable(self) -> bool:
+        """Whether the Lagrangian is a sum over users, none of whom gains by a rate below 0."""
+        form = self.stated.epigraph
+        nodes = [form.objective, *(row.node for row in form.rows)]
+        is_linear = all(map(facts.is_linear, nodes)) and not form.pulled_up
+        return is_linear and self.is_natural and not (self.heard or self.chooses_lengths)
+
+    @cached_property
+    def has_error_rule(self) -> Mask:
+        """By user, whether it stands in a rule that errors can affect."""
+        rules = moved_by("error", self.relations)
+        return np.isin(range(self.users), [user for r in rules for user in users_of(r.body)])
+
+    @cached_property
+    def pushes(self) -> "Pushes":
+        return Pushes.of(self.wanted, self.users)
+
+    @cached_property
+    def _objective(self) -> tuple[int, Node]:
+        if not isinstance(self.objective, str):
+            return self.objective[0], self._as_meant([self.objective[1]])[0]
+        terms = Terms(
+            np.array(self.priorities),
+            self.circuit_power,
+            datum("rate_price") if self.counts_rate else 0.0,
+            datum("error_weight") if self.counts_error else 0.0,
+            datum("loosest_cap"),
+        )
+        named = NAMED[self.objective]
+        node = named.formula(Variables(tuple(map(str, range(self.users)))), terms).node
+        return named.sense, self._as_meant([node])[0]
+
+    def _as_meant(self, nodes: list[Node]) -> list[Node]:
+        """A fixed length is data. And nobody who divides by a rate means its negative side."""
+
+        def reread(node: Node, parts: list[Node]) -> Node:
+            if isinstance(node, Leaf) and is_quantity(node, "blocklength"):
+                return node.changed(is_data=not self.chooses_lengths)
+            if exponent(node) < 0 and facts.names(node) & RATES and not facts.sign(parts[0]):
+                return call(NONNEGATIVE, parts[0]) ** exponent(node)
+            return rebuilt(node, parts)
+
+        return fold(nodes, reread)
+
+    def in_decisions(self, nodes: Sequence[Node], kept: tuple[str, ...]) -> list[Node]:
+        """Over the decisions, with those that a step keeps as data."""
+        defined = substitute(nodes, lambda part: self.definitions.get(part, part))
+        return substitute(
+            defined, lambda x: x.changed(is_data=True) if is_quantity(x, *kept) else x
+        )
+
+    def _decided(self, kept: tuple[str, ...]) -> Model:
+        return self.stated.rewritten(partial(self.in_decisions, kept=kept))
+
+
+@lru_cache(maxsize=32)
+def shared(formulation: Formulation) -> Formulation:
+    """The first that was equal to this one, with the models that it has built."""
+    return formulation
+
+
+def wanted_ways(model: Model) -> dict[Node, Ways]:
+    """The ways in which moving each quantity could do any good."""
+    rules = [(r.node, r.ways) for r in (*model.relations, *model.domain)]
+    found = facts.monotonicity([(model.score, UP), *rules])
+    return {node: ways for node, ways in found.items() if is_quantity(node)}
+
+
+def is_natural(wanted: dict[Any, Ways], names: Any = NATURAL_WAYS) -> bool:
+    return all(ways <= {NATURAL_WAYS[x.name]} for x, ways in wanted.items() if x.name in names)
+
+
+class Pushes(NamedTuple):
+    """By user, whether each of these could do any good."""
+
+    larger_error: Mask
+    smaller_error: Mask
+    lower_rate: Mask
+    longer: Mask
+    shorter: Mask
+
+    @classmethod
+    def of(cls, wanted: dict[Any, Ways], users: int) -> "Pushes":
+        def pushed(way: int, *names: str) -> Mask:
+            found = np.zeros(users, bool)
+            found[[x.index for x, ways in wanted.items() if x.name in names and way in ways]] = True
+            return found
+
+        lengths = pushed(1, "blocklength"), pushed(-1, "blocklength")
+        return cls(pushed(1, "error"), pushed(-1, "error"), pushed(-1, *RATES), *lengths)

@@ -1,0 +1,50 @@
+"""The objectives that have a name. Each is a function of `v`, as a user's own is."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Terms(NamedTuple):
+    """The scenario's numbers that a named objective may use."""
+
+    priorities: Any  # w_i
+    circuit_power: float  # P_c
+    rate_price: Any  # ω / SR∞
+    error_weight: Any  # 1 − ω
+    loosest_cap: Any
+
+
+class Named(NamedTuple):
+    sense: int
+    formula: Callable[[Any, Terms], Any]
+    takes: tuple[str, ...] = ()
+
+
+def tradeoff(v: Any, k: Terms) -> Any:
+    """ω Σ w_i f_i / SR∞ + (1 − ω) (1 − max ε_i / max ε̄_i), on symbols or on draws × users."""
+    worst_error = v.error.max(axis=-1) / k.loosest_cap
+    sum_rate = (k.priorities * v.rate).sum(axis=-1)
+    return k.rate_price * sum_rate - k.error_weight * worst_error + k.error_weight
+
+
+TRADEOFF = "tradeoff"
+NAMED = {
+    TRADEOFF: Named(1, tradeoff, ("priorities",)),
+    "sum-rate": Named(1, lambda v, k: k.priorities @ v.rate, ("priorities",)),
+    "throughput": Named(1, lambda v, k: k.priorities @ (v.rate * (1 - v.error)), ("priorities",)),
+    "max-min-rate": Named(1, lambda v, _: np.min(v.rate)),
+    "proportional-fair": Named(1, lambda v, k: k.priorities @ np.log(v.rate), ("priorities",)),
+    "energy-efficiency": Named(
+        1,
+        lambda v, k: k.priorities @ v.rate / (v.power.sum() + k.circuit_power),
+        ("priorities", "circuit_power"),
+    ),
+    "min-power": Named(-1, lambda v, _: v.power.sum()),
+    "min-energy": Named(
+        -1, lambda v, k: (v.power + k.circuit_power) @ v.blocklength, ("circuit_power",)
+    ),
+    "min-max-error": Named(-1, lambda v, _: np.max(v.error)),
+    "min-latency": Named(-1, lambda v, _: v.blocklength.sum()),
+}

@@ -1,0 +1,236 @@
+"""A scenario as the methods see it: its data as arrays, and its models."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.cell.bounds import Bounds, find_bounds
+from fblmodel.cell.formulation import Formulation, shared
+from fblmodel.cell.lengths import length_range
+from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
+from fblmodel.cell.quantities import bits_of, derived
+from fblmodel.cell.scenario import (
+    Scenario,
+    coupling,
+    full_snr,
+    traced,
+    traced_objective,
+    variant,
+)
+from fblmodel.errors import InputError
+from fblmodel.expressions.nodes import Point
+from fblmodel.inputs import Array
+from fblmodel.model.model import Model, Verdict
+from fblmodel.model.relation import Relation
+from fblmodel.theory import rates
+from fblmodel.theory.dispersions import DISPERSIONS
+from fblmodel.theory.interference import noise_rise
+from fblmodel.theory.theorem import Tradeoff
+from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
+from fblmodel.tolerances import FEASIBLE
+
+
+class Allocation(NamedTuple):
+    """The decisions, by user."""
+
+    power: Array
+    error: Array
+    blocklength: Array
+
+    @classmethod
+    def stack(cls, points: Iterable["Allocation"]) -> "Allocation":
+        """Many points, along a leading axis."""
+        return cls(*map(np.array, zip(*points, strict=True)))
+
+    def at(self, place: Any) -> "Allocation":
+        """One of many points."""
+        return Allocation(*(part[place] for part in np.broadcast_arrays(*self)))
+
+
+class Problem:
+    """For the scenario's own gains, or for a block of `gains`, draws × users (× users).
+
+    A block has the arrays and `values`, with a leading axis. It has the models of one draw.
+    """
+
+    def __init__(self, scenario: Scenario, gains: Array | None = None) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"scenario is a {type(scenario).__name__}; it must be a Scenario.")
+        self.scenario = scenario
+        self.users = len(scenario.gains)
+        self.labels = scenario.labels
+        self.gains, self._cross = scenario.gains if gains is None else gains, None
+        if self.gains.ndim == 3:
+            self._cross = self.gains * ~np.eye(self.users, dtype=bool)
+            self.gains = self.gains.diagonal(axis1=1, axis2=2)
+        self.full_snr = full_snr(scenario, self.gains)
+        self.coupling = coupling(scenario, self.gains, self._cross)
+        self.dispersion = DISPERSIONS[scenario.dispersion]
+        self.caps = scenario.max_error
+        self.budget = scenario.power_budget
+        self.snr_per_power = self.full_snr / self.budget
+        self.shortest, self.longest = length_range(scenario.blocklength, self.users)
+        self.chooses_lengths = bool((self.shortest < self.longest).any())
+        self.weight = scenario.weight
+        self.priorities = (
+            np.ones(self.users) if scenario.priorities is None else scenario.priorities
+        )
+        self.is_tradeoff = scenario.objective == TRADEOFF
+
+    def variant(self, **checked: Any) -> "Problem":
+        """The problem with some of the scenario's fields changed, for the same users."""
+        return Problem(variant(self.scenario, **checked), self.gains)
+
+    def draw(self, row: int) -> "Problem":
+        """One draw of a block."""
+        cross = {} if self._cross is None else {"interference": self._cross[row]}
+        return Problem(variant(self.scenario, gains=self.gains[row], **cross))
+
+    def scenario_at(self, point: Allocation) -> Scenario:
+        """The scenario for a user's own step, which needs to know the blocklengths."""
+        lengths = {"blocklength": point.blocklength.astype(int)} if self.chooses_lengths else {}
+        return variant(self.scenario, **lengths) if lengths else self.scenario
+
+    def as_block(self) -> "Problem":
+        """A block of this one draw, which keeps its floors and limits."""
+        block = Problem(self.scenario, self.gains[None])
+        vars(block)["bounds"] = self.bounds
+        return block
+
+    # The channel.
+
+    @cached_property
+    def shannon_sum_rate(self) -> Any:
+        return shannon_sum_rate(self.full_snr)
+
+    @cached_property
+    def rate_price(self) -> Any:
+        """ω / SR∞, the worth of one nat in the trade-off; 0 where no user has any gain."""
+        return self.weight / np.where(self.shannon_sum_rate > 0, self.shannon_sum_rate, np.inf)
+
+    def snr(self, power: Array) -> Array:
+        return np.asarray(self.snr_alone(power) / self.noise_rise(power))
+
+    def snr_alone(self, power: Array) -> Array:
+        """Without interference."""
+        return self.snr_per_power * power
+
+    def noise_rise(self, power: Array) -> Any:
+        return noise_rise(self.coupling, power / self.budget)
+
+    def rate(self, snr: Array, error: Array, length: Array) -> Array:
+        return np.asarray(rates.two_term(snr, rates.backoff(error, length), self.dispersion))
+
+    def waterfilling(self) -> Array:
+        return self.budget * waterfill_shares(self.full_snr)
+
+    def allocation(self, power: Array, error: Array) -> Allocation:
+        """With the longest packets."""
+        return Allocation(power, error, self.longest)
+
+    def point(self, allocation: Allocation) -> dict[str, Any]:
+        """The decisions and the data, by name."""
+        return {**self.data, **allocation._asdict(), "served": (allocation.power > 0) * 1.0}
+
+    def allocation_at(self, point: Point) -> Allocation:
+        return Allocation(*(point[name] for name in Allocation._fields))
+
+    def values(self, allocation: Allocation) -> dict[str, Any]:
+        """The same, with all that rules and the objective see."""
+        point = self.point(allocation)
+        return point | derived(point, self.noise_rise(allocation.power), self.scenario.dispersion)
+
+    def tradeoff(self, power: Array) -> Tradeoff:
+        """Theorem 1's data at these powers."""
+        spread = self.priorities * self.dispersion.root(self.snr(power)) / np.sqrt(self.longest)
+        return Tradeoff(self.caps, self.weight, self.shannon_sum_rate, spread)
+
+    # The models.
+
+    @cached_property
+    def formulation(self) -> Formulation:
+        scenario = self.scenario
+        heard = b""
+        if self.coupling is not None:
+            links = (self.coupling > 0).reshape(-1, self.users, self.users).any(axis=0)
+            is_noma = isinstance(scenario.interference, str)  # then each draw has its own order
+            heard = (~np.eye(self.users, dtype=bool) if is_noma else links).tobytes()
+        return shared(
+            Formulation(
+                self.users,
+                traced_objective(scenario) or str(scenario.objective),
+                traced(scenario),
+                tuple(self.priorities.tolist()),
+                scenario.circuit_power,
+                counts_rate=not self.is_tradeoff or self.weight > 0,
+                counts_error=not self.is_tradeoff or self.weight < 1,
+                chooses_lengths=self.chooses_lengths,
+                dispersion=scenario.dispersion,
+                heard=heard,
+            )
+        )
+
+    @property
+    def model(self) -> Model:
+        return self.formulation.stated
+
+    @property
+    def relations(self) -> tuple[Relation, ...]:
+        """The user's, and those that `served` brings; not the budget."""
+        return self.formulation.relations
+
+    @property
+    def domain(self) -> tuple[Relation, ...]:
+        return self.model.domain if self.relations or not self.is_tradeoff else ()
+
+    @property
+    def terms(self) -> Terms:
+        circuit, loosest = self.scenario.circuit_power, float(self.caps.max())
+        return Terms(self.priorities, circuit, self.rate_price, 1 - self.weight, loosest)
+
+    @property
+    def sense(self) -> int:
+        objective = self.scenario.objective
+        return NAMED[objective].sense if isinstance(objective, str) else objective.sense
+
+    @cached_property
+    def data(self) -> dict[str, Array]:
+        """What no decision moves."""
+        numbers: dict[str, Any] = {"budget": self.budget}
+        if self.is_tradeoff:
+            numbers |= {name: getattr(self.terms, name) for name in Terms._fields[2:]}
+        data = {name: np.asarray(number)[..., None] for name, number in numbers.items()}
+        data |= {"gain": self.gains, "snr_per_power": self.snr_per_power}
+        if self.coupling is not None:
+            links = self.coupling.reshape(*self.coupling.shape[:-2], -1)
+            data["cross_per_power"] = links / self.budget
+        return data if self.chooses_lengths else data | {"blocklength": self.longest}
+
+    @np.errstate(all="ignore")
+    def judge(self, allocation: Allocation) -> Verdict:
+        """Against the rules as they were written. It may be many points, or a point a draw."""
+        values = self.values(allocation)
+        size = np.maximum(np.log1p(values["snr"]), np.abs(values["rate"]))
+        return self.model.judge(
+            values, {"rate": size, "bits": bits_of(size, values["blocklength"])}
+        )
+
+    def broken(
+        self, verdict: Verdict, among: Iterable[Relation], tolerance: float = FEASIBLE
+    ) -> list[Relation]:
+        failing = self.model.broken(verdict, tolerance)
+        return [relation for relation in among if relation in failing] if failing else []
+
+    @cached_property
+    def follows_gains(self) -> bool:
+        """Whether the floors and limits may differ from draw to draw."""
+        return any(relation.names & {"gain", "snr"} for relation in self.relations)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        with np.errstate(divide="ignore"):
+            per_snr = 1 / self.snr_per_power
+        exact = {"snr": self.coupling is None, "bits": not self.chooses_lengths}
+        return find_bounds(self.relations, self.domain, self.data, per_snr, self.longest, exact)

@@ -1,0 +1,90 @@
+"""The quantities that rules see as `v`, and how each follows from the decisions."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.expressions.arrays import vector_of
+from fblmodel.expressions.functions import two_term
+from fblmodel.expressions.nodes import Leaf, Node, Point, leaf, leaves
+from fblmodel.inputs import suggestion
+from fblmodel.model.relation import Relation
+
+# What holds for each in any cell.
+QUANTITIES: dict[str, dict[str, Any]] = {
+    "power": {"low": 0},
+    "error": {"low": 0, "high": 0.5, "is_error": True},
+    "rate": {},
+    "snr": {"low": 0},
+    "gain": {"low": 0, "is_data": True},
+    "bits": {},
+    "blocklength": {"low": 1, "is_whole": True},
+    "served": {"low": 0, "high": 1, "is_whole": True},
+}
+RATES = frozenset(("rate", "bits"))
+# The quantities that each decision moves.
+MOVED_BY = {"power": RATES | {"power", "snr", "served"}, "error": RATES | {"error"}}
+# In a natural problem, each is only ever wanted this way.
+NATURAL_WAYS = {"rate": 1, "bits": 1, "power": -1, "snr": -1, "error": -1}
+
+
+def derived(given: Point, noise_rise: Any, dispersion: str) -> dict[str, Any]:
+    """The other quantities, from the decisions. They may be numbers or symbols.
+
+    x = g p / (σ² · noise_rise),   f = log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L),   bits = L f / log 2
+    """
+    snr = given["snr_per_power"] * given["power"] / noise_rise
+    return {"snr": snr, **rates_at({**given, "snr": snr}, dispersion)}
+
+
+def rates_at(given: Point, dispersion: str) -> dict[str, Any]:
+    length = given["blocklength"]
+    rate = two_term(given["snr"], given["error"], length, dispersion, given["served"])
+    return {"rate": rate, "bits": bits_of(rate, length)}
+
+
+def bits_of(rate: Any, length: Any) -> Any:
+    return length * rate / np.log(2)
+
+
+def quantity(name: str, user: int) -> Leaf:
+    return leaf(name, user, **QUANTITIES[name])
+
+
+def is_quantity(node: Node, *names: str) -> bool:
+    return isinstance(node, Leaf) and node.source is None and node.name in (names or QUANTITIES)
+
+
+@lru_cache(maxsize=4096)
+def users_of(node: Node) -> tuple[int, ...]:
+    return tuple(sorted({part.index for part in leaves([node]) if is_quantity(part)}))
+
+
+def moved_by(decision: str, relations: Iterable[Relation]) -> tuple[Relation, ...]:
+    """The relations that the power step, or the error step, can affect."""
+    return tuple(relation for relation in relations if relation.names & MOVED_BY[decision])
+
+
+class Variables:
+    """What a rule or an objective sees: each quantity by user."""
+
+    def __init__(self, labels: tuple[str, ...]) -> None:
+        self._labels = labels
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in QUANTITIES:
+            raise InputError(
+                f"v has no {name!r}.{suggestion(name, QUANTITIES)} It has {', '.join(QUANTITIES)}"
+            )
+        vector = vector_of(quantity(name, user) for user in range(len(self._labels)))
+        vector.labels = self._labels
+        vars(self)[name] = vector
+        return vector
+
+    def __getitem__(self, key: Any) -> Any:
+        raise InputError("v cannot be indexed; name a quantity first, as in v.power[0]")

@@ -1,0 +1,109 @@
+"""Which problems each shortcut takes. An obstacle is in words, and empty where there is none."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.quantities import is_quantity, moved_by, quantity
+from fblmodel.expressions.atoms import MAX
+from fblmodel.expressions.facts import names
+from fblmodel.expressions.nodes import call, walk
+from fblmodel.model.relation import Relation, quoted_names
+
+
+class Route(Enum):
+    """How the default method solves a problem."""
+
+    PAPER = auto()  # the two steps in turn, from starts that a cheap estimate ranks
+    ALTERNATION = auto()  # the two steps in turn, in the served sets that prices rank
+    JOINT = auto()  # every decision at once, in those sets
+
+
+def route(problem: Problem) -> Route:
+    if theorem_obstacle(problem):
+        return Route.JOINT
+    return Route.ALTERNATION if paper_obstacle(problem) else Route.PAPER
+
+
+def theorem_obstacle(problem: Problem) -> str:
+    """Theorem 1 takes the trade-off, at fixed lengths and under rules that errors cannot affect."""
+    return (
+        _objective(problem)
+        or _choice(problem)
+        or _constraints(moved_by("error", problem.relations))
+    )
+
+
+def paper_obstacle(problem: Problem) -> str:
+    """Algorithm 1 and the ranking of starts take the paper's problem and nothing more."""
+    return _objective(problem) or _beyond_the_paper(problem) or _constraints(problem.relations)
+
+
+def lagrangian_obstacle(problem: Problem) -> str:
+    """The paper's power step takes rules on the errors alone."""
+    return (
+        _objective(problem)
+        or _beyond_the_paper(problem)
+        or _constraints(moved_by("power", problem.relations))
+    )
+
+
+def baseline_obstacle(problem: Problem) -> str:
+    return _choice(problem) or _constraints(problem.relations)
+
+
+def kernel_obstacle(problem: Problem) -> str:
+    """The kernel takes the trade-off, with priorities, under rate floors and power limits."""
+    return (
+        _objective(problem)
+        or _dispersion(problem)
+        or _interference(problem)
+        or _choice(problem)
+        or ("blocklengths that differ" if np.ptp(problem.longest) else "")
+        or _constraints(problem.bounds.others)
+    )
+
+
+def grid_obstacle(problem: Problem) -> str:
+    """A grid over power and z takes floors and limits, and errors that count by the largest."""
+    tangled = _choice(problem) or _interference(problem) or _constraints(problem.bounds.others)
+    return tangled or ("" if _needs_only_z(problem) else _objective(problem))
+
+
+def _needs_only_z(problem: Problem) -> bool:
+    """Whether ε_i = min(z, ε̄_i) loses nothing, and z is traded against something else."""
+    if problem.is_tradeoff:
+        return True
+    score = problem.model.score
+    largest = call(MAX, *(quantity("error", user) for user in range(problem.users)))
+    beside_z = walk([score], lambda node: () if node is largest else node.operands)
+    by_z = problem.users == 1 or not any(is_quantity(node, "error") for node in beside_z)
+    return by_z and not problem.formulation.pushes.lower_rate.any() and names(score) != {"error"}
+
+
+def _objective(problem: Problem) -> str:
+    return "" if problem.is_tradeoff else f"the objective {problem.scenario.objective!r}"
+
+
+def _beyond_the_paper(problem: Problem) -> str:
+    priorities = "" if problem.scenario.priorities is None else "priorities"
+    return priorities or _dispersion(problem) or _interference(problem) or _choice(problem)
+
+
+def _dispersion(problem: Problem) -> str:
+    name = problem.scenario.dispersion
+    return "" if name == "awgn" else f"the dispersion {name!r}"
+
+
+def _interference(problem: Problem) -> str:
+    is_noma = isinstance(problem.scenario.interference, str) and problem.users > 1
+    return "interference" if is_noma or problem.coupling is not None else ""
+
+
+def _choice(problem: Problem) -> str:
+    return "a chosen blocklength" if problem.chooses_lengths else ""
+
+
+def _constraints(relations: tuple[Relation, ...]) -> str:
+    return f"the constraint {quoted_names(relations)}" if relations else ""

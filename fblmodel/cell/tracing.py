@@ -1,0 +1,112 @@
+"""Runs a user's function on symbols, and puts any failure in our own words."""
+
+import inspect
+import traceback
+from collections.abc import Callable
+from functools import partial
+from types import CellType, FunctionType
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fblmodel.cell.quantities import Variables
+from fblmodel.errors import InputError
+from fblmodel.expressions.arrays import NO_Q, VOCABULARY, as_vector
+from fblmodel.expressions.nodes import Node
+from fblmodel.expressions.symbols import Symbol, TruthValueError
+from fblmodel.model.relation import Relation
+from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
+
+Traced = TypeVar("Traced")
+_FROM_A_LIBRARY = (TypeError, ValueError, AttributeError, RecursionError)
+
+
+def trace_rule(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation]:
+    read = partial(relations_in, constraint.name)
+    return _run_on_symbols(f"Constraint {constraint.name!r}", constraint.rule, labels, read)
+
+
+def trace_objective(objective: Objective, labels: tuple[str, ...]) -> Node:
+    return _run_on_symbols("The objective", objective.function, labels, objective_node)
+
+
+def _run_on_symbols(
+    who: str, function: Callable[..., Any], labels: tuple[str, ...], read: Callable[[Any], Traced]
+) -> Traced:
+    """`read(function(v))`."""
+    try:
+        try:
+            return read(function(Variables(labels)))
+        except TruthValueError:
+            return read(_taking_lists(function, {})(Variables(labels)))
+    except Exception as error:
+        raise InputError(f"{who}: {_explanation(function, error)}") from error
+
+
+def _explanation(function: Callable[..., Any], error: BaseException) -> str:
+    frames = traceback.walk_tb(error.__traceback__)
+    if any(frame.f_globals.get("__package__", "") == "scipy.stats" for frame, _ in frames):
+        return f"SciPy's distributions cannot take variables. {NO_Q}"
+    for cause in (error, error.__cause__):
+        if isinstance(cause, InputError):
+            return str(cause)
+    try:
+        inspect.signature(function).bind(None)
+    except (TypeError, ValueError):
+        return "the function must take one argument, as in lambda v: v.power.sum()"
+    if not isinstance(error, _FROM_A_LIBRARY):  # a slip in the user's own code
+        return f"the function raised {error!r}"
+    home = getattr(getattr(function, "__code__", None), "co_filename", None)
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == home]
+    place = f"line {own[-1].lineno}" if own else "the function"
+    return (
+        f"{place} does something that cannot be done with variables. They have no value yet; "
+        f"pick users as in v.rate[0], and combine them with {VOCABULARY}"
+    )
+
+
+# NumPy hands an array of symbols over to us, but not a list of them: np.max([a, b]) compares a
+# with b. So a function that fails in that way runs again, with a NumPy that converts lists first.
+
+
+def _holds_symbols(value: Any) -> bool:
+    listed = isinstance(value, list | tuple)
+    return any(map(_holds_symbols, value)) if listed else isinstance(value, Symbol | np.ndarray)
+
+
+def _converting(function: Callable[..., Any]) -> Callable[..., Any]:
+    def convert(argument: Any) -> Any:
+        is_list = isinstance(argument, list | tuple) and _holds_symbols(argument)
+        return as_vector(np.array(argument) if is_list else argument)
+
+    return lambda *arguments, **options: as_vector(function(*map(convert, arguments), **options))
+
+
+_COMPARING = ("max", "min", "amax", "amin", "maximum", "minimum", "ptp", "clip")
+_BUILDING = ("array", "asarray")
+_CONVERTED = {name: _converting(getattr(np, name)) for name in (*_COMPARING, *_BUILDING)}
+
+
+class _ConvertingNumpy:
+    def __getattr__(self, name: str) -> Any:
+        return _CONVERTED.get(name) or getattr(np, name)
+
+
+def _taking_lists(value: Any, done: dict[int, Any]) -> Any:
+    """A copy of a function, and of the helpers that it names, that sees the converting NumPy."""
+    if value is np:
+        return _ConvertingNumpy()
+    if name := next((name for name in _CONVERTED if value is getattr(np, name)), None):
+        return _CONVERTED[name]
+    if not isinstance(value, FunctionType) or id(value) in done:
+        return done.get(id(value), value)
+    cells = tuple(CellType() for _ in value.__closure__ or ())
+    scope = dict(value.__globals__)
+    copy = done[id(value)] = FunctionType(value.__code__, scope, None, value.__defaults__, cells)
+    copy.__kwdefaults__ = value.__kwdefaults__
+    for cell, original in zip(cells, value.__closure__ or (), strict=True):
+        cell.cell_contents = _taking_lists(original.cell_contents, done)
+    for key, item in value.__globals__.items():
+        if getattr(item, "__globals__", value.__globals__) is value.__globals__:
+            scope[key] = _taking_lists(item, done)
+    return copy

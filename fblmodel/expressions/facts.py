@@ -1,0 +1,147 @@
+"""What holds for a node at every point within its leaves' bounds."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from typing import TypeVar
+
+import numpy as np
+
+from fblmodel.expressions import atoms
+from fblmodel.expressions.atoms import CONCAVE, CONVEX, MAX, MIN, POWER, PRODUCT, SUM
+from fblmodel.expressions.nodes import Constant, Leaf, Node, exponent, walk
+
+Fact = TypeVar("Fact")
+Ways = frozenset[int]  # in which something may be pushed: 1 is up, −1 is down
+UP, DOWN, BOTH = frozenset([1]), frozenset([-1]), frozenset([1, -1])
+
+
+def fact(rule: Callable[[Node], Fact]) -> Callable[[Node], Fact]:
+    """Keeps the rule's answer on each node. The rule may ask for its operands' answers."""
+
+    def unknown(node: Node) -> Sequence[Node]:
+        return [operand for operand in node.operands if rule not in operand.facts]
+
+    @wraps(rule)
+    def of(node: Node) -> Fact:
+        if rule not in node.facts:
+            for part in walk([node], unknown):
+                part.facts[rule] = rule(part)
+        return node.facts[rule]  # type: ignore[no-any-return]
+
+    return of
+
+
+@fact
+def bounds(node: Node) -> tuple[float, float]:
+    """By interval arithmetic. Both are NaN if the node is nowhere defined."""
+    if isinstance(node, Constant):
+        return node.number, node.number
+    if isinstance(node, Leaf):
+        return node.low, node.high
+    assert node.atom
+    with np.errstate(all="ignore"):
+        low, high = node.atom.range(*np.array(list(map(bounds, node.operands))).T)
+    return float(low), float(high)
+
+
+def sign(node: Node) -> int:
+    """1 if the node is never negative, −1 if it is never positive, and else 0."""
+    low, high = bounds(node)
+    return 1 if low >= 0 else -1 if high <= 0 else 0
+
+
+@fact
+def names(node: Node) -> frozenset[str]:
+    if isinstance(node, Leaf):
+        return frozenset([node.name])
+    return frozenset().union(*map(names, node.operands))
+
+
+@fact
+def is_whole(node: Node) -> bool:
+    if isinstance(node, Constant):
+        return node.number.is_integer()
+    if isinstance(node, Leaf):
+        return node.is_whole
+    return node.atom in (SUM, PRODUCT, MAX, MIN) and all(map(is_whole, node.operands))
+
+
+@fact
+def vanishes(node: Node) -> bool:
+    """Whether the node goes to 0 with the probabilities in it, and so may be far below rounding."""
+    if isinstance(node, Constant):
+        return node.number == 0
+    if isinstance(node, Leaf):
+        return node.is_error
+    if node.atom is PRODUCT:
+        return any(map(vanishes, node.operands))
+    if node.atom is POWER:
+        return exponent(node) > 0 and vanishes(node.operands[0])
+    if node.atom in (SUM, MAX, MIN, atoms.LOG1P, atoms.EXPM1):
+        return all(map(vanishes, node.operands))
+    return node.atom is atoms.TAIL
+
+
+@fact
+def is_made_of_errors(node: Node) -> bool:
+    """Whether decisions move the node only through error probabilities."""
+    if node.is_data or node.atom is atoms.TAIL:
+        return True
+    return node.is_error if isinstance(node, Leaf) else all(map(is_made_of_errors, node.operands))
+
+
+def directions(node: Node) -> list[int]:
+    """For each operand: 1 if the node rises with it, −1 if it falls, and 0 if that is unknown."""
+    if node.atom is None:
+        return []
+    return node.atom.directions(*np.array(list(map(bounds, node.operands))).T).tolist()  # type: ignore[no-any-return]
+
+
+@fact
+def curvatures(node: Node) -> frozenset[int]:
+    """Whether the node is CONVEX, CONCAVE, both or neither, by the rules of composition."""
+    if node.is_data or node.atom in (None, atoms.AUXILIARY, atoms.GUARD):
+        return BOTH
+    assert node.atom
+    moving = [place for place, operand in enumerate(node.operands) if not operand.is_data]
+    own = {node.atom.curvature} - {0}
+    if node.atom in (SUM, atoms.NONNEGATIVE) or (node.atom is PRODUCT and len(moving) == 1):
+        own = set(BOTH)
+    elif node.atom is POWER and (sign(node.operands[0]) > 0 or exponent(node) % 1):
+        own = {CONCAVE if 0 < exponent(node) < 1 else CONVEX}
+    elif node.atom is POWER and exponent(node) > 0 and exponent(node) % 2 == 0:
+        own = {CONVEX}
+    turns = directions(node) if own else []
+    return frozenset(
+        bend
+        for bend in own
+        if all(turned({bend}, turns[place]) <= curvatures(node.operands[place]) for place in moving)
+    )
+
+
+def is_linear(node: Node) -> bool:
+    """In the variables and the auxiliaries."""
+    return curvatures(node) == BOTH
+
+
+def turned(ways: Iterable[int], direction: int) -> Ways:
+    return frozenset(way * direction for way in ways) if direction else BOTH
+
+
+def monotonicity(pushed: Sequence[tuple[Node, Ways]]) -> dict[Node, Ways]:
+    """For each node under these roots, the ways in which moving it could help one of them."""
+    wanted: dict[Node, Ways] = {}
+    for root, ways in pushed:
+        wanted[root] = wanted.get(root, frozenset()) | ways
+    for node in reversed(list(walk([root for root, _ in pushed]))):
+        turns = [1] * len(node.operands) if node.atom is SUM else directions(node)
+        for operand, turn in zip(node.operands, turns, strict=True):
+            wanted[operand] = wanted.get(operand, frozenset()) | turned(wanted[node], turn)
+    return wanted
+
+
+def needs_positive(node: Node) -> bool:
+    """Whether the node is a logarithm, a root, or a division by what is never negative."""
+    if node.atom is not POWER:
+        return node.atom is not None and node.atom.domain[0] == 0
+    return exponent(node) % 1 != 0 or (exponent(node) < 0 and sign(node.operands[0]) > 0)

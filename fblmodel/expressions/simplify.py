@@ -1,0 +1,226 @@
+"""An expression in its plainest form: a constant, and a multiple of each distinct term.
+
+Spellings of one rule then look alike. And 1 − ε is never formed, since it rounds to 1: the
+constant is carried outwards, as in Π (1 − ε_i) = 1 + expm1(Σ log1p(−ε_i)), until it cancels.
+The plain form has the same value wherever the original has one.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fblmodel.expressions import atoms
+from fblmodel.expressions.atoms import EXP, EXPM1, LOG, LOG1P, MAX, MIN, POWER, PRODUCT, SUM, Atom
+from fblmodel.expressions.facts import bounds, sign, vanishes
+from fblmodel.expressions.nodes import Constant, Node, call, chained, constant, exponent, fold
+
+_MODEST = 1e4  # a sum that can exceed its constant by more is not near that constant
+_UNDOES = {
+    LOG: EXP,
+    LOG1P: EXPM1,
+    EXPM1: LOG1P,
+    atoms.QUANTILE: atoms.TAIL,
+    atoms.TAIL: atoms.QUANTILE,
+}
+_MIRROR = {MAX: MIN, MIN: MAX}
+
+
+class Sum(NamedTuple):
+    """constant + Σ factor · term."""
+
+    constant: float
+    terms: Mapping[Node, float]
+
+    @property
+    def node(self) -> Node:
+        parts = [term if k == 1 else k * term for term, k in self.terms.items()]
+        if self.constant != 0 or not parts:
+            parts.append(constant(self.constant))
+        return call(SUM, *parts) if len(parts) > 1 else parts[0]
+
+    @property
+    def varying(self) -> "Sum":
+        return Sum(0.0, self.terms)
+
+    def times(self, factor: float) -> "Sum":
+        if factor == 0:
+            return Sum(0.0, {})
+        scaled = {term: k * factor for term, k in self.terms.items()}
+        return Sum(self.constant and self.constant * factor, scaled)
+
+    def split(self) -> tuple["Sum", "Sum"]:
+        """What decisions move, and the rest."""
+        moving = {term: k for term, k in self.terms.items() if not term.is_data}
+        data = {term: k for term, k in self.terms.items() if term.is_data}
+        return Sum(0.0, moving), Sum(self.constant, data)
+
+
+@np.errstate(all="ignore")
+def simplify_all(nodes: Sequence[Node]) -> list[Sum]:
+    return fold(nodes, _simplified, chained)
+
+
+def simplify(node: Node) -> Sum:
+    return simplify_all([node])[0]
+
+
+def as_sum(plain: Node) -> Sum:
+    """The terms of a node that is already in its plainest form."""
+    number, terms = 0.0, {}
+    for part in plain.operands if plain.atom is SUM else [plain]:
+        factor = part.operands[0] if part.atom is PRODUCT else None
+        if isinstance(part, Constant):
+            number = part.number
+        elif isinstance(factor, Constant):
+            terms[part.operands[1]] = factor.number
+        else:
+            terms[part] = 1.0
+    return Sum(number, terms)
+
+
+def total(parts: Iterable[Sum]) -> Sum:
+    constants = []
+    terms: dict[Node, float] = {}
+    for part in parts:
+        constants.append(part.constant)
+        for term, factor in part.terms.items():
+            terms[term] = terms.get(term, 0.0) + factor
+    add = math.fsum if all(abs(number) < 1e300 for number in constants) else sum
+    return Sum(float(add(constants)), {term: k for term, k in terms.items() if k})
+
+
+def factors(term: Node) -> dict[Node, float]:
+    """A plain term as a product: each base with its exponent."""
+    parts = term.operands if term.atom is PRODUCT else [term]
+    return {part.operands[0] if part.atom is POWER else part: exponent(part) for part in parts}
+
+
+def monomial(powers: Mapping[Node, float]) -> Sum:
+    parts = [base if k == 1 else base**k for base, k in powers.items() if k]
+    if len(parts) > 1:
+        return Sum(0.0, {call(PRODUCT, *parts): 1.0})
+    return as_sum(parts[0]) if parts else Sum(1.0, {})
+
+
+def _term(node: Node) -> Sum:
+    return Sum(0.0, {node: 1.0})
+
+
+def _simplified(node: Node, parts: list[Sum]) -> Sum:
+    if node.atom is None:
+        return as_sum(node)
+    if node.atom is SUM:
+        return total(parts)
+    if not any(part.terms for part in parts):
+        return Sum(float(node.atom.value(np.array([part.constant for part in parts]))), {})
+    if node.atom is PRODUCT:
+        return _product(parts)
+    if node.atom is POWER:
+        return _power(parts[0], exponent(node))
+    if node.atom in _MIRROR:
+        return _extreme(node.atom, parts)
+    if len(parts) == 1:
+        return _function(node.atom, parts[0])
+    return _term(call(node.atom, *(part.node for part in parts)))
+
+
+def _factored(part: Sum) -> tuple[float, Node]:
+    if len(part.terms) != 1 or part.constant:
+        return 1.0, part.node
+    [(term, factor)] = part.terms.items()
+    return factor, term
+
+
+def _relative_logarithm(part: Sum) -> Sum | None:
+    """log(part / its constant), where the rest is small and cannot outweigh the constant."""
+    if not part.constant or not all(map(vanishes, part.terms)):
+        return None
+    relative = part.varying.times(1 / part.constant)
+    low, high = bounds(relative.node)
+    return _function(LOG1P, relative) if -1 <= low <= high <= _MODEST else None
+
+
+def _from_logarithm(number: float, logarithm: Sum) -> Sum:
+    """number · exp(logarithm), for a small logarithm."""
+    return Sum(number, _function(EXPM1, logarithm).times(number).terms)
+
+
+def _product(parts: list[Sum]) -> Sum:
+    scale = math.prod(part.constant for part in parts if not part.terms)
+    parts = [part for part in parts if part.terms]
+    if len(parts) == 1:
+        return parts[0].times(scale)
+    logarithms = list(map(_relative_logarithm, parts))
+    if all(logarithms):
+        number = scale * math.prod(part.constant for part in parts)
+        return _from_logarithm(number, total(filter(None, logarithms)))
+    if len(parts) == 2 and any(logarithms) and all(part.constant for part in parts):
+        near, other = parts if logarithms[0] else parts[::-1]  # as in (1 − ε)(1 − x)
+        return total([near.times(other.constant), _product([near, other.varying])]).times(scale)
+    powers: dict[Node, float] = {}
+    for factor, term in map(_factored, parts):
+        scale *= factor
+        for base, k in factors(term).items():
+            powers[base] = powers.get(base, 0.0) + k
+    return monomial(powers).times(scale)
+
+
+def _power(base: Sum, power: float) -> Sum:
+    if power in (0, 1):
+        return base if power else Sum(1.0, {})
+    if base.constant > 0 and (logarithm := _relative_logarithm(base)):
+        return _from_logarithm(float(np.power(base.constant, power)), logarithm.times(power))
+    factor, term = _factored(base)
+    inner = factors(term)
+    if not power.is_integer() and (factor < 0 or any(sign(part) <= 0 for part in inner)):
+        inner = {term if factor > 0 else base.node: 1.0}
+        factor = factor if factor > 0 else 1.0
+    scale = float(np.power(factor, power))
+    return monomial({part: k * power for part, k in inner.items()}).times(scale)
+
+
+def _function(atom: Atom, argument: Sum) -> Sum:
+    factor, term = _factored(argument)
+    if not argument.terms:
+        return Sum(float(atom.value(np.array([argument.constant]))), {})
+    if factor == 1 and atom in _UNDOES and term.atom is _UNDOES[atom]:
+        return as_sum(term.operands[0])
+    if atom is atoms.NONNEGATIVE and sign(argument.node) > 0:
+        return argument
+    is_near_constant = all(map(vanishes, argument.terms))
+    if atom is EXP and is_near_constant and _is_modest(argument.varying):
+        return _from_logarithm(float(np.exp(argument.constant)), argument.varying)
+    if atom is LOG and argument.constant > 0 and is_near_constant:
+        relative = argument.varying.times(1 / argument.constant)
+        if bounds(relative.node)[1] <= _MODEST:
+            return total([Sum(math.log(argument.constant), {}), _function(LOG1P, relative)])
+    if atom is LOG and factor > 0:
+        return Sum(math.log(factor), {call(LOG, term): 1.0})
+    return _term(call(atom, argument.node))
+
+
+def _is_modest(logarithm: Sum) -> bool:
+    """Whether 1 + expm1(x) keeps the digits of exp(x)."""
+    return bounds(logarithm.node)[0] >= -math.log(_MODEST)
+
+
+def _extreme(atom: Atom, parts: list[Sum]) -> Sum:
+    """What all the arguments share moves outside: an offset, a factor, a monotone function."""
+    if len({part.node for part in parts}) == 1:
+        return parts[0]
+    if (offset := parts[0].constant) and all(part.constant == offset for part in parts):
+        return total([Sum(offset, {}), _extreme(atom, [part.varying for part in parts])])
+    scales, terms = zip(*map(_factored, parts), strict=True)
+    if len(set(scales)) == 1 and scales[0] != 1:
+        inside = atom if scales[0] > 0 else _MIRROR[atom]
+        return _extreme(inside, list(map(_term, terms))).times(scales[0])
+    outer = terms[0].atom
+    if set(scales) == {1} and outer and outer.direction and all(t.atom is outer for t in terms):
+        inside = atom if outer.direction > 0 else _MIRROR[atom]
+        return _function(outer, _extreme(inside, [as_sum(term.operands[0]) for term in terms]))
+    flat: list[Node] = []
+    for node in (part.node for part in parts):
+        flat += node.operands if node.atom is atom else [node]
+    return _term(call(atom, *dict.fromkeys(flat)))

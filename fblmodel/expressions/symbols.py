@@ -1,0 +1,171 @@
+"""The scalars that users compute with. They record the arithmetic as nodes."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.expressions import atoms
+from fblmodel.expressions.nodes import Constant, Node, call, constant
+
+
+class TruthValueError(InputError):
+    """Python or NumPy asked whether a relation holds, which is not known until it is solved."""
+
+
+def refusal(reason: str, kind: type[InputError] = InputError) -> Callable[..., Any]:
+    def refuse(*_: Any, **__: Any) -> Any:
+        raise kind(reason)
+
+    return refuse
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """body ≤ 0, or body = 0."""
+
+    body: Node
+    equality: bool = False
+
+    __bool__ = refusal(
+        "a relation has no truth value, so `and`, `if`, all(), np.where and a <= x <= b cannot "
+        "be used; return a list of relations, as in [a <= x, x <= b]. Write `a <= 0 or b <= 0` "
+        "as np.minimum(a, b) <= 0, and a floor for served users as v.rate >= floor * v.served",
+        TruthValueError,
+    )
+    __and__ = __or__ = __invert__ = __bool__
+    __add__ = __radd__ = __mul__ = __rmul__ = __le__ = __ge__ = __float__ = refusal(
+        "a relation is not a number; to count users write v.served.sum(), and to switch a term "
+        "on or off multiply it by v.served"
+    )
+
+
+ALWAYS = Comparison(constant(-1.0))  # x <= inf
+
+
+def node_of(value: Any) -> Node:
+    if isinstance(value, Symbol):
+        return value.node
+    if isinstance(value, Comparison):
+        float(value)
+    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+        raise InputError(f"{reprlib.repr(value)} is not a finite number; leave that term out")
+    return constant(float(value))
+
+
+def _difference(left: Node, right: Node) -> Node:
+    return left - (right.number if isinstance(right, Constant) else right)
+
+
+def _quotient(left: Node, right: Node) -> Node:
+    if not isinstance(right, Constant):
+        return call(atoms.PRODUCT, left, right**-1.0)
+    if right.number == 0:
+        raise InputError("it divides by the number 0")
+    return call(atoms.PRODUCT, left, 1 / right.number)
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    if isinstance(exponent, Constant):
+        return base**exponent.number
+    if not isinstance(base, Constant):
+        return call(atoms.EXP, exponent * call(atoms.LOG, base))
+    if base.number <= 0:
+        raise InputError(f"{base.number:g} is raised to a variable power; the base must be above 0")
+    return call(atoms.EXP, exponent * math.log(base.number))
+
+
+def _operator(
+    build: Callable[[Node, Node], Any], no_limit: float | None = None
+) -> Callable[[Any, Any], Any]:
+    def apply(self: Any, other: Any) -> Any:
+        if np.iterable(other) and not isinstance(other, str):
+            from fblmodel.expressions.arrays import elementwise
+
+            return elementwise(apply, self, other)
+        if isinstance(other, Real) and other == no_limit:
+            return ALWAYS
+        built = build(self.node, node_of(other[()] if isinstance(other, np.ndarray) else other))
+        return built if isinstance(built, Comparison) else Symbol(built)
+
+    return apply
+
+
+class Symbol:
+    """A scalar expression. On a list of them, NumPy calls the methods of its functions' names."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    __add__ = __radd__ = _operator(lambda own, other: own + other)
+    __sub__ = _operator(_difference)
+    __rsub__ = _operator(lambda own, other: _difference(other, own))
+    __mul__ = __rmul__ = _operator(lambda own, other: own * other)
+    __truediv__ = _operator(_quotient)
+    __rtruediv__ = _operator(lambda own, other: _quotient(other, own))
+    __pow__ = _operator(_power)
+    __rpow__ = _operator(lambda own, other: _power(other, own))
+    __le__ = _operator(lambda own, other: Comparison(_difference(own, other)), math.inf)
+    __ge__ = _operator(lambda own, other: Comparison(_difference(other, own)), -math.inf)
+    __eq__ = _operator(lambda own, other: Comparison(_difference(own, other), equality=True))
+    __lt__ = __gt__ = __ne__ = refusal(
+        "<, >, !=, sorting and Python's max() and min() cannot be used; write each relation with "
+        "<=, >= or ==, take extremes with np.max(x), np.min(x), np.maximum(a, b) or "
+        "np.minimum(a, b), count users with v.served, and pick users by the scenario's own gains, "
+        "not by v.gain"
+    )
+    __float__ = __index__ = __bool__ = refusal(
+        "a variable has no value yet, so `if`, the math module and arrays of floats cannot take "
+        "it. Use v.rate, np.log, np.exp or np.sqrt, collect terms in a list, "
+        "and multiply by v.served in place of a condition"
+    )
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __round__ = __floor__ = __ceil__ = refusal(
+        "rounding, // and % cannot be used; write the relation on the unrounded value"
+    )
+    __xor__ = __rxor__ = refusal("^ is not a power in Python; write x ** 2")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        from fblmodel.expressions.arrays import apply_ufunc
+
+        return apply_ufunc(ufunc, method, operands, options)
+
+    def __neg__(self) -> Any:
+        return Symbol(-self.node)
+
+    def __pos__(self) -> Any:
+        return self
+
+    conjugate = sum = __pos__
+
+    def __abs__(self) -> Any:
+        return applied(atoms.MAX, self, -self)
+
+    def exp(self) -> Any:
+        return applied(atoms.EXP, self)
+
+    def expm1(self) -> Any:
+        return self.exp() - 1.0
+
+    def log(self) -> Any:
+        return applied(atoms.LOG, self)
+
+    def log1p(self) -> Any:
+        return (1.0 + self).log()
+
+    def log2(self) -> Any:
+        return self.log() / math.log(2)
+
+    def log10(self) -> Any:
+        return self.log() / math.log(10)
+
+    def sqrt(self) -> Any:
+        return self**0.5
+
+
+def applied(atom: atoms.Atom, *scalars: Any) -> Symbol:
+    return Symbol(call(atom, *map(node_of, scalars)))

@@ -1,0 +1,225 @@
+"""Values, sizes, ranges and slopes of many expressions at once.
+
+Nodes with the same atom at the same depth are computed by one NumPy call. So the time hardly grows
+with the number of users, and a point may have leading axes, to try many in one go.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.expressions.atoms import AUXILIARY, GUARD, Atom
+from fblmodel.expressions.intervals import Interval
+from fblmodel.expressions.nodes import Constant, Leaf, Node, Point, walk
+from fblmodel.inputs import Array
+
+
+class Layout:
+    """Some leaves as one flat array."""
+
+    def __init__(self, leaves: Sequence[Leaf]) -> None:
+        self.leaves = list(leaves)
+        pairs: dict[str, list[tuple[int, int]]] = {}
+        for place, leaf in enumerate(leaves):
+            pairs.setdefault(leaf.name, []).append((place, leaf.index))
+        self._by_name = {name: tuple(np.array(listed).T) for name, listed in pairs.items()}
+
+    def gather(self, point: Point) -> Array:
+        parts = [(places, point[name][..., own]) for name, (places, own) in self._by_name.items()]
+        shapes = {part.shape[:-1] for _, part in parts}
+        batch = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        flat = np.empty((*batch, len(self.leaves)))
+        for places, part in parts:
+            flat[..., places] = part
+        return flat
+
+    def scatter(self, flat: Array, point: Point) -> dict[str, Any]:
+        """A copy of the point, with these leaves taken from `flat`."""
+        changed = dict(point)
+        for name, (places, own) in self._by_name.items():
+            changed[name] = point[name] + np.zeros((*flat.shape[:-1], 1))
+            changed[name][..., own] = flat[..., places]
+        return changed
+
+
+class Slopes(NamedTuple):
+    """The roots to first order. A column is a variable or an auxiliary, measured in its unit."""
+
+    values: Array
+    sizes: Array
+    entries: Array  # of the Jacobian, at the tape's `rows` and `columns`
+    gross: Array  # the same, with no term allowed to cancel another
+    position: Array  # of each column
+    units: Array  # of each column
+
+
+class _Step(NamedTuple):
+    atom: Atom
+    results: slice
+    operands: Any  # operand × node
+
+
+class _Chain(NamedTuple):
+    """The chain rule for one step: each path adds slope[edge] · entry[source] to entry[target]."""
+
+    entries: slice
+    target: Any
+    source: Any
+    edge: Any
+
+
+def is_auxiliary(node: Node) -> bool:
+    return node.atom is AUXILIARY or node.atom is GUARD
+
+
+def _kind(node: Node) -> tuple[int, str, int]:
+    return node.depth, node.atom.name if node.atom else type(node).__name__, len(node.operands)
+
+
+class Tape:
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self._nodes = nodes = sorted(walk(roots), key=_kind)  # constants, leaves, and the rest
+        places = {node: place for place, node in enumerate(nodes)}
+        self._roots = np.array([places[root] for root in roots], int)
+        self._numbers = np.array([node.number for node in nodes if isinstance(node, Constant)])
+        self._layout = Layout([node for node in nodes if isinstance(node, Leaf)])
+        self._inputs = slice(len(self._numbers), len(self._numbers) + len(self._layout.leaves))
+        self.variables = Layout([leaf for leaf in self._layout.leaves if not leaf.is_data])
+        self.auxiliaries = list(filter(is_auxiliary, nodes))
+        self._variable_places = np.array([places[node] for node in self.variables.leaves], int)
+        self._auxiliary_places = np.array([places[node] for node in self.auxiliaries], int)
+        self._steps = []
+        for _, alike in groupby(nodes[self._inputs.stop :], _kind):
+            group = list(alike)
+            first, atom = places[group[0]], group[0].atom
+            assert atom
+            operands = np.array([[places[part] for part in node.operands] for node in group]).T
+            self._steps.append(_Step(atom, slice(first, first + len(group)), operands))
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def values(self, point: Point) -> Array:
+        """The roots lie along the last axis, here and below."""
+        return np.asarray(self._values(point)[self._roots].T)
+
+    def values_and_sizes(self, point: Point, sizes: Point | None = None) -> tuple[Array, Array]:
+        """A size is that of the largest term. `sizes` are those of leaves that have terms."""
+        values = self._values(point)
+        given = self._table({**point, **sizes}) if sizes else values
+        return values[self._roots].T, self._sizes(values, np.abs(given))[self._roots].T
+
+    @np.errstate(all="ignore")
+    def ranges(self, low: Point, high: Point, widening: float = 0.0) -> Interval:
+        """Over a box, whose variables' ends first move outwards by `widening`, relatively."""
+        ends = np.broadcast_arrays(self._table(low).T, self._table(high).T)
+        lows, highs = (end.T.copy() for end in ends)
+        for table, side in ((lows, -1), (highs, 1)):
+            table[self._variable_places] *= 1 + side * widening * np.sign(
+                table[self._variable_places]
+            )
+        for atom, results, operands in self._steps:
+            lows[results], highs[results] = atom.range(lows[operands], highs[operands])
+        return lows[self._roots].T, highs[self._roots].T
+
+    @np.errstate(all="ignore")
+    def slopes(self, point: Point, units: Array, auxiliaries: Array | None = None) -> Slopes:
+        """At one point, by forward differentiation. A variable whose unit is 0 is held fixed.
+
+        An auxiliary has its operand's value unless one is given, and its size as its unit.
+        """
+        values = self._values(point, auxiliaries)
+        sizes = np.abs(values)
+        sizes[self._variable_places] = np.maximum(sizes[self._variable_places], units)
+        sizes = self._sizes(values, sizes)
+        own = sizes[self._auxiliary_places]
+        units = np.concatenate([units, np.where((own > 0) & (own < np.inf), own, 1.0)])
+        chains, count, picked = self._paths[:3]
+        entries, gross = np.zeros(count), np.zeros(count)
+        entries[: len(units)] = gross[: len(units)] = units
+        for (atom, results, operands), chain in zip(self._steps, chains, strict=True):
+            if not chain.edge.size:
+                continue
+            x = values[operands]
+            slope = atom.slopes(x, values[results]).ravel()[chain.edge]
+            for table in (entries, gross):
+                rise = table[chain.source]
+                if atom.slope_is_by_logarithm:
+                    rise /= x.ravel()[chain.edge]
+                rise *= slope
+                rise[np.isnan(rise)] = 0.0  # 0 · ∞, as at a root of something that is held at 0
+                rise = rise if table is entries else np.abs(rise)
+                table[chain.entries] = np.bincount(chain.target, rise)
+        position = np.concatenate([values[self._variable_places], values[self._auxiliary_places]])
+        roots = self._roots
+        return Slopes(values[roots], sizes[roots], entries[picked], gross[picked], position, units)
+
+    @property
+    def rows(self) -> Any:
+        return self._paths[3]
+
+    @property
+    def columns(self) -> Any:
+        return self._paths[4]
+
+    def _table(self, point: Point) -> Array:
+        """A row for each node, filled in for the constants and the leaves."""
+        given = self._layout.gather(point)
+        table = np.zeros((len(self._nodes), *given.shape[-2::-1]))
+        table.T[..., : self._inputs.start] = self._numbers
+        table.T[..., self._inputs] = given
+        return table
+
+    @np.errstate(all="ignore")
+    def _values(self, point: Point, auxiliaries: Array | None = None) -> Array:
+        values = self._table(point)
+        for atom, results, operands in self._steps:
+            values[results] = atom.value(values[operands])
+            if auxiliaries is not None and atom in (AUXILIARY, GUARD):
+                values[self._auxiliary_places] = auxiliaries
+        return values
+
+    @np.errstate(all="ignore")
+    def _sizes(self, values: Array, sizes: Array) -> Array:
+        for atom, results, operands in self._steps:
+            sizes[results] = atom.size(values[operands], sizes[operands], values[results])
+        return sizes
+
+    @cached_property
+    def _paths(self) -> tuple[list[_Chain], int, Any, Any, Any]:
+        """Each step's chain; the number of entries; and the roots' entries, rows and columns."""
+        independent = [*self._variable_places.tolist(), *self._auxiliary_places.tolist()]
+        entries: list[dict[int, int]] = [{} for _ in self._nodes]  # by node, then by column
+        for column, place in enumerate(independent):
+            entries[place][column] = column
+        count, chains = len(independent), []
+        for atom, results, operands in self._steps:
+            first, paths = count, []
+            for node, parts in enumerate([] if atom in (AUXILIARY, GUARD) else operands.T.tolist()):
+                own = entries[results.start + node]
+                for position, part in enumerate(parts):
+                    edge = position * operands.shape[1] + node
+                    for column, source in entries[part].items():
+                        target = own.setdefault(column, count + len(own))
+                        paths.append((target - first, source, edge))
+                count += len(own)
+            chains.append(_Chain(slice(first, count), *_columns(paths)))
+        found = [
+            (entry, row, column)
+            for row, root in enumerate(self._roots.tolist())
+            for column, entry in entries[root].items()
+        ]
+        picked, rows, columns = _columns(found)
+        return chains, count, picked, rows, columns
+
+
+def _columns(triples: list[tuple[int, int, int]]) -> Any:
+    return np.ascontiguousarray(np.array(triples, int).reshape(-1, 3).T)
+
+
+def value(node: Node, point: Point) -> Any:
+    """Of one node, where speed is no concern."""
+    return Tape([node]).values(point)[..., 0]

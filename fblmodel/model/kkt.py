@@ -1,0 +1,137 @@
+"""The KKT residual, computed from a point alone, with no solver's slopes or multipliers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog, nnls
+from scipy.sparse import coo_array, eye_array, hstack
+
+from fblmodel.expressions.facts import BOTH, bounds
+from fblmodel.expressions.nodes import Point, walk
+from fblmodel.expressions.tape import Tape
+from fblmodel.inputs import Array
+from fblmodel.model.epigraph import Epigraph, Row, Tangent, norm_terms
+from fblmodel.model.model import Box
+from fblmodel.tolerances import STATIONARY
+
+_NEAR = 1e-3  # a constraint with more relative slack than this gets no multiplier
+_THRIFT = 1e-9  # the cost of a multiplier, so that the least is chosen where several fit
+_SMALL = 20_000  # entries of a matrix that is quicker to take dense
+_LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_AT_THE_TIP = 1e-5  # of the size of a norm's terms
+
+
+class Fit(NamedTuple):
+    """The multipliers that best explain a point."""
+
+    residual: float  # relative to the objective's own slopes
+    multipliers: Array  # for each row, the score that is gained by a unit of slack
+
+
+@np.errstate(all="ignore")
+def fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool = False) -> Fit:
+    """min over λ ≥ 0 of ‖gradient − Σ λ_j normal_j‖₁ + Σ λ_j slack_j.
+
+    Each variable is measured in its unit, and a unit of 0 fixes it. With `quick`, any multipliers
+    will do that show the point to be stationary.
+    """
+    found = _fit(epigraph, point, box, units, quick)
+    if found.residual > STATIONARY and (tips := _tips(epigraph, point)):
+        pinned = Epigraph(epigraph.objective, (*epigraph.rows, *tips), epigraph.pulled_up)
+        residual, multipliers = _fit(pinned, point, box, units, quick)
+        return Fit(residual, multipliers[: len(epigraph.rows)])
+    return found
+
+
+def _fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool) -> Fit:
+    layout = epigraph.tape.variables
+    tangent = epigraph.at(point, layout.gather(units))
+    multipliers = np.zeros(len(epigraph.rows))
+    score = tangent.slopes.values[-1]
+    if not tangent.steepness or not np.isfinite(score):
+        return Fit(0.0 if np.isfinite(score) else 1.0, multipliers)
+    rows, signs, scales, slacks, normals = _active_rows(epigraph, tangent)
+    limits, limit_slacks = _active_bounds(tangent, layout.gather(box.low), layout.gather(box.high))
+    place, column, entry = normals
+    places = np.concatenate([place, len(rows) + np.arange(len(limit_slacks))])
+    entries = np.concatenate([entry, limits[1]]), (np.concatenate([column, limits[0]]), places)
+    residual, prices = _least_residual(
+        tangent.gradient / tangent.steepness, entries, np.append(slacks, limit_slacks), quick
+    )
+    np.add.at(multipliers, rows, signs * prices[: len(rows)] * tangent.steepness / scales)
+    # A root has no slope to fit at 0, but nothing beats a score that has reached its own end.
+    if residual > STATIONARY:
+        residual = min(residual, (bounds(epigraph.objective)[1] - score) / tangent.steepness)
+    return Fit(residual, multipliers)
+
+
+def _active_rows(epigraph: Epigraph, tangent: Tangent) -> tuple[Any, Array, Array, Array, Any]:
+    """The rows that nearly bind, by side: each one's place, sign, scale, slack and entries."""
+    at_most, at_least = epigraph.sides({})
+    for links in epigraph.choices:  # in a tie, any argument may carry a max
+        at_least[links] = True
+    scales = np.zeros(len(tangent.slopes.values))
+    np.maximum.at(scales, tangent.rows, np.abs(tangent.entries))
+    scales = scales[:-1]
+    is_near = (scales > 0) & (np.abs(tangent.values) < _NEAR * scales)
+    is_broken = (scales > 0) & (tangent.values > 0)
+    upper, lower = (
+        np.flatnonzero(at_most & (is_near | is_broken)),
+        np.flatnonzero(at_least & is_near),
+    )
+    rows = np.concatenate([upper, lower])
+    signs = np.concatenate([np.ones(len(upper)), -np.ones(len(lower))])
+    parts = []
+    for first, side, sign in ((0, upper, 1.0), (len(upper), lower, -1.0)):
+        places = np.full(len(scales) + 1, -1)
+        places[side] = first + np.arange(len(side))
+        kept = places[tangent.rows] >= 0
+        entries = sign * tangent.entries[kept] / scales[tangent.rows[kept]]
+        parts.append((places[tangent.rows[kept]], tangent.columns[kept], entries))
+    slacks = np.maximum(-signs * tangent.values[rows], 0) / scales[rows]
+    return rows, signs, scales[rows], slacks, tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _active_bounds(tangent: Tangent, low: Array, high: Array) -> tuple[Any, Array]:
+    """The bounds that nearly bind: their columns and signs, and their slacks."""
+    x, units = (part[: len(low)] for part in (tangent.slopes.position, tangent.slopes.units))
+    slacks = np.array([high - x, x - low]) / units
+    sides, columns = np.nonzero((slacks < _NEAR) & (units > 0))
+    return (columns, 1.0 - 2 * sides), np.maximum(slacks[sides, columns], 0)
+
+
+def _least_residual(target: Array, normals: Any, slacks: Array, quick: bool) -> tuple[float, Array]:
+    entries, (columns, places) = normals
+    height, count = len(target), len(slacks)
+
+    def residual(prices: Array) -> float:
+        explained = np.bincount(columns, entries * prices[places], height)
+        return float(np.abs(target - explained).sum() + slacks @ prices)
+
+    prices = np.zeros(count)
+    if quick and 0 < count * height < _SMALL:  # least squares is many times faster
+        dense = np.zeros((height + 1, count))
+        dense[columns, places], dense[-1] = entries, slacks
+        try:
+            prices = nnls(dense, np.append(target, 0.0))[0]
+        except RuntimeError:  # too many iterations
+            prices = np.zeros(count)
+    if not count or (quick and residual(prices) <= STATIONARY / 100):
+        return residual(prices), prices
+    # The parts of the residual above and below 0 follow the multipliers.
+    matrix = hstack([coo_array(normals, (height, count)), eye_array(height), -eye_array(height)])
+    cost = np.concatenate([slacks + _THRIFT, np.ones(2 * height)])
+    answer = linprog(cost, A_eq=matrix, b_eq=target, options=_LP_OPTIONS)
+    prices = answer.x[:count] if answer.success else prices
+    return residual(prices), prices
+
+
+def _tips(epigraph: Epigraph, point: Point) -> list[Row]:
+    """A norm has no slope where it is 0. There its terms are held at 0, as if by rules."""
+    tips = []
+    for node in walk([epigraph.objective, *(row.node for row in epigraph.rows)]):
+        if terms := norm_terms(node):
+            values, sizes = Tape(terms).values_and_sizes(point)
+            if (np.abs(values) <= _AT_THE_TIP * sizes).all():
+                tips += [Row(term, BOTH) for term in terms]
+    return tips

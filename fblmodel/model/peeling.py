@@ -1,0 +1,113 @@
+"""Monotone outer functions and divisors, taken off an objective or a relation.
+
+What they required of their arguments is kept by the model's domain.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from fblmodel.expressions import atoms
+from fblmodel.expressions.facts import bounds, sign
+from fblmodel.expressions.nodes import Node, call, exponent, leaf
+from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, total
+
+PEELED = leaf("peeled objective", 0)
+
+
+def peel_objective(goal: Sum) -> tuple[Sum, Node]:
+    """A plainer sum with the same maximisers, and the goal as a rising function of PEELED."""
+    layers = []
+    while True:
+        goal, rest = goal.split()
+        if len(goal.terms) != 1:
+            restored: Node = PEELED + rest.node
+            break
+        [(term, factor)] = goal.terms.items()
+        scale = {base: k for base, k in factors(term).items() if base.is_data and sign(base) > 0}
+        if scale:
+            layers.append(partial(_rescaled, monomial(scale).node, rest))
+            goal = monomial(factors(term) | dict.fromkeys(scale, 0.0)).times(factor)
+            continue
+        turn = math.copysign(1, factor) * _direction(term)
+        if not turn:
+            goal, restored = goal.times(1 / abs(factor)), abs(factor) * PEELED + rest.node
+            break
+        layers.append(partial(_reapplied, term, factor, turn, rest))
+        goal = as_sum(term.operands[0]).times(turn)
+    for layer in reversed(layers):
+        restored = layer(restored)
+    return goal, restored
+
+
+def _rescaled(scale: Node, rest: Sum, inner: Node) -> Node:
+    return scale * inner + rest.node
+
+
+def _reapplied(term: Node, factor: float, turn: float, rest: Sum, inner: Node) -> Node:
+    """A bound on the inner part may lie outside of its range."""
+    assert term.atom
+    low, high = bounds(term.operands[0])
+    least = max(low, 0.0 if term.atom is atoms.POWER else term.atom.domain[0])
+    argument = call(atoms.MIN, call(atoms.MAX, turn * inner, least), high)
+    return factor * call(term.atom, argument, *term.operands[1:]) + rest.node
+
+
+def peel_relation(body: Sum, is_equality: bool = False) -> Sum:
+    """A plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k)).
+
+    A ratio is multiplied out. For an equality, only its zeros stay the same.
+    """
+    while True:
+        moving, rest = body.split()
+        if len(moving.terms) != 1:
+            return body
+        [(term, factor)] = moving.terms.items()
+        if ratio := as_ratio(term, any_sign=is_equality):
+            return simplify(factor * ratio[0] + rest.node * ratio[1])
+        direction, level = _direction(term), -body.constant / factor
+        if not direction or rest.terms:
+            return body
+        inner = _inverse(term, level)
+        if not math.isfinite(inner):
+            return body
+        difference = total([as_sum(term.operands[0]), Sum(-inner, {})])
+        body = difference.times(math.copysign(1, factor) * direction)
+
+
+def as_ratio(term: Node, any_sign: bool = False) -> tuple[Node, Node] | None:
+    """The numerator and the divisor of a product that divides by something positive."""
+    powers = factors(term)
+    below = {
+        base: -k
+        for base, k in powers.items()
+        if k < 0 and not base.is_data and (any_sign or k % 2 != 1 or sign(base) > 0)
+    }
+    above = {base: k for base, k in powers.items() if base not in below}
+    if not below or (len(powers) == 1 and _direction(term)):
+        return None
+    return monomial(above).node, monomial(below).node
+
+
+def as_scaled_ratio(form: Sum) -> tuple[Node, Node] | None:
+    """The same for a sum with one term, less its constant. The factor joins the numerator."""
+    if len(form.terms) != 1:
+        return None
+    [(term, factor)] = form.terms.items()
+    ratio = as_ratio(term)
+    return ratio and (factor * ratio[0], ratio[1])
+
+
+def _direction(term: Node) -> int:
+    """1 or −1 for a monotone function of the first operand that has an inverse, and else 0."""
+    if term.atom is atoms.POWER and (exponent(term) % 1 or sign(term.operands[0]) > 0):
+        return 1 if exponent(term) > 0 else -1
+    return term.atom.direction if term.atom and term.atom.inverse else 0
+
+
+@np.errstate(all="ignore")
+def _inverse(term: Node, level: float) -> float:
+    if term.atom and term.atom.inverse:
+        return float(term.atom.inverse(level))
+    return float(np.power(level, 1 / exponent(term))) if level > 0 else np.nan

@@ -1,0 +1,109 @@
+"""A model as a smooth program for a local solver: no max, no tiny error, no unguarded root."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fblmodel.expressions import atoms
+from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM
+from fblmodel.expressions.facts import BOTH, DOWN, UP, Ways, bounds, is_linear, needs_positive
+from fblmodel.expressions.nodes import Constant, Node, Point, call, fold, rebuilt, walk
+from fblmodel.expressions.simplify import simplify_all
+from fblmodel.expressions.tape import Tape
+from fblmodel.inputs import Array, Mask
+from fblmodel.model.coordinates import Coordinates
+from fblmodel.model.epigraph import Epigraph, Links, norm_terms
+from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
+from fblmodel.model.model import Model
+from fblmodel.model.peeling import PEELED
+
+LARGEST_T = 37.0  # ε of 6e-300
+_WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
+
+
+class Program:
+    """Built once for a model. Its data and its bounds may change from solve to solve."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        relations = [relation for relation in model.relations if not relation.node.is_data]
+        arguments = [-relation.node for relation in model.domain if not relation.node.is_data]
+        written = [model.goal.node, *(relation.node for relation in relations), *arguments]
+        plain = [form.node for form in simplify_all(defined(written))]
+        self.coordinates = Coordinates(written + plain, with_roots=True, largest_t=LARGEST_T)
+        goal, *forms = simplify_all(self.coordinates.substituted(plain))
+        objective, self._restored = rewritten_objective(goal)
+        ways = [relation.ways for relation in relations]
+        bodies = rewritten_relations([(f, w == BOTH) for f, w in zip(forms, ways, strict=False)])
+        # A rule that nothing pushes only gives its argument a guard.
+        guards = [call(atoms.NONNEGATIVE, form.node) for form in forms[len(ways) :]]
+        rules = [*zip(bodies, ways, strict=True), *((guard, frozenset()) for guard in guards)]
+        self.epigraph = Epigraph.of((objective, UP), rules, _guarded)
+
+    @cached_property
+    def parameters(self) -> list[Node]:
+        """The largest parts that no decision moves. A solver gets each as one number."""
+        roots = [self.epigraph.objective, *(row.node for row in self.epigraph.rows)]
+        nodes = walk(roots, lambda node: () if node.is_data else node.operands)
+        return [node for node in nodes if node.is_data and not isinstance(node, Constant)]
+
+    @cached_property
+    def parameter_tape(self) -> Tape:
+        return Tape(self.parameters)
+
+    @cached_property
+    def auxiliary_bounds(self) -> tuple[Array, Array, Mask]:
+        """The range of each auxiliary, and whether it is a guard."""
+        nodes = self.epigraph.tape.auxiliaries
+        low, high = np.array(list(map(bounds, nodes))).reshape(-1, 2).T
+        return low, high, np.array([node.atom is GUARD for node in nodes], bool)
+
+    def goal_at(self, level: float, data: Point) -> float:
+        """The model's goal where the program's objective is at this level."""
+        return float(Tape([self._restored]).values({**data, PEELED.name: np.array([level])})[0])
+
+
+def defined(nodes: list[Node]) -> list[Node]:
+    """With each atom that has a definition replaced by it."""
+
+    def expand(node: Node, parts: list[Node]) -> Node:
+        if node.atom and node.atom.definition and not node.is_data:
+            return node.atom.definition(*parts)  # type: ignore[no-any-return]
+        return rebuilt(node, parts)
+
+    return fold(nodes, expand)
+
+
+def _guarded(original: Node, node: Node, ways: Ways, links: Links) -> Node:
+    """An argument that must be positive gets a variable, whose bound a solver never crosses."""
+    if node.atom is None:
+        return node
+    first, *rest = node.operands
+    if node.atom is atoms.QUANTILE:
+        return links.held(node, lambda t: _quantile_link(first, t, links), BOTH, AUXILIARY)
+    if node.atom is atoms.LOG_SUM_EXP and len(node.operands) > _WIDE:
+        return links.held(node, lambda own: _sum_link(node, own), ways, AUXILIARY)
+    if ways == DOWN and (terms := norm_terms(node)):
+        # The cone as a quadratic over a linear function, in variables that keep its tip straight.
+        squares = call(SUM, *(links.named(term) ** 2 for term in terms))
+        return links.held(node, lambda own: squares / own - own, DOWN, GUARD)
+    if node.atom is atoms.LOG1P and bounds(first)[0] <= -1:
+        return call(atoms.LOG, links.named(first + 1, GUARD))
+    if needs_positive(original) and not bounds(first)[0] > 0:
+        guard = first if first.atom is GUARD else links.named(first, GUARD)
+        return guard if node.atom is atoms.NONNEGATIVE else call(node.atom, guard, *rest)
+    if node.atom is SUM or is_linear(original):
+        return node
+    return call(node.atom, *(links.named(p) if _is_wide(p) else p for p in node.operands))
+
+
+def _quantile_link(error: Node, t: Node, links: Links) -> Node:
+    return call(atoms.LOG_TAIL, t) - call(atoms.LOG, links.named(error, GUARD))
+
+
+def _sum_link(node: Node, own: Node) -> Node:
+    return call(SUM, *(call(atoms.EXP, term - own) for term in node.operands), -1.0)
+
+
+def _is_wide(node: Node) -> bool:
+    return node.atom is SUM and sum(not term.is_data for term in node.operands) > _WIDE

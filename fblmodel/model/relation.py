@@ -1,0 +1,98 @@
+"""One scalar relation, and the conditions under which an expression is defined."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from fblmodel.expressions import atoms
+from fblmodel.expressions.facts import BOTH, DOWN, Ways, bounds, names, sign
+from fblmodel.expressions.nodes import Node, call, exponent, walk
+from fblmodel.expressions.simplify import Sum, simplify, simplify_all
+from fblmodel.expressions.text import render
+
+
+@dataclass(frozen=True)
+class Relation:
+    """body ≤ 0, or body = 0, in the user's own units."""
+
+    name: str
+    body: Node
+    equality: bool = False
+
+    @cached_property
+    def form(self) -> Sum:
+        return simplify(self.body)
+
+    @cached_property
+    def node(self) -> Node:
+        """The body, in the form that keeps the digits of small errors."""
+        return self.form.node
+
+    @cached_property
+    def ways(self) -> Ways:
+        """In which the relation pushes its body. x = 0 is x ≤ 0 if x is never negative."""
+        return BOTH if self.equality and sign(self.node) <= 0 else DOWN
+
+    @property
+    def names(self) -> frozenset[str]:
+        return names(self.node)
+
+    @property
+    def code(self) -> str:
+        return f"{render(self.body)} {'==' if self.equality else '<='} 0"
+
+
+def simplified_together(relations: Iterable[Relation]) -> tuple[Relation, ...]:
+    """The relations, with what they share simplified only once."""
+    listed = tuple(relations)
+    for relation, form in zip(listed, simplify_all([r.body for r in listed]), strict=True):
+        vars(relation)["form"] = form
+    return listed
+
+
+def quoted_names(relations: Iterable[Relation]) -> str:
+    return ", ".join(dict.fromkeys(repr(relation.name) for relation in relations))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An argument that must not be negative; or, if strict, must be positive."""
+
+    owner: str
+    argument: Node
+    is_strict: bool
+
+    @cached_property
+    def relation(self) -> Relation:
+        return Relation(f"the domain of {self.owner}", -self.argument)
+
+
+def conditions(owner: str, written: Node) -> list[Condition]:
+    """From the expression as it was written, since simplifying may cancel what is undefined."""
+    # Q is defined at ±∞, so its argument may reach a pole.
+    outside_tails = set(walk([written], lambda n: () if n.atom is atoms.TAIL else n.operands))
+    found = [
+        (argument, is_strict and node in outside_tails)
+        for node in walk([written])
+        for argument, is_strict in _arguments(node)
+    ]
+    plain = [form.node for form in simplify_all([argument for argument, _ in found])]
+    return [
+        Condition(owner, argument, is_strict)
+        for argument, (_, is_strict) in zip(plain, found, strict=True)
+        if not (bounds(argument)[0] > 0 if is_strict else bounds(argument)[0] >= 0)
+    ]
+
+
+def _arguments(node: Node) -> Iterator[tuple[Node, bool]]:
+    if node.atom is None:
+        return
+    first = node.operands[0]
+    if node.atom is atoms.POWER and exponent(node) % 1:
+        yield first, exponent(node) < 0
+    elif node.atom is atoms.POWER and exponent(node) < 0:
+        yield first if sign(first) > 0 else call(atoms.MAX, first, -first), True
+    if node.atom.domain[0] == 0:
+        yield first, node.atom is atoms.LOG
+    if node.atom.domain[1] == 1:
+        yield 1 - first, False

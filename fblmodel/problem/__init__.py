@@ -1,1 +1,0 @@
-"""A scenario in the user's words, and the problem that the methods see."""

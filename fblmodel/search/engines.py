@@ -1,0 +1,45 @@
+"""The solvers of smooth programs, by name."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from fblmodel.errors import InputError
+from fblmodel.inputs import suggestion
+from fblmodel.search import slsqp
+from fblmodel.search.cache import cached
+from fblmodel.search.local import Engine
+from fblsolvers.catalog import GLOBAL_SOLVERS
+from fblsolvers.process_state import PROCESS_STATE
+
+_PYOMO_NAMES = {"ipopt": "casadi_ipopt", "scip": "scip_direct"}
+
+Refusal = Callable[[str, str], InputError]  # from what is wrong with the name, and a hint
+
+
+def is_global(name: str) -> bool:
+    return _pyomo_name(name) in GLOBAL_SOLVERS
+
+
+def engine(name: str, options: Mapping[str, Any], refusal: Refusal) -> Engine:
+    """For "ipopt", "scip", "slsqp" or "pyomo:NAME"."""
+    if name == "slsqp":
+        return partial(slsqp.run, options)
+    if name not in _PYOMO_NAMES and not name.startswith("pyomo:"):
+        raise refusal("is unknown", "")
+    with PROCESS_STATE:  # a first import swaps loggers and warning filters
+        from fblmodel.search import pyomo_engine
+        from fblsolvers.pyomo_adapter import known_names
+
+    own = _pyomo_name(name)
+    if cached(pyomo_engine.is_available, own):
+        return partial(pyomo_engine.run, own, options)
+    if own in known_names():
+        hint = " Pyomo needs that solver's own package, or its executable on PATH."
+        raise refusal("is not installed", hint)
+    hint = suggestion(name, [f"pyomo:{known}" for known in known_names()])
+    raise refusal("is unknown to Pyomo, and no such program is on PATH", hint)
+
+
+def _pyomo_name(name: str) -> str:
+    return _PYOMO_NAMES.get(name, name.removeprefix("pyomo:"))

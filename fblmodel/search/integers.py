@@ -1,0 +1,108 @@
+"""Whole numbers: rounding, and then branch and bound on the relaxed local optima."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fblmodel.errors import SolverError
+from fblmodel.expressions.facts import is_whole
+from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.tape import Layout
+from fblmodel.inputs import Array
+from fblmodel.model.model import Box, Model
+from fblmodel.search.local import Found, passed_over
+from fblmodel.tolerances import WHOLE
+
+Relax = Callable[[Point, Box], Found]  # the local optimum from a start, with integers as reals
+
+_GAIN = 1e-7  # relative; a node that promises less is dropped
+_LEAST_NODES, _WORK = 30, 1200  # the nodes allowed, and the same times the integers
+
+
+class BranchAndBound:
+    """`keep` is given each point with whole numbers, whose other variables are best for them."""
+
+    def __init__(self, model: Model, relax: Relax, keep: Callable[[Found], None]) -> None:
+        self._relax, self._keep, self._has_whole_score = relax, keep, is_whole(model.score)
+        self._integers = Layout([leaf for leaf in model.variables.leaves if leaf.is_whole])
+        self._roots: list[tuple[float, Array]] = []
+        self._tried: set[bytes] = set()
+        self._score = -np.inf
+
+    def run(self, root: Found, box: Box, score: float) -> None:
+        """From a relaxed optimum, for points that beat this score."""
+        if not self._integers.leaves:
+            self._keep(root)
+            return
+        mark = root.verdict.score, np.round(self._integers.gather(root.point), 1)
+        if any(_is_same(mark, other, root.verdict.size) for other in self._roots):
+            return  # another start led here already
+        self._roots.append(mark)
+        self._score, self._tried = score, set()
+        if self._may_gain(root):
+            roundings = _roundings(self._integers.gather(root.point))
+            any(self._fix(root.point, box, whole) for whole in roundings)
+        waiting = [(root, box)]
+        for _ in range(max(_WORK // len(self._integers.leaves), _LEAST_NODES) // 2):
+            waiting = [node for node in waiting if self._may_gain(node[0])]
+            if not waiting:
+                break
+            # Until a whole point is known, dive for one.
+            if self._score > -np.inf:
+                waiting.sort(key=lambda node: node[0].verdict.score)
+            waiting += sorted(self._branch(*waiting.pop()), key=lambda node: node[0].verdict.score)
+
+    def _fix(self, start: Point, box: Box, whole: Array) -> bool:
+        """Solve for these whole numbers, and say whether they are feasible."""
+        if whole.tobytes() in self._tried:
+            return False
+        self._tried.add(whole.tobytes())
+        found = self._within(start, box, whole, whole)
+        if found:
+            self._keep(found[0])
+            self._score = max(self._score, found[0].verdict.score)
+        return found is not None
+
+    def _branch(self, node: Found, box: Box) -> Iterator[tuple[Found, Box]]:
+        values, low, high = map(self._integers.gather, (node.point, *box))
+        off = np.abs(values - np.rint(values))
+        if off.max() < WHOLE and self._fix(node.point, box, np.rint(values)):
+            return
+        if not off.any():
+            return
+        chosen = np.arange(len(off)) == off.argmax()
+        below = np.where(chosen, np.floor(values), high)
+        above = np.where(chosen, np.ceil(values), low)
+        for ends in ((low, below), (above, high)):
+            if child := self._within(node.point, box, *ends):
+                yield child
+
+    def _within(self, start: Point, box: Box, low: Array, high: Array) -> tuple[Found, Box] | None:
+        integers = self._integers
+        box = Box(integers.scatter(low, box.low), integers.scatter(high, box.high))
+        inside = integers.scatter(np.clip(integers.gather(start), low, high), start)
+        try:
+            return self._relax(inside, box), box
+        except SolverError as error:
+            passed_over(error)
+            return None
+
+    def _may_gain(self, relaxed: Found) -> bool:
+        ceiling = relaxed.verdict.score
+        if self._has_whole_score:
+            return bool(np.floor(ceiling + WHOLE) > self._score)
+        return bool(ceiling > self._score + _GAIN * relaxed.verdict.size)
+
+
+def _is_same(root: tuple[float, Array], other: tuple[float, Array], size: float) -> bool:
+    return abs(root[0] - other[0]) <= _GAIN * size and np.allclose(root[1], other[1], atol=1.0)
+
+
+def _roundings(values: Array) -> Iterator[Array]:
+    """By largest remainder: with the nearest totals first, and then with ever larger ones."""
+    floor = np.floor(values + WHOLE)
+    remainder = values - floor
+    rank, most = np.argsort(np.argsort(-remainder)), (remainder > WHOLE).sum()
+    covering = np.ceil(remainder.sum() - WHOLE * len(values))
+    for raised in (covering, covering - 1, *(covering + 2 ** np.arange(10)), 0):
+        yield floor + (rank < min(raised, most))

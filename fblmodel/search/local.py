@@ -1,0 +1,146 @@
+"""A descent from one start by any local solver: with sound scales, and a pick for each max."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from fblmodel.errors import SolverError
+from fblmodel.expressions.nodes import Point
+from fblmodel.inputs import Array
+from fblmodel.model import kkt
+from fblmodel.model.coordinates import NAME
+from fblmodel.model.epigraph import Picks
+from fblmodel.model.model import Box, Verdict
+from fblmodel.model.program import Program
+from fblmodel.model.relation import quoted_names
+from fblmodel.model.scaling import Scaled
+from fblmodel.search.clock import Clock, failure
+from fblmodel.tolerances import STATIONARY, TRACE
+from fblsolvers.outcome import Outcome, Status
+
+Engine = Callable[[Scaled, Clock], tuple[Outcome, Array | None]]  # one run of a solver
+# Picks among versions of one point, of which the last is the solver's own, and judges it.
+Judge = Callable[[Sequence[Point]], tuple[Point, Verdict]]
+
+_MAX_RUNS = 30
+_MAX_OTHER_PICKS = 12
+_NEARLY_FEASIBLE = 1e-3  # a violation that better scales may mend
+
+
+class Found(NamedTuple):
+    """A feasible point."""
+
+    point: Point
+    verdict: Verdict
+    status: Status = Status.CONVERGED
+    bound: float | None = None  # on the goal, from a global solver
+
+
+@dataclass(frozen=True)
+class Descent:
+    name: str  # of the solver
+    engine: Engine
+    program: Program
+    judge: Judge
+    clock: Clock
+
+    def run(self, start: Point, box: Box, tries_picks: bool = True) -> Found:
+        """The best point over the picks that are tried. Raises if there is none."""
+        first = Scaled(self.program, start, box)
+        if not first.picks:
+            return self._rescaling(first)
+        best, best_picks, failures = None, first.picks, []
+        for change in [{}, *islice(_other_picks(first), _MAX_OTHER_PICKS if tries_picks else 0)]:
+            picks = {**best_picks, **change}
+            try:
+                found = self._rescaling(Scaled(self.program, start, box, picks))
+            except SolverError as error:
+                failures.append(passed_over(error))
+                continue
+            if best is None or found.verdict.beats(best.verdict.score):
+                best, best_picks = found, picks
+        if best is None:
+            raise failures[0]
+        return Found(best.point, best.verdict)  # a bound holds for its own picks alone
+
+    def _rescaling(self, scaled: Scaled) -> Found:
+        """Solve, and again from the answer while that lies far from where the scales were taken."""
+        best: Found | None = None
+        errors: list[SolverError] = []
+        for _ in range(_MAX_RUNS):
+            outcome, solution = self.engine(scaled, self.clock)
+            if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):
+                errors.append(passed_over(failure(self.name, outcome)))
+                break
+            point, verdict = self.judge(_versions(scaled, solution))
+            if verdict.is_feasible and outcome.bound is not None:
+                level = outcome.bound * scaled.objective_unit
+                return Found(point, verdict, outcome.status, self.program.goal_at(level, point))
+            end = Scaled(self.program, point, scaled.box, typical=scaled.typical)
+            if verdict.is_feasible and _is_optimum(outcome, verdict, end):
+                gains = best is None or verdict.beats(best.verdict.score)
+                if best is None or verdict.score >= best.verdict.score:
+                    best = Found(point, verdict)
+                if not gains or (scaled.still_fits(end) and end.picks == scaled.picks):
+                    break
+            else:
+                errors.append(self._objection(outcome, verdict))
+                has_ended = outcome.has_point or outcome.status is Status.LOCALLY_INFEASIBLE
+                is_far = verdict.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
+                if len(errors) > 1 or (has_ended and is_far):
+                    break
+            scaled = end
+        if best is None:
+            raise errors[0]
+        return best
+
+    def _objection(self, outcome: Outcome, verdict: Verdict) -> SolverError:
+        if not outcome.has_point:
+            return failure(self.name, outcome)
+        broken = quoted_names(self.program.model.broken(verdict))
+        what = f"violates {broken}" if broken else "leaves the objective undefined"
+        return SolverError(f"{self.name} returned a point that {what}.", Status.VIOLATION)
+
+
+def passed_over(error: SolverError) -> SolverError:
+    """A failure that a search may go on from. One that is out of time ends the search."""
+    if error.status == Status.TIME_LIMIT:
+        raise error
+    return error
+
+
+def _versions(scaled: Scaled, solution: Array) -> list[Point]:
+    """The point with each coordinate that is near a bound or 0 put there; and as it is."""
+    x = scaled.coordinates(solution)
+    snapped = x
+    for target in (0.0, *scaled.bounds):
+        snapped = np.where(np.abs(x - target) <= TRACE * scaled.typical, target, snapped)
+    versions = [x] if np.array_equal(snapped, x) else [snapped, x]
+    return [scaled.program.coordinates.point(v, scaled.start_point, scaled.box) for v in versions]
+
+
+def _is_optimum(outcome: Outcome, verdict: Verdict, scaled: Scaled) -> bool:
+    """A solver that stalls has often reached the optimum, as far as rounding lets it."""
+    if outcome.has_point or verdict.score == np.inf:
+        return True
+    if outcome.status is Status.ITERATION_LIMIT:
+        return False
+    low, high = scaled.bounds
+    point, units = {**scaled.start_point, NAME: scaled.x}, {NAME: scaled.typical * (low < high)}
+    fit = kkt.fit(scaled.program.epigraph, point, Box({NAME: low}, {NAME: high}), units, quick=True)
+    return fit.residual <= STATIONARY / 10
+
+
+def _other_picks(scaled: Scaled) -> Iterator[Picks]:
+    """Each change of one pick, the nearest to leading first."""
+    epigraph, values = scaled.program.epigraph, scaled.tangent.values
+    changes = [
+        (abs(values[link]) / scaled.units[epigraph.owners[link]], choice, link)
+        for choice, links in enumerate(epigraph.choices)
+        for link in links.tolist()
+        if link != scaled.picks[choice] and np.isfinite(values[link])
+    ]
+    return ({choice: link} for _, choice, link in sorted(changes))

@@ -1,0 +1,70 @@
+"""One run of SciPy's SLSQP on a smooth program. Its slopes are the atoms' own."""
+
+import warnings
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from fblmodel.inputs import Array
+from fblmodel.model.coordinates import NAME
+from fblmodel.model.scaling import Scaled
+from fblmodel.search.clock import Clock
+from fblsolvers.outcome import Outcome, Status
+from fblsolvers.process_state import PROCESS_STATE
+
+_STATUS = {0: Status.CONVERGED, 4: Status.LOCALLY_INFEASIBLE, 9: Status.ITERATION_LIMIT}
+
+
+def run(options: Mapping[str, Any], scaled: Scaled, clock: Clock) -> tuple[Outcome, Array | None]:
+    tape, free = scaled.program.epigraph.tape, scaled.low < scaled.high
+    count, divisors = len(scaled.used), np.append(scaled.row_units, scaled.objective_unit)
+    if not free.any():
+        return Outcome(Status.CONVERGED, "Nothing can move", has_point=True), scaled.start
+
+    def columns(moved: Array) -> Array:
+        solution = scaled.start.copy()
+        solution[free] = moved
+        return solution
+
+    @lru_cache(maxsize=1)
+    def expanded(key: bytes) -> tuple[Array, Array]:
+        clock.remaining()
+        solution = columns(np.frombuffer(key))
+        point = {**scaled.start_point, NAME: scaled.coordinates(solution)}
+        slopes = tape.slopes(
+            point, (scaled.units * free)[:count], (solution * scaled.units)[count:]
+        )
+        jacobian = np.zeros((len(divisors), len(free)))
+        jacobian[tape.rows, tape.columns] = np.nan_to_num(slopes.entries, posinf=0.0, neginf=0.0)
+        jacobian = jacobian[:, free] * (scaled.units[free] / slopes.units[free])
+        return slopes.values / divisors, jacobian / divisors[:, None]
+
+    def part(rows: Any, sign: float, which: int) -> Any:
+        return lambda moved: sign * expanded(moved.tobytes())[which][rows]
+
+    has_low, has_high = np.isfinite(scaled.row_low), np.isfinite(scaled.row_high)
+    kinds = [("eq", has_low & has_high, 1), ("ineq", has_low & ~has_high, 1)]
+    kinds.append(("ineq", has_high & ~has_low, -1))
+    constraints = [
+        {"type": kind, "fun": part(rows, sign, 0), "jac": part(rows, sign, 1)}
+        for kind, mask, sign in kinds
+        if (rows := np.flatnonzero(mask)).size
+    ]
+    with PROCESS_STATE, warnings.catch_warnings(action="ignore"):
+        try:
+            answer = minimize(
+                part(-1, -1, 0),
+                scaled.start[free],
+                jac=part(-1, -1, 1),
+                method="SLSQP",
+                bounds=np.column_stack([scaled.low, scaled.high])[free],
+                constraints=constraints,
+                options={"ftol": 1e-13, "maxiter": 500, **options},
+            )
+        except (TypeError, ValueError) as error:  # such as an option of the wrong kind
+            return Outcome.of_exception(error), None
+    outcome = Outcome(_STATUS.get(answer.status, Status.FAILED), answer.message, answer.success)
+    return outcome, columns(answer.x) if np.isfinite(answer.x).all() else None

@@ -1,0 +1,23 @@
+"""The tolerances that decide what an answer is. Each is relative, unless it says otherwise."""
+
+# The largest violation of a relation that an answer may have. Proofs of infeasibility allow it too.
+FEASIBLE = 2e-8
+# The same for numbers that a user hands in, which may come from a formula or a root finder.
+HANDED_IN = 1e-6
+# A relation with less slack than this is said to bind.
+BINDING = 1e-6
+# The largest KKT residual of a local optimum. IPOPT's points are a thousand times closer.
+STATIONARY = 1e-5
+# By how much a solver's errors may differ from those of Theorem 1.
+THEOREM = 1e-6
+# The default gap between a point and SCIP's bound, and the least that SCIP's own tolerances allow.
+PROOF_GAP = 1e-5
+LEAST_PROOF_GAP = 1e-7
+# What a local solver's rounding can explain. A smaller gain is none, and a smaller move is free.
+SOLVER_NOISE = 1e-9
+# A variable this close to a bound, or to 0, is tried there: interior-point solvers stop short.
+TRACE = 1e-7
+# Absolute: a relaxed integer this close to a whole number is taken for it.
+WHOLE = 1e-6
+# Absolute: solvers take no error probability further down, since floats end soon after.
+ERROR_FLOOR = 1e-298
