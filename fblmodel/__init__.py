@@ -17,8 +17,16 @@ if TYPE_CHECKING:
     from fblmodel.errors import InfeasibleError as InfeasibleError
     from fblmodel.errors import InputError as InputError
     from fblmodel.errors import SolverError as SolverError
+    from fblmodel.expressions.variables import Parameter as Parameter
+    from fblmodel.expressions.variables import Variable as Variable
     from fblmodel.files.draws import load_draws as load_draws
     from fblmodel.files.scenario_file import load_scenario as load_scenario
+    from fblmodel.link import error_probability as error_probability
+    from fblmodel.link import max_bits as max_bits
+    from fblmodel.link import q as q
+    from fblmodel.link import q_inverse as q_inverse
+    from fblmodel.link import rate as rate
+    from fblmodel.model.own import Model as Model
     from fblmodel.model.statement import Constraint as Constraint
     from fblmodel.model.statement import Maximize as Maximize
     from fblmodel.model.statement import Minimize as Minimize
@@ -27,6 +35,7 @@ if TYPE_CHECKING:
     from fblmodel.solving.batch import solve_many as solve_many
     from fblmodel.solving.dispatch import solve as solve
     from fblmodel.solving.dispatch import solvers as solvers
+    from fblmodel.solving.models import to_pyomo as to_pyomo
     from fblmodel.solving.single_steps import error_problem as error_problem
     from fblmodel.solving.single_steps import power_model as power_model
     from fblmodel.solving.single_steps import solve_errors as solve_errors
@@ -38,10 +47,8 @@ if TYPE_CHECKING:
     from fblmodel.studies.study import load_study as load_study
     from fblmodel.theory.channel import draw_gains as draw_gains
     from fblmodel.theory.channel import path_gain as path_gain
-    from fblmodel.theory.coding.link import error_probability as error_probability
     from fblmodel.theory.coding.link import rate_bound as rate_bound
     from fblmodel.theory.coding.link import required_snr as required_snr
-    from fblmodel.theory.rates import rate as rate
     from fblmodel.units import from_db as from_db
     from fblmodel.units import from_dbm as from_dbm
     from fblmodel.units import to_db as to_db
@@ -67,8 +74,11 @@ _EXPORTS = {
     "solving.batch": ("solve_many",),
     "solving.dispatch": ("solve", "solvers"),
     "solving.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
-    "theory.coding.link": ("error_probability", "rate_bound", "required_snr"),
-    "theory.rates": ("rate",),
+    "theory.coding.link": ("rate_bound", "required_snr"),
+    "link": ("error_probability", "max_bits", "q", "q_inverse", "rate"),
+    "model.own": ("Model",),
+    "expressions.variables": ("Parameter", "Variable"),
+    "solving.models": ("to_pyomo",),
     "results.result": ("Result",),
     "cell.lengths": ("Between",),
     "cell.scenario": ("Scenario",),

@@ -21,7 +21,7 @@ from fblmodel.search.local import Descent, Engine, Found, passed_over
 from fblmodel.theory import rates
 
 _BELOW, _ABOVE = 0.98, 1.21  # bounds on power lie just outside of the rules, which they only guard
-_LEAST_ERROR = float(rates.q_function(LARGEST_T))
+_SILENT_ERROR = float(rates.q_function(LARGEST_T))
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class CellDescent:
         kept = {} if "error" in self.free else {"error": start["error"]}
         ends = (self.problem.allocation_at({**versions[k], **kept}) for k in (-1, 0))
         point, verdict = tidy(self.problem, next(ends), self.free, next(ends))
-        return self._for_solver({**versions[-1], **point._asdict()}), verdict
+        return self._for_solver({**self.problem.point(point), "served": start["served"]}), verdict
 
     def _box(self, start: Allocation, need: Array) -> Box:
         """A decision that can only help one way is fixed at that end."""
@@ -86,7 +86,8 @@ class CellDescent:
         low = {"power": np.where(members, _BELOW * np.minimum(need, problem.budget), 0.0)}
         high = {"power": np.where(members, _ABOVE * problem.budget, 0.0)}
         if "error" in self.free:
-            pushes, least = problem.formulation.pushes, np.minimum(_LEAST_ERROR, caps / 50)
+            pushes = problem.formulation.pushes
+            least = np.minimum(np.where(members, rates.LEAST_ERROR, _SILENT_ERROR), caps / 50)
             may_fall = pushes.smaller_error | (members & pushes.lower_rate)
             low["error"] = np.where(may_fall, least, caps)
             high["error"] = np.where(members | pushes.larger_error, caps, low["error"])
@@ -94,4 +95,6 @@ class CellDescent:
             low["blocklength"] = np.where(may_shrink, problem.shortest, problem.longest)
             may_grow = members | pushes.longer
             high["blocklength"] = np.where(may_grow, problem.longest, low["blocklength"])
+            own = problem.formulation.own
+            low, high = low | own.named(own.low), high | own.named(own.high)
         return Box(low, high)

@@ -81,6 +81,13 @@ def violations(problem: Problem, point: Allocation) -> dict[str, Any]:
     }
     found = {reason: amounts.max(axis=-1) for reason, amounts in by_user.items()}
     found["its powers sum to more than the budget"] = power.sum(axis=-1) / problem.budget - 1
+    own = problem.formulation.own
+    is_outside = (
+        (point.own < own.low) | (point.own > own.high) | (own.is_whole & (point.own % 1 != 0))
+    )
+    found["a variable is outside its bounds, or not whole"] = np.where(
+        is_outside.any(axis=-1), np.inf, 0
+    )
     if problem.relations or not problem.is_tradeoff:
         verdict = problem.judge(point)
         found[_BROKEN] = verdict.violation

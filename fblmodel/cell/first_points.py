@@ -1,7 +1,7 @@
 """Where the descent starts for a served set, in any problem."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from fblmodel.cell.ranges import Ranges, floor_power, shares
 from fblmodel.expressions.tape import Tape
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Verdict
+from fblmodel.search.starts import Judge, Starts
 from fblmodel.theory import rates
 
 _ERROR_CUTS = np.geomspace(1, 1e-300, 601)[:, None]
-_POWER_CUTS = np.geomspace(1, 1e-12, 25)[:, None]
+_POWER_CUTS = np.append(np.geomspace(1, 1e-8, 17), np.geomspace(1e-9, 1e-18, 10))[:, None]
 _LENGTH_LEVELS = 2000
 _CLEARANCE = 2.0  # times the power at which the rate turns positive
 _DEEPER = 2.0  # in Q⁻¹(ε), on average
@@ -34,6 +35,7 @@ class FirstPoints:
             levels = np.geomspace(problem.longest.max(), problem.shortest.min(), _LENGTH_LEVELS)
             lengths = np.clip(np.rint(levels)[:, None], problem.shortest, problem.longest)
             self._length = self._first_allowed("blocklength", lengths)
+        self._own = problem.formulation.own.nearest_to_zero
         any_rate = np.full(problem.users, ANY_RATE)
         clear = _CLEARANCE * floor_power(problem, any_rate, self.error, self._length)
         floor = problem.bounds.floor_at(self._length)
@@ -57,16 +59,42 @@ class FirstPoints:
             lengths.append(np.maximum(lengths[-1] // 2, problem.shortest))
         powers = np.tile(self._fitted(powers), (len(lengths), 1))
         repeated = np.repeat(lengths, len(powers) // len(lengths), axis=0)
-        return self._best(Allocation(powers, self.error, repeated))
+        first = self._best(Allocation(powers, self.error, repeated, self._own))
+        if not self._problem.formulation.own:
+            return first
+        own = self._own_at(first[0], self._starts.best)
+        point, _ = self._best(Allocation(powers, self.error, repeated, own))
+        own = problem.formulation.own.with_starts(self._own_at(point, self._starts.best))
+        return point._replace(own=own), problem.judge(point._replace(own=own))
 
     def ranked(self, sets: Mask) -> Mask:
         """The sets, by how good they are with equal powers."""
         _, base, rest = self._parts(sets)
-        points = Allocation(self._fitted(base + rest), self.error, self._length)
+        points = Allocation(self._fitted(base + rest), self.error, self._length, self._own)
         return np.asarray(sets[self._problem.judge(points).ranking()])
 
     def others(self, first: Allocation) -> Iterator[Allocation]:
-        """Ever more starts for the same set. Under interference, the optimum is often a corner."""
+        """Ever more starts for the same set."""
+        for turn, start in enumerate(self._other_allocations(first)):
+            yield start._replace(
+                own=self._own_at(start, partial(self._starts.random, greedy=turn % 2 == 1))
+            )
+
+    def _own_at(self, point: Allocation, choose: Callable[[Judge], Array]) -> Array:
+        """A start for the user's own variables, that suits this allocation."""
+        own = self._problem.formulation.own
+        if not own:
+            return point.own
+        found = choose(lambda values: self._problem.judge(point._replace(own=values)))
+        return np.where(own.is_whole, np.rint(found), found)
+
+    @cached_property
+    def _starts(self) -> Starts:
+        own = self._problem.formulation.own
+        return Starts(own.layout.leaves, own.low, own.high)
+
+    def _other_allocations(self, first: Allocation) -> Iterator[Allocation]:
+        """Under interference, the optimum is often a corner."""
         members = first.power > 0
         rng = np.random.default_rng(0)
         _, base, rest = self._parts(members)
@@ -90,7 +118,7 @@ class FirstPoints:
             deeper = rng.exponential(_DEEPER, shape) * rng.integers(2, size=shape)
             error = rates.q_function(rates.q_inverse(self._ranges.loosest) + deeper)
         length = problem.shortest * (problem.longest / problem.shortest) ** rng.random(shape)
-        return Allocation(power, error, np.rint(length))
+        return Allocation(power, error, np.rint(length), first.own)
 
     def _best(self, points: Allocation) -> tuple[Allocation, Verdict]:
         verdicts = self._problem.judge(points)

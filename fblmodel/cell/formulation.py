@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
+from fblmodel.cell.own_variables import OwnVariables
 from fblmodel.cell.quantities import (
     NATURAL_WAYS,
     QUANTITIES,
@@ -33,9 +34,11 @@ from fblmodel.expressions.nodes import (
     leaves,
     rebuilt,
     substitute,
+    walk,
 )
 from fblmodel.expressions.symbols import Symbol
 from fblmodel.expressions.tape import Tape
+from fblmodel.expressions.text import excerpt
 from fblmodel.inputs import Mask
 from fblmodel.model.epigraph import Epigraph
 from fblmodel.model.model import Model
@@ -44,7 +47,7 @@ from fblmodel.model.program import Program
 from fblmodel.model.relation import Relation, simplified_together
 
 BUDGET = "the power budget"
-POWER_STEP_KEEPS = ("served", "error", "blocklength")
+POWER_STEP_KEEPS = ("served", "error", "blocklength", "own")
 
 
 def datum(name: str, index: int = 0) -> Symbol:
@@ -65,6 +68,11 @@ class Formulation:
     chooses_lengths: bool
     dispersion: str
     heard: bytes  # a mask, users × users, of who can interfere with whom; empty if nobody
+
+    @cached_property
+    def own(self) -> OwnVariables:
+        objective = [] if isinstance(self.objective, str) else [self.objective[1]]
+        return OwnVariables([*objective, *(relation.body for relation in self.written)])
 
     @cached_property
     def stated_relations(self) -> tuple[Relation, ...]:
@@ -143,7 +151,7 @@ class Formulation:
             body = peel_relation(relation.form).node
             parts += [(body, -way) for way in relation.ways]
         return (
-            not (self.heard or self.chooses_lengths)
+            not (self.heard or self.chooses_lengths or self.own)
             and is_natural(self.wanted, {*RATES, "power", "snr"})
             and all(bend in curvatures(node) for node, bend in parts)
         )
@@ -154,7 +162,23 @@ class Formulation:
         form = self.stated.epigraph
         nodes = [form.objective, *(row.node for row in form.rows)]
         is_linear = all(map(facts.is_linear, nodes)) and not form.pulled_up
-        return is_linear and self.is_natural and not (self.heard or self.chooses_lengths)
+        return (
+            is_linear and self.is_natural and not (self.heard or self.chooses_lengths or self.own)
+        )
+
+    @cached_property
+    def divisor_note(self) -> str:
+        """A sentence on a divisor that is kept positive, where positive rates would not do it."""
+        nodes = [self.stated.objective, *(relation.body for relation in self.relations)]
+        divisors = [node.operands[0] for node in walk(nodes) if node.atom is NONNEGATIVE]
+        with_rates = substitute(divisors, lambda x: x.changed(low=0) if x.name in RATES else x)
+        for divisor, positive in zip(divisors, with_rates, strict=True):
+            if facts.sign(positive) <= 0:
+                return (
+                    f"The divisor {excerpt(divisor)} holds a rate, so only points where it is "
+                    "positive were considered. Negate it to search the other side."
+                )
+        return ""
 
     @cached_property
     def has_error_rule(self) -> Mask:
@@ -195,10 +219,12 @@ class Formulation:
 
     def in_decisions(self, nodes: Sequence[Node], kept: tuple[str, ...]) -> list[Node]:
         """Over the decisions, with those that a step keeps as data."""
+
+        def is_kept(part: Leaf) -> bool:
+            return "own" in kept if part.source else part.name in kept
+
         defined = substitute(nodes, lambda part: self.definitions.get(part, part))
-        return substitute(
-            defined, lambda x: x.changed(is_data=True) if is_quantity(x, *kept) else x
-        )
+        return substitute(defined, lambda x: x.changed(is_data=True) if is_kept(x) else x)
 
     def _decided(self, kept: tuple[str, ...]) -> Model:
         return self.stated.rewritten(partial(self.in_decisions, kept=kept))

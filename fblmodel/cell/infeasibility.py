@@ -35,6 +35,8 @@ def infeasible(
     listed = ", ".join(labels[:12]) + (f" and {len(labels) - 12} more" if len(labels) > 12 else "")
     whom = f" on user{'s' if len(labels) > 1 else ''} {listed}" if labels else ""
     hint = _DOMAIN if any(r.name.startswith("the domain") for r in relations) else ""
+    if note := problem.formulation.divisor_note:
+        hint, proven = f" {note}", False
     verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
     return InfeasibleError(
         f"{verdict}: {quoted_names(relations) or 'the problem'}{whom}: {reason}.{hint}",

@@ -15,9 +15,10 @@ from fblmodel.cell.ranges import MARGIN, Ranges, floor_power
 from fblmodel.expressions.arrays import vector_of
 from fblmodel.expressions.atoms import MAX, QUANTILE
 from fblmodel.expressions.functions import evaluated, root_dispersion
-from fblmodel.expressions.nodes import Leaf, Node, call, constant, substitute, walk
+from fblmodel.expressions.nodes import Leaf, Node, call, substitute, walk
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Box, Model
+from fblmodel.model.ranges import bounded
 from fblmodel.model.statement import relations_in
 
 
@@ -45,7 +46,7 @@ def lifted_model(problem: Problem, ranges: Ranges) -> tuple[Model, Box]:
     box = Box({**box.low, **ends}, box.high)
     model = _within(problem, box)
     v = {
-        name: vector_of(_bounded(quantity(name, i), box) for i in range(problem.users))
+        name: vector_of(bounded(quantity(name, i), box) for i in range(problem.users))
         for name in QUANTITIES
     }
     rows = _definitions(problem, v, np.where(able, need, 0.0), box.high["power"])
@@ -54,21 +55,13 @@ def lifted_model(problem: Problem, ranges: Ranges) -> tuple[Model, Box]:
     return Model(model.sense, model.objective, relations), box
 
 
-def _bounded(leaf: Leaf, box: Box) -> Node:
-    """The leaf with its bounds, or as a number if those fix it."""
-    if leaf.name not in box.low:
-        return leaf
-    low, high = (float(end[leaf.name][leaf.index]) for end in box)
-    return constant(high) if low >= high else leaf.changed(low=low, high=high, is_data=False)
-
-
 def _within(problem: Problem, box: Box) -> Model:
     """The stated model, with its data as numbers and bits as a multiple of the rate."""
 
     def replacement(leaf: Leaf) -> Node:
         if not is_quantity(leaf, "bits"):
-            return _bounded(leaf, box)
-        parts = (_bounded(quantity(name, leaf.index), box) for name in ("rate", "blocklength"))
+            return bounded(leaf, box)
+        parts = (bounded(quantity(name, leaf.index), box) for name in ("rate", "blocklength"))
         return bits_of(*parts)  # type: ignore[no-any-return]
 
     return problem.model.rewritten(lambda nodes: substitute(nodes, replacement))

@@ -11,7 +11,7 @@ from fblmodel.model import kkt
 from fblmodel.model.model import Box
 from fblmodel.tolerances import ERROR_FLOOR
 
-EVERYTHING = ("power", "error")
+EVERYTHING = ("power", "error", "own")
 _NEXT_TO_ZERO = 1e-320  # for a silent user's error of 0, whose Q⁻¹ would make its rate 0 · ∞
 
 
@@ -30,6 +30,8 @@ def expansion(problem: Problem, allocation: Allocation, free: Collection[str]) -
     sizes = {"power": power, "error": np.where(may_rise, own_unit, point["error"])}
     fixed = np.zeros(problem.users)
     units = {name: sizes[name] if name in free else fixed for name in sizes}
+    for own in problem.formulation.own.declared.values():
+        units[own.key] = own.units(point[own.key]) if "own" in free else np.zeros(own.size)
     return point, units | {"blocklength": fixed, "served": fixed}
 
 
@@ -40,9 +42,15 @@ def fit(
     quick: bool = False,
 ) -> kkt.Fit:
     point, units = expansion(problem, allocation, free)
-    floor = np.where(allocation.error < ERROR_FLOOR, allocation.error, 0.0)
-    low = {**point, "power": np.zeros(problem.users), "error": floor}
-    high = {**point, "power": np.full(problem.users, np.inf), "error": problem.caps}
+    floor = np.where(allocation.error < ERROR_FLOOR, point["error"], 0.0)
+    own = problem.formulation.own
+    low = {**point, **own.named(own.low), "power": np.zeros(problem.users), "error": floor}
+    high = {
+        **point,
+        **own.named(own.high),
+        "power": np.full(problem.users, np.inf),
+        "error": problem.caps,
+    }
     return kkt.fit(problem.formulation.epigraph, point, Box(low, high), units, quick)
 
 

@@ -10,9 +10,10 @@ from fblmodel.cell.bounds import Bounds, find_bounds
 from fblmodel.cell.formulation import Formulation, shared
 from fblmodel.cell.lengths import length_range
 from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
-from fblmodel.cell.quantities import bits_of, derived
+from fblmodel.cell.quantities import RATES, bits_of, derived
 from fblmodel.cell.scenario import (
     Scenario,
+    budget,
     coupling,
     full_snr,
     traced,
@@ -33,20 +34,17 @@ from fblmodel.tolerances import FEASIBLE
 
 
 class Allocation(NamedTuple):
-    """The decisions, by user."""
+    """The decisions by user, and then the elements of the user's own variables."""
 
     power: Array
     error: Array
     blocklength: Array
-
-    @classmethod
-    def stack(cls, points: Iterable["Allocation"]) -> "Allocation":
-        """Many points, along a leading axis."""
-        return cls(*map(np.array, zip(*points, strict=True)))
+    own: Array = np.empty(0)
 
     def at(self, place: Any) -> "Allocation":
         """One of many points."""
-        return Allocation(*(part[place] for part in np.broadcast_arrays(*self)))
+        many = np.broadcast_shapes(*(part.shape[:-1] for part in self))
+        return Allocation(*(np.broadcast_to(x, (*many, x.shape[-1]))[place] for x in self))
 
 
 class Problem:
@@ -69,7 +67,7 @@ class Problem:
         self.coupling = coupling(scenario, self.gains, self._cross)
         self.dispersion = DISPERSIONS[scenario.dispersion]
         self.caps = scenario.max_error
-        self.budget = scenario.power_budget
+        self.budget = budget(scenario, self.gains)
         self.snr_per_power = self.full_snr / self.budget
         self.shortest, self.longest = length_range(scenario.blocklength, self.users)
         self.chooses_lengths = bool((self.shortest < self.longest).any())
@@ -77,6 +75,7 @@ class Problem:
         self.priorities = (
             np.ones(self.users) if scenario.priorities is None else scenario.priorities
         )
+        self.has_budget = scenario.power_budget < np.inf
         self.is_tradeoff = scenario.objective == TRADEOFF
 
     def variant(self, **checked: Any) -> "Problem":
@@ -128,14 +127,22 @@ class Problem:
 
     def allocation(self, power: Array, error: Array) -> Allocation:
         """With the longest packets."""
-        return Allocation(power, error, self.longest)
+        return Allocation(power, error, self.longest, self.formulation.own.nearest_to_zero)
 
     def point(self, allocation: Allocation) -> dict[str, Any]:
         """The decisions and the data, by name."""
-        return {**self.data, **allocation._asdict(), "served": (allocation.power > 0) * 1.0}
+        power, error, length, own = allocation
+        decisions = {"power": power, "error": error, "blocklength": length}
+        return {
+            **self.data,
+            **decisions,
+            "served": np.sign(power),
+            **self.formulation.own.named(own),
+        }
 
     def allocation_at(self, point: Point) -> Allocation:
-        return Allocation(*(point[name] for name in Allocation._fields))
+        own = self.formulation.own.layout.gather(point)
+        return Allocation(point["power"], point["error"], point["blocklength"], own)
 
     def values(self, allocation: Allocation) -> dict[str, Any]:
         """The same, with all that rules and the objective see."""
@@ -212,6 +219,8 @@ class Problem:
     def judge(self, allocation: Allocation) -> Verdict:
         """Against the rules as they were written. It may be many points, or a point a draw."""
         values = self.values(allocation)
+        for name in RATES:  # a user with power cannot have an error of 0
+            values[name] = np.where(values[name] == -np.inf, np.nan, values[name])
         size = np.maximum(np.log1p(values["snr"]), np.abs(values["rate"]))
         return self.model.judge(
             values, {"rate": size, "bits": bits_of(size, values["blocklength"])}

@@ -128,7 +128,8 @@ class Ranges:
         low["error"] = np.where(must, self._least_error, 0.0) if self.error is None else self.error
         high["error"] = self.loosest
         low["blocklength"], high["blocklength"] = problem.shortest, problem.longest
-        return Box(low, high)
+        own = problem.formulation.own
+        return Box(low | own.named(own.low), high | own.named(own.high))
 
     @property
     def _least_error(self) -> Array:

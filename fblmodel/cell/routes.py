@@ -49,8 +49,13 @@ def lagrangian_obstacle(problem: Problem) -> str:
     )
 
 
+def allocation_obstacle(problem: Problem) -> str:
+    """A user's function gives powers, errors and blocklengths, and nothing else."""
+    return _choice(problem) if problem.formulation.own else ""
+
+
 def baseline_obstacle(problem: Problem) -> str:
-    return _choice(problem) or _constraints(problem.relations)
+    return _choice(problem) or _no_budget(problem) or _constraints(problem.relations)
 
 
 def kernel_obstacle(problem: Problem) -> str:
@@ -68,7 +73,7 @@ def kernel_obstacle(problem: Problem) -> str:
 def grid_obstacle(problem: Problem) -> str:
     """A grid over power and z takes floors and limits, and errors that count by the largest."""
     tangled = _choice(problem) or _interference(problem) or _constraints(problem.bounds.others)
-    return tangled or ("" if _needs_only_z(problem) else _objective(problem))
+    return tangled or _no_budget(problem) or ("" if _needs_only_z(problem) else _objective(problem))
 
 
 def _needs_only_z(problem: Problem) -> bool:
@@ -102,7 +107,13 @@ def _interference(problem: Problem) -> str:
 
 
 def _choice(problem: Problem) -> str:
+    if own := problem.formulation.own.declared:
+        return f"the variable {next(iter(own))!r}"
     return "a chosen blocklength" if problem.chooses_lengths else ""
+
+
+def _no_budget(problem: Problem) -> str:
+    return "" if problem.has_budget else "an infinite power_budget"
 
 
 def _constraints(relations: tuple[Relation, ...]) -> str:

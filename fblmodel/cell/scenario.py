@@ -16,7 +16,8 @@ from fblmodel.cell.lengths import Between, checked_blocklength, length_range, wa
 from fblmodel.cell.objectives import NAMED, TRADEOFF
 from fblmodel.cell.tracing import trace_objective, trace_rule
 from fblmodel.errors import InputError
-from fblmodel.expressions.nodes import Node
+from fblmodel.expressions.nodes import Node, leaves
+from fblmodel.expressions.variables import declarations
 from fblmodel.inputs import Array
 from fblmodel.model.relation import Relation
 from fblmodel.model.statement import Constraint, Objective
@@ -26,6 +27,7 @@ from fblmodel.theory.interference import NOMA, noise_rise
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
 
 MAX_SNR = 1e18
+_UNLIMITED_SNR = 1e15
 _NO_SNR = 1e-100  # below this, 1/SNR and its square would overflow
 _FIELDS = (
     *("gains", "max_error", "power_budget", "blocklength"),
@@ -49,7 +51,8 @@ class Scenario:
 
     gains: linear power gains g_i.
     max_error: caps ε̄_i in (0, 0.5); one number serves for all users.
-    power_budget, noise_power: P and σ², linear and in the same unit.
+    power_budget, noise_power: P and σ², linear and in the same unit. P may be inf, except for the
+        trade-off. σ² is one number, or one for each user.
     blocklength: L in complex channel uses, or Between(low, high); one for all, or one a user.
     weight: ω in [0, 1]. At 1 only the sum rate counts, at 0 only the largest error.
     objective: a name, Maximize(...) or Minimize(...); by default the paper's "tradeoff".
@@ -65,7 +68,7 @@ class Scenario:
     power_budget: float
     blocklength: Any
     weight: float
-    noise_power: float
+    noise_power: Any
     names: tuple[str, ...] | None
     constraints: tuple[Constraint, ...]
     objective: str | Objective
@@ -81,7 +84,7 @@ class Scenario:
         power_budget: float,
         blocklength: ArrayLike | Between | Sequence[int | Between],
         weight: float = 0.9,
-        noise_power: float = 1.0,
+        noise_power: ArrayLike = 1.0,
         names: Sequence[str] | None = None,
         constraints: Iterable[Constraint] = (),
         objective: str | Objective | None = TRADEOFF,
@@ -105,10 +108,10 @@ class Scenario:
         vars(self).update(
             gains=_read_only(checked),
             max_error=_read_only(inputs.per_user("max_error", max_error, inputs.CAP, len(checked))),
-            power_budget=inputs.number("power_budget", power_budget, inputs.POWER),
+            power_budget=inputs.number("power_budget", power_budget, inputs.BUDGET),
             blocklength=checked_blocklength(blocklength, len(checked)),
             weight=inputs.number("weight", weight, inputs.WEIGHT),
-            noise_power=inputs.number("noise_power", noise_power, inputs.POWER),
+            noise_power=_checked_noise(by_name("noise_power", noise_power, users), len(checked)),
             names=names,
             constraints=_checked_constraints(constraints),
             objective=_checked_objective(objective),
@@ -118,7 +121,9 @@ class Scenario:
             circuit_power=inputs.number("circuit_power", circuit_power, inputs.NONNEGATIVE),
         )
         _refuse_unused(self)
+        _refuse_clashes(self)
         _ = self._full_snr, self._relations, self._objective  # each can refuse
+        declarations(leaves([*(r.body for r in self._relations), *(self._objective or ())[1:]]))
         if not isinstance(self.interference, str):
             coupling(self, self.gains)
         shortest, longest = length_range(self.blocklength, len(checked))
@@ -138,15 +143,17 @@ class Scenario:
     @cached_property
     def shannon_sum_rate(self) -> float:
         """SR∞, Shannon's sum rate under water-filling, in nats per channel use."""
-        return float(shannon_sum_rate(self._full_snr))
+        return float(shannon_sum_rate(self._full_snr)) if self.power_budget < np.inf else np.inf
 
     def snr(self, power: ArrayLike) -> Array:
         """x_i = g_i p_i / (σ² + Σ_j G_ij p_j), linear."""
-        share = np.divide(power, self.power_budget) * np.ones(len(self.gains))
+        share = np.divide(power, budget(self, self.gains)) * np.ones(len(self.gains))
         return np.asarray(self._full_snr * share / noise_rise(coupling(self, self.gains), share))
 
     def waterfilling(self) -> Array:
         """The powers that attain SR∞."""
+        if self.power_budget == np.inf:
+            raise InputError("Water-filling needs a finite power_budget.")
         return self.power_budget * waterfill_shares(self._full_snr)
 
     def __eq__(self, other: object) -> bool:
@@ -205,10 +212,21 @@ def variant(scenario: Scenario, **checked: Any) -> Scenario:
     return changed
 
 
+def budget(scenario: Scenario, gains: Array) -> float:
+    """P. An infinite one stands for the power that gives the strongest user 150 dB."""
+    if scenario.power_budget < np.inf:
+        return scenario.power_budget
+    return float(_UNLIMITED_SNR / ((gains / scenario.noise_power).max() or 1.0))
+
+
 def full_snr(scenario: Scenario, gains: Array) -> Array:
     """a_i = g_i P / σ², the SNR with the whole budget. Methods see the units only through it."""
+    return _over_noise(gains, scenario.noise_power, budget(scenario, gains))
+
+
+def _over_noise(gains: Array, noise: Any, power: float) -> Array:
     with np.errstate(over="ignore"):
-        snr = gains / scenario.noise_power * scenario.power_budget
+        snr = gains / noise * power
     if snr.max() > MAX_SNR:
         raise InputError(
             f"gain × power_budget / noise_power reaches {snr.max():.3g}; it must be at most "
@@ -227,8 +245,12 @@ def mean_gains(scenario: Scenario) -> Array:
 def coupling(scenario: Scenario, gains: Array, cross: Array | None = None) -> Array | None:
     """b_ij = G_ij P / σ² at these direct gains, or None where users are orthogonal."""
     stated = scenario.interference if cross is None else cross
-    matrix = NOMA[stated](gains) if isinstance(stated, str) else stated
-    return None if matrix is None or not matrix.any() else full_snr(scenario, matrix)
+    noise = np.reshape(scenario.noise_power, (-1, 1))  # by receiver
+    if isinstance(stated, str):  # users are ordered by their gain over their noise
+        stated, noise = NOMA[stated](gains / scenario.noise_power), np.ones(1)
+    if stated is None or not stated.any():
+        return None
+    return _over_noise(stated, noise, budget(scenario, gains))
 
 
 def _read_only(array: Array) -> Array:
@@ -297,6 +319,23 @@ def _refuse_unused(scenario: Scenario) -> None:
                 f"objective {objective!r} has no use for {field}; leave that out, or use "
                 f"{' or '.join(map(repr, takers))}."
             )
+
+
+def _checked_noise(noise: Any, users: int) -> Any:
+    if np.ndim(inputs.numbers("noise_power", noise, inputs.POWER)) == 0:
+        return float(noise)
+    return _read_only(inputs.per_user("noise_power", noise, inputs.POWER, users))
+
+
+def _refuse_clashes(scenario: Scenario) -> None:
+    if scenario.power_budget == np.inf and scenario.objective == TRADEOFF:
+        raise InputError(
+            "power_budget is inf; it must be finite for the objective 'tradeoff', which measures "
+            "rates against those of the whole budget."
+        )
+    is_uplink = isinstance(scenario.interference, str) and scenario.interference == "noma-uplink"
+    if is_uplink and np.ptp(scenario.noise_power):
+        raise InputError("noise_power differs by user, but 'noma-uplink' has only one receiver.")
 
 
 def _checked_interference(interference: Any, users: int) -> Array | str | None:

@@ -1,6 +1,7 @@
 """Removal of solvers' rounding from a point, never at the cost of a constraint or the objective."""
 
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
@@ -28,12 +29,12 @@ def tidy(
     if "error" in free:
         errors = [*_errors(problem, neat.error, problem.snr(powers[0]) > 0), point.error]
         errors = errors[:1] if way is not Route.JOINT else errors
-    versions = point._replace(
-        power=np.repeat(powers, len(errors), axis=0), error=np.tile(errors, (len(powers), 1))
-    )
+    owns = [point.own] if np.array_equal(neat.own, point.own) else [neat.own, point.own]
+    power, error, own = map(np.array, zip(*product(powers, errors, owns), strict=True))
+    versions = Allocation(power, error, point.blocklength, own)
     verdicts = problem.judge(versions)
     best = verdicts.first_harmless()
-    return point._replace(power=versions.power[best], error=versions.error[best]), verdicts.at(best)
+    return Allocation(power[best], error[best], point.blocklength, own[best]), verdicts.at(best)
 
 
 def _within_budget(problem: Problem, power: Array) -> Array:

@@ -3,6 +3,7 @@
 import inspect
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from types import CellType, FunctionType
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ import numpy as np
 from fblmodel.cell.quantities import Variables
 from fblmodel.errors import InputError
 from fblmodel.expressions.arrays import NO_Q, VOCABULARY, as_vector
-from fblmodel.expressions.nodes import Node
+from fblmodel.expressions.nodes import Node, leaves, with_numbers
 from fblmodel.expressions.symbols import Symbol, TruthValueError
 from fblmodel.model.relation import Relation
 from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
@@ -23,17 +24,28 @@ _FROM_A_LIBRARY = (TypeError, ValueError, AttributeError, RecursionError)
 
 def trace_rule(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation]:
     read = partial(relations_in, constraint.name)
-    return _run_on_symbols(f"Constraint {constraint.name!r}", constraint.rule, labels, read)
+    found = _run_on_symbols(f"Constraint {constraint.name!r}", constraint.rule, labels, read)
+    bodies = _with_parameters([relation.body for relation in found])
+    return [replace(relation, body=body) for relation, body in zip(found, bodies, strict=True)]
 
 
 def trace_objective(objective: Objective, labels: tuple[str, ...]) -> Node:
-    return _run_on_symbols("The objective", objective.function, labels, objective_node)
+    found = _run_on_symbols("The objective", objective.function, labels, objective_node)
+    return _with_parameters([found])[0]
+
+
+def _with_parameters(nodes: list[Node]) -> list[Node]:
+    """A scenario cannot change, so each Parameter is put in with its value of the moment."""
+    values = {x.name: x.source.numbers["value"] for x in leaves(nodes) if x.source and x.is_data}
+    return with_numbers(nodes, values) if values else nodes
 
 
 def _run_on_symbols(
     who: str, function: Callable[..., Any], labels: tuple[str, ...], read: Callable[[Any], Traced]
 ) -> Traced:
-    """`read(function(v))`."""
+    """`read(function(v))`. What is no function is already an expression."""
+    if not callable(function):
+        return read(function)
     try:
         try:
             return read(function(Variables(labels)))

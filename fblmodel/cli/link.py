@@ -64,6 +64,7 @@ def link(
 def _fourth(kind: str, snr_db: Any, bits: Any, error: Any, blocklength: Any) -> float:
     import numpy as np
 
+    from fblmodel.link import error_probability
     from fblmodel.theory.coding import link
     from fblmodel.units import from_db, to_db
 
@@ -73,5 +74,5 @@ def _fourth(kind: str, snr_db: Any, bits: Any, error: Any, blocklength: Any) -> 
     if bits is None:
         return float(blocklength * link.rate_bound(snr, error, blocklength, kind) / np.log(2))
     if error is None:
-        return float(link.error_probability(snr, bits, blocklength, kind))
+        return float(error_probability(snr, bits, blocklength, kind))
     return link.least_blocklength(snr, bits, error, kind)

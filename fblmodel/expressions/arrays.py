@@ -3,31 +3,46 @@
 import operator
 from collections.abc import Callable, Iterable
 from functools import partial
+from numbers import Complex, Real
 from typing import Any
 
 import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions import atoms
-from fblmodel.expressions.nodes import Node
-from fblmodel.expressions.symbols import Symbol, applied, node_of
+from fblmodel.expressions.nodes import Node, Point
+from fblmodel.expressions.simplify import simplify_all
+from fblmodel.expressions.symbols import Scalar, Symbol, applied, node_of
+from fblmodel.expressions.tape import Tape
 from fblmodel.inputs import suggestion
 
-NO_Q = "There is no need for Q or its inverse: v.rate and v.bits already follow v.error"
+NO_Q = "For Q and its inverse use fbl.q and fbl.q_inverse; v.rate and v.bits already follow v.error"
 VOCABULARY = (
-    "+ - * / ** @, abs, and NumPy's sum, mean, var, prod, min, max, minimum, maximum, log, exp "
-    "and sqrt"
+    "+ - * / ** @, abs, and NumPy's sum, mean, var, prod, min, max, minimum, maximum, log, exp, "
+    "sqrt, sin and cos"
 )
+_METHODS = ("expm1", "log", "log1p", "log2", "log10", "sqrt")
 
 
 def _method(name: str) -> Callable[[Any], Any]:
     return lambda item: getattr(Symbol(node_of(item)), name)()
 
 
+def _exp(item: Any) -> Any:
+    return item.exp() if isinstance(item, Scalar) else np.exp(item)
+
+
 _maximum, _minimum = partial(applied, atoms.MAX), partial(applied, atoms.MIN)
 # What NumPy would force to a truth value, or cannot do on numbers mixed with symbols.
 _BY_ELEMENT: dict[str, Callable[..., Any]] = {
-    **{name: _method(name) for name in ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt")},
+    **{name: partial(applied, atom) for name, atom in atoms.ATOMS.items() if hasattr(np, name)},
+    **{name: _method(name) for name in _METHODS},
+    "exp": _exp,
+    "tan": lambda item: np.sin(item) / np.cos(item),
+    "hypot": lambda a, b: (a**2 + b**2) ** 0.5,
+    "logaddexp": lambda a, b: np.log(np.exp(a) + np.exp(b)),
+    "degrees": lambda item: item * (180 / np.pi),
+    "radians": lambda item: item * (np.pi / 180),
     **dict.fromkeys(("maximum", "fmax"), _maximum),
     **dict.fromkeys(("minimum", "fmin"), _minimum),
     "clip": lambda item, low, high: _minimum(_maximum(item, low), high),
@@ -64,7 +79,7 @@ def holds_symbols(value: Any) -> bool:
         return any(map(holds_symbols, value))
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(map(holds_symbols, value.flat))
-    return isinstance(value, Symbol)
+    return isinstance(value, Scalar)
 
 
 def _objects(operand: Any) -> Any:
@@ -80,7 +95,8 @@ def _check_shapes(name: str, arrays: list[Any]) -> None:
     except ValueError:
         sizes = " and ".join(" × ".join(map(str, array.shape)) or "1" for array in arrays)
         raise InputError(
-            f"it combines {sizes} values; give one for each user, or pick users as in v.rate[:2]"
+            f"it combines {sizes} values, and those shapes do not fit; give one for each user, or "
+            "pick some as in x[:2]"
         ) from None
 
 
@@ -104,6 +120,46 @@ def apply_ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dic
     return as_vector(getattr(ufunc, method)(*arrays, **options))
 
 
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    x, along = as_vector(_objects(x)), {"axis": axis, "keepdims": keepdims}
+    is_matrix = np.ndim(x) > 1 and not isinstance(axis, int)
+    if ord in (None, "fro") or (ord == 2 and not is_matrix):
+        squares = elementwise(lambda z: z**2 if isinstance(z, Symbol) else abs(z) ** 2, x)
+        return np.sum(squares, **along) ** 0.5
+    if is_matrix or not ord >= 1:
+        raise InputError(f"the norm with ord={ord} cannot be used here; use np.abs and np.sum")
+    return np.max(abs(x), **along) if ord == np.inf else np.sum(abs(x) ** ord, **along) ** (1 / ord)
+
+
+def apply_function(function: Any, arguments: Any, options: Any) -> Any:
+    if function is np.linalg.norm:
+        return _norm(*arguments, **options)
+    try:
+        plain: Any = np.empty(0)
+        return as_vector(plain.__array_function__(function, (np.ndarray,), arguments, options))
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"np.{function.__name__} cannot take these expressions ({error}); build it from "
+            f"{VOCABULARY}. For an inverse matrix, solve for a Variable x with A @ x == b"
+        ) from error
+
+
+def evaluate(expression: Any, point_for: Callable[[list[Node]], Point]) -> Any:
+    """An expression's numbers, in its shape, at the point that is given for its nodes."""
+    items = _objects(expression)
+    is_complex = any(not isinstance(item, Symbol | Real) for item in items.flat)
+    if any(not isinstance(item, Scalar | Complex) for item in items.flat):
+        raise InputError("Only an expression has a value; for a relation, take each of its sides.")
+    parts = [(item.real, item.imag) if is_complex else (item,) for item in items.flat]
+    nodes = [node_of(part) for pair in parts for part in pair]
+    point = point_for(nodes)
+    # The plain form keeps the digits of 1 − (1 − ε).
+    values = Tape([form.node for form in simplify_all(nodes)]).values(point)
+    return (values[::2] + 1j * values[1::2] if is_complex else values).reshape(items.shape)[()]
+
+
 class Vector(np.ndarray[Any, Any]):
     """An array of symbols, which compares element by element. Its `labels` may index it."""
 
@@ -122,7 +178,7 @@ class Vector(np.ndarray[Any, Any]):
             key = [self._index(user) for user in key]
         elif self.labels:
             key = self._index(key)
-        return super().__getitem__(key)
+        return as_vector(np.asarray(self)[key])
 
     def __iter__(self) -> Any:
         return map(as_vector, np.asarray(self))
@@ -147,9 +203,12 @@ class Vector(np.ndarray[Any, Any]):
         return apply_ufunc(ufunc, method, operands, options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        if function is np.all:  # of relations, which must all hold anyway
-            return self
-        return as_vector(super().__array_function__(function, types, arguments, options))
+        # Relations must all hold anyway.
+        return self if function is np.all else apply_function(function, arguments, options)
+
+    # NumPy would take any array of objects for real.
+    real: Any = property(lambda self: elementwise(operator.attrgetter("real"), self))
+    imag: Any = property(lambda self: elementwise(operator.attrgetter("imag"), self))
 
 
 def _as_index(key: Any) -> Any:

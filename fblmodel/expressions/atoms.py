@@ -219,6 +219,8 @@ LOG = _monotone(
     size=_at_least_one,
     domain=(0.0, np.inf),
 )
+ARCTAN = _monotone("arctan", np.arctan, lambda x: 1 / (1 + x**2), formula=lambda m, x: m.atan(x))
+TANH = _monotone("tanh", np.tanh, lambda x: np.cosh(x) ** -2.0, formula=lambda m, x: m.tanh(x))
 TAIL = _monotone(  # Q(t)
     "q",
     lambda t: np.where(t < 37, ndtr(-t), np.exp(log_ndtr(-t))),  # ndtr ends at 1e-308

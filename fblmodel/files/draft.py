@@ -104,6 +104,9 @@ class Draft:
         if "frame" in cell:
             constraints.append(Constraint("frame", partial(_within_frame, cell.pop("frame"))))
         cell["blocklength"] = self._blocklength()
+        if self.has("noise_power"):
+            noise = self._required("noise_power")
+            cell["noise_power"] = noise if len(set(noise)) > 1 else noise[0]
         if self.has("priority"):
             cell["priorities"] = [r.value if r else 1.0 for r in self._column("priority")]
         if "weight" in cell and cell.get("objective", TRADEOFF) != TRADEOFF:
@@ -184,16 +187,15 @@ class Draft:
         return lengths if len(set(lengths)) > 1 else lengths[0]
 
     def _powers(self) -> list[Reading]:
-        cell = [self.common.get(name) for name in ("power_budget", "noise_power", "circuit_power")]
-        return [
-            reading for reading in cell + self._column("max_power") if reading
-        ] + self.rule_powers
+        cell = [self.common.get(name) for name in ("power_budget", "circuit_power")]
+        readings = [*cell, *self._column("noise_power"), *self._column("max_power")]
+        return [reading for reading in readings if reading] + self.rule_powers
 
     def _check_units(self) -> None:
         absolute = [reading for reading in self._powers() if reading.unit in ABSOLUTE_UNITS]
         if not absolute:
             return
-        if "noise_power" not in self.common:
+        if not self.has("noise_power"):
             raise InputError(
                 f"{absolute[0].where}: a power in dBm or watts needs the noise power too, or the "
                 "noise would be one watt; give noise_power_dbm (--noise-dbm)."

@@ -13,8 +13,12 @@ _LEVEL_RATIO = 1000
 
 
 def doubt_snr(where: str, scenario: Scenario, gains: Array) -> None:
-    best = to_db(gains.max()) + to_db(scenario.power_budget) - to_db(scenario.noise_power)
-    if gains.any() and not _LOWEST_SNR_DB <= best <= _HIGHEST_SNR_DB:
+    best = to_db(gains.max()) + to_db(scenario.power_budget) - to_db(np.min(scenario.noise_power))
+    if (
+        gains.any()
+        and scenario.power_budget < np.inf
+        and not _LOWEST_SNR_DB <= best <= _HIGHEST_SNR_DB
+    ):
         caution(
             f"{where}: the best SNR, gain × power budget / noise power, is {best:.0f} dB, which is "
             "implausible. Check the units of all three, and that no gain is a loss or an SNR."

@@ -66,10 +66,10 @@ USER: Schema = {
     "max_blocklength": Quantity(inputs.BLOCKLENGTH),
     "priority": Quantity(inputs.POSITIVE, aliases=("priorities",)),
     "max_power": Quantity(inputs.POWER_LIMIT, POWER_UNITS),
+    "noise_power": Quantity(inputs.POWER, POWER_UNITS),
 }
 CELL: Schema = {
-    "power_budget": Quantity(inputs.POWER, POWER_UNITS),
-    "noise_power": Quantity(inputs.POWER, POWER_UNITS),
+    "power_budget": Quantity(inputs.BUDGET, POWER_UNITS),
     "frame": Quantity(inputs.BLOCKLENGTH),
     "interference": Quantity(inputs.GAIN, RATIO_UNITS, words=(*NOMA, "none")),
     "dispersion": Quantity(),

@@ -32,6 +32,7 @@ class Coordinates:
         self.is_root = np.array([x in rooted and x.low == 0 for x in variables], bool)
         self.is_root &= ~self.is_quantile & ~self.is_whole
         self._largest_t = largest_t
+        self._groups = np.unique([x.name for x in variables], return_inverse=True)[1]
         own = np.array([(x.low, x.high) for x in variables]).reshape(-1, 2).T
         ends = zip(variables, *self._ends(*own), strict=True)
         self.leaves = [
@@ -59,6 +60,10 @@ class Coordinates:
         if self.is_quantile.any():
             values = np.where(self.is_quantile, rates.q_function(x), values)
         return self.layout.scatter(np.minimum(np.maximum(values, low), high), around)
+
+    def spread(self, x: Array) -> Array:
+        """For each coordinate, the root mean square of those that share its variable's name."""
+        return np.sqrt(np.bincount(self._groups, x**2) / np.bincount(self._groups))[self._groups]
 
     def _encoded(self, values: Array) -> Array:
         x = np.sqrt(values, out=values.copy(), where=self.is_root & (values > 0))

@@ -54,11 +54,15 @@ class Verdict(NamedTuple):
         """One of many points."""
         return Verdict(*(field[place] for field in self))
 
+    @property
+    def missed(self) -> Any:
+        """The sum of the violations."""
+        total = np.minimum(np.maximum(self.violations, 0), _UNDEFINED).sum(axis=-1)
+        return np.where(self.score == -np.inf, total + _UNDEFINED, total)
+
     def ranking(self) -> Any:
         """Many points, the best first: the feasible by score, and then the rest by violation."""
-        missed = np.minimum(np.maximum(self.violations, 0), _UNDEFINED).sum(axis=-1)
-        missed = np.where(self.is_feasible, 0.0, missed + _UNDEFINED * (self.score == -np.inf))
-        return np.lexsort((-self.score, missed.round(6) + ~self.is_feasible))
+        return np.lexsort((-self.score, np.where(self.is_feasible, -1.0, self.missed.round(6))))
 
     def first_harmless(self) -> int:
         """Of many points, the first that is as good as the last, but for rounding."""
@@ -159,17 +163,19 @@ class Model:
         rules = slice(2, 2 + len(self.relations))
         excess = np.where(self.is_equality, np.abs(values[..., rules]), values[..., rules])
         violations = np.where(excess == 0, 0.0, excess / scales[..., rules])
-        violations[np.isnan(violations)] = np.inf
-        violations[excess == -np.inf] = -1.0
+        violations[np.isnan(violations) | (excess == -np.inf)] = np.inf
         score, rest = values[..., 0], values[..., 1]
         arguments = values[..., rules.stop :]
         undefined = ~np.where(self.is_strict, arguments > 0, arguments >= 0)
+        at_pole: Any = False
         if undefined.any():
             broken = np.zeros((*score.shape, len(self.relations) + 1), bool)
             owners = np.repeat(range(broken.shape[-1]), list(map(len, self._conditions_by_owner)))
             np.logical_or.at(broken.T, owners, undefined.T)
             violations[broken[..., :-1]] = np.inf
-            score = np.where(broken[..., -1] & (score < np.inf), np.nan, score)
+            at_pole = broken[..., -1]
+        # An infinite score shows an unbounded objective at a pole, and else only an overflow.
+        score = np.where(at_pole != (score == np.inf), np.nan, score)
         objective = self.sense * (score + rest) + 0.0
         score = np.where(score + rest > -np.inf, score, -np.inf)
         size = np.where(np.isfinite(scales[..., 0]), scales[..., 0], 0.0)

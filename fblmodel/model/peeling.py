@@ -5,6 +5,7 @@ What they required of their arguments is kept by the model's domain.
 
 import math
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from fblmodel.expressions import atoms
 from fblmodel.expressions.facts import bounds, sign
 from fblmodel.expressions.nodes import Node, call, exponent, leaf
 from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, total
+from fblmodel.theory.dispersions import DISPERSIONS
+from fblmodel.theory.rates import least_snr
 
+_HIGHEST_RATE = 50.0  # nats
 PEELED = leaf("peeled objective", 0)
 
 
@@ -57,15 +61,23 @@ def _reapplied(term: Node, factor: float, turn: float, rest: Sum, inner: Node) -
 def peel_relation(body: Sum, is_equality: bool = False) -> Sum:
     """A plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k)).
 
-    A ratio is multiplied out. For an equality, only its zeros stay the same.
+    A ratio is multiplied out, which makes the body 0 at a pole. For an equality, only its zeros
+    stay the same.
     """
     while True:
         moving, rest = body.split()
+        if on_snr := _as_least_snr(body):
+            body = on_snr
+            continue
         if len(moving.terms) != 1:
             return body
         [(term, factor)] = moving.terms.items()
-        if ratio := as_ratio(term, any_sign=is_equality):
-            return simplify(factor * ratio[0] + rest.node * ratio[1])
+        if ratio := as_ratio(term, any_sign=True):
+            above, below = ratio
+            if not is_equality and sign(below) <= 0:  # then its square keeps the sign
+                above, below = above * below, below**2
+            body = simplify(factor * above + rest.node * below)
+            return peel_relation(body, is_equality) if _as_least_snr(body) else body
         direction, level = _direction(term), -body.constant / factor
         if not direction or rest.terms:
             return body
@@ -74,6 +86,21 @@ def peel_relation(body: Sum, is_equality: bool = False) -> Sum:
             return body
         difference = total([as_sum(term.operands[0]), Sum(-inner, {})])
         body = difference.times(math.copysign(1, factor) * direction)
+
+
+def _as_least_snr(body: Sum) -> Sum | None:
+    """A floor on log(1 + x) − q s(x) is one on x, which has no dip for a solver to fall into."""
+    for name, atom in atoms.ROOT_DISPERSION.items() if len(body.terms) == 2 else ():
+        for root, other in permutations(body.terms):
+            if root.atom is not atom or other.atom is not atoms.LOG:
+                continue
+            snr, scale = as_sum(root.operands[0]), body.terms[other]
+            floor, backoff = -body.constant / scale, -body.terms[root] / scale
+            is_same = total([snr, Sum(1.0, {})]) == as_sum(other.operands[0])
+            if is_same and 0 < floor < _HIGHEST_RATE and backoff >= 0:
+                least = float(least_snr(floor, backoff, DISPERSIONS[name]))
+                return total([snr, Sum(-least, {})]).times(math.copysign(1, scale))
+    return None
 
 
 def as_ratio(term: Node, any_sign: bool = False) -> tuple[Node, Node] | None:
@@ -110,4 +137,4 @@ def _direction(term: Node) -> int:
 def _inverse(term: Node, level: float) -> float:
     if term.atom and term.atom.inverse:
         return float(term.atom.inverse(level))
-    return float(np.power(level, 1 / exponent(term))) if level > 0 else np.nan
+    return float(np.power(level, 1 / exponent(term))) if level >= 0 else np.nan

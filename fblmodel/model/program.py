@@ -1,5 +1,6 @@
 """A model as a smooth program for a local solver: no max, no tiny error, no unguarded root."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from fblmodel.model.coordinates import Coordinates
 from fblmodel.model.epigraph import Epigraph, Links, norm_terms
 from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
 from fblmodel.model.model import Model
-from fblmodel.model.peeling import PEELED
+from fblmodel.model.peeling import PEELED, peel_relation
 
 LARGEST_T = 37.0  # ε of 6e-300
 _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
@@ -28,9 +29,12 @@ class Program:
         self.model = model
         relations = [relation for relation in model.relations if not relation.node.is_data]
         arguments = [-relation.node for relation in model.domain if not relation.node.is_data]
-        written = [model.goal.node, *(relation.node for relation in relations), *arguments]
+        peeled = [peel_relation(r.form, r.ways == BOTH).node for r in relations]
+        written = [model.goal.node, *peeled, *arguments]
         plain = [form.node for form in simplify_all(defined(written))]
-        self.coordinates = Coordinates(written + plain, with_roots=True, largest_t=LARGEST_T)
+        self.coordinates = Coordinates(
+            [*written, *plain, *(r.node for r in relations)], with_roots=True, largest_t=LARGEST_T
+        )
         goal, *forms = simplify_all(self.coordinates.substituted(plain))
         objective, self._restored = rewritten_objective(goal)
         ways = [relation.ways for relation in relations]
@@ -39,6 +43,16 @@ class Program:
         guards = [call(atoms.NONNEGATIVE, form.node) for form in forms[len(ways) :]]
         rules = [*zip(bodies, ways, strict=True), *((guard, frozenset()) for guard in guards)]
         self.epigraph = Epigraph.of((objective, UP), rules, _guarded)
+        # A rule whose divisor has either sign may hold right up to the pole, and not at it.
+        with_poles = {c.owner for c in model.conditions if c.argument.atom is atoms.MAX}
+        self.is_strict = np.zeros(len(self.epigraph.rows), bool)
+        self.is_strict[: len(relations)] = [r.name in with_poles for r in relations]
+
+    @cached_property
+    def peeled(self) -> Model:
+        """The model with plainer relations, whose violations better show the way to meet them."""
+        relations = [replace(r, body=peel_relation(r.form).node) for r in self.model.relations]
+        return Model(self.model.sense, self.model.objective, [*relations, *self.model.domain])
 
     @cached_property
     def parameters(self) -> list[Node]:

@@ -18,7 +18,7 @@ from fblmodel.model.scaling import Scaled
 from fblsolvers.casadi_translation import opaque
 from fblsolvers.repeated import Numbers, load
 
-_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tanh", "asinh")
+_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "atan", "tanh", "asinh")
 _QUICK_LOG_TAIL = opaque("log_tail", formulas.log_tail)
 _LARGEST = 1e150  # stands for infinite data, which only a row that is set free can have
 

@@ -12,6 +12,7 @@ from fblmodel.model.program import Program
 _ALLOWANCE = 1e-11  # it gives a rule that holds only just an interior
 _CLEARANCE = 1e-10  # of a guard from 0, so that its argument is positive despite rounding
 _LEEWAY = 1e-2  # of an auxiliary beyond its range, so that the range's end has an interior
+_THROUGH_ZERO = 1e-3  # of its last unit
 _SHRINKAGE, _GROWTH = 10.0, 100.0  # after which scales no longer fit
 
 
@@ -30,12 +31,22 @@ class Scaled:
         box: Box,
         picks: Picks | None = None,
         typical: Array | None = None,
+        keeps_integers: bool = False,
     ) -> None:
         self.program, self.start_point, self.box = program, start, box
         epigraph, coordinates = program.epigraph, program.coordinates
         self.bounds = low, high = coordinates.bounds(box)
         self.x = x = np.minimum(np.maximum(coordinates.of(start), low), high)
         self.typical = np.where(x != 0, np.abs(x), _typical(x, low, high, typical))
+        if (has_both_signs := (low < 0) & (high > 0)).any():  # such a one may just pass through 0
+            siblings = np.maximum(
+                coordinates.spread(x), 0 if typical is None else _THROUGH_ZERO * typical
+            )
+            self.typical = np.where(
+                has_both_signs, np.maximum(self.typical, siblings), self.typical
+            )
+        if keeps_integers:
+            self.typical[coordinates.is_whole] = 1.0
         if coordinates.is_quantile.any():  # by the step that changes ε by a factor e
             self.typical[coordinates.is_quantile] = 1 / np.maximum(x[coordinates.is_quantile], 1)
         self.used = used = np.array([leaf.index for leaf in epigraph.tape.variables.leaves], int)
@@ -54,7 +65,8 @@ class Scaled:
         self.is_held = (tangent.reach > 0) & (at_most | at_least)
         size = np.where(np.isfinite(tangent.values), np.abs(tangent.values), 0.0) + tangent.reach
         self.row_units = np.where(self.is_held, size, 1.0)
-        allowance = np.where(at_most & at_least, 0.0, _ALLOWANCE)
+        allowance = np.where(program.is_strict, -_CLEARANCE, _ALLOWANCE)
+        allowance[at_most & at_least] = 0.0
         self.row_low = np.where(self.is_held & at_least, -allowance, -np.inf)
         self.row_high = np.where(self.is_held & at_most, allowance, np.inf)
         self.objective_unit = tangent.steepness or 1.0

@@ -1,26 +1,25 @@
 """An objective and a constraint, as the user states them."""
 
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Node
-from fblmodel.expressions.symbols import ALWAYS, Comparison, Symbol
+from fblmodel.expressions.symbols import ALWAYS, Comparison, Scalar, node_of
 from fblmodel.model.relation import Relation
 
 
 class Objective:
     sense: int  # 1 to maximise, −1 to minimise
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Any) -> None:
         if not callable(function):
-            raise InputError(
-                f"{type(self).__name__} was given {reprlib.repr(function)}; it takes a function, "
-                "as in lambda v: np.min(v.rate)."
-            )
+            with _blaming(type(self).__name__):
+                objective_node(function)
         self.function = function
 
     def __repr__(self) -> str:
@@ -28,19 +27,19 @@ class Objective:
 
 
 class Maximize(Objective):
-    """The largest value of a function of `v`, as in Maximize(lambda v: np.min(v.rate))."""
+    """The largest value of an expression. In a Scenario it is a function: lambda v: v.rate[0]."""
 
     sense = 1
 
 
 class Minimize(Objective):
-    """The least value of a function of `v`, as in Minimize(lambda v: v.power.sum())."""
+    """The least value of an expression. In a Scenario it is a function: lambda v: v.power[0]."""
 
     sense = -1
 
 
 class Constraint:
-    """A named rule over `v`, in the scenario's own units.
+    """A named rule: in a Model a relation or several, and in a Scenario a function of `v`.
 
     `v` has `power`, `error`, `rate` (the two-term rate in nats per channel use), `snr`, `gain`,
     `bits`, `blocklength` and `served`, each by user. The rule returns one relation (<=, >= or ==)
@@ -49,11 +48,13 @@ class Constraint:
         Constraint("shared amplifier", lambda v: v.power[2] + v.power[3] <= 2.5)
     """
 
-    def __init__(self, name: str, rule: Callable[..., Any]) -> None:
+    def __init__(self, name: str, rule: Any) -> None:
         if not isinstance(name, str) or not name:
             raise InputError(f"A constraint's name is {name!r}; it must be a non-empty string.")
         if not callable(rule):
-            raise InputError(f"Constraint {name!r}: the rule is {rule!r}; it must be a function.")
+            rule = list(rule) if isinstance(rule, Iterator) else rule
+            with _blaming(f"Constraint {name!r}"):
+                relations_in(name, rule)
         self.name = name
         self.rule = rule
 
@@ -61,20 +62,28 @@ class Constraint:
         return f"Constraint({self.name!r}, ...)"
 
 
+@contextmanager
+def _blaming(who: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{who}: {error}.") from None
+
+
 def objective_node(returned: Any) -> Node:
     items = np.asarray(returned, dtype=object).ravel()
     if any(isinstance(item, Comparison) for item in items):
-        raise InputError("it returned a relation; that belongs in constraints=[Constraint(...)]")
+        raise InputError("it is a relation; that belongs in constraints=[Constraint(...)]")
     if len(items) > 1:
         raise InputError(
-            f"it returned {len(items)} values; combine them into one, with .sum(), np.min or np.max"
+            f"it has {len(items)} values; combine them into one, with .sum(), np.min or np.max"
         )
-    if not len(items) or not isinstance(items[0], Symbol):
+    if not len(items) or not isinstance(items[0], Scalar):
         raise InputError(
-            f"it returned {reprlib.repr(returned)}, which does not depend on v; return an "
-            "expression such as v.rate.sum()"
+            f"it is {reprlib.repr(returned)}, which does not depend on v or on a Variable; give an "
+            "expression, or a function such as lambda v: v.rate.sum()"
         )
-    return items[0].node
+    return node_of(items[0])
 
 
 def relations_in(name: str, returned: Any) -> list[Relation]:
@@ -91,7 +100,5 @@ def _comparisons(returned: Any) -> Iterator[Comparison]:
         for item in returned:
             yield from _comparisons(item)
     else:
-        what = "an expression" if isinstance(returned, Symbol) else reprlib.repr(returned)
-        raise InputError(
-            f"the rule returned {what}, which is not a relation such as v.power[0] <= 2"
-        )
+        what = "an expression" if isinstance(returned, Scalar) else reprlib.repr(returned)
+        raise InputError(f"the rule gives {what}, which is not a relation such as v.power[0] <= 2")

@@ -1,7 +1,7 @@
 """What `solve_many` returns."""
 
 from collections import Counter
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class BatchResult:
     blocklength: Array | None = None
     two_term_rate: Array | None = None
     bits: Array | None = None
+    values: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.objective)

@@ -1,8 +1,10 @@
 """A result as text for a terminal, or as HTML for a notebook."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.methods.steps.answers import Check
@@ -12,6 +14,8 @@ from fblmodel.units import to_db, to_dbm
 
 Result = Any  # the class imports this module
 Rules = Sequence[ConstraintRow]
+Lines = Sequence[tuple[str, str]]  # each with its label
+_MOST_ROWS = 30
 
 
 def rate_unit(bits: bool) -> tuple[str, float]:
@@ -20,14 +24,72 @@ def rate_unit(bits: bool) -> tuple[str, float]:
 
 
 def as_text(result: Result, rules: Rules, checks: Sequence[Check], dbm: bool, bits: bool) -> str:
-    tables = map(text_table, _tables(result, rules, dbm, bits))
-    return "\n\n".join([*tables, "\n".join(map(printable, _summary(result, checks, bits)))])
+    return text_page(_tables(result, rules, dbm, bits), _summary(result, checks, bits))
 
 
 def as_html(result: Result, rules: Rules, checks: Sequence[Check]) -> str:
-    tables = "".join(map(html_table, _tables(result, rules, dbm=False, bits=False)))
-    lines = map(html_text, _summary(result, checks, bits=False))
-    return tables + "<p>" + "<br>".join(lines) + "</p>"
+    return html_page(_tables(result, rules, False, False), _summary(result, checks, bits=False))
+
+
+def text_page(tables: Sequence[Table], summary: Lines) -> str:
+    return "\n\n".join([*map(text_table, tables), "\n".join(map(printable, _aligned(summary)))])
+
+
+def html_page(tables: Sequence[Table], summary: Lines) -> str:
+    lines = map(html_text, _aligned(summary))
+    return "".join(map(html_table, tables)) + "<p>" + "<br>".join(lines) + "</p>"
+
+
+def _aligned(summary: Lines) -> list[str]:
+    return [f"{label + ':':13}{text}" for label, text in summary]
+
+
+def elements(values: Mapping[str, Any], kept_axes: int = 0) -> Iterator[tuple[str, Any]]:
+    """Each element of each variable, with a name such as power[0]."""
+    for name, array in values.items():
+        for place in np.ndindex(np.shape(array)[: np.ndim(array) - kept_axes]):
+            yield f"{name}{list(place)}" if place else name, array[place]
+
+
+def values_table(values: Mapping[str, Any]) -> Table:
+    return [["variable", "value"], *([name, f"{value:.7g}"] for name, value in elements(values))]
+
+
+def constraint_table(rules: Sequence[Any], second_title: str) -> Table:
+    rows = [
+        [
+            name,
+            second if len(second) <= 40 else second[:37] + "...",
+            f"{slack:.4g}",
+            "yes" if binds else "no",
+            "not given" if math.isnan(price) else f"{price:.4g}",
+        ]
+        for name, second, slack, binds, price in rules
+    ]
+    return [["constraint", second_title, "slack", "binds", "shadow price"], *rows]
+
+
+def shortened(table: Table) -> Table:
+    if len(table) <= _MOST_ROWS + 2:
+        return table
+    return [
+        *table[: _MOST_ROWS + 1],
+        [f"({len(table) - _MOST_ROWS - 1:,} more)", *[""] * (len(table[0]) - 1)],
+    ]
+
+
+def status_text(result: Result, sense: int) -> str:
+    if result.bound is None:
+        return str(result.status)
+    side, gap = "upper" if sense > 0 else "lower", abs(result.bound - result.objective)
+    return f"{result.status} ({side} bound {objective_text(result.bound)}, gap {gap:.1e})"
+
+
+def closing_lines(checks: Sequence[Check], notes: Sequence[str]) -> Lines:
+    return [
+        *(("cross-check", line) for line in _check_lines(checks)),
+        *(("note", n) for n in notes),
+    ]
 
 
 def _tables(result: Result, rules: Rules, dbm: bool, bits: bool) -> list[Table]:
@@ -46,18 +108,8 @@ def _tables(result: Result, rules: Rules, dbm: bool, bits: bool) -> list[Table]:
         "served": ["yes" if served else "no" for served in result.served],
     }
     users = [list(columns), *zip(*columns.values(), strict=True)]
-    constraints = [
-        [
-            row.constraint,
-            row.users if len(row.users) <= 40 else row.users[:37] + "...",
-            f"{row.slack:.4g}",
-            "yes" if row.binds else "no",
-            "not given" if math.isnan(row.shadow_price) else f"{row.shadow_price:.4g}",
-        ]
-        for row in rules
-    ]
-    header = ["constraint", "users", "slack", "binds", "shadow price"]
-    return [users, [header, *constraints]] if constraints else [users]
+    others = shortened(values_table(result.values)), constraint_table(rules, "users")
+    return [users, *(table for table in others if table[1:])]
 
 
 def _as_rules_see(result: Result, unit: str, factor: float) -> dict[str, list[str]]:
@@ -79,30 +131,23 @@ def objective_text(value: float) -> str:
     return f"{value:.8f}" if 1e-2 <= abs(value) < 1e2 or value == 0 else f"{value:.8g}"
 
 
-def _summary(result: Result, checks: Sequence[Check], bits: bool) -> list[str]:
+def _summary(result: Result, checks: Sequence[Check], bits: bool) -> Lines:
     unit, factor = rate_unit(bits)
-    status = result.status
-    if result.bound is not None:
-        side = "lower" if result.upper_bound is None else "upper"
-        gap = abs(result.bound - result.objective)
-        status += f" ({side} bound {objective_text(result.bound)}, gap {gap:.1e})"
     objective = result.scenario.objective
     own = f"your own, {'maximised' if getattr(objective, 'sense', 1) > 0 else 'minimised'}"
     which = (
         "" if objective == TRADEOFF else f" ({objective if isinstance(objective, str) else own})"
     )
     solvers = ", ".join(f"{step}: {name}" for step, name in result.solvers.items())
-    lines = [
+    return [
         ("objective", objective_text(result.objective) + which),
         ("sum rate", f"{result.sum_rate * factor:.6f} {unit} per channel use"),
         ("throughput", f"{result.throughput * factor:.6f} {unit} per channel use"),
         ("power used", f"{result.power.sum():.6g} of {result.scenario.power_budget:.6g}"),
-        ("status", status),
+        ("status", status_text(result, -1 if result.upper_bound is None else 1)),
         ("method", f"{result.method} ({solvers})" if solvers else result.method),
-        *(("cross-check", line) for line in _check_lines(checks)),
-        *(("note", note) for note in result.notes),
+        *closing_lines(checks, result.notes),
     ]
-    return [f"{label + ':':13}{text}" for label, text in lines]
 
 
 def _check_lines(checks: Sequence[Check]) -> list[str]:

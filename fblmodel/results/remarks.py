@@ -1,6 +1,6 @@
 """What a result says about itself: notes in words, and a row for each relation."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -8,16 +8,21 @@ from fblmodel.cell import optimality
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import users_of
 from fblmodel.expressions.facts import names
+from fblmodel.expressions.nodes import leaves
+from fblmodel.model.kkt import Fit
+from fblmodel.model.model import Verdict
+from fblmodel.model.relation import Relation
 from fblmodel.results.tables import ConstraintRow
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
 
 _NEAR_ENOUGH = 1e-2  # the KKT residual up to which a point has prices
-_DISCRETE = {"served", "blocklength", "gain"}
 
 
 def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
     if not problem.is_tradeoff and problem.model.score.is_data:
         yield "No decision changes the objective, so this is only a feasible point."
+    if (problem.relations or not problem.is_tradeoff) and problem.formulation.divisor_note:
+        yield problem.formulation.divisor_note
     if problem.coupling is not None and problem.scenario.dispersion == "awgn":
         yield (
             "The dispersion 'awgn' takes interference for Gaussian noise, against the best codes. "
@@ -41,18 +46,28 @@ def constraint_rows(
     relations = problem.formulation.stated_relations
     if not relations:
         return []
-    verdict = problem.judge(point)
+    found = prices(relations, problem.judge(point), lambda: optimality.fit(problem, point, free))
+    users = (", ".join(problem.labels[user] for user in users_of(r.body)) for r in relations)
+    return [
+        ConstraintRow(r.name, whom, *row)
+        for r, whom, row in zip(relations, users, found, strict=True)
+    ]
+
+
+def prices(
+    relations: Sequence[Relation], verdict: Verdict, fit: Callable[[], Fit]
+) -> Iterator[tuple[float, bool, float]]:
+    """Each relation's slack, whether it binds, and its price: NaN if only integers move it."""
     binds = verdict.violations[: len(relations)] > -BINDING
-    prices = np.full(len(relations), np.nan)
-    if binds.any() and (fit := optimality.fit(problem, point, free)).residual < _NEAR_ENOUGH:
-        prices = fit.multipliers
-    rows = []
+    multipliers = np.full(len(relations), np.nan)
+    if binds.any() and (found := fit()).residual < _NEAR_ENOUGH:
+        multipliers = found.multipliers
     for relation, slack, bound, price in zip(
-        relations, verdict.slacks, binds, prices, strict=False
+        relations, verdict.slacks, binds, multipliers, strict=False
     ):
-        users = ", ".join(problem.labels[user] for user in users_of(relation.body))
-        price = np.nan if relation.names <= _DISCRETE else float(price)
-        rows.append(
-            ConstraintRow(relation.name, users, float(slack), bool(bound), price if bound else 0.0)
+        is_discrete = all(part.is_whole or part.is_data for part in leaves([relation.node]))
+        yield (
+            float(slack),
+            bool(bound),
+            0.0 if not bound else np.nan if is_discrete else float(price),
         )
-    return rows

@@ -37,7 +37,8 @@ class Result:
     `status` is "optimal" only with a proof, and otherwise "converged", "iteration_limit" or
     "time_limit". `objective` is the scenario's own. `bound` is what no feasible point can beat,
     or None without a proof; `upper_bound` is the same when maximising, and else None.
-    `two_term_rate` and `bits` are what rules see as `v.rate` and `v.bits`.
+    `two_term_rate` and `bits` are what rules see as `v.rate` and `v.bits`. `values` holds any
+    Variables of your own, by name.
     """
 
     scenario: Scenario
@@ -53,7 +54,9 @@ class Result:
     _free: tuple[str, ...] = EVERYTHING
     bound: float | None = None
     blocklength: Any = None
+    _own: Array = field(default_factory=lambda: np.empty(0))
 
+    values: dict[str, Any] = field(init=False)
     snr: Array = field(init=False)
     two_term_rate: Array = field(init=False)
     bits: Array = field(init=False)
@@ -70,6 +73,7 @@ class Result:
         vars(self)["blocklength"] = np.asarray(lengths).astype(int)
         for name, value in measure(problem, point_of(self))._asdict().items():
             vars(self)[name] = value if np.ndim(value) else float(value)
+        vars(self)["values"] = problem.formulation.own.values(self._own)
         vars(self)["notes"] = (*remarks(problem, point_of(self)), *self.notes)
 
     @property
@@ -112,6 +116,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values that strict JSON can hold: NaN and ∞ become None."""
         fields = {name: getattr(self, name) for name in (*FIGURES, "method", "solvers", "notes")}
+        fields |= {"values": self.values} if self.values else {}
         tables: dict[str, Sequence[Any]] = {
             "history": self._steps,
             "checks": self._checks,
@@ -146,11 +151,12 @@ def result_of(problem: Problem, method: str, answer: Answer) -> Result:
         answer.free,
         answer.bound,
         answer.point.blocklength,
+        answer.point.own,
     )
 
 
 def point_of(result: Result) -> Allocation:
-    return Allocation(result.power, result.error, result.blocklength.astype(float))
+    return Allocation(result.power, result.error, result.blocklength.astype(float), result._own)
 
 
 def as_text(result: Result, *, dbm: bool = False, bits: bool = False) -> str:

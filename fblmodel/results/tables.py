@@ -32,6 +32,8 @@ def plain(value: Any) -> Any:
     """`value` in the types of strict JSON."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, complex):
+        return {"real": plain(value.real), "imaginary": plain(value.imag)}
     if isinstance(value, float):
         return value if -np.inf < value < np.inf else None
     if isinstance(value, list | tuple):

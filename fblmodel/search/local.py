@@ -1,7 +1,7 @@
 """A descent from one start by any local solver: with sound scales, and a pick for each max."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -88,9 +88,12 @@ class Descent:
                     break
             else:
                 errors.append(self._objection(outcome, verdict))
+                if errors[-1].status == Status.UNBOUNDED:
+                    raise errors[-1]
                 has_ended = outcome.has_point or outcome.status is Status.LOCALLY_INFEASIBLE
                 is_far = verdict.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
-                if len(errors) > 1 or (has_ended and is_far):
+                is_closing_in = outcome.has_point and not scaled.still_fits(end)
+                if len(errors) > (3 if is_closing_in else 1) or (has_ended and is_far):
                     break
             scaled = end
         if best is None:
@@ -98,6 +101,8 @@ class Descent:
         return best
 
     def _objection(self, outcome: Outcome, verdict: Verdict) -> SolverError:
+        if outcome.status is Status.UNBOUNDED and not verdict.is_feasible:
+            outcome = replace(outcome, status=Status.FAILED)
         if not outcome.has_point:
             return failure(self.name, outcome)
         broken = quoted_names(self.program.model.broken(verdict))

@@ -10,7 +10,9 @@ import numpy as np
 from fblmodel.errors import InputError, SolverError
 from fblmodel.expressions.facts import bounds, is_whole
 from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.text import excerpt
 from fblmodel.model.model import Model
+from fblmodel.model.ranges import own_box, tightened, within
 from fblmodel.model.relation import Relation
 from fblmodel.search.clock import Clock
 from fblmodel.search.local import Found
@@ -38,6 +40,7 @@ _ANY_POINT = {"limits/primal": -1e15}
 _FEASIBILITY = 1e-2  # SCIP's tolerance on a row, as a part of ours
 _SCIPS_SHARE = 0.95  # of the time left; the rest is for a descent from its point
 _CUTOFF = 20  # margins below the best point
+_LOOSE = 100.0  # times its known values
 _FAR = 100  # tolerances; a bound whose scales were taken this far from the answer is found anew
 
 
@@ -85,6 +88,7 @@ class Proof:
         status: Status = Status.ITERATION_LIMIT
         notes: tuple[str, ...] = ()
         try:
+            self._tighten()
             for _ in range(_MAX_ROUNDS):
                 if self._is_proven(near=True) or not self._round():
                     break
@@ -120,6 +124,30 @@ class Proof:
 
     def _is_proven(self, near: bool = False) -> bool:
         return self._gap(self._ceiling(near)) <= self.tolerance
+
+    def _tighten(self) -> None:
+        """Bound the variables that range far beyond the known point, by what would beat it."""
+        layout, best = self.model.variables, self.best
+        box = own_box(self.model, self.usual)
+        low, high = layout.gather(box.low), layout.gather(box.high)
+        sizes = np.abs(
+            [layout.gather(self.usual), layout.gather(best.point if best else self.usual)]
+        )
+        is_loose = high - low > _LOOSE * sizes.max(axis=0)
+        is_loose &= np.array([not leaf.is_error for leaf in layout.leaves], bool)
+        if not is_loose.any():
+            return
+        least = self._goal - _FAR * self.tolerance * best.verdict.size if best else -np.inf
+        box = tightened(self.model, box, least - self.model.goal.constant, is_loose)
+        self.model = within(self.model, box)
+        for leaf in self.model.variables.leaves:
+            if not np.isfinite(leaf.high - leaf.low):
+                end = "low" if leaf.low == -np.inf else "high"
+                raise unprovable(f"{excerpt(leaf)} has no bound; give its Variable a `{end}`")
+        self.usual = {
+            **self.usual,
+            **{k: np.clip(self.usual[k], box.low[k], box.high[k]) for k in box.low},
+        }
 
     def _round(self) -> bool:
         """One run of SCIP, and a descent from its point. Returns whether another may help."""

@@ -12,8 +12,9 @@ from fblmodel.expressions.simplify import as_sum, simplify, simplify_all
 from fblmodel.expressions.tape import value
 from fblmodel.model.coordinates import Coordinates
 from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
-from fblmodel.model.model import Box, Model
+from fblmodel.model.model import Model
 from fblmodel.model.peeling import PEELED, as_scaled_ratio
+from fblmodel.model.ranges import own_box
 from fblmodel.search.envelopes import LAST_T, Envelopes
 from fblmodel.search.workbench import Workbench, unprovable
 from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
@@ -35,6 +36,7 @@ class Relaxation:
         if max(node.depth for node in written) > _MAX_DEPTH:
             raise unprovable(f"SCIP takes expressions that are nested at most {_MAX_DEPTH} deep")
         self.coordinates = coordinates = Coordinates(written, with_roots=False, largest_t=LAST_T)
+        self._source = model
         self.bench = bench = Workbench()
         self.model = bench.model
         values = np.column_stack([coordinates.of(reference), coordinates.of(usual)])
@@ -74,12 +76,10 @@ class Relaxation:
         found = {leaf: (x.value or 0.0) * bench.unit(leaf) for leaf, x in bench.leaves.items()}
         x = np.array([found[leaf] for leaf in coordinates.leaves])
         x = np.where(coordinates.is_whole, np.rint(x), x)
-        ends = np.array([(leaf.low, leaf.high) for leaf in coordinates.layout.leaves]).reshape(
-            -1, 2
-        )
-        box = Box(*(coordinates.layout.scatter(end, around) for end in ends.T))
         knots = [*x[coordinates.is_quantile], *list(found.values())[len(x) :]]
-        return coordinates.point(x, around, box), [float(t) for t in knots]
+        return coordinates.point(x, around, own_box(self._source, around)), [
+            float(t) for t in knots
+        ]
 
     def _hold(self, body: Node, ways: Ways) -> None:
         if body.is_data:  # then bounds have settled it, to within rounding

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import minimize
 
 from fblmodel.inputs import Array
@@ -15,6 +16,7 @@ from fblmodel.search.clock import Clock
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.process_state import PROCESS_STATE
 
+_DEPENDENT = 1e-12
 _STATUS = {0: Status.CONVERGED, 4: Status.LOCALLY_INFEASIBLE, 9: Status.ITERATION_LIMIT}
 
 
@@ -46,6 +48,15 @@ def run(options: Mapping[str, Any], scaled: Scaled, clock: Clock) -> tuple[Outco
         return lambda moved: sign * expanded(moved.tobytes())[which][rows]
 
     has_low, has_high = np.isfinite(scaled.row_low), np.isfinite(scaled.row_high)
+    equalities = np.flatnonzero(has_low & has_high)
+    if len(equalities) > 1:  # SLSQP takes none that follows from others; the judge still sees it
+        _, triangle, order = qr(
+            expanded(scaled.start[free].tobytes())[1][equalities].T,
+            pivoting=True,
+            check_finite=False,
+        )
+        rank = (np.abs(triangle.diagonal()) > _DEPENDENT).sum()
+        has_low[equalities[order[rank:]]] = has_high[equalities[order[rank:]]] = False
     kinds = [("eq", has_low & has_high, 1), ("ineq", has_low & ~has_high, 1)]
     kinds.append(("ineq", has_high & ~has_low, -1))
     constraints = [

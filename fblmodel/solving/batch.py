@@ -1,7 +1,6 @@
 """Many draws of the gains, solved in chunks."""
 
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,30 +11,35 @@ from fblmodel.cell.evaluation import measure
 from fblmodel.cell.lengths import warn_if_short
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.scenario import Scenario
-from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods.steps.answers import Answers
 from fblmodel.methods.steps.settings import Settings, Solver, solver_name
+from fblmodel.model.own import Model
 from fblmodel.naming import by_name, check_rows
 from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_block, solve_draw
+from fblmodel.solving.models import solve_models
+from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_of_missing
 from fblsolvers.outcome import Status
 
 _GAINS_PER_BLOCK = 4000
-_DRAWS_PER_LOOP = 10
 
 
 def solve_many(
-    scenario: Scenario,
-    gains: ArrayLike,
-    method: Solver = "global",
+    scenario: Scenario | Model,
+    gains: ArrayLike | Mapping[str, ArrayLike],
+    method: Solver | None = None,
     jobs: int = 1,
     *,
     progress: bool = False,
     **settings: Any,
-) -> BatchResult:
+) -> Any:
     """Solve the scenario once for each row of `gains` (draws × users, linear).
+
+    The default method is "global".
+    For a Model it is "local", and `gains` maps Parameters' names to their draws.
 
     A DataFrame's columns are matched to the users by name.
     Draws × users × users also gives each draw's cross gains, with the direct ones on the diagonal.
@@ -43,23 +47,20 @@ def solve_many(
     `jobs` is the number of workers, or -1 for all cores; the numbers do not depend on it.
     `settings` are those of `solve`, and hold for each draw.
     """
-    batch = solve_quietly(scenario, gains, method, jobs, settings, progress)
+    if isinstance(scenario, Model):
+        return solve_models(scenario, gains, method, jobs, progress, settings)
+    batch = solve_quietly(
+        scenario, gains, "global" if method is None else method, jobs, settings, progress
+    )
     lengths = chosen_lengths(Problem(scenario), batch.power, batch.blocklength)
     warn_if_short(lengths, "A chosen blocklength", stacklevel=2)
-    if batch.messages:
-        draw, message = next(iter(batch.messages.items()))
-        warnings.warn(
-            f"{len(batch.messages):,} of {len(batch):,} draws have no answer and hold NaN; "
-            f"see .status and .messages. Draw {draw}: {message}",
-            Caution,
-            stacklevel=2,
-        )
+    warn_of_missing(batch.messages, len(batch), stacklevel=3)
     return batch
 
 
 def solve_quietly(
     scenario: Scenario,
-    gains: ArrayLike,
+    gains: Any,
     method: Solver,
     jobs: int,
     keywords: dict[str, Any],
@@ -73,16 +74,18 @@ def solve_quietly(
         problem = Problem(scenario, draws.max(axis=0)[None]).draw(0)
     chosen, settings = choose(problem, method, keywords)
     in_blocks = chosen.takes_blocks(problem) and not problem.follows_gains
-    size = max(_GAINS_PER_BLOCK // draws[0].size, 1) if in_blocks else _DRAWS_PER_LOOP
+    size = max(_GAINS_PER_BLOCK // draws[0].size, 1) if in_blocks else DRAWS_PER_LOOP
     offsets = range(0, len(draws), size)
     tasks = (
         (scenario, draws[offset : offset + size], chosen, settings, in_blocks) for offset in offsets
     )
     columns: dict[str, Any] = {}
     messages: dict[int, str] = {}
+    # Block methods release the GIL. The modelling layers do not, so they need processes.
+    chunks = run_tasks(_solve_chunk, tasks, jobs, "threads" if in_blocks else "processes")
     try:
         for offset, (part, notes) in zip(
-            with_progress(offsets, "draws", progress), _run(tasks, jobs, in_blocks), strict=True
+            with_progress(offsets, "draws", progress), chunks, strict=True
         ):
             for name, values in part.items():
                 if name not in columns:
@@ -91,6 +94,7 @@ def solve_quietly(
             messages |= {offset + row: note for row, note in notes.items()}
     finally:
         settings.abandoned[0] = True
+    columns["values"] = problem.formulation.own.values(columns.pop("own"))
     upper_bound = columns.get("bound") if problem.sense > 0 else None
     return BatchResult(
         scenario, solver_name(method), messages=messages, upper_bound=upper_bound, **columns
@@ -110,21 +114,6 @@ def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> 
     return draws
 
 
-def checked_jobs(jobs: int) -> int:
-    return -1 if jobs == -1 else inputs.whole("jobs (-1 for all cores)", jobs, 1, 1024)
-
-
-def _run(tasks: Iterator[tuple[Any, ...]], jobs: int, in_blocks: bool) -> Any:
-    if checked_jobs(jobs) == 1:
-        return (_solve_chunk(*task) for task in tasks)
-    from joblib import Parallel, delayed
-
-    # Block methods release the GIL. The modelling layers do not, so they need processes.
-    prefer = "threads" if in_blocks else "processes"
-    pool = Parallel(checked_jobs(jobs), prefer=prefer, return_as="generator")
-    return pool(delayed(_solve_chunk)(*task) for task in tasks)
-
-
 def _solve_chunk(
     scenario: Scenario, gains: Array, method: Method, settings: Settings, in_blocks: bool
 ) -> tuple[dict[str, Any], dict[int, str]]:
@@ -134,7 +123,7 @@ def _solve_chunk(
         if in_blocks
         else _draw_by_draw(block, method, settings)
     )
-    points = Allocation(*np.broadcast_arrays(*found.points))
+    points = found.points.at(slice(None))
     part = measure(block, points)._asdict() | points._asdict()
     for name in ("rate", "two_term_rate", "bits", "objective", "sum_rate", "throughput"):
         part[name][list(found.messages)] = np.nan
@@ -146,7 +135,9 @@ def _solve_chunk(
 
 
 def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Answers:
-    found = Answers.converged(Allocation(*np.full((3, *block.gains.shape), np.nan)))
+    own = np.full((len(block.gains), len(block.formulation.own.low)), np.nan)
+    power, error, length = np.full((3, *block.gains.shape), np.nan)
+    found = Answers.converged(Allocation(power, error, length, own))
     found.bound = np.full(len(block.gains), np.nan)
     for row in range(len(block.gains)):
         try:

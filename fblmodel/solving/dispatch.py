@@ -22,8 +22,10 @@ from fblmodel.methods.steps.answers import Answer, Answers
 from fblmodel.methods.steps.base import refuse
 from fblmodel.methods.steps.registry import SolverRow, solver_rows
 from fblmodel.methods.steps.settings import Settings, Solver, solver_name
-from fblmodel.results.result import Result, result_of
+from fblmodel.model.own import Model
+from fblmodel.results.result import result_of
 from fblmodel.results.tables import frame
+from fblmodel.solving.models import solve_model
 from fblmodel.tolerances import FEASIBLE
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
@@ -76,6 +78,7 @@ def _baseline(rule: baselines.PowerRule) -> Method:
     )
 
 
+_RUNAWAY = 1e-4  # of what stands for an infinite budget
 _ERROR = ("error_solver", "error_options")
 _POWER = ("power_solver", "power_options")
 _PROOF = ("tolerance", "node_limit", "time_limit")
@@ -133,7 +136,9 @@ def best_method(problem: Problem) -> str:
 def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Method, Settings]:
     """The method and its settings. Refuses a setting or a constraint that it would ignore."""
     if callable(name):
-        method = Method(one=partial(own_allocation.solve, name), obstacle=lambda _: "")
+        method = Method(
+            one=partial(own_allocation.solve, name), obstacle=routes.allocation_obstacle
+        )
     else:
         method = METHODS[inputs.choice("method", name, METHODS)]
     name = solver_name(name)
@@ -154,12 +159,12 @@ def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Me
 
 
 def solve(
-    scenario: Scenario,
-    method: Solver = "alternating",
+    scenario: Scenario | Model,
+    method: Solver | None = None,
     error_solver: Solver | None = None,
     power_solver: Solver | None = None,
     **settings: Any,
-) -> Result:
+) -> Any:
     """Choose each user's power and error probability.
 
     The default alternates CVXPY (error_solver="clarabel") and Pyomo (power_solver="ipopt"), and
@@ -168,9 +173,14 @@ def solve(
     Further settings, each for the methods that have a use for it: error_options and
     power_options (dicts for the solvers), time_limit (seconds), max_iterations, cross_check,
     tolerance and node_limit (global), power_steps and z_steps (exhaustive).
+
+    A Model is solved by method="local", from several starts, or proven by "global". Its settings
+    are solver, options, starts, seed, time_limit, cross_check, tolerance and node_limit.
     """
     solvers = {"error_solver": error_solver, "power_solver": power_solver}
-    problem = Problem(scenario)
+    if isinstance(scenario, Model):
+        return solve_model(scenario, method, settings | solvers)
+    problem, method = Problem(scenario), "alternating" if method is None else method
     chosen, checked = choose(problem, method, settings | solvers)
     answer = solve_draw(problem, chosen, checked)
     lengths = chosen_lengths(problem, answer.point.power, answer.point.blocklength)
@@ -192,6 +202,11 @@ def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
     answer = method.one(problem, settings)
     if reason := objection(problem, answer.point, answer.tolerance):
         raise _rejection(reason)
+    if not problem.has_budget and answer.point.power.sum() > _RUNAWAY * problem.budget:
+        raise InputError(
+            "power_budget is inf, and the objective keeps improving as the power grows. Give a "
+            "budget, or a constraint that limits the power."
+        )
     return answer
 
 

@@ -15,11 +15,12 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.cell.ranges import Ranges
 from fblmodel.cell.record import Record
+from fblmodel.cell.routes import allocation_obstacle
 from fblmodel.cell.scenario import Scenario
 from fblmodel.cell.sets import search
 from fblmodel.errors import InfeasibleError, InputError, SolverError
 from fblmodel.methods.steps.answers import Answer
-from fblmodel.methods.steps.base import Proposal, Stepper
+from fblmodel.methods.steps.base import Proposal, Stepper, refuse
 from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
 from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
@@ -172,6 +173,7 @@ def power_model(scenario: Scenario, error: ArrayLike) -> Any:
 
 def _at_fixed_lengths(scenario: Scenario) -> Problem:
     problem = Problem(scenario)
+    refuse("One step", allocation_obstacle(problem), "solve")
     if problem.chooses_lengths:
         raise InputError(
             "One step cannot choose blocklengths; fix them, as in "

@@ -46,7 +46,7 @@ def _weight(scenario: Scenario, value: float) -> Scenario:
 
 
 def _in_dbm(name: str, scenario: Scenario, value: float) -> Scenario:
-    if scenario.noise_power == 1:
+    if np.all(scenario.noise_power == 1):
         raise InputError(
             "A power in dBm needs the noise power in watts, but the scenario's noise_power is 1. "
             "State the scenario itself in dBm or watts."
@@ -68,7 +68,7 @@ def _users(scenario: Scenario, value: float) -> Scenario:
     fields, kept = stated(scenario), np.arange(count) % known
     changes: dict[str, Any] = {
         field: [fields[field][user] for user in kept]
-        for field in ("gains", "max_error", "priorities", "blocklength")
+        for field in ("gains", "max_error", "priorities", "blocklength", "noise_power")
         if isinstance(fields.get(field), list | tuple)
     }
     if scenario.names:

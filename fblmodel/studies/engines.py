@@ -9,7 +9,7 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from fblmodel.errors import InputError
-from fblmodel.solving.batch import checked_jobs
+from fblmodel.solving.workers import checked_jobs
 from fblsolvers.process_state import PROCESS_STATE
 
 Tasks = Iterable[tuple[Any, ...]]

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fblmodel.studies.axes import AXES
 
 SCHEMES = {
@@ -61,7 +63,7 @@ def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
         name = scenario.get("objective", "tradeoff")
         text = _OBJECTIVES.get(name, text) if isinstance(name, str) else text
     # Files and flags in dBm give watts, and then the noise is far below 1.
-    in_watts = scenario.get("noise_power", 1) < 1e-6
+    in_watts = np.max(scenario.get("noise_power", 1)) < 1e-6
     units = {"power": "W" if in_watts else "linear", "unit": "W" if in_watts else "unit power"}
     label = text.format(nats="bits" if bits else "nats", **units)
     factor = 1 / math.log(2) if bits and "{nats}" in text else 1.0

@@ -158,4 +158,9 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
         described["blocklength"] = repr(scenario.blocklength)
     if own := traced_objective(scenario):
         described["objective"] = {"maximise" if own[0] > 0 else "minimise": render(own[1])}
+    if declared := Problem(scenario).formulation.own.declared:
+        described["variables"] = {
+            name: {"kind": own.kind, "shape": own.shape, **own.numbers}
+            for name, own in declared.items()
+        }
     return described

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
-from fblmodel import inputs
-from fblmodel.theory.dispersions import DISPERSIONS, Dispersion
+from fblmodel.theory.dispersions import Dispersion
 
 LEAST_ERROR = 1e-315  # of a user with power; a smaller float has too few digits
 
@@ -68,26 +67,3 @@ def least_snr(floor: Any, q: Any, dispersion: Dispersion) -> Any:
         if np.all(step <= 1e-14 * u):
             break
     return np.expm1(u)
-
-
-def rate(
-    snr: ArrayLike,
-    error: ArrayLike,
-    blocklength: ArrayLike,
-    third_order: str = "paper",
-    dispersion: str = "awgn",
-) -> Any:
-    """log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L) + a third-order term, in nats per channel use.
-
-    `snr` is linear. The third-order term is log(L)/L for "paper", log(2L)/(2L) for "awgn"
-    (the complex AWGN channel) and 0 for "none". s(x)² is 1 − (1 + x)⁻² for the dispersion
-    "awgn", 2x / (1 + x) for "iid" and 1 for "unit". Arguments broadcast, and nothing is clipped,
-    so the result can be negative.
-    """
-    term = THIRD_ORDER[inputs.choice("third_order", third_order, THIRD_ORDER)]
-    kind = DISPERSIONS[inputs.choice("dispersion", dispersion, DISPERSIONS)]
-    x = inputs.numbers("snr", snr, inputs.GAIN)
-    epsilon = inputs.numbers("error", error, inputs.PROBABILITY)
-    length = inputs.numbers("blocklength", blocklength, inputs.BLOCKLENGTH)
-    inputs.broadcast({"snr": x, "error": epsilon, "blocklength": length})
-    return two_term(x, backoff(epsilon, length), kind) + term(length)

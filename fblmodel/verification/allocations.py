@@ -45,7 +45,7 @@ def judge(
     try:
         if point := call_allocation(function, problem):
             returned, fault = (
-                tuple(part.tolist() for part in point),
+                tuple(part.tolist() for part in point[:3]),
                 objection(problem, point, HANDED_IN),
             )
     except SolverError as error:

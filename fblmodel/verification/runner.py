@@ -8,16 +8,18 @@ from numpy.typing import ArrayLike
 
 from fblmodel import inputs
 from fblmodel.cell.problem import Problem
-from fblmodel.cell.routes import paper_obstacle
+from fblmodel.cell.routes import allocation_obstacle, paper_obstacle
 from fblmodel.cell.scenario import Scenario, mean_gains, traced
 from fblmodel.errors import InputError
+from fblmodel.methods.steps.base import refuse
 from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
 from fblmodel.methods.steps.registry import SCOPES
 from fblmodel.methods.steps.settings import Solver
 from fblmodel.results.result import point_of
-from fblmodel.solving.batch import checked_draws, checked_jobs
+from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import best_method, solve
+from fblmodel.solving.workers import checked_jobs
 from fblmodel.theory.channel import draw_gains
 from fblmodel.verification import checks
 from fblmodel.verification.allocation_report import AllocationReport
@@ -59,6 +61,8 @@ def verify(
     seed = inputs.seed(seed)
     thorough = inputs.whole("thorough", thorough, 0, 100_001)
     time_limit = inputs.number("time_limit", time_limit, inputs.POSITIVE)
+    if isinstance(scenario, Scenario):
+        refuse("verify", allocation_obstacle(Problem(scenario)), "solve with method 'global'")
     if allocation is not None:
         if random or candidate != "closed-form" or power_solvers:
             raise InputError("With allocation, leave out candidate, random and the solvers.")

@@ -60,7 +60,7 @@ def test_spellings_of_one_rule_agree(rule):
         (lambda v: np.where(v.rate >= 0, v.rate, 0).sum() >= 2, r"np\.minimum"),
         (lambda v: (v.power >= 1) & (v.power <= 2), "list of relations"),
         (lambda v: v.rate[v.served].sum() >= 1, "multiply by v.served"),
-        (lambda v: np.sin(v.power[0]) <= 1, "sin cannot be used"),
+        (lambda v: np.arcsin(v.power[0]) <= 1, "arcsin cannot be used"),
         (lambda v: norm.isf(v.error[0]) >= 5, "already follow v.error"),
         (lambda v: len(v.rate[0]) >= 5, r"line \d+ does something"),
         (lambda v: v.power <= [1, 2], "4 and 2 values"),

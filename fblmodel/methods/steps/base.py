@@ -10,7 +10,6 @@ import numpy as np
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import RATES
 from fblmodel.errors import InputError, SolverError
-from fblmodel.expressions.facts import names
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Verdict
 from fblmodel.search.clock import Clock
@@ -41,7 +40,9 @@ class Stepper:
 
 def may_transmit(problem: Problem, start: Allocation) -> Mask:
     """ε = 0 makes any rate −∞. That bars power, unless rates count for nothing."""
-    rates_count = bool(names(problem.model.score) & RATES)
+    rates_count = bool(
+        RATES & names(problem.model.score).union(*(r.names for r in problem.relations))
+    )
     return (start.error > 0) | ((start.power > 0) & (not rates_count))
 
 

@@ -76,7 +76,10 @@ def _excused(problem: Problem) -> Check:
 
 
 def _by_kkt(problem: Problem, point: Allocation, free: Collection[str], scope: str) -> Check:
-    residual = optimality.residual(problem, point, free)
+    return kkt_check(optimality.residual(problem, point, free), scope)
+
+
+def kkt_check(residual: float, scope: str) -> Check:
     outcome = "passed" if residual <= STATIONARY else "failed"
     detail = scope and f"{residual:.1e} {scope}"
     return Check(_KKT, outcome, residual, 0.0, residual, STATIONARY, detail)

@@ -50,7 +50,7 @@ def solve(
     # A start is often the answer already, and then one short solve shows it.
     iterate, region = usable_iterate(problem, start), _TrustRegion(problem, _MIN_RADIUS)
     counted = active | bool(relations) | (not problem.is_tradeoff)
-    multipliers, restorations = None, 0
+    multipliers, restorations, stuck = None, 0, 0
     for _ in range(_MAX_SOLVES):
         model = ErrorModel(problem, iterate, region.radius, region.limit, multipliers, _ALLOWANCE)
         outcome = attempt(model.problem())
@@ -77,6 +77,9 @@ def solve(
                 if inaccurate and optimality.residual(problem, moved, ["error"]) > STATIONARY:
                     raise failure(solver, outcome)
                 return moved.error
+            stuck = stuck + 1 if settled else 0
+            if stuck > _MAX_RESTORATIONS:
+                raise SolverError(f"{solver} finds no errors that fit.", Status.LOCALLY_INFEASIBLE)
             if region.may_drift and _is_setback(problem, iterate, moved):
                 region.retreat(model)
                 continue

@@ -42,7 +42,11 @@ def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocatio
         ]
         if len(parts) == 2 and not problem.chooses_lengths:
             parts.append(problem.longest)
-        if isinstance(returned, tuple | list) and all(np.ndim(part) for part in returned[:1]):
+        if (
+            isinstance(returned, tuple | list)
+            and len(parts) == 3
+            and all(np.ndim(part) for part in returned[:1])
+        ):
             return Allocation(*parts)
     except (TypeError, ValueError):
         pass

@@ -101,19 +101,9 @@ def required_snr(
     return _each(one, k, epsilon, length)
 
 
-def error_probability(
-    snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: str = NORMAL
-) -> Any:
-    """The average error at which `rate_bound` of this kind carries `bits`. Arguments broadcast.
-
-    By "random-coding" some code does as well, with every codeword at this linear SNR. By a
-    converse, no code with no codeword above it does better.
-    """
+def bound_error(snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: str) -> Any:
+    """The average error at which this kind of bound carries `bits`. Arguments broadcast."""
     x, k, length = _arguments(kind, snr=snr, bits=bits, blocklength=blocklength)
-    if kind == NORMAL:
-        return rates.q_function(
-            (np.log1p(x) - k * np.log(2) / length) * np.sqrt(length) / AWGN.root(x)
-        )[()]
 
     def one(snr: float, bits: float, length: float) -> float:
         return _inverse(

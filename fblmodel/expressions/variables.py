@@ -1,0 +1,227 @@
+"""The user's own variables and parameters."""
+
+import reprlib
+import uuid
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fblmodel import inputs
+from fblmodel.errors import InputError
+from fblmodel.expressions.arrays import Vector, holds_symbols
+from fblmodel.expressions.complex_symbols import ComplexSymbol
+from fblmodel.expressions.nodes import Leaf, leaf
+from fblmodel.expressions.symbols import Symbol
+from fblmodel.inputs import Array, Range
+
+KINDS = ("real", "integer", "complex")
+MAX_ELEMENTS = 100_000
+_BOUND = Range("a number, or None for no bound", lambda x: ~np.isnan(x))
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A Variable or a Parameter. A point holds its elements flat; if complex, as pairs of reals."""
+
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+    is_data: bool
+    token: int = field(default_factory=lambda: uuid.uuid4().int)  # tells namesakes apart
+    # The flat "low", "high" and "start" of a variable, or the "value" of a parameter.
+    numbers: dict[str, Array] = field(default_factory=dict, compare=False)
+
+    @property
+    def key(self) -> str:
+        """In a point. No name of our own can clash with it."""
+        return f"own {self.name}"
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape)) * (2 if self.kind == "complex" else 1)
+
+    def code(self, index: int) -> str:
+        element, part = divmod(index, 2) if self.kind == "complex" else (index, None)
+        place = ", ".join(map(str, np.unravel_index(element, self.shape))) if self.shape else ""
+        suffix = {None: "", 0: ".real", 1: ".imag"}[part]
+        return f"{self.name}[{place}]{suffix}" if place else self.name + suffix
+
+    def flat(self, what: str, value: Any, within: Range = inputs.FINITE, draws: int = 0) -> Array:
+        """A value in this shape, or that many along a leading axis, as a point holds it."""
+        what, shape = f"{what} of {self.name!r}", (draws,) * (draws > 0) + self.shape
+        if holds_symbols(value):
+            raise InputError(f"{what} holds an expression; it takes numbers. Write a constraint.")
+        is_complex = self.kind == "complex" and np.iscomplexobj(value)
+        parts = [np.real(value), np.imag(value)] if is_complex else [value, 0.0]
+        arrays = [inputs.numbers(what, part, within) for part in parts]
+        try:
+            pairs = np.stack([np.broadcast_to(array, shape) for array in arrays], axis=-1)
+        except ValueError:
+            raise InputError(f"{what} has shape {arrays[0].shape}; it must fit {shape}.") from None
+        kept = pairs if self.kind == "complex" else pairs[..., 0]
+        return kept.reshape(*shape[: draws > 0], self.size)
+
+    def units(self, flat: Array) -> Array:
+        """By how much each element may move, in a check of optimality. An integer may not."""
+        x, low, high = np.abs(flat), self.numbers["low"], self.numbers["high"]
+        # An element that is at 0, or may pass through it, is measured by its siblings.
+        usual = np.minimum(x.max() or 1.0, high - low)
+        sizes = np.where((x == 0) | ((low < 0) & (high > 0)), np.maximum(x, usual), x)
+        return np.zeros(self.size) if self.kind == "integer" else sizes
+
+    def shaped(self, flat: Array) -> Any:
+        """The reverse. Whole numbers become integers, unless some are missing."""
+        values: Any = flat[..., ::2] + 1j * flat[..., 1::2] if self.kind == "complex" else flat
+        if self.kind == "integer" and np.isfinite(values).all():
+            values = np.rint(values).astype(int)
+        return np.array(values).reshape((*flat.shape[:-1], *self.shape))[()]
+
+
+def declarations(leaves: Iterable[Leaf]) -> dict[str, Declaration]:
+    """By name, of the user's variables and parameters among these leaves."""
+    found: dict[str, Declaration] = {}
+    for source in dict.fromkeys(part.source for part in leaves if part.source):
+        if found.setdefault(source.name, source) != source:
+            raise InputError(
+                f"Two variables or parameters are called {source.name!r}; give each its own name, "
+                "and make each only once."
+            )
+    return dict(sorted(found.items()))
+
+
+def values_by_name(
+    declared: Mapping[str, Declaration], point: Mapping[str, Array]
+) -> dict[str, Any]:
+    return {name: own.shaped(point[own.key]) for name, own in declared.items() if not own.is_data}
+
+
+class _Declared:
+    """An expression that is a whole declaration."""
+
+    @property
+    def name(self) -> str:
+        return self._declaration.name
+
+    @property
+    def _declaration(self) -> Declaration:
+        first = np.asarray(self, dtype=object).flat[0]
+        return first.real.node.source  # type: ignore[no-any-return]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _expression, (type(self).__mro__[1], self._declaration)
+
+
+class Variable(_Declared):
+    """A decision of your own. It computes as a NumPy array of that shape does.
+
+    name: under which a result gives its value.
+    shape: () for one number, a count, or a tuple.
+    low, high: bounds in your own units, one for all or one an element. None is no bound.
+    kind: "real", "integer" or "complex". A complex variable takes no bounds.
+    start: a value from which the search also starts. None is needed.
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        shape: int | tuple[int, ...] = (),
+        low: ArrayLike | None = None,
+        high: ArrayLike | None = None,
+        kind: str = "real",
+        start: ArrayLike | None = None,
+    ) -> Any:
+        kind = inputs.choice(f"The kind of {name!r}", kind, KINDS)
+        own = Declaration(_checked_name(name), _checked_shape(name, shape), kind, is_data=False)
+        if kind == "complex" and (low is not None or high is not None):
+            raise InputError(f"{name!r} is complex, and takes no bounds; write np.abs(z) <= limit.")
+        least = np.full(own.size, -np.inf) if low is None else own.flat("low", low, _BOUND)
+        most = np.full(own.size, np.inf) if high is None else own.flat("high", high, _BOUND)
+        ends = (np.ceil(least), np.floor(most)) if kind == "integer" else (least, most)
+        for k in np.flatnonzero((ends[0] > ends[1]) | (least == np.inf) | (most == -np.inf))[:1]:
+            fault = (
+                "no whole number lies between them"
+                if least[k] < most[k]
+                else "low must be below high"
+            )
+            raise InputError(f"{own.code(k)} has low={least[k]:g} and high={most[k]:g}; {fault}.")
+        own.numbers.update(low=ends[0], high=ends[1])
+        if start is not None:
+            own.numbers["start"] = np.clip(own.flat("start", start), *ends)
+        return _expression(Variable, own)
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        """`__new__` has done it all."""
+
+
+class Parameter(_Declared):
+    """Data that may change from solve to solve, without the model being built again.
+
+    name: under which `solve_many` takes its values.
+    value: real or complex numbers, of any shape. Set `.value` to change them.
+    """
+
+    def __new__(cls, name: str, value: ArrayLike) -> Any:
+        try:
+            shape, kind = np.shape(value), "complex" if np.iscomplexobj(value) else "real"
+        except ValueError:
+            raise InputError(f"value of {name!r} is {reprlib.repr(value)}; it is ragged.") from None
+        own = Declaration(_checked_name(name), _checked_shape(name, shape), kind, is_data=True)
+        own.numbers["value"] = own.flat("value", value)
+        return _expression(Parameter, own)
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        """`__new__` has done it all."""
+
+    @property
+    def value(self) -> Any:
+        return self._declaration.shaped(self._declaration.numbers["value"])
+
+    @value.setter
+    def value(self, value: ArrayLike) -> None:
+        self._declaration.numbers["value"] = self._declaration.flat("value", value)
+
+
+_CLASSES: dict[tuple[type, type], type] = {
+    (role, form): type(role.__name__, (role, form), {})
+    for role in (Variable, Parameter)
+    for form in (Symbol, ComplexSymbol, Vector)
+}
+
+
+def leaves_of(own: Declaration) -> list[Leaf]:
+    lows = own.numbers.get("low", np.full(own.size, -np.inf)).tolist()
+    highs = own.numbers.get("high", np.full(own.size, np.inf)).tolist()
+    traits = {"is_whole": own.kind == "integer", "is_data": own.is_data}
+    return [leaf(own.key, k, lows[k], highs[k], source=own, **traits) for k in range(own.size)]
+
+
+def _expression(role: type, own: Declaration) -> Any:
+    elements: list[Any] = list(map(Symbol, leaves_of(own)))
+    if own.kind == "complex":
+        elements = list(map(ComplexSymbol, elements[::2], elements[1::2]))
+    if own.shape:
+        return np.array(elements, dtype=object).reshape(own.shape).view(_CLASSES[role, Vector])
+    scalar: Any = object.__new__(_CLASSES[role, type(elements[0])])
+    vars(scalar).update(vars(elements[0]))
+    return scalar
+
+
+def _checked_name(name: Any) -> str:
+    if not isinstance(name, str) or not name:
+        raise InputError(
+            f"A variable's name is {reprlib.repr(name)}; it must be a non-empty string."
+        )
+    return name
+
+
+def _checked_shape(name: str, shape: Any) -> tuple[int, ...]:
+    sizes = shape if isinstance(shape, tuple | list) else (shape,)
+    checked = tuple(inputs.whole(f"The shape of {name!r}", n, 1, MAX_ELEMENTS) for n in sizes)
+    if np.prod(checked, dtype=float) > MAX_ELEMENTS:
+        raise InputError(
+            f"{name!r} has the shape {checked}; the limit is {MAX_ELEMENTS:,} elements."
+        )
+    return checked

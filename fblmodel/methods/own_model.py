@@ -1,0 +1,205 @@
+"""The two methods on a `Model`: "local" from several starts, and "global" with a proof."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.expressions.nodes import Point, with_numbers
+from fblmodel.methods.steps.answers import Check
+from fblmodel.methods.steps.cross_check import kkt_check
+from fblmodel.methods.steps.settings import Options
+from fblmodel.model import kkt
+from fblmodel.model.model import Box
+from fblmodel.model.own import Instance
+from fblmodel.model.poles import culprit, looming_pole
+from fblmodel.model.ranges import tightened, with_fixings
+from fblmodel.model.relation import quoted_names
+from fblmodel.search.clock import Clock
+from fblmodel.search.engines import engine
+from fblmodel.search.local import Found
+from fblmodel.search.multistart import Multistart
+from fblsolvers.outcome import Status
+from fblsolvers.process_state import PROCESS_STATE
+
+_ROUNDING = 1e-14
+_STRETCHES = np.array([1e2, 1e5, 1e10])[:, None]
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """The keyword arguments of `solve` on a Model."""
+
+    solver: str = "ipopt"
+    options: Options | None = None
+    starts: int | None = None
+    seed: int = 0
+    time_limit: float | None = None
+    cross_check: bool = True
+    tolerance: float | None = None
+    node_limit: int | None = None
+
+
+class ModelAnswer(NamedTuple):
+    point: Point
+    status: Status
+    starts: int
+    agreeing: int
+    check: Check
+    bound: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
+    search, notes = _search(instance, settings, Clock(settings.time_limit))
+    if search.best is None:
+        raise _no_point(instance, search, notes)
+    status = Status.TIME_LIMIT if notes else Status.CONVERGED
+    answer = _answer(instance, search, search.best, status, notes)
+    if answer.check.outcome == "failed" and settings.cross_check and not notes:
+        if pole := looming_pole(instance.program.model, instance.box):
+            raise SolverError(f"The answer is no optimum.{pole}", Status.UNBOUNDED)
+        raise CrossCheckError(
+            f"The answer fails its cross-check: its KKT residual is {answer.check.found:.3g}, and "
+            f"must be at most {answer.check.tolerance:g}. Try method='global'. To record this and "
+            "go on, pass cross_check=False.",
+            answer.check.found,
+            0.0,
+        )
+    return answer
+
+
+def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
+    with PROCESS_STATE:
+        from fblmodel.search.proof import TIME_LIMIT, Proof, checked_tolerance
+
+    tolerance, clock = (
+        checked_tolerance(settings.tolerance),
+        Clock(settings.time_limit or TIME_LIMIT),
+    )
+    search, _ = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
+    improver = replace(search, clock=clock)
+    model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, instance.data))
+    proof = Proof(
+        model, search.usual, improver.descend, search.best, tolerance, clock, settings.node_limit
+    )
+    best, status, bound, notes = proof.run()
+    if status is Status.INFEASIBLE:
+        raise _infeasible(instance, "two runs of SCIP show that no point meets them", proven=True)
+    if best is None:
+        raise _no_point(instance, search, notes if status is Status.TIME_LIMIT else ())
+    answer = _answer(instance, search, best, status, notes)
+    return answer._replace(bound=bound if bound is not None and np.isfinite(bound) else None)
+
+
+def _search(
+    instance: Instance, settings: ModelSettings, clock: Clock
+) -> tuple[Multistart, tuple[str, ...]]:
+    """The search, and a note if its time ran out."""
+
+    def refusal(fault: str, hint: str) -> InputError:
+        choices = "Choices: ipopt, slsqp, scip, or the name of a solver that Pyomo knows."
+        return InputError(
+            f"solver {settings.solver.removeprefix('pyomo:')!r} {fault}.{hint} {choices}"
+        )
+
+    run = engine(settings.solver, settings.options or {}, refusal)
+    _refuse_if_hopeless(instance, instance.box)
+    box = with_fixings(instance.program.model, instance.box) or instance.box
+    search = Multistart(instance.program, box, settings.solver, run, clock, settings.seed)
+    try:
+        search.run(settings.starts, instance.starts)
+    except SolverError as failure:  # only the time limit ends the search
+        return search, (f"{failure} This is the best feasible point found by then.",)
+    finally:
+        _refuse_if_unbounded(instance, search)
+    return search, ()
+
+
+def _answer(
+    instance: Instance, search: Multistart, best: Found, status: Status, notes: tuple[str, ...]
+) -> ModelAnswer:
+    point = instance.completed(best.point)
+    check = kkt_check(fit(instance, point, quick=True).residual, "of the continuous variables")
+    return ModelAnswer(point, status, search.tried, search.agreeing(), check, notes=notes)
+
+
+def fit(instance: Instance, point: Point, quick: bool = False) -> kkt.Fit:
+    """The KKT conditions, with the integers as they are."""
+    units = {x.key: x.units(point[x.key]) for x in instance.declared.values() if not x.is_data}
+    return kkt.fit(instance.program.model.epigraph, point, instance.box, units, quick)
+
+
+def _refuse_if_hopeless(instance: Instance, box: Box) -> None:
+    model = instance.program.model
+    outlook = model.outlook(box)
+    judged = [*model.relations, *(condition.relation for condition in model.conditions)]
+    for place in np.flatnonzero(outlook.shortfalls)[:1]:
+        name = judged[place].name
+        reason = f"Proven infeasible: {name!r} cannot hold within the variables' bounds"
+        together = "" if box is instance.box else ", together with the other constraints"
+        raise InfeasibleError(f"{reason}{together}.", True, [name])
+    if outlook.is_hopeless:
+        raise InfeasibleError("Proven infeasible: the objective is nowhere defined.", True)
+
+
+def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
+    model, best = instance.program.model, search.best
+    if best and best.verdict.score == np.inf:
+        raise InputError(
+            f"The objective is unbounded: at a feasible point, {culprit(model, best.point)}. Add a "
+            "bound or a constraint that keeps it from 0."
+        )
+    layout = model.variables
+    low, high = layout.gather(instance.box.low), layout.gather(instance.box.high)
+    is_open = ~np.isfinite(high - low)
+    runs_away = any(failure.status == Status.UNBOUNDED for failure in search.failures)
+    names = np.array([leaf.source.name for leaf in layout.leaves])
+    suspects = list(dict.fromkeys(names[is_open].tolist()))
+    for group in [*([name] for name in suspects), suspects] if best and suspects else ():
+        assert best
+        x = layout.gather(best.point)
+        far = np.clip(np.where(is_open & np.isin(names, group), x * _STRETCHES, x), low, high)
+        verdicts = model.judge(layout.scatter(far, best.point))
+        if (
+            verdicts.is_feasible.all()
+            and (verdicts.score > best.verdict.score + _ROUNDING * best.verdict.size).all()
+        ):
+            runs_away, suspects = True, group
+            break
+    if runs_away and suspects:
+        raise InputError(
+            "The model is unbounded, or has no optimum: its objective keeps improving as "
+            f"{' or '.join(map(repr, suspects))} grows. Add a bound or a constraint that limits it."
+        )
+
+
+def _no_point(instance: Instance, search: Multistart, notes: tuple[str, ...]) -> Exception:
+    if notes:
+        return SolverError(
+            "The time ran out before any feasible point was found.", Status.TIME_LIMIT
+        )
+    model = instance.program.model
+    _refuse_if_hopeless(instance, tightened(model, instance.box))
+    if pole := looming_pole(model, instance.box):
+        return SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
+    no_point = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
+    if not search.ends and not any(failure.status in no_point for failure in search.failures):
+        first = search.failures[0]
+        advice = "Try bounds on the variables, a start, or method='global'."
+        return SolverError(
+            f"All {search.tried} starts failed. First: {first} {advice}", first.status
+        )
+    what = "whole numbers that fit" if search.ends else "one"
+    reason = f"none of {search.tried} starts reached {what}. Try more starts, or method='global'"
+    return _infeasible(instance, reason, proven=False)
+
+
+def _infeasible(instance: Instance, reason: str, proven: bool) -> InfeasibleError:
+    relations = instance.program.model.relations
+    verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
+    names = list(dict.fromkeys(relation.name for relation in relations))
+    return InfeasibleError(
+        f"{verdict}: {quoted_names(relations) or 'the model'}: {reason}.", proven, names
+    )

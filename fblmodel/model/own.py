@@ -1,0 +1,103 @@
+"""A model with the user's own variables, as the public `Model`."""
+
+import reprlib
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
+from fblmodel.expressions.variables import declarations
+from fblmodel.inputs import Array
+from fblmodel.model import model as core
+from fblmodel.model.program import Program
+from fblmodel.model.relation import Relation
+from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
+
+
+class Model:
+    """An optimisation problem in your own variables. Solve it with `solve` or `solve_many`.
+
+    objective: Maximize(expression) or Minimize(expression), of one real number.
+    constraints: relations with <=, >= or ==, each between scalars or between arrays. Give one a
+        name with Constraint("name", relation); the others are called "constraint 0" and so on.
+    """
+
+    def __init__(self, objective: Objective, constraints: Iterable[Any] = ()) -> None:
+        if not isinstance(objective, Objective) or callable(objective.function):
+            raise InputError(
+                f"objective is {reprlib.repr(objective)}; it must be Maximize(expression) or "
+                "Minimize(expression). A function of v goes in a Scenario."
+            )
+        is_one = isinstance(constraints, np.ndarray | str) or not np.iterable(constraints)
+        listed = [constraints] if is_one else constraints
+        self.objective = objective
+        self.constraints = tuple(_named(place, item) for place, item in enumerate(listed))
+        self._node = objective_node(objective.function)
+        self._relations = tuple(r for c in self.constraints for r in relations_in(c.name, c.rule))
+        found = leaves([self._node, *(relation.body for relation in self._relations)])
+        if any(part.source is None for part in found):
+            raise InputError("The model holds a quantity of a Scenario's v; use Variables alone.")
+        self._declared = declarations(found)
+        if all(own.is_data for own in self._declared.values()):
+            raise InputError("The model has no Variable, so there is nothing to decide.")
+
+    def __repr__(self) -> str:
+        names = ", ".join(name for name, own in self._declared.items() if not own.is_data)
+        sense = "maximise" if self.objective.sense > 0 else "minimise"
+        return f"<Model: {sense} over {names}, under {len(self._relations):,} relations>"
+
+
+def _named(place: int, item: Any) -> Constraint:
+    if not isinstance(item, Constraint):
+        return Constraint(f"constraint {place}", item)
+    if callable(item.rule):
+        raise InputError(f"Constraint {item.name!r} is a function of v, which goes in a Scenario.")
+    return item
+
+
+class Instance:
+    """A model at its parameters' values: those of the moment, or else the given ones."""
+
+    def __init__(self, model: Model, given: Point | None = None) -> None:
+        self.model, self.declared = model, model._declared
+        own = self.declared.values()
+        self.data = {p.key: p.numbers["value"] for p in own if p.is_data} | dict(given or {})
+        self.starts = {x.key: x.numbers["start"] for x in own if "start" in x.numbers}
+
+    @cached_property
+    def program(self) -> Program:
+        """It is built once for each pattern of the parameters' signs."""
+        signs = tuple((key, _sign(value)) for key, value in self.data.items())
+        return _program(self.model.objective.sense, self.model._node, self.model._relations, signs)
+
+    @cached_property
+    def box(self) -> core.Box:
+        variables = [x for x in self.declared.values() if not x.is_data]
+        ends = ({x.key: x.numbers[end] for x in variables} for end in ("low", "high"))
+        return core.Box(*({**self.data, **end} for end in ends))
+
+    def completed(self, point: Point) -> Point:
+        """An element that nothing depends on is given the value nearest to 0."""
+        layout, (low, high) = self.program.model.variables, self.box
+        nearest = {key: np.clip(0.0, low[key], high[key]) for key in low}
+        return layout.scatter(layout.gather(point), nearest)
+
+
+def _sign(value: Array) -> int:
+    return 1 if value.min() >= 0 else -1 if value.max() <= 0 else 0
+
+
+@lru_cache(maxsize=16)
+def _program(
+    sense: int, objective: Node, relations: tuple[Relation, ...], signs: tuple[tuple[str, int], ...]
+) -> Program:
+    ends = {key: {1: {"low": 0}, -1: {"high": 0}, 0: {}}[sign] for key, sign in signs}
+
+    def signed(part: Leaf) -> Node:
+        return part.changed(**ends[part.name]) if part.is_data else part
+
+    model = core.Model(sense, objective, relations)
+    return Program(model.rewritten(lambda nodes: substitute(nodes, signed)) if signs else model)

@@ -1,0 +1,107 @@
+"""Bound propagation for any model, by shaving: a slice of a box is cut off if it is hopeless."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fblmodel.expressions.nodes import Leaf, Node, Point, constant, substitute
+from fblmodel.expressions.tape import Layout
+from fblmodel.inputs import Array, Mask
+from fblmodel.model.model import Box, Model
+from fblmodel.tolerances import FEASIBLE
+
+_WORK = 4_000_000  # nodes × boxes, in one go
+_MOST_WORK = 200_000_000
+_PASSES = 4
+_THIN = 1e-12  # of a variable's range; a slice this close to the whole leaves the variable fixed
+# Distances of a cut from the end that stays: as parts of a finite range, and else as they are.
+_PARTS = np.concatenate([np.geomspace(_THIN, 0.3, 36), [0.5, 0.7, 0.9]])
+_DISTANCES = np.geomspace(1e-18, 1e18, 73)
+
+
+def own_box(model: Model, around: Point) -> Box:
+    """The bounds of the model's leaves. `around` has the data, and each variable's shape."""
+    ends = np.array([(leaf.low, leaf.high) for leaf in model.variables.leaves]).reshape(-1, 2)
+    return Box(*(model.variables.scatter(end, around) for end in ends.T))
+
+
+def within(model: Model, box: Box) -> Model:
+    """The model with these bounds on its leaves."""
+    return model.rewritten(lambda nodes: substitute(nodes, lambda leaf: bounded(leaf, box)))
+
+
+def bounded(leaf: Leaf, box: Box) -> Node:
+    """The leaf with its bounds, or as a number if those fix it."""
+    low, high = (float(end[leaf.name][leaf.index]) for end in box)
+    return constant(high) if low >= high else leaf.changed(low=low, high=high, is_data=False)
+
+
+def tightened(model: Model, box: Box, score: float = -np.inf, which: Mask | None = None) -> Box:
+    """A box that still holds every point that is feasible and reaches this score."""
+    chosen = np.ones(len(model.variables.leaves), bool) if which is None else which
+    return _shaved(model, box, score, chosen, _PARTS, FEASIBLE)
+
+
+def with_fixings(model: Model, box: Box) -> Box | None:
+    """With the variables fixed that have no room; None if the box is hopeless. It is no proof."""
+    layout = model.variables
+    before = layout.gather(box.low), layout.gather(box.high)
+    shaved = _shaved(model, box, -np.inf, before[0] < before[1], _PARTS[:1], _THIN / 100)
+    if model.outlook(shaved).is_hopeless:
+        return None
+    low, high = layout.gather(shaved.low), layout.gather(shaved.high)
+    is_fixed = high - low <= 2 * _THIN * np.nan_to_num(before[1] - before[0], posinf=1.0)
+    at = np.where(low == before[0], low, high)
+    ends = (np.where(is_fixed, at, end) for end in before)
+    return Box(*(layout.scatter(end, own) for end, own in zip(ends, box, strict=True)))
+
+
+@np.errstate(all="ignore")
+def _shaved(model: Model, box: Box, score: float, chosen: Mask, parts: Array, slack: float) -> Box:
+    layout = model.variables
+    ends = np.array([layout.gather(box.low), layout.gather(box.high)])
+    is_whole = np.array([leaf.is_whole for leaf in layout.leaves], bool)
+    for _ in range(_PASSES):
+        before = ends.copy()
+        slices = list(_slices(ends, is_whole, chosen, parts))
+        if not slices or len(slices) * len(model.tape) > _MOST_WORK:
+            break
+        size = max(_WORK // len(model.tape), 1)
+        for first in range(0, len(slices), size):
+            batch = slices[first : first + size]
+            outlook = model.outlook(_boxes(layout, box, ends, batch), slack)
+            is_empty = outlook.is_hopeless | (outlook.ceiling < score)
+            for side, place, cut in (batch[k] for k in np.flatnonzero(is_empty)):
+                outwards = 2 * side - 1
+                end = cut - outwards * is_whole[place]
+                ends[side, place] = outwards * min(outwards * end, outwards * ends[side, place])
+        ends[1] = np.maximum(*ends)
+        if np.array_equal(before, ends):
+            break
+    return Box(layout.scatter(ends[0], box.low), layout.scatter(ends[1], box.high))
+
+
+def _slices(
+    ends: Array, is_whole: Mask, chosen: Mask, parts: Array
+) -> Iterator[tuple[int, int, float]]:
+    """Each is from a cut to one end of one variable: which end, which variable, and the cut."""
+    for place in np.flatnonzero(chosen & (ends[0] < ends[1])).tolist():
+        for side, outwards in ((0, -1), (1, 1)):
+            near, far = outwards * ends[1 - side, place], outwards * ends[side, place]
+            if np.isfinite(far - near):
+                cuts = near + (far - near) * parts
+            elif len(parts) == 1:
+                cuts = near + parts
+            else:
+                origin = np.clip(0.0, near, far)
+                cuts = origin + np.concatenate([-_DISTANCES, _DISTANCES])
+            cuts = np.unique(np.floor(cuts) + 1) if is_whole[place] else cuts
+            inside = cuts[(cuts > near) & (cuts <= far) & np.isfinite(cuts)]
+            yield from ((side, place, outwards * cut) for cut in inside.tolist())
+
+
+def _boxes(layout: Layout, box: Box, ends: Array, slices: list[tuple[int, int, float]]) -> Box:
+    sides, places, cuts = map(np.array, zip(*slices, strict=True))
+    many = np.repeat(ends[:, None], len(slices), axis=1)
+    many[1 - sides, np.arange(len(slices)), places] = cuts
+    return Box(layout.scatter(many[0], box.low), layout.scatter(many[1], box.high))

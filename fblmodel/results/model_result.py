@@ -1,0 +1,160 @@
+"""What `solve` and `solve_many` return for a `Model`."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.expressions.arrays import evaluate
+from fblmodel.expressions.nodes import leaves
+from fblmodel.expressions.variables import values_by_name
+from fblmodel.inputs import Array
+from fblmodel.methods.own_model import ModelAnswer, fit
+from fblmodel.methods.steps.answers import Check
+from fblmodel.model.own import Instance, Model
+from fblmodel.results import display
+from fblmodel.results.remarks import prices
+from fblmodel.results.tables import Table, frame, plain
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class RelationRow(NamedTuple):
+    constraint: str
+    element: int  # its place among that constraint's relations, row by row
+    slack: float
+    binds: bool
+    shadow_price: float
+
+
+class ModelResult:
+    """The answer to a `Model`.
+
+    values: each Variable's value by its name, in its shape.
+    objective: in your own units and sign.
+    status: "optimal" only with a proof; else "converged", "iteration_limit" or "time_limit".
+    bound: what no feasible point can beat, or None without a proof.
+    starts, agreeing: how many starts were tried, and how many of them reached the best optimum.
+    """
+
+    def __init__(self, instance: Instance, method: str, solver: str, answer: ModelAnswer) -> None:
+        self._instance, self._point, self._check = instance, answer.point, answer.check
+        self._verdict = instance.program.model.judge(answer.point)
+        self.model, self.method, self.solver = instance.model, method, solver
+        self.values = values_by_name(instance.declared, answer.point)
+        self.objective = float(self._verdict.objective)
+        self.status, self.bound, self.notes = answer.status.value, answer.bound, answer.notes
+        self.starts, self.agreeing = answer.starts, answer.agreeing
+
+    def value(self, expression: Any) -> Any:
+        """Of any expression in the model's variables and parameters, in its shape."""
+
+        def point_for(nodes: list[Any]) -> Any:
+            point = dict(self._point)
+            for own in dict.fromkeys(part.source for part in leaves(nodes)):
+                if own and own.is_data and own.name not in self._instance.declared:
+                    point[own.key] = own.numbers["value"]
+                elif not own or self._instance.declared.get(own.name) != own:
+                    raise InputError(f"{own.name if own else 'v'!r} is no variable of this model.")
+            return point
+
+        return evaluate(expression, point_for)
+
+    @property
+    def constraints(self) -> "DataFrame":
+        """A row for each relation, with its slack and shadow price in its own units."""
+        return frame(self._rows, RelationRow._fields)
+
+    @property
+    def checks(self) -> "DataFrame":
+        """A row for the KKT check."""
+        return frame([self._check], Check._fields)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each element of each variable."""
+        return frame(list(display.elements(self.values)), ["variable", "value"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that strict JSON can hold. A complex value is its two parts."""
+        names = ("values", "objective", "status", "bound", "method", "solver", "starts", "agreeing")
+        tables = {"constraints": self._rows, "checks": [self._check]}
+        records = {name: [row._asdict() for row in rows] for name, rows in tables.items()}  # type: ignore[attr-defined]
+        return dict(plain({name: getattr(self, name) for name in (*names, "notes")} | records))
+
+    def __repr__(self) -> str:
+        return display.text_page(self._tables(), self._summary())
+
+    def _repr_html_(self) -> str:
+        return display.html_page(self._tables(), self._summary())
+
+    @cached_property
+    def _rows(self) -> list[RelationRow]:
+        relations, seen = self._instance.program.model.relations, Counter[str]()
+        found = prices(relations, self._verdict, lambda: fit(self._instance, self._point))
+        rows = []
+        for relation, figures in zip(relations, found, strict=True):
+            rows.append(RelationRow(relation.name, seen[relation.name], *figures))
+            seen[relation.name] += 1
+        return rows
+
+    def _tables(self) -> list[Table]:
+        rules = display.constraint_table(
+            [(*row[:1], str(row[1]), *row[2:]) for row in self._rows], "element"
+        )
+        return [
+            display.shortened(table)
+            for table in (display.values_table(self.values), rules)
+            if table[1:]
+        ]
+
+    def _summary(self) -> display.Lines:
+        sense = self.model.objective.sense
+        reached = f"{self.agreeing} of {self.starts} reached the best optimum"
+        if any(own.kind == "integer" for own in self._instance.declared.values()):
+            reached += " with the integers relaxed"
+        solvers = f"scip, {self.solver}" if self.method == "global" else self.solver
+        return [
+            ("objective", f"{self.objective:.8g} ({'maximised' if sense > 0 else 'minimised'})"),
+            ("status", display.status_text(self, sense)),
+            ("method", f"{self.method} ({solvers})"),
+            ("starts", reached),
+            *display.closing_lines([self._check], self.notes),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelBatch:
+    """The answers to a `Model` for many values of its parameters, along a leading axis.
+
+    A draw without an answer has status "infeasible" or "failed", NaN in its numbers, and its
+    reason in `messages` under its index. `bound` is NaN where there is none.
+    """
+
+    model: Model
+    method: str
+    objective: Array
+    status: Any
+    values: dict[str, Any]
+    bound: Array
+    messages: dict[int, str]
+
+    def __len__(self) -> int:
+        return len(self.objective)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each draw, with a column for each element of each variable."""
+        columns = {"objective": self.objective, "status": self.status}
+        columns |= {"bound": self.bound} if self.method == "global" else {}
+        for name, values in display.elements(
+            {k: np.moveaxis(v, 0, -1) for k, v in self.values.items()}, 1
+        ):
+            columns[f"{name} (variable)" if name in columns else name] = values
+        return frame(columns).rename_axis("draw")
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:,} {name}" for name, count in Counter(self.status).items())
+        return f"<ModelBatch of {self.method}: {len(self):,} draws, {counts}>"

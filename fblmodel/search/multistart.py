@@ -1,0 +1,162 @@
+"""The local method for any model: descents from several starts, and then whole numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fblmodel.errors import SolverError
+from fblmodel.expressions.nodes import Point
+from fblmodel.inputs import Array
+from fblmodel.model.model import Box, Verdict
+from fblmodel.model.program import Program
+from fblmodel.model.ranges import with_fixings
+from fblmodel.search.clock import Clock
+from fblmodel.search.integers import BranchAndBound
+from fblmodel.search.local import Descent, Engine, Found, passed_over
+from fblmodel.search.starts import Starts
+from fblmodel.tolerances import BINDING
+from fblsolvers.outcome import Status
+
+_STARTS, _LEAST_STARTS = 16, 3
+_AGREEING, _PATIENCE = 3, 4  # until that many starts agree, up to that many times as many are made
+_WORK = 40_000  # starts × nodes
+_BRANCHED = 4  # relaxed optima from which whole numbers are sought
+_SWITCHES = 60  # descents with one more variable at 0, or one fewer
+
+
+@dataclass
+class Multistart:
+    """`box` holds the data too. A failure ends only its own start, unless the time is up."""
+
+    program: Program
+    box: Box
+    name: str  # of the solver
+    engine: Engine
+    clock: Clock
+    seed: int = 0
+    best: Found | None = None
+    ends: list[Found] = field(default_factory=list)  # of each start that reached an optimum
+    failures: list[SolverError] = field(default_factory=list)
+    tried: int = 0  # starts
+
+    def __post_init__(self) -> None:
+        self._model, self._layout = self.program.model, self.program.model.variables
+        self._descent = Descent(self.name, self.engine, self.program, self._judge, self.clock)
+        self._integers = BranchAndBound(self._model, self._within, self._keep)
+        self._starts = starts_in(self.program, self.box, self.seed)
+
+    @cached_property
+    def usual(self) -> Point:
+        """The first start."""
+        return self._point(self._starts.best(self._judge_many))
+
+    def run(self, count: int | None, given: Point) -> None:
+        """`given` holds the user's starts, for some variables or none."""
+        usual = int(np.clip(_WORK // len(self._model.tape), _LEAST_STARTS, _STARTS))
+        first = self._layout.gather(self.usual)
+        if given:
+            self._start_at(self._layout.gather({**self.usual, **given}))
+        self._start_at(first)
+        while self.tried < (count or usual * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
+            if self.ends:
+                self._starts.rescale(self._layout.gather(self._by_score()[0].point))
+            self._start_at(self._starts.random(self._judge_many, greedy=self.tried % 3 == 0))
+        for root in self._distinct(self._by_score())[:_BRANCHED]:
+            self._integers.run(root, self.box, self._score)
+        if self.best:
+            self._switch_roots(first)
+
+    def descend(self, start: Point) -> Found | None:
+        """From this start alone. Returns the best point so far."""
+        if found := self._attempt(start, self.box):
+            self._integers.run(found, self.box, self._score)
+        return self.best
+
+    def agreeing(self) -> int:
+        """How many starts reached the best optimum; with integers, the best relaxed one."""
+        top = self._by_score()[:1]
+        return sum(_is_same(found, top[0]) for found in self.ends)
+
+    @property
+    def _score(self) -> float:
+        return self.best.verdict.score if self.best else -np.inf
+
+    def _start_at(self, x: Array) -> None:
+        self.tried += 1
+        if found := self._attempt(self._point(x), self.box, tries_picks=self.tried <= 2):
+            self.ends.append(found)
+            if not any(leaf.is_whole for leaf in self._layout.leaves):
+                self._keep(found)
+
+    def _attempt(self, start: Point, box: Box, tries_picks: bool = False) -> Found | None:
+        try:
+            return self._descent.run(start, box, tries_picks)
+        except SolverError as failure:
+            self.failures.append(passed_over(failure))
+            return None
+
+    def _switch_roots(self, usual: Array) -> None:
+        """A variable under a root has a local optimum at 0, as a silent user does. Try both."""
+        coordinates, layout = self.program.coordinates, self._layout
+        rooted = {
+            x
+            for x, is_root in zip(coordinates.layout.leaves, coordinates.is_root, strict=True)
+            if is_root
+        }
+        places = [place for place, leaf in enumerate(layout.leaves) if leaf in rooted]
+        idle = 0
+        for turn in range(_SWITCHES if places else 0):
+            assert self.best
+            place, before = places[turn % len(places)], self._score
+            x, high = layout.gather(self.best.point), layout.gather(self.box.high)
+            if x[place] > 0:
+                x[place] = high[place] = 0.0
+            else:
+                x[place] = max(usual[place], x[places].mean())
+            box = with_fixings(self._model, Box(self.box.low, layout.scatter(high, self.box.high)))
+            if box and (found := self._attempt(self._point(x), box)):
+                self._integers.run(found, box, before)
+            idle = 0 if self.best.verdict.beats(before) else idle + 1
+            if idle >= len(places):
+                break
+
+    def _within(self, start: Point, box: Box) -> Found:
+        narrowed = with_fixings(self._model, box)
+        if narrowed is None:
+            raise SolverError("No point lies within these bounds.", Status.INFEASIBLE)
+        return self._descent.run(start, narrowed, tries_picks=False)
+
+    def _keep(self, found: Found) -> None:
+        if found.verdict.score > self._score:
+            self.best = found
+
+    def _by_score(self) -> list[Found]:
+        return sorted(self.ends, key=lambda found: -found.verdict.score)
+
+    def _distinct(self, ends: list[Found]) -> list[Found]:
+        return [b for a, b in zip([None, *ends], ends, strict=False) if not (a and _is_same(b, a))]
+
+    def _point(self, x: Array) -> Point:
+        return self._layout.scatter(x, self.box.low)
+
+    def _judge_many(self, x: Array) -> Verdict:
+        return self.program.peeled.judge(self._point(x))
+
+    def _judge(self, versions: Sequence[Point]) -> tuple[Point, Verdict]:
+        verdicts = self._model.judge(
+            self._point(np.array(list(map(self._layout.gather, versions))))
+        )
+        best = verdicts.first_harmless()
+        return versions[best], verdicts.at(best)
+
+
+def starts_in(program: Program, box: Box, seed: int = 0) -> Starts:
+    layout = program.model.variables
+    return Starts(layout.leaves, layout.gather(box.low), layout.gather(box.high), seed)
+
+
+def _is_same(found: Found, other: Found) -> bool:
+    own, others = found.verdict, other.verdict
+    return bool(own.score == others.score or abs(own.score - others.score) <= BINDING * others.size)

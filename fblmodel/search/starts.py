@@ -1,0 +1,90 @@
+"""Starting points for variables of any size, with no help from the user.
+
+A start is a random point whose variables are then stretched, name by name, to a fitting scale.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fblmodel.expressions.nodes import Leaf
+from fblmodel.inputs import Array, Mask
+from fblmodel.model.model import Verdict
+
+Judge = Callable[[Array], Verdict]  # of many points, each a row
+
+_WIDE = np.geomspace(1e-16, 1e16, 65)
+_NARROW = np.geomspace(0.05, 20, 27)
+_INSIDE = 0.999  # of the way to a bound
+_LEVEL = 1e-9  # a spread in violation that is only rounding
+_NEARLY_LEAST = 0.1  # of the spread in violation along a line
+
+
+class Starts:
+    def __init__(self, leaves: Sequence[Leaf], low: Array, high: Array, seed: int = 0) -> None:
+        self._low, self._high = low, high
+        self._origin = np.clip(0.0, low, high)
+        self._rng = np.random.default_rng(seed)
+        names = np.array([leaf.name for leaf in leaves])
+        self._is_open = ~np.isfinite(high - low)
+        groups = [names == name for name in dict.fromkeys(names.tolist())]
+        self._groups = [group for group in groups if (low < high)[group].any()]
+        self._scale = np.ones(len(leaves))  # of the variables that lack a bound
+
+    def best(self, judge: Judge) -> Array:
+        """From the middle of the bounds, as good as stretching makes it."""
+        middle = 0.5 + 0.05 * self._rng.uniform(-1, 1, len(self._low))
+        x = self._stretched(self._point(middle, 0.1), judge, greedy=True)
+        self.rescale(x)
+        return x
+
+    def random(self, judge: Judge, greedy: bool) -> Array:
+        """Unless `greedy`, it is stretched no further than to meet the rules."""
+        return self._stretched(self._point(self._rng.random(len(self._low)), 1.0), judge, greedy)
+
+    def rescale(self, x: Array) -> None:
+        """Take the size of later starts from this point."""
+        for group in self._groups:
+            size = np.sqrt(np.mean((x - self._origin)[group] ** 2))
+            self._scale[group] = size if 0 < size < np.inf else self._scale[group]
+
+    def _point(self, parts: Array, spread: float) -> Array:
+        low, high, count = self._low, self._high, len(parts)
+        outwards = np.where(high == np.inf, 1.0, -1.0)
+        one_sided = outwards * np.exp(spread * self._rng.normal(size=count))
+        has_both_signs = (low < 0) & (high > 0)
+        step = np.where(has_both_signs, self._rng.normal(size=count), one_sided)
+        return np.where(
+            self._is_open, self._origin + self._scale * step, low + parts * (high - low)
+        )
+
+    def _stretched(self, x: Array, judge: Judge, greedy: bool) -> Array:
+        together = [self._is_open, np.ones(len(x), bool)] if len(self._groups) > 1 else []
+        for factors in (_WIDE, _NARROW):
+            for group in (*together, *self._groups):
+                x = self._along(x, group, factors, judge, greedy) if group.any() else x
+        return x
+
+    def _along(self, x: Array, group: Mask, factors: Array, judge: Judge, greedy: bool) -> Array:
+        ends = [self._origin + _INSIDE * (end - self._origin) for end in (self._low, self._high)]
+        line = np.clip(self._origin + (x - self._origin) * factors[:, None], *ends)
+        line = np.where(group, line, x)
+        verdicts = judge(line)
+        if not verdicts.is_feasible.any():
+            return np.asarray(line[_least_missed(verdicts.missed)])
+        scores = np.nan_to_num(verdicts.score, posinf=-np.inf) if greedy else np.zeros(len(line))
+        best = np.lexsort((np.abs(np.log(factors)), -scores, ~verdicts.is_feasible))[0]
+        return np.asarray(line[best])
+
+
+def _least_missed(missed: Array) -> int:
+    """Where the violation levels off towards an end, its edge: further out there is no slope."""
+    spread, best = np.ptp(missed), int(missed.argmin())
+    if spread < _LEVEL:
+        return len(missed) // 2
+    is_high = missed > missed[best] + _NEARLY_LEAST * spread
+    if not is_high[:best].any():
+        return max(int(is_high.argmax()) - 1, best)
+    if not is_high[best:].any():
+        return min(len(missed) - int(is_high[::-1].argmax()), best)
+    return best

@@ -1,0 +1,159 @@
+"""Solving a `Model`: once, for many values of its parameters, or in the user's own tools."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fblmodel import inputs
+from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.expressions.nodes import Point
+from fblmodel.inputs import Array
+from fblmodel.methods import own_model
+from fblmodel.methods.own_model import ModelAnswer, ModelSettings
+from fblmodel.methods.steps.settings import Settings
+from fblmodel.model.own import Instance, Model
+from fblmodel.results.model_result import ModelBatch, ModelResult
+from fblmodel.results.progress import with_progress
+from fblmodel.search.engines import is_global
+from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_of_missing
+from fblsolvers.outcome import Status
+from fblsolvers.process_state import PROCESS_STATE
+
+METHODS = {"local": own_model.local, "global": own_model.proven}
+
+
+def solve_model(model: Model, method: Any, keywords: dict[str, Any]) -> ModelResult:
+    method, settings = _choose(method, keywords)
+    instance = Instance(model)
+    return ModelResult(
+        instance,
+        method,
+        settings.solver.removeprefix("pyomo:"),
+        _answer(instance, method, settings),
+    )
+
+
+def solve_models(
+    model: Model, values: Any, method: Any, jobs: int, progress: bool, keywords: dict[str, Any]
+) -> ModelBatch:
+    method, settings = _choose(method, keywords)
+    instance = Instance(model)
+    draws = _checked_draws(instance, values)
+    count = len(next(iter(draws.values())))
+    offsets = range(0, count, DRAWS_PER_LOOP)
+
+    def task(first: int) -> tuple[Any, ...]:
+        rows = range(first, min(first + DRAWS_PER_LOOP, count))
+        points = [instance.data | {key: draws[key][row] for key in draws} for row in rows]
+        return model, points, method, settings
+
+    own = [x for x in instance.declared.values() if not x.is_data]
+    flat = {x.key: np.full((count, x.size), np.nan) for x in own}
+    objective, bound = np.full((2, count), np.nan)
+    status, messages = np.empty(count, object), {}
+    chunks = run_tasks(_solve_chunk, map(task, offsets), jobs, "processes")
+    for first, chunk in zip(with_progress(offsets, "draws", progress), chunks, strict=True):
+        for row, (ending, answer) in enumerate(chunk, first):
+            status[row] = ending.value
+            if isinstance(answer, str):
+                messages[row] = answer
+                continue
+            point, objective[row], bound[row] = answer
+            for key, array in flat.items():
+                array[row] = point[key]
+    warn_of_missing(messages, count)
+    by_name = {x.name: x.shaped(flat[x.key]) for x in own}
+    return ModelBatch(model, method, objective, status, by_name, bound, messages)
+
+
+def to_pyomo(model: Model) -> Any:
+    """The model's smooth program as a Pyomo model, for your own solvers and tools.
+
+    After a solve, `pyo.value(m.variable[name][k])` is element k of that Variable, counted row by
+    row and in your own units. The variables that a solver sees are `m.scaled`, and `m.objective`
+    is a rising function of what you maximise. docs/models.md says more.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model is a {type(model).__name__}; it must be a Model. A Scenario has power_model."
+        )
+    with PROCESS_STATE:
+        from fblmodel.search.export import exported
+
+    with np.errstate(all="ignore"):
+        return exported(Instance(model))
+
+
+@np.errstate(all="ignore")  # searches try points where formulas overflow or are undefined
+def _answer(instance: Instance, method: str, settings: ModelSettings) -> ModelAnswer:
+    return METHODS[method](instance, settings)
+
+
+def _solve_chunk(
+    model: Model, draws: list[Point], method: str, settings: ModelSettings
+) -> list[tuple[Status, Any]]:
+    found: list[tuple[Status, Any]] = []
+    for data in draws:
+        instance = Instance(model, data)
+        try:
+            answer = _answer(instance, method, settings)
+        except (InfeasibleError, SolverError, CrossCheckError) as error:
+            status = Status.INFEASIBLE if isinstance(error, InfeasibleError) else Status.FAILED
+            found.append((status, str(error)))
+        else:
+            objective = instance.program.model.judge(answer.point).objective
+            found.append((answer.status, (answer.point, objective, answer.bound)))
+    return found
+
+
+def _choose(method: Any, keywords: dict[str, Any]) -> tuple[str, ModelSettings]:
+    given = {key: value for key, value in keywords.items() if value is not None}
+    for keyword in given:
+        inputs.choice("A setting for a Model", keyword, ModelSettings.__dataclass_fields__)
+    method = inputs.choice("For a Model, method", "local" if method is None else method, METHODS)
+    shared = {key: given[key] for key in ("time_limit", "tolerance", "node_limit") if key in given}
+    given |= {key: getattr(Settings(**shared), key) for key in shared}
+    if "starts" in given:
+        given["starts"] = inputs.whole("starts", given["starts"], 1, 100_000)
+    given["seed"] = inputs.seed(given.get("seed", 0))
+    settings = ModelSettings(**given)
+    if not isinstance(settings.options, Mapping | None) or not isinstance(settings.solver, str):
+        raise InputError("solver must be a solver's name, and options a dict of its options.")
+    name = settings.solver.removeprefix("pyomo:")
+    if is_global(name.lower()):  # SCIP has no Q, so it gets the relaxation of the proof
+        if settings.options:
+            raise InputError("SCIP takes no options here; use tolerance, node_limit or time_limit.")
+        return "global", replace(settings, solver="ipopt")
+    for setting in ("tolerance", "node_limit") if method == "local" else ():
+        if setting in given:
+            raise InputError(
+                f"method 'local' has no use for {setting}; leave it out, or use 'global'."
+            )
+    is_ours = settings.solver.lower() in ("ipopt", "slsqp")
+    return method, replace(settings, solver=name.lower() if is_ours else f"pyomo:{name}")
+
+
+def _checked_draws(instance: Instance, values: Any) -> dict[str, Array]:
+    known = {name: own for name, own in instance.declared.items() if own.is_data}
+    if not known:
+        raise InputError("The model has no Parameter to vary; make one with fbl.Parameter.")
+    if not hasattr(values, "keys") or not len(values.keys()):
+        example = f"{{{next(iter(known))!r}: draws}}"
+        raise InputError(f"For a Model, give the draws by the Parameter's name, as in {example}.")
+    draws = {}
+    for name in values:
+        own = known[inputs.choice("A parameter to vary", name, known)]
+        try:
+            shape = np.shape(values[name])
+        except ValueError:
+            shape = ()
+        if shape[1:] != own.shape or not shape or not shape[0]:
+            wanted = " × ".join(["draws", *map(str, own.shape)])
+            raise InputError(f"The draws of {name!r} have shape {shape}; it must be {wanted}.")
+        inputs.check_size(f"The parameter {name!r}", shape[0], 1, own.size)
+        draws[own.key] = own.flat("A draw", np.asarray(values[name]), draws=shape[0])
+    if len(counts := {len(array) for array in draws.values()}) > 1:
+        raise InputError(f"The parameters have {sorted(counts)} draws; each needs as many.")
+    return draws
