@@ -10,6 +10,7 @@ import numpy as np
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import RATES
 from fblmodel.errors import InputError, SolverError
+from fblmodel.expressions.facts import names
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Verdict
 from fblmodel.search.clock import Clock
