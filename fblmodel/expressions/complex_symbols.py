@@ -1,12 +1,15 @@
 """A complex scalar expression: two real ones, so that no solver sees a complex number."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions.symbols import COMPLEX, Scalar, Symbol, node_of, refusal
+
+_POWERS = range(-100, 101)
 
 
 def as_complex(value: Any) -> "ComplexSymbol":
@@ -58,18 +61,14 @@ class ComplexSymbol(Scalar):
         return f"{self.real!r} + 1j * {self.imag!r}"
 
     def __pow__(self, exponent: Any) -> Any:
-        if (
-            not isinstance(exponent, int | float | np.integer)
-            or exponent % 1
-            or abs(exponent) > 100
-        ):
+        if not isinstance(exponent, Real) or exponent not in _POWERS:
             raise InputError(
                 "a complex expression takes whole powers only; take np.abs of it first"
             )
-        power = as_complex(1.0)
-        for _ in range(abs(int(exponent))):
+        power, whole = as_complex(1.0), int(float(exponent))
+        for _ in range(abs(whole)):
             power = power * self
-        return power if exponent >= 0 else 1 / power
+        return power if whole >= 0 else 1 / power
 
     def __neg__(self) -> Any:
         return ComplexSymbol(-self.real, -self.imag)

@@ -1,6 +1,7 @@
 """The two methods on a `Model`: "local" from several starts, and "global" with a proof."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from fblmodel.methods.steps.answers import Check
 from fblmodel.methods.steps.cross_check import kkt_check
 from fblmodel.methods.steps.settings import Options
 from fblmodel.model import kkt
-from fblmodel.model.model import Box
+from fblmodel.model.model import Box, Model
 from fblmodel.model.own import Instance
 from fblmodel.model.poles import culprit, looming_pole
 from fblmodel.model.ranges import tightened, with_fixings
@@ -20,6 +21,7 @@ from fblmodel.search.clock import Clock
 from fblmodel.search.engines import engine
 from fblmodel.search.local import Found
 from fblmodel.search.multistart import Multistart
+from fblmodel.tolerances import ERROR_FLOOR
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
@@ -122,6 +124,9 @@ def _answer(
 ) -> ModelAnswer:
     point = instance.completed(best.point)
     check = kkt_check(fit(instance, point, quick=True).residual, "of the continuous variables")
+    if _has_underflowed(instance.program.model, best):
+        notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
+        check = Check(check.check, "not applicable", detail="the objective has no digits left")
     return ModelAnswer(point, status, search.tried, search.agreeing(), check, notes=notes)
 
 
@@ -153,26 +158,30 @@ def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
         )
     layout = model.variables
     low, high = layout.gather(instance.box.low), layout.gather(instance.box.high)
-    is_open = ~np.isfinite(high - low)
-    runs_away = any(failure.status == Status.UNBOUNDED for failure in search.failures)
-    names = np.array([leaf.source.name for leaf in layout.leaves])
-    suspects = list(dict.fromkeys(names[is_open].tolist()))
-    for group in [*([name] for name in suspects), suspects] if best and suspects else ():
-        assert best
-        x = layout.gather(best.point)
-        far = np.clip(np.where(is_open & np.isin(names, group), x * _STRETCHES, x), low, high)
+    is_open, names = ~np.isfinite(high - low), [leaf.source.name for leaf in layout.leaves]
+    suspects = list(dict.fromkeys(compress(names, is_open)))
+
+    def gains_by_growing(best: Found, group: list[str]) -> bool:
+        x, grows = layout.gather(best.point), is_open & np.isin(names, group)
+        far = np.clip(np.where(grows, x * _STRETCHES, x), low, high)
         verdicts = model.judge(layout.scatter(far, best.point))
-        if (
-            verdicts.is_feasible.all()
-            and (verdicts.score > best.verdict.score + _ROUNDING * best.verdict.size).all()
-        ):
-            runs_away, suspects = True, group
-            break
-    if runs_away and suspects:
+        gains = verdicts.score > best.verdict.score + _ROUNDING * best.verdict.size
+        if _has_underflowed(model, best):
+            gains = (verdicts.objective == 0) & (far != x).any()
+        return bool((verdicts.is_feasible & gains).all())
+
+    groups = [*([name] for name in suspects), suspects] if best and suspects else []
+    growing = next((group for group in groups if best and gains_by_growing(best, group)), None)
+    if growing or (search.runs_away and suspects):
         raise InputError(
             "The model is unbounded, or has no optimum: its objective keeps improving as "
-            f"{' or '.join(map(repr, suspects))} grows. Add a bound or a constraint that limits it."
+            f"{' or '.join(map(repr, growing or suspects))} grows. Add a bound or a constraint "
+            "that limits it."
         )
+
+
+def _has_underflowed(model: Model, best: Found) -> bool:
+    return model.is_error_like and abs(best.verdict.objective) < ERROR_FLOOR
 
 
 def _no_point(instance: Instance, search: Multistart, notes: tuple[str, ...]) -> Exception:

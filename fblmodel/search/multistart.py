@@ -60,6 +60,8 @@ class Multistart:
             self._start_at(self._layout.gather({**self.usual, **given}))
         self._start_at(first)
         while self.tried < (count or usual * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
+            if self.runs_away:
+                return
             if self.ends:
                 self._starts.rescale(self._layout.gather(self._by_score()[0].point))
             self._start_at(self._starts.random(self._judge_many, greedy=self.tried % 3 == 0))
@@ -78,6 +80,11 @@ class Multistart:
         """How many starts reached the best optimum; with integers, the best relaxed one."""
         top = self._by_score()[:1]
         return sum(_is_same(found, top[0]) for found in self.ends)
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether a descent went off to infinity through feasible points."""
+        return any(failure.status == Status.UNBOUNDED for failure in self.failures)
 
     @property
     def _score(self) -> float:

@@ -16,6 +16,7 @@ Judge = Callable[[Array], Verdict]  # of many points, each a row
 _WIDE = np.geomspace(1e-16, 1e16, 65)
 _NARROW = np.geomspace(0.05, 20, 27)
 _INSIDE = 0.999  # of the way to a bound
+_NEARLY_BEST = 0.02  # of the size of the score
 _LEVEL = 1e-9  # a spread in violation that is only rounding
 _NEARLY_LEAST = 0.1  # of the spread in violation along a line
 
@@ -72,9 +73,11 @@ class Starts:
         verdicts = judge(line)
         if not verdicts.is_feasible.any():
             return np.asarray(line[_least_missed(verdicts.missed)])
-        scores = np.nan_to_num(verdicts.score, posinf=-np.inf) if greedy else np.zeros(len(line))
-        best = np.lexsort((np.abs(np.log(factors)), -scores, ~verdicts.is_feasible))[0]
-        return np.asarray(line[best])
+        is_fit = verdicts.is_feasible & np.isfinite(verdicts.score)
+        if greedy and is_fit.any():  # but no further than it pays, or a variable would vanish
+            best = np.where(is_fit, verdicts.score, -np.inf).argmax()
+            is_fit &= verdicts.score >= verdicts.score[best] - _NEARLY_BEST * verdicts.size[best]
+        return np.asarray(line[np.lexsort((np.abs(np.log(factors)), ~is_fit))[0]])
 
 
 def _least_missed(missed: Array) -> int:

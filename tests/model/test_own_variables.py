@@ -1,0 +1,194 @@
+"""Variables, parameters and models through the public API."""
+
+import json
+import pickle
+
+import mpmath
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import brentq
+
+import fblmodel as fbl
+from fblmodel.model.pyomo_form import PyomoForm
+
+RNG = np.random.default_rng(0)
+REAL = RNG.uniform(0.5, 2, (2, 3))
+COMPLEX = RNG.normal(size=(2, 3)) + 1j * RNG.normal(size=(2, 3))
+
+
+def least_power(target=1e-5):
+    power, gain = fbl.Variable("power", shape=2, low=0), fbl.Parameter("gain", [0.5, 2.0])
+    error = fbl.error_probability(gain * power, 256, 200)
+    return fbl.Model(fbl.Minimize(power.sum()), [fbl.Constraint("each", error <= target)]), gain
+
+
+def needed(gains, target=1e-5):
+    return fbl.required_snr(256, target, 200) / np.asarray(gains)
+
+
+@pytest.fixture(scope="module")
+def pinned():
+    """A result in which a real and a complex matrix have known values."""
+    x, z = fbl.Variable("x", (2, 3)), fbl.Variable("z", (2, 3), kind="complex")
+    return x, z, fbl.solve(fbl.Model(fbl.Minimize(x.sum()), [x == REAL, z == COMPLEX]), starts=1)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x, z: x @ x.T + np.diag(x[:, 0]) - np.diag(x @ x.T),
+        lambda x, z: np.hstack([x[0, 0], x[1], 2.0]) * np.cumsum(x)[:5],
+        lambda x, z: np.max(np.hstack([x[0, 0], x[1, 1]])) + x.min(axis=0) + x.std(axis=1)[:, None],
+        lambda x, z: np.sin(x) * np.cos(x[0]) + np.tan(x / 3) - np.arctan(x) + np.tanh(x),
+        lambda x, z: x ** x[::-1] + 2**x + np.hypot(x, 1),
+        lambda x, z: np.linalg.norm(x) + np.linalg.norm(z, axis=0) + np.linalg.norm(z[0], 1),
+        lambda x, z: z.conj() @ z.T + (1 - 2j) * z[:, :2] / z[0, 0] - x[0, 0] * 1j,
+        lambda x, z: np.real(z) * z.imag + np.abs(z) ** 2 - np.imag(z**2 + z**-1),
+        lambda x, z: COMPLEX @ np.exp(1j * x).T + np.exp(z).sum(axis=1) + np.vdot(z[0], z[1]),
+        lambda x, z: fbl.q(9 * (x - 1)) + fbl.q_inverse(x / 2.1),
+        lambda x, z: fbl.error_probability(x, 200 * x[0], 200, dispersion="iid"),
+        lambda x, z: fbl.max_bits(x, x[0] / 2.1, 150) + fbl.rate(x, 1e-3, 150, dispersion="unit"),
+    ],
+)
+def test_an_expression_means_what_numpy_means(formula, pinned):
+    x, z, result = pinned
+    np.testing.assert_allclose(result.value(formula(x, z)), formula(REAL, COMPLEX), rtol=1e-7)
+
+
+@pytest.mark.parametrize("t", [-30, -3, 0, 2, 37])
+def test_q_keeps_its_digits(t):
+    assert fbl.q(t) == pytest.approx(float(mpmath.ncdf(-t)), rel=1e-12, abs=0)
+    assert t < -8 or fbl.q_inverse(fbl.q(t)) == pytest.approx(t, abs=1e-12)
+
+
+@pytest.mark.parametrize("error", [1e-200, 1e-5, 0.5, 0.99])
+def test_the_payload_and_the_error_are_inverses_on_both_sides_of_a_half(error):
+    bits = fbl.max_bits(50.0, error, 200)
+    assert fbl.error_probability(50.0, bits, 200) == pytest.approx(error, rel=1e-9, abs=0)
+    assert (fbl.error_probability(0, 100, 200), fbl.max_bits(0, error, 200)) == (1, 0)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "slsqp", "casadi_ipopt", "scip"])
+@pytest.mark.parametrize("target", [1e-40, 1e-5, 0.3])
+def test_the_least_power_is_the_required_snr(solver, target):
+    result = fbl.solve(least_power(target)[0], solver=solver)
+    np.testing.assert_allclose(result.values["power"], needed([0.5, 2], target), rtol=1e-7)
+    assert result.status == ("optimal" if solver == "scip" else "converged")
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_an_optimum_beyond_an_error_of_a_half_in_any_unit(unit):
+    power = fbl.Variable("power", low=0)
+    model = fbl.Model(fbl.Minimize(power), fbl.error_probability(power / unit, 256, 200) <= 0.9)
+    right = brentq(lambda x: fbl.error_probability(x, 256, 200) - 0.9, 0.1, 10, xtol=1e-14)
+    assert fbl.solve(model).objective == pytest.approx(right * unit, rel=1e-7, abs=0)
+
+
+def test_users_that_are_best_left_silent_match_the_scenario():
+    gains = np.array([0.2, 0.5, 1.0, 2.0])
+    power = fbl.Variable("power", shape=4, low=0)
+    total = fbl.rate(gains * power, 1e-5, 200, "none").sum()
+    result = fbl.solve(fbl.Model(fbl.Maximize(total), [power.sum() <= 3]))
+    right = fbl.solve(fbl.Scenario(gains, 1e-5, 3, 200, weight=1), "global")
+    np.testing.assert_allclose(result.values["power"], right.power, atol=1e-3)
+
+
+def test_a_shadow_price_is_the_objectives_slope():
+    result = fbl.solve(least_power()[0])
+    slopes = (needed([0.5, 2], 0.999e-5) - needed([0.5, 2], 1.001e-5)) / 0.002e-5
+    assert result.constraints.constraint.tolist() == ["each", "each"]
+    np.testing.assert_allclose(result.constraints.shadow_price, slopes, rtol=1e-4)
+    assert result.checks.outcome.tolist() == ["passed"]
+    assert f"{result.agreeing} of {result.starts} reached" in repr(result)
+
+
+def test_parameters_change_without_a_new_build_and_whatever_the_jobs(monkeypatch):
+    model, gain = least_power()
+    draws = fbl.draw_gains([1, 1], 12) + 0.1
+    parallel = fbl.solve_many(model, {"gain": draws}, jobs=2, starts=2)
+    fbl.solve(model)
+    monkeypatch.setattr(PyomoForm, "__init__", None)
+    batch = fbl.solve_many(model, {"gain": draws}, starts=2)
+    np.testing.assert_allclose(batch.values["power"], needed(draws), rtol=1e-7)
+    np.testing.assert_array_equal(batch.objective, parallel.objective)
+    assert list(batch.to_frame()) == ["objective", "status", "power[0]", "power[1]"]
+    gain.value = draws[-1]
+    assert fbl.solve(model, starts=2).objective == batch.objective[-1]
+
+
+def test_a_draw_without_an_answer_is_marked():
+    with pytest.warns(fbl.Caution, match="1 of 2 draws"):
+        batch = fbl.solve_many(least_power()[0], {"gain": [[0, 1], [1, 1]]}, starts=2)
+    assert batch.status.tolist() == ["infeasible", "converged"]
+    assert np.isnan(batch.values["power"][0]).all()
+
+
+def test_names_stay_text_and_a_result_can_be_stored():
+    x = fbl.Variable("<b>\x1b$x$", low=1, high=5, kind="integer")
+    result = pickle.loads(pickle.dumps(fbl.solve(fbl.Model(fbl.Maximize(x), [2 * x <= 7]))))
+    assert json.loads(json.dumps(result.to_dict()))["values"] == {"<b>\x1b$x$": 3}
+    assert "\x1b" not in repr(result)
+    assert "<b>" not in result._repr_html_()
+
+
+def test_pyomo_gets_the_integers_as_such():
+    count, power = (
+        fbl.Variable("count", low=0, high=9, kind="integer"),
+        fbl.Variable("power", low=0),
+    )
+    model = fbl.Model(fbl.Minimize(3 * count + power), [2 * count + 0.5 * power >= 5])
+    m = fbl.to_pyomo(model)
+    pyo.SolverFactory("appsi_highs").solve(m)
+    assert [pyo.value(m.variable[name][0]) for name in ("count", "power")] == pytest.approx([2, 2])
+
+
+def test_a_proof_names_the_variable_that_needs_a_bound():
+    x = fbl.Variable("angle")
+    result = fbl.solve(fbl.Model(fbl.Maximize(np.sin(x) + np.sin(2 * x))), "global")
+    assert (result.status, result.objective) == ("converged", pytest.approx(1.7601726))
+    assert "angle has no bound" in result.notes[0]
+
+
+X, Z = fbl.Variable("x", 2, low=0), fbl.Variable("z", kind="complex")
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: fbl.Model(fbl.Minimize(X.sum()), [fbl.Variable("x") >= 1]), "called 'x'"),
+        (lambda: X + np.ones(3), "2 and 3 values"),
+        (lambda: fbl.Variable("y", 2, low=[0, 3], high=2), r"y\[1\] has low=3 and high=2"),
+        (lambda: fbl.Variable("y", low=0.2, high=0.8, kind="integer"), "no whole number"),
+        (lambda: fbl.Variable("y", 2, low=[0, 1, 2]), r"shape \(3,\)"),
+        (lambda: fbl.Variable("y", high=X[0]), "Write a constraint"),
+        (lambda: fbl.Variable("y", kind="binary"), "real, integer, complex"),
+        (lambda: fbl.Parameter("p", [1, np.nan]), "finite"),
+        (lambda: fbl.Minimize(Z), "complex; take np.real"),
+        (lambda: Z * 2 <= 1, "complex; take np.real"),
+        (lambda: fbl.Minimize(X), "2 values"),
+        (lambda: fbl.Model(X.sum()), "Maximize"),
+        (lambda: fbl.Model(fbl.Minimize(X.sum()), [True]), "'constraint 0'.*not a relation"),
+        (lambda: np.max([X[0], X[1]]), "np.hstack"),
+        (lambda: np.linalg.inv(np.outer(X, X)), "A @ x == b"),
+        (lambda: fbl.error_probability(X, 99, 200, "random-coding"), "numbers only"),
+        (lambda: fbl.solve(fbl.Model(fbl.Maximize(np.log(X).sum()))), "unbounded.*'x'"),
+        (lambda: fbl.solve(fbl.Model(fbl.Minimize(fbl.error_probability(X[0], 99, 200)))), "'x'"),
+        (lambda: fbl.solve(fbl.Model(fbl.Minimize(np.log(X[0])))), r"unbounded.*x\[0\] is 0"),
+        (lambda: fbl.solve(least_power()[0], solver="ipop"), "unknown"),
+        (lambda: fbl.solve(least_power()[0], "paper"), "local, global"),
+        (lambda: fbl.solve_many(least_power()[0], {"gains": [[1, 1]]}), "Did you mean 'gain'"),
+        (lambda: fbl.solve_many(least_power()[0], {"gain": [1, 1]}), "draws × 2"),
+    ],
+)
+def test_bad_input_is_named(build, message):
+    with pytest.raises(fbl.InputError, match=message):
+        build()
+
+
+@pytest.mark.parametrize("method", ["local", "global"])
+def test_an_infeasible_model_says_so(method):
+    model = fbl.Model(fbl.Minimize(X.sum()), [X.sum() <= 2, fbl.Constraint("far", X.prod() >= 5)])
+    with pytest.raises(fbl.InfeasibleError, match="Proven infeasible") as caught:
+        fbl.solve(model, method)
+    assert caught.value.proven
