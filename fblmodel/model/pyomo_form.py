@@ -18,7 +18,6 @@ from fblmodel.model.scaling import Scaled
 from fblsolvers.casadi_translation import opaque
 from fblsolvers.repeated import Numbers, load
 
-_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "atan", "tanh", "asinh")
 _QUICK_LOG_TAIL = opaque("log_tail", formulas.log_tail)
 _LARGEST = 1e150  # stands for infinite data, which only a row that is set free can have
 
@@ -79,7 +78,7 @@ class PyomoForm:
             return () if node in self._given else node.operands
 
         uses = Counter(part for node in walk(nodes, children) for part in children(node))
-        functions = SimpleNamespace(**{name: getattr(pyo, name) for name in _ELEMENTARY})
+        functions = SimpleNamespace(**vars(pyo))
         functions.log_tail = _QUICK_LOG_TAIL if self._for_casadi else partial(self._log_tail, pyo)
 
         def build(node: Node, parts: list[Any]) -> Any:
