@@ -1,0 +1,1 @@
+"""Random models with a planted point, and a judge that shares no code with the package."""
