@@ -5,11 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblmodel.errors import InputError
+
 
 def from_db(decibels: ArrayLike) -> Any:
     """The power ratio 10^(dB/10)."""
+    try:
+        level: Any = np.asarray(decibels, dtype=float)
+    except InputError:  # an expression, which has no value yet
+        level = decibels
     with np.errstate(over="ignore"):
-        return 10 ** (np.asarray(decibels, dtype=float) / 10)
+        return 10 ** (level / 10)
 
 
 def to_db(ratio: ArrayLike) -> Any:

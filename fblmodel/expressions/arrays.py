@@ -139,7 +139,7 @@ def apply_function(function: Any, arguments: Any, options: Any) -> Any:
         return as_vector(plain.__array_function__(function, (np.ndarray,), arguments, options))
     except InputError:
         raise
-    except (TypeError, ValueError) as error:
+    except (AttributeError, TypeError, ValueError) as error:
         raise InputError(
             f"np.{function.__name__} cannot take these expressions ({error}); build it from "
             f"{VOCABULARY}. For an inverse matrix, solve for a Variable x with A @ x == b"

@@ -118,7 +118,7 @@ class Scalar:
         "<, >, !=, sorting and Python's max() and min() cannot be used; write each relation with "
         "<=, >= or ==, take extremes with np.max(x), np.min(x), np.maximum(a, b) or "
         "np.minimum(a, b), and in a Scenario count users with v.served and pick them by its own "
-        "gains, not by v.gain"
+        "gains, not by v.gain. For SciPy's normal distribution, use fbl.q and fbl.q_inverse"
     )
     __float__ = __index__ = __bool__ = refusal(
         "a variable has no value yet, so `if`, the math module and arrays of floats cannot take "

@@ -80,8 +80,9 @@ def _kind(node: Node) -> tuple[int, str, int]:
 
 
 class Tape:
-    def __init__(self, roots: Sequence[Node]) -> None:
-        self._nodes = nodes = sorted(walk(roots), key=_kind)  # constants, leaves, and the rest
+    def __init__(self, roots: Sequence[Node], also: Sequence[Leaf] = ()) -> None:
+        """`also` are leaves whose leading axes the results have, even if no root needs them."""
+        self._nodes = nodes = sorted(walk([*roots, *also]), key=_kind)  # constants come first
         places = {node: place for place, node in enumerate(nodes)}
         self._roots = np.array([places[root] for root in roots], int)
         self._numbers = np.array([node.number for node in nodes if isinstance(node, Constant)])

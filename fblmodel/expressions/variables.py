@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.expressions.arrays import Vector, holds_symbols
+from fblmodel.expressions.arrays import Vector, as_vector, holds_symbols
 from fblmodel.expressions.complex_symbols import ComplexSymbol
 from fblmodel.expressions.nodes import Leaf, leaf
-from fblmodel.expressions.symbols import Symbol
+from fblmodel.expressions.symbols import Symbol, refusal
 from fblmodel.inputs import Array, Range
 
 KINDS = ("real", "integer", "complex")
@@ -99,7 +99,9 @@ def values_by_name(
 
 
 class _Declared:
-    """An expression that is a whole declaration."""
+    """The expression of a declaration."""
+
+    _is_whole = False  # NumPy keeps the class for a view, such as a transpose
 
     @property
     def name(self) -> str:
@@ -110,7 +112,14 @@ class _Declared:
         first = np.asarray(self, dtype=object).flat[0]
         return first.real.node.source  # type: ignore[no-any-return]
 
+    __setitem__ = refusal(
+        "a Variable or a Parameter cannot be assigned to; write a constraint such as x[0] == 1, "
+        "or set a Parameter's whole .value"
+    )
+
     def __reduce__(self) -> tuple[Any, ...]:
+        if not self._is_whole:
+            return as_vector, (np.asarray(self),)
         return _expression, (type(self).__mro__[1], self._declaration)
 
 
@@ -177,7 +186,10 @@ class Parameter(_Declared):
 
     @property
     def value(self) -> Any:
-        return self._declaration.shaped(self._declaration.numbers["value"])
+        value = self._declaration.shaped(self._declaration.numbers["value"])
+        if np.ndim(value):
+            value.flags.writeable = False  # a change to this copy would be lost without a word
+        return value
 
     @value.setter
     def value(self, value: ArrayLike) -> None:
@@ -203,9 +215,13 @@ def _expression(role: type, own: Declaration) -> Any:
     if own.kind == "complex":
         elements = list(map(ComplexSymbol, elements[::2], elements[1::2]))
     if own.shape:
-        return np.array(elements, dtype=object).reshape(own.shape).view(_CLASSES[role, Vector])
+        array: Any = (
+            np.array(elements, dtype=object).reshape(own.shape).view(_CLASSES[role, Vector])
+        )
+        array.flags.writeable, array._is_whole = False, True
+        return array
     scalar: Any = object.__new__(_CLASSES[role, type(elements[0])])
-    vars(scalar).update(vars(elements[0]))
+    vars(scalar).update(vars(elements[0]), _is_whole=True)
     return scalar
 
 

@@ -25,7 +25,7 @@ from fblmodel.tolerances import ERROR_FLOOR
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
-_ROUNDING = 1e-14
+_RUNAWAY = 1e50
 _STRETCHES = np.array([1e2, 1e5, 1e10])[:, None]
 
 
@@ -165,10 +165,10 @@ def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
         x, grows = layout.gather(best.point), is_open & np.isin(names, group)
         far = np.clip(np.where(grows, x * _STRETCHES, x), low, high)
         verdicts = model.judge(layout.scatter(far, best.point))
-        gains = verdicts.score > best.verdict.score + _ROUNDING * best.verdict.size
+        gains = verdicts.sure_score > best.verdict.score
         if _has_underflowed(model, best):
             gains = (verdicts.objective == 0) & (far != x).any()
-        return bool((verdicts.is_feasible & gains).all())
+        return bool((verdicts.is_feasible & gains).all() or (np.abs(x[grows]) > _RUNAWAY).any())
 
     groups = [*([name] for name in suspects), suspects] if best and suspects else []
     growing = next((group for group in groups if best and gains_by_growing(best, group)), None)
@@ -185,7 +185,7 @@ def _has_underflowed(model: Model, best: Found) -> bool:
 
 
 def _no_point(instance: Instance, search: Multistart, notes: tuple[str, ...]) -> Exception:
-    if notes:
+    if notes and not any(failure.status == Status.FAILED for failure in search.failures):
         return SolverError(
             "The time ran out before any feasible point was found.", Status.TIME_LIMIT
         )
@@ -196,7 +196,7 @@ def _no_point(instance: Instance, search: Multistart, notes: tuple[str, ...]) ->
     no_point = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
     if not search.ends and not any(failure.status in no_point for failure in search.failures):
         first = search.failures[0]
-        advice = "Try bounds on the variables, a start, or method='global'."
+        advice = "Try another solver, bounds on the variables, a start, or method='global'."
         return SolverError(
             f"All {search.tried} starts failed. First: {first} {advice}", first.status
         )

@@ -17,6 +17,7 @@ from fblmodel.model.relation import Condition, Relation, conditions, simplified_
 from fblmodel.tolerances import FEASIBLE, SOLVER_NOISE
 
 OBJECTIVE = "the objective"  # the owner of a part of the domain
+_ROUNDING = 1e-12  # of a long sum
 _UNDEFINED = 3.0  # as a violation; a defined one is seldom above 2
 _NEAR_ZERO = 1e-2  # of its terms; an objective below this is taken for near 0
 
@@ -53,6 +54,11 @@ class Verdict(NamedTuple):
     def at(self, place: Any) -> "Verdict":
         """One of many points."""
         return Verdict(*(field[place] for field in self))
+
+    @property
+    def sure_score(self) -> Any:
+        """The score, less what rounding can make of terms that cancel."""
+        return self.score - _ROUNDING * self.size
 
     @property
     def missed(self) -> Any:
@@ -146,7 +152,8 @@ class Model:
         """Of the score, the rest of the goal, each relation and each condition."""
         bodies = [relation.node for relation in self.relations]
         arguments = [condition.argument for condition in self.conditions]
-        return Tape([self.score, self.goal.split()[1].node, *bodies, *arguments])
+        roots = [self.score, self.goal.split()[1].node, *bodies, *arguments]
+        return Tape(roots, also=self.variables.leaves)
 
     @cached_property
     def is_equality(self) -> Mask:

@@ -42,6 +42,12 @@ def tightened(model: Model, box: Box, score: float = -np.inf, which: Mask | None
     return _shaved(model, box, score, chosen, _PARTS, FEASIBLE)
 
 
+def roughly_tightened(model: Model, box: Box) -> Box:
+    """The same for where to start, if it is quick."""
+    is_quick = len(model.variables.leaves) * len(model.tape) * 4 * len(_DISTANCES) < _WORK
+    return tightened(model, box) if is_quick else box
+
+
 def with_fixings(model: Model, box: Box) -> Box | None:
     """With the variables fixed that have no room; None if the box is hopeless. It is no proof."""
     layout = model.variables

@@ -1,6 +1,7 @@
 """Whole numbers: rounding, and then branch and bound on the relaxed local optima."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice, permutations, product
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from fblmodel.tolerances import WHOLE
 
 Relax = Callable[[Point, Box], Found]  # the local optimum from a start, with integers as reals
 
+_NEIGHBOURS = 120
+_LISTED = 1024  # combinations
 _GAIN = 1e-7  # relative; a node that promises less is dropped
 _LEAST_NODES, _WORK = 30, 1200  # the nodes allowed, and the same times the integers
 
@@ -25,6 +28,7 @@ class BranchAndBound:
     def __init__(self, model: Model, relax: Relax, keep: Callable[[Found], None]) -> None:
         self._relax, self._keep, self._has_whole_score = relax, keep, is_whole(model.score)
         self._integers = Layout([leaf for leaf in model.variables.leaves if leaf.is_whole])
+        self._model = model
         self._roots: list[tuple[float, Array]] = []
         self._tried: set[bytes] = set()
         self._score = -np.inf
@@ -52,6 +56,36 @@ class BranchAndBound:
                 waiting.sort(key=lambda node: node[0].verdict.score)
             waiting += sorted(self._branch(*waiting.pop()), key=lambda node: node[0].verdict.score)
 
+    def polish(self, best: Found, box: Box) -> None:
+        """Try other whole numbers: all if they are few, and the neighbours of the best.
+
+        A local optimum is no true bound on them. The box holds the data too.
+        """
+        self._score, self._best = best.verdict.score, best
+        low, high = map(self._integers.gather, box)
+        if len(low) and np.prod(high - low + 1) * max(len(self._model.tape) / 2000, 1) <= _LISTED:
+            for whole in islice(self._promising(box, low, high), _NEIGHBOURS):
+                self._fix(self._best.point, box, whole)
+        left, centre = _NEIGHBOURS, None
+        while len(low) and centre is not self._best:
+            centre = self._best
+            around = _neighbours(self._integers.gather(centre.point))
+            inside = (whole for whole in around if ((low <= whole) & (whole <= high)).all())
+            for whole in islice(inside, left):
+                left -= 1
+                if self._fix(centre.point, box, whole) and centre is not self._best:
+                    break
+
+    def _promising(self, box: Box, low: Array, high: Array) -> Iterator[Array]:
+        """Every combination that interval arithmetic leaves a chance, the best first."""
+        every = np.array(list(product(*map(np.arange, low, high + 1))))
+        outlook = self._model.outlook(
+            Box(*(self._integers.scatter(every, end) for end in box)), 0.0
+        )
+        for place in np.argsort(-outlook.ceiling, kind="stable"):
+            if outlook.ceiling[place] > self._score and not outlook.is_hopeless[place]:
+                yield every[place]
+
     def _fix(self, start: Point, box: Box, whole: Array) -> bool:
         """Solve for these whole numbers, and say whether they are feasible."""
         if whole.tobytes() in self._tried:
@@ -60,7 +94,8 @@ class BranchAndBound:
         found = self._within(start, box, whole, whole)
         if found:
             self._keep(found[0])
-            self._score = max(self._score, found[0].verdict.score)
+            if found[0].verdict.beats(self._score):
+                self._score, self._best = found[0].verdict.score, found[0]
         return found is not None
 
     def _branch(self, node: Found, box: Box) -> Iterator[tuple[Found, Box]]:
@@ -96,6 +131,15 @@ class BranchAndBound:
 
 def _is_same(root: tuple[float, Array], other: tuple[float, Array], size: float) -> bool:
     return abs(root[0] - other[0]) <= _GAIN * size and np.allclose(root[1], other[1], atol=1.0)
+
+
+def _neighbours(whole: Array) -> Iterator[Array]:
+    """With one number a step up or down, and then with a step moved from one to another."""
+    places = np.arange(len(whole))
+    for place, step in product(places, (1, -1)):
+        yield whole + step * (places == place)
+    for giver, taker in permutations(places, 2):
+        yield whole + (places == taker) - (places == giver)
 
 
 def _roundings(values: Array) -> Iterator[Array]:

@@ -18,7 +18,7 @@ from fblmodel.model.program import Program
 from fblmodel.model.relation import quoted_names
 from fblmodel.model.scaling import Scaled
 from fblmodel.search.clock import Clock, failure
-from fblmodel.tolerances import STATIONARY, TRACE
+from fblmodel.tolerances import SOLVER_NOISE, STATIONARY, TRACE
 from fblsolvers.outcome import Outcome, Status
 
 Engine = Callable[[Scaled, Clock], tuple[Outcome, Array | None]]  # one run of a solver
@@ -88,7 +88,7 @@ class Descent:
                     break
             else:
                 errors.append(self._objection(outcome, verdict))
-                if errors[-1].status == Status.UNBOUNDED:
+                if errors[-1].status == Status.UNBOUNDED and len(errors) > 1:  # at any scale
                     raise errors[-1]
                 has_ended = outcome.has_point or outcome.status is Status.LOCALLY_INFEASIBLE
                 is_far = verdict.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
@@ -101,7 +101,8 @@ class Descent:
         return best
 
     def _objection(self, outcome: Outcome, verdict: Verdict) -> SolverError:
-        if outcome.status is Status.UNBOUNDED and not verdict.is_feasible:
+        is_real = verdict.is_feasible and abs(verdict.score) > SOLVER_NOISE * verdict.size
+        if outcome.status is Status.UNBOUNDED and not is_real:
             outcome = replace(outcome, status=Status.FAILED)
         if not outcome.has_point:
             return failure(self.name, outcome)

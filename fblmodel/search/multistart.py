@@ -1,17 +1,18 @@
 """The local method for any model: descents from several starts, and then whole numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from fblmodel.errors import SolverError
-from fblmodel.expressions.nodes import Point
-from fblmodel.inputs import Array
+from fblmodel.expressions.nodes import Point, leaves
+from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Box, Verdict
 from fblmodel.model.program import Program
-from fblmodel.model.ranges import with_fixings
+from fblmodel.model.ranges import roughly_tightened, with_fixings
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
 from fblmodel.search.local import Descent, Engine, Found, passed_over
@@ -60,7 +61,7 @@ class Multistart:
             self._start_at(self._layout.gather({**self.usual, **given}))
         self._start_at(first)
         while self.tried < (count or usual * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
-            if self.runs_away:
+            if self.runs_away or self._is_futile():
                 return
             if self.ends:
                 self._starts.rescale(self._layout.gather(self._by_score()[0].point))
@@ -69,6 +70,7 @@ class Multistart:
             self._integers.run(root, self.box, self._score)
         if self.best:
             self._switch_roots(first)
+            self._integers.polish(self.best, self.box)
 
     def descend(self, start: Point) -> Found | None:
         """From this start alone. Returns the best point so far."""
@@ -106,13 +108,7 @@ class Multistart:
 
     def _switch_roots(self, usual: Array) -> None:
         """A variable under a root has a local optimum at 0, as a silent user does. Try both."""
-        coordinates, layout = self.program.coordinates, self._layout
-        rooted = {
-            x
-            for x, is_root in zip(coordinates.layout.leaves, coordinates.is_root, strict=True)
-            if is_root
-        }
-        places = [place for place, leaf in enumerate(layout.leaves) if leaf in rooted]
+        layout, places = self._layout, np.flatnonzero(self._is_rooted).tolist()
         idle = 0
         for turn in range(_SWITCHES if places else 0):
             assert self.best
@@ -131,16 +127,47 @@ class Multistart:
 
     def _within(self, start: Point, box: Box) -> Found:
         narrowed = with_fixings(self._model, box)
-        if narrowed is None:
-            raise SolverError("No point lies within these bounds.", Status.INFEASIBLE)
-        return self._descent.run(start, narrowed, tries_picks=False)
+        if narrowed is None or self._model.outlook(narrowed, 0.0).ceiling <= self._score:
+            raise SolverError("No better point lies within these bounds.", Status.INFEASIBLE)
+        for point, bounds in self._restarts(start, narrowed):
+            try:
+                return self._descent.run(point, bounds, tries_picks=False)
+            except SolverError as failure:
+                last = passed_over(failure)
+        raise last
+
+    def _restarts(self, start: Point, box: Box) -> Iterator[tuple[Point, Box]]:
+        """With other whole numbers, other variables may have to be at 0, or away from it."""
+        yield start, box
+        layout = self._layout
+        x, usual, low, high = map(layout.gather, (start, self.usual, *box))
+        fresh = np.clip(np.where(np.abs(x) < np.abs(usual), usual, x), low, high)
+        if self._is_rooted.any():
+            at_zero = self._point(np.where(self._is_rooted, low, fresh))
+            needed = set(leaves(r.node for r in self._model.broken(self._model.judge(at_zero))))
+            is_idle = self._is_rooted & np.array([leaf not in needed for leaf in layout.leaves])
+            fewest = Box(box.low, layout.scatter(np.where(is_idle, low, high), box.high))
+            if is_idle.any():
+                yield self._point(np.where(is_idle, low, fresh)), fewest
+        yield self._point(fresh), box
+
+    @cached_property
+    def _is_rooted(self) -> Mask:
+        coordinates = self.program.coordinates
+        rooted = set(compress(coordinates.layout.leaves, coordinates.is_root))
+        return np.array([leaf in rooted for leaf in self._layout.leaves], bool)
+
+    def _is_futile(self) -> bool:
+        """Whether the solver itself always fails, as on a kind of model that it cannot take."""
+        statuses = {failure.status for failure in self.failures}
+        return self.tried >= _AGREEING * 2 and not self.ends and statuses == {Status.FAILED}
 
     def _keep(self, found: Found) -> None:
-        if found.verdict.score > self._score:
+        if not self.best or found.verdict.sure_score > self.best.verdict.sure_score:
             self.best = found
 
     def _by_score(self) -> list[Found]:
-        return sorted(self.ends, key=lambda found: -found.verdict.score)
+        return sorted(self.ends, key=lambda found: -found.verdict.sure_score)
 
     def _distinct(self, ends: list[Found]) -> list[Found]:
         return [b for a, b in zip([None, *ends], ends, strict=False) if not (a and _is_same(b, a))]
@@ -160,7 +187,7 @@ class Multistart:
 
 
 def starts_in(program: Program, box: Box, seed: int = 0) -> Starts:
-    layout = program.model.variables
+    layout, box = program.model.variables, roughly_tightened(program.model, box)
     return Starts(layout.leaves, layout.gather(box.low), layout.gather(box.high), seed)
 
 

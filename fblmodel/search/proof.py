@@ -99,6 +99,8 @@ class Proof:
             return Conclusion(None, Status.INFEASIBLE if self._is_empty else status, None, notes)
         if self._is_proven():
             status, notes = Status.OPTIMAL, ()
+        elif not notes:
+            notes = ("The gap was still open at the limit on SCIP's nodes or on its rounds.",)
         return Conclusion(self.best, status, self.model.sense * self._ceiling() + 0.0, notes)
 
     @property
@@ -192,9 +194,11 @@ class Proof:
         )
 
     def _relaxed(self, model: Model) -> Relaxation:
-        return Relaxation(
-            model, self.best.point if self.best else self.usual, self.usual, self._knots
-        )
+        reference = self.best.point if self.best else self.usual
+        try:
+            return Relaxation(model, reference, self.usual, self._knots)
+        except (ArithmeticError, RecursionError):
+            raise unprovable("its numbers or its nesting are beyond what SCIP can take") from None
 
     def _solve(self, relaxation: Relaxation, options: dict[str, Any]) -> Outcome:
         feasibility = min(self.tolerance, PROOF_GAP) * _FEASIBILITY

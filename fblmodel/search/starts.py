@@ -13,8 +13,7 @@ from fblmodel.model.model import Verdict
 
 Judge = Callable[[Array], Verdict]  # of many points, each a row
 
-_WIDE = np.geomspace(1e-16, 1e16, 65)
-_NARROW = np.geomspace(0.05, 20, 27)
+_FACTORS = np.exp(0.5 * np.sinh(np.linspace(-5, 5, 81)))  # from 1e-16 to 1e16, densest near 1
 _INSIDE = 0.999  # of the way to a bound
 _NEARLY_BEST = 0.02  # of the size of the score
 _LEVEL = 1e-9  # a spread in violation that is only rounding
@@ -30,54 +29,64 @@ class Starts:
         self._is_open = ~np.isfinite(high - low)
         groups = [names == name for name in dict.fromkeys(names.tolist())]
         self._groups = [group for group in groups if (low < high)[group].any()]
-        self._scale = np.ones(len(leaves))  # of the variables that lack a bound
+        # Sizes for the variables that lack a bound: none, the first start's and the best point's.
+        self._scales = np.ones((3, len(leaves)))
 
     def best(self, judge: Judge) -> Array:
         """From the middle of the bounds, as good as stretching makes it."""
         middle = 0.5 + 0.05 * self._rng.uniform(-1, 1, len(self._low))
         x = self._stretched(self._point(middle, 0.1), judge, greedy=True)
         self.rescale(x)
+        self._scales[1] = self._scales[2]
         return x
 
     def random(self, judge: Judge, greedy: bool) -> Array:
         """Unless `greedy`, it is stretched no further than to meet the rules."""
-        return self._stretched(self._point(self._rng.random(len(self._low)), 1.0), judge, greedy)
+        x = self._stretched(self._point(self._rng.random(len(self._low)), 1.0), judge, greedy)
+        # From far away the factors are coarse.
+        return x if greedy else self._stretched(x, judge, greedy)
 
     def rescale(self, x: Array) -> None:
         """Take the size of later starts from this point."""
         for group in self._groups:
             size = np.sqrt(np.mean((x - self._origin)[group] ** 2))
-            self._scale[group] = size if 0 < size < np.inf else self._scale[group]
+            if 0 < size < np.inf:
+                self._scales[2, group] = size
 
     def _point(self, parts: Array, spread: float) -> Array:
         low, high, count = self._low, self._high, len(parts)
+        scale = self._scales[min(int(self._rng.integers(4)), 2)]
         outwards = np.where(high == np.inf, 1.0, -1.0)
         one_sided = outwards * np.exp(spread * self._rng.normal(size=count))
         has_both_signs = (low < 0) & (high > 0)
         step = np.where(has_both_signs, self._rng.normal(size=count), one_sided)
-        return np.where(
-            self._is_open, self._origin + self._scale * step, low + parts * (high - low)
-        )
+        return np.where(self._is_open, self._origin + scale * step, low + parts * (high - low))
 
     def _stretched(self, x: Array, judge: Judge, greedy: bool) -> Array:
         together = [self._is_open, np.ones(len(x), bool)] if len(self._groups) > 1 else []
-        for factors in (_WIDE, _NARROW):
+        for _ in range(2 if greedy else 1):
             for group in (*together, *self._groups):
-                x = self._along(x, group, factors, judge, greedy) if group.any() else x
+                x = self._along(x, group, judge, greedy) if group.any() else x
         return x
 
-    def _along(self, x: Array, group: Mask, factors: Array, judge: Judge, greedy: bool) -> Array:
+    def _along(self, x: Array, group: Mask, judge: Judge, greedy: bool) -> Array:
         ends = [self._origin + _INSIDE * (end - self._origin) for end in (self._low, self._high)]
+        may_flip = ((self._low < 0) & (self._high > 0))[group].all()
+        factors = np.append(_FACTORS, -_FACTORS) if may_flip else _FACTORS
         line = np.clip(self._origin + (x - self._origin) * factors[:, None], *ends)
         line = np.where(group, line, x)
         verdicts = judge(line)
         if not verdicts.is_feasible.any():
-            return np.asarray(line[_least_missed(verdicts.missed)])
+            sides = verdicts.missed.reshape(-1, len(_FACTORS))
+            side = int(sides.min(axis=1).round(6).argmin())
+            return np.asarray(line[side * len(_FACTORS) + _least_missed(sides[side])])
         is_fit = verdicts.is_feasible & np.isfinite(verdicts.score)
         if greedy and is_fit.any():  # but no further than it pays, or a variable would vanish
-            best = np.where(is_fit, verdicts.score, -np.inf).argmax()
-            is_fit &= verdicts.score >= verdicts.score[best] - _NEARLY_BEST * verdicts.size[best]
-        return np.asarray(line[np.lexsort((np.abs(np.log(factors)), ~is_fit))[0]])
+            best = np.where(is_fit, verdicts.sure_score, -np.inf).argmax()
+            is_fit &= (
+                verdicts.sure_score >= verdicts.score[best] - _NEARLY_BEST * verdicts.size[best]
+            )
+        return np.asarray(line[np.lexsort((np.abs(np.log(np.abs(factors))), ~is_fit))[0]])
 
 
 def _least_missed(missed: Array) -> int:

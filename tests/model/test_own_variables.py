@@ -41,7 +41,7 @@ def pinned():
         lambda x, z: np.hstack([x[0, 0], x[1], 2.0]) * np.cumsum(x)[:5],
         lambda x, z: np.max(np.hstack([x[0, 0], x[1, 1]])) + x.min(axis=0) + x.std(axis=1)[:, None],
         lambda x, z: np.sin(x) * np.cos(x[0]) + np.tan(x / 3) - np.arctan(x) + np.tanh(x),
-        lambda x, z: x ** x[::-1] + 2**x + np.hypot(x, 1),
+        lambda x, z: x ** x[::-1] + 2**x + np.hypot(x, 1) + fbl.from_db(x) - fbl.from_db(x[0, 0]),
         lambda x, z: np.linalg.norm(x) + np.linalg.norm(z, axis=0) + np.linalg.norm(z[0], 1),
         lambda x, z: z.conj() @ z.T + (1 - 2j) * z[:, :2] / z[0, 0] - x[0, 0] * 1j,
         lambda x, z: np.real(z) * z.imag + np.abs(z) ** 2 - np.imag(z**2 + z**-1),
@@ -192,3 +192,41 @@ def test_an_infeasible_model_says_so(method):
     with pytest.raises(fbl.InfeasibleError, match="Proven infeasible") as caught:
         fbl.solve(model, method)
     assert caught.value.proven
+
+
+@pytest.mark.parametrize("users", [4, 12])
+def test_a_variable_that_only_a_constraint_bounds_does_not_start_at_nothing(users):
+    power = fbl.Variable("power", users, low=0)
+    total = fbl.max_bits(power, 1e-6, 100).sum()
+    result = fbl.solve(fbl.Model(fbl.Maximize(total), [power.sum() <= users]))
+    right = max(n * fbl.max_bits(users / n, 1e-6, 100) for n in range(1, users + 1))
+    assert result.objective == pytest.approx(right)
+
+
+def test_admission_revives_a_user_that_the_relaxed_optimum_left_silent():
+    admitted = fbl.Variable("admitted", 6, low=0, high=1, kind="integer")
+    power = fbl.Variable("power", 6, low=0, high=0.5)
+    bits = fbl.max_bits(np.array([3, 5, 10, 20, 40, 8]) * power, 1e-5, 200)
+    rules = [bits >= 256 * admitted, power.sum() <= 0.8]
+    assert fbl.solve(fbl.Model(fbl.Maximize([5, 4, 2, 1, 1, 3] @ admitted), rules)).objective == 8
+
+
+@pytest.mark.parametrize("method", ["local", "global"])
+def test_a_forgotten_budget_is_unbounded_and_a_constant_objective_is_not(method):
+    with pytest.raises(fbl.InputError, match=r"unbounded.*'x'"):
+        fbl.solve(fbl.Model(fbl.Maximize(fbl.max_bits(X[0], 1e-5, 200))), method)
+    lost = fbl.error_probability(0.0 * X[0], 100, 100)
+    assert fbl.solve(fbl.Model(fbl.Minimize(lost)), method).objective == 1
+
+
+def test_rounding_times_a_huge_variable_is_no_gain():
+    lost = sum(fbl.q(5 + k / 1e3 - X[0]) / 10 for k in range(10))  # its limit rounds to under 1
+    result = fbl.solve(fbl.Model(fbl.Maximize(X[0] * (1 - lost))))
+    assert 3 < result.values["x"][0] < 5
+
+
+def test_an_assignment_is_refused():
+    with pytest.raises(fbl.InputError, match="cannot be assigned"):
+        X[0] = 1
+    with pytest.raises(ValueError, match="read-only"):
+        least_power()[1].value[0] = 3
