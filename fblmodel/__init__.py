@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fblmodel.link import q as q
     from fblmodel.link import q_inverse as q_inverse
     from fblmodel.link import rate as rate
+    from fblmodel.link import required_snr as required_snr
     from fblmodel.model.own import Model as Model
     from fblmodel.model.statement import Constraint as Constraint
     from fblmodel.model.statement import Maximize as Maximize
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
     from fblmodel.theory.channel import draw_gains as draw_gains
     from fblmodel.theory.channel import path_gain as path_gain
     from fblmodel.theory.coding.link import rate_bound as rate_bound
-    from fblmodel.theory.coding.link import required_snr as required_snr
+    from fblmodel.theory.fading import Fading as Fading
     from fblmodel.units import from_db as from_db
     from fblmodel.units import from_dbm as from_dbm
     from fblmodel.units import to_db as to_db
@@ -74,8 +75,9 @@ _EXPORTS = {
     "solving.batch": ("solve_many",),
     "solving.dispatch": ("solve", "solvers"),
     "solving.single_steps": ("error_problem", "power_model", "solve_errors", "solve_power"),
-    "theory.coding.link": ("rate_bound", "required_snr"),
-    "link": ("error_probability", "max_bits", "q", "q_inverse", "rate"),
+    "theory.coding.link": ("rate_bound",),
+    "theory.fading": ("Fading",),
+    "link": ("error_probability", "max_bits", "q", "q_inverse", "rate", "required_snr"),
     "model.own": ("Model",),
     "expressions.variables": ("Parameter", "Variable"),
     "solving.models": ("to_pyomo",),

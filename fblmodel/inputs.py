@@ -53,6 +53,7 @@ BUDGET = Range("a linear power above 0 (inf for none)", lambda x: x > 0, _decibe
 POWER_LIMIT = Range("a linear power, 0 or more (inf for none)", lambda x: x >= 0, _decibel_hint)
 CAP = Range("an error probability in (0, 0.5)", lambda x: (x > 0) & (x < 0.5), _reliability_hint)
 PROBABILITY = Range("a probability in [0, 1]", lambda x: (x >= 0) & (x <= 1))
+GAP = Range("from 0 to 100 dB", lambda x: (x >= 0) & (x <= 100))
 WEIGHT = Range("in [0, 1]", PROBABILITY.test)
 BLOCKLENGTH = Range(
     "a whole number of channel uses, from 1 to 1e9",

@@ -67,6 +67,7 @@ class Formulation:
     counts_error: bool
     chooses_lengths: bool
     dispersion: str
+    gap: float
     heard: bytes  # a mask, users × users, of who can interfere with whom; empty if nobody
 
     @cached_property
@@ -110,7 +111,7 @@ class Formulation:
         for link in np.flatnonzero(np.frombuffer(self.heard, bool)).tolist():
             receiver, source = divmod(link, self.users)
             noise_rise[receiver] += datum("cross_per_power", link) * given["power"][source]
-        found = derived(given, np.array(noise_rise, dtype=object), self.dispersion)
+        found = derived(given, np.array(noise_rise, dtype=object), self.dispersion, self.gap)
         return {quantity(name, i): found[name][i].node for name in found for i in users}
 
     @cached_property

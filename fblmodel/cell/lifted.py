@@ -85,13 +85,13 @@ def _definitions(problem: Problem, v: dict[str, Any], need: Array, limit: Array)
     noise_rise: Any = 1.0
     if problem.coupling is not None:
         noise_rise = 1 + (problem.coupling / problem.budget) @ v["power"]
-    dispersion, served = problem.scenario.dispersion, v["served"]
-    spread = root_dispersion(v["snr"], dispersion, served)
+    dispersion, served, x = problem.scenario.dispersion, v["served"], v["snr"] / problem.gap
+    spread = root_dispersion(x, dispersion, served)
     return [
-        v["snr"] * noise_rise == problem.snr_per_power * v["power"],
-        v["rate"] == rates_at(v, dispersion)["rate"],
+        x * noise_rise == problem.snr_per_power * v["power"],
+        v["rate"] == rates_at(x, v, dispersion)["rate"],
         v["power"] <= limit * served,
-        v["snr"] >= least_snr * served,
+        x >= least_snr * served,
         spread >= problem.dispersion.root(least_snr) * served,
     ]
 

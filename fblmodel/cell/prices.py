@@ -133,7 +133,7 @@ def _best_worth(
     q = rates.backoff(np.where(possible, errors, 0.25), point.blocklength)
     per_nat = slopes["rate"] + slopes["bits"] * point.blocklength / np.log(2)
     snr_per_power = problem.snr_per_power / noise
-    per_power = slopes["power"] + slopes["snr"] * snr_per_power
+    per_power = slopes["power"] + slopes["snr"] * problem.gap * snr_per_power
     for _ in range(_ZOOMS):
         power = np.exp(low + (high - low) * _GRID)
         worth = (

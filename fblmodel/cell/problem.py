@@ -31,6 +31,7 @@ from fblmodel.theory.interference import noise_rise
 from fblmodel.theory.theorem import Tradeoff
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
 from fblmodel.tolerances import FEASIBLE
+from fblmodel.units import from_db
 
 
 class Allocation(NamedTuple):
@@ -63,6 +64,7 @@ class Problem:
         if self.gains.ndim == 3:
             self._cross = self.gains * ~np.eye(self.users, dtype=bool)
             self.gains = self.gains.diagonal(axis1=1, axis2=2)
+        self.gap = float(from_db(scenario.gap_db))
         self.full_snr = full_snr(scenario, self.gains)
         self.coupling = coupling(scenario, self.gains, self._cross)
         self.dispersion = DISPERSIONS[scenario.dispersion]
@@ -110,6 +112,7 @@ class Problem:
         return self.weight / np.where(self.shannon_sum_rate > 0, self.shannon_sum_rate, np.inf)
 
     def snr(self, power: Array) -> Array:
+        """The SNR that sets the rate: the physical one, less the code's gap. So is `full_snr`."""
         return np.asarray(self.snr_alone(power) / self.noise_rise(power))
 
     def snr_alone(self, power: Array) -> Array:
@@ -147,7 +150,9 @@ class Problem:
     def values(self, allocation: Allocation) -> dict[str, Any]:
         """The same, with all that rules and the objective see."""
         point = self.point(allocation)
-        return point | derived(point, self.noise_rise(allocation.power), self.scenario.dispersion)
+        return point | derived(
+            point, self.noise_rise(allocation.power), self.scenario.dispersion, self.gap
+        )
 
     def tradeoff(self, power: Array) -> Tradeoff:
         """Theorem 1's data at these powers."""
@@ -175,6 +180,7 @@ class Problem:
                 counts_error=not self.is_tradeoff or self.weight < 1,
                 chooses_lengths=self.chooses_lengths,
                 dispersion=scenario.dispersion,
+                gap=self.gap,
                 heard=heard,
             )
         )
@@ -240,6 +246,6 @@ class Problem:
     @cached_property
     def bounds(self) -> Bounds:
         with np.errstate(divide="ignore"):
-            per_snr = 1 / self.snr_per_power
+            per_snr = 1 / (self.gap * self.snr_per_power)
         exact = {"snr": self.coupling is None, "bits": not self.chooses_lengths}
         return find_bounds(self.relations, self.domain, self.data, per_snr, self.longest, exact)

@@ -31,18 +31,19 @@ MOVED_BY = {"power": RATES | {"power", "snr", "served"}, "error": RATES | {"erro
 NATURAL_WAYS = {"rate": 1, "bits": 1, "power": -1, "snr": -1, "error": -1}
 
 
-def derived(given: Point, noise_rise: Any, dispersion: str) -> dict[str, Any]:
+def derived(given: Point, noise_rise: Any, dispersion: str, gap: float) -> dict[str, Any]:
     """The other quantities, from the decisions. They may be numbers or symbols.
 
-    x = g p / (σ² · noise_rise),   f = log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L),   bits = L f / log 2
+    snr = g p / (σ² · noise_rise), and at x = snr / gap,
+    f = log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L),   bits = L f / log 2
     """
-    snr = given["snr_per_power"] * given["power"] / noise_rise
-    return {"snr": snr, **rates_at({**given, "snr": snr}, dispersion)}
+    x = given["snr_per_power"] * given["power"] / noise_rise
+    return {"snr": gap * x, **rates_at(x, given, dispersion)}
 
 
-def rates_at(given: Point, dispersion: str) -> dict[str, Any]:
+def rates_at(x: Any, given: Point, dispersion: str) -> dict[str, Any]:
     length = given["blocklength"]
-    rate = two_term(given["snr"], given["error"], length, dispersion, given["served"])
+    rate = two_term(x, given["error"], length, dispersion, given["served"])
     return {"rate": rate, "bits": bits_of(rate, length)}
 
 

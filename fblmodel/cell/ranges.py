@@ -70,7 +70,7 @@ class Ranges:
         self.limit = _lowered(problem, "power", problem.bounds.limit)[0]
         # The least power of a user that has any, without interference.
         for_rate = floor_power(problem, problem.bounds.served_floor, self.loosest)
-        for_snr = _power_for(problem, problem.bounds.served_snr)
+        for_snr = _power_for(problem, problem.bounds.served_snr / problem.gap)
         self.need = np.maximum(for_rate, for_snr) * (1 - MARGIN)
         self.able = (self.limit > 0) & (self.need <= problem.bounds.limit)
 
@@ -140,13 +140,14 @@ class Ranges:
     def _with_power(self) -> dict[str, Any]:
         problem, floor = self._problem, self._problem.bounds.served_floor
         least_power, top_snr = np.minimum(self.need, self.limit), problem.snr_alone(self.limit)
+        least_snr = problem.snr_alone(least_power) / problem.noise_rise(self.limit)
         top_rate = np.maximum(problem.rate(top_snr, self.loosest, problem.longest), floor)
         deepest = -problem.dispersion.largest * rates.backoff(self._least_error, problem.shortest)
         least_rate = np.where(floor > 0, floor, deepest)
         least_bits = bits_of(least_rate, np.where(floor > 0, problem.shortest, problem.longest))
         return {
             "power": (least_power, self.limit),
-            "snr": (problem.snr_alone(least_power) / problem.noise_rise(self.limit), top_snr),
+            "snr": (problem.gap * least_snr, problem.gap * top_snr),
             "rate": (least_rate, top_rate),
             "bits": (least_bits, bits_of(top_rate, problem.longest)),
             "served": (1.0, 1.0),

@@ -25,6 +25,7 @@ from fblmodel.naming import by_name, labels_of, order
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.interference import NOMA, noise_rise
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
+from fblmodel.units import from_db
 
 MAX_SNR = 1e18
 _UNLIMITED_SNR = 1e15
@@ -32,7 +33,7 @@ _NO_SNR = 1e-100  # below this, 1/SNR and its square would overflow
 _FIELDS = (
     *("gains", "max_error", "power_budget", "blocklength"),
     *("weight", "noise_power", "names", "constraints"),
-    *("objective", "interference", "dispersion", "priorities", "circuit_power"),
+    *("objective", "interference", "dispersion", "priorities", "circuit_power", "gap_db"),
 )
 _UNSET = {
     "names": None,
@@ -42,6 +43,7 @@ _UNSET = {
     "dispersion": "awgn",
     "priorities": None,
     "circuit_power": 0.0,
+    "gap_db": 0.0,
 }
 
 
@@ -61,6 +63,8 @@ class Scenario:
     dispersion: "awgn", "iid" or "unit".
     priorities: a factor on each user's rate, for the named objectives that sum rates.
     circuit_power: P_c in the unit of the budget, for "energy-efficiency" and "min-energy".
+    gap_db: how much more SNR the code needs than the best one. Rates are those of an SNR that much
+        lower, and `snr` stays the physical one.
     """
 
     gains: Array
@@ -76,6 +80,7 @@ class Scenario:
     dispersion: str
     priorities: Array | None
     circuit_power: float
+    gap_db: float
 
     def __init__(
         self,
@@ -93,6 +98,7 @@ class Scenario:
         *,
         priorities: ArrayLike | None = None,
         circuit_power: float = 0.0,
+        gap_db: float = 0.0,
     ) -> None:
         names = _checked_names(names, len(_checked_gains(gains)))
         checked = _checked_gains(by_name("gains", gains, names))
@@ -119,6 +125,7 @@ class Scenario:
             dispersion=inputs.choice("dispersion", dispersion, DISPERSIONS),
             priorities=_checked_priorities(priorities, len(checked)),
             circuit_power=inputs.number("circuit_power", circuit_power, inputs.NONNEGATIVE),
+            gap_db=inputs.number("gap_db", gap_db, inputs.GAP),
         )
         _refuse_unused(self)
         _refuse_clashes(self)
@@ -148,7 +155,8 @@ class Scenario:
     def snr(self, power: ArrayLike) -> Array:
         """x_i = g_i p_i / (σ² + Σ_j G_ij p_j), linear."""
         share = np.divide(power, budget(self, self.gains)) * np.ones(len(self.gains))
-        return np.asarray(self._full_snr * share / noise_rise(coupling(self, self.gains), share))
+        physical = self._full_snr * from_db(self.gap_db)
+        return np.asarray(physical * share / noise_rise(coupling(self, self.gains), share))
 
     def waterfilling(self) -> Array:
         """The powers that attain SR∞."""
@@ -220,8 +228,9 @@ def budget(scenario: Scenario, gains: Array) -> float:
 
 
 def full_snr(scenario: Scenario, gains: Array) -> Array:
-    """a_i = g_i P / σ², the SNR with the whole budget. Methods see the units only through it."""
-    return _over_noise(gains, scenario.noise_power, budget(scenario, gains))
+    """a_i = g_i P / (σ² Γ): the SNR with the whole budget, less the code's gap Γ."""
+    physical = _over_noise(gains, scenario.noise_power, budget(scenario, gains))
+    return np.asarray(physical / from_db(scenario.gap_db))
 
 
 def _over_noise(gains: Array, noise: Any, power: float) -> Array:

@@ -1,17 +1,21 @@
 """`fblmodel link`."""
 
+import warnings
+from bisect import bisect_left
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from fblmodel.cli import options
 from fblmodel.cli.options import option
 from fblmodel.cli.output import print_json
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 
 _MEANINGS = {
     "normal": "the two-term approximation",
     "random-coding": "some code does this well",
     "sphere-packing": "no code does better",
     "meta-converse": "no code does better (looser)",
+    "5g-ldpc": "an estimate for 5G's LDPC codes",
 }
 _MOST_DB = 300
 _FORMATS = {"snr_db": ".3f", "bits": ".2f", "error": ".3e", "blocklength": ".0f"}
@@ -23,9 +27,17 @@ def link(
     error: Annotated[float | None, option("Average error probability.", "E")] = None,
     blocklength: Annotated[float | None, option("Complex channel uses.", "L")] = None,
     as_json: options.Json = False,
+    antennas: Annotated[
+        int | None, option("Fading, unknown to the sender, on this many.", "M")
+    ] = None,
+    rician_k: Annotated[
+        float | None, option("Its Rician factor, linear; 0 by default.", "K")
+    ] = None,
+    gap_db: Annotated[float, option("How much more SNR the code needs, in dB.", "X")] = 0.0,
 ) -> None:
     """From three of SNR, payload, error and blocklength, the fourth: approximate, and bounded."""
     from fblmodel.results.tables import text_table
+    from fblmodel.theory.fading import Fading
 
     given = {"snr_db": snr_db, "bits": bits, "error": error, "blocklength": blocklength}
     missing = [name for name, value in given.items() if value is None]
@@ -38,13 +50,21 @@ def link(
     if snr_db is not None and not abs(snr_db) <= _MOST_DB:
         raise InputError(f"--snr-db is {snr_db:g}; it must be from −{_MOST_DB} to {_MOST_DB}.")
     [wanted] = missing
-    found: dict[str, Any] = {"normal": _fourth("normal", **given)}  # bad input ends here
-    notes = {}
-    for kind in list(_MEANINGS)[1:]:
-        try:
-            found[kind] = _fourth(kind, **given)
-        except InputError as refusal:
-            found[kind], notes[kind] = None, str(refusal)
+    fading = None
+    if antennas is not None or rician_k is not None:
+        fading = Fading(1 if antennas is None else antennas, rician_k or 0.0)
+    link = {"fading": fading, "gap_db": gap_db}
+    found: dict[str, Any] = {"normal": _fourth("normal", link, **given)}  # bad input ends here
+    notes = (
+        {"normal": f"the mean over {fading}; the SNR is the mean at each antenna"} if fading else {}
+    )
+    for kind in [] if fading else list(_MEANINGS)[1:]:
+        with warnings.catch_warnings(record=True, action="always", category=Caution) as doubts:
+            try:
+                found[kind] = _fourth(kind, link, **given)
+            except InputError as refusal:
+                found[kind], notes[kind] = None, str(refusal)
+        notes |= {kind: str(doubts[-1].message)} if doubts and kind not in notes else {}
     if wanted == "bits":
         notes |= {k: "under 1 bit: no payload" for k, n in found.items() if n is not None and n < 1}
     if as_json:
@@ -61,18 +81,39 @@ def link(
     print(text_table([["by", wanted, "meaning"], *rows]))
 
 
-def _fourth(kind: str, snr_db: Any, bits: Any, error: Any, blocklength: Any) -> float:
-    import numpy as np
-
-    from fblmodel.link import error_probability
-    from fblmodel.theory.coding import link
+def _fourth(
+    kind: str, link: dict[str, Any], snr_db: Any, bits: Any, error: Any, blocklength: Any
+) -> float:
+    from fblmodel import inputs
+    from fblmodel.link import error_probability, max_bits, required_snr
     from fblmodel.units import from_db, to_db
 
+    if error is not None:
+        inputs.number("error", error, inputs.CAP)
     if snr_db is None:
-        return float(to_db(link.required_snr(bits, error, blocklength, kind)))
-    snr = from_db(snr_db)
-    if bits is None:
-        return float(blocklength * link.rate_bound(snr, error, blocklength, kind) / np.log(2))
+        return float(to_db(required_snr(bits, error, blocklength, kind, **link)))
     if error is None:
-        return float(error_probability(snr, bits, blocklength, kind))
-    return link.least_blocklength(snr, bits, error, kind)
+        return float(error_probability(from_db(snr_db), bits, blocklength, kind, **link))
+    if bits is None:
+        return float(max_bits(from_db(snr_db), error, blocklength, kind, **link))
+    return _least_blocklength(
+        lambda length: _fourth(kind, link, snr_db, None, error, length) >= bits, kind
+    )
+
+
+def _least_blocklength(carries: Callable[[int], bool], kind: str) -> int:
+    from fblmodel.theory.coding.link import BOUNDS, LENGTHS
+
+    low, high = LENGTHS if kind in BOUNDS else (1, 10**9)
+    with warnings.catch_warnings(action="ignore", category=Caution):
+        if not carries(high):
+            raise InputError(
+                f"By {kind}, a blocklength of {high:,} is too little, and more is not checked."
+            )
+        if kind in BOUNDS and carries(low):
+            raise InputError(
+                f"By {kind}, a blocklength of {low} is enough, and less is not checked."
+            )
+        least = low + bisect_left(range(low, high), True, key=carries)
+    carries(least)
+    return least

@@ -54,6 +54,7 @@ QUANTITY_OPTIONS = {
         "ROWS",
     ),
     "dispersion": ("dispersion", "awgn (the default), iid or unit.", "NAME"),
+    "gap_db": ("gap_db", "How much more SNR the code needs than the best one, in dB.", "X"),
     "weight": ("weight", "Weight of the sum rate, from 0 to 1; 0.9 by default.", "X"),
     "objective": ("objective", _OBJECTIVES, "NAME"),
     "priorities": ("priorities", "Factors on the rates, for objectives that sum them.", "LIST"),

@@ -43,12 +43,14 @@ class Atom:
     # Of a function that is the root of something smooth, on nodes:
     square: Callable[[Any], Any] | None = None
     definition: Callable[[Any], Any] | None = None  # in other atoms
+    # Of one that is made on demand, and whose formula is only a fit: the call that makes it.
+    recipe: tuple[Any, ...] | None = None
 
     def __repr__(self) -> str:
         return self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _named, (self.name,)
+        return self.recipe or (_named, (self.name,))
 
 
 ATOMS: dict[str, Atom] = {}
@@ -59,11 +61,12 @@ def _named(name: str) -> Atom:
 
 
 def _listed(atom: Atom) -> Atom:
-    ATOMS[atom.name] = atom
+    if not atom.recipe:
+        ATOMS[atom.name] = atom
     return atom
 
 
-def _monotone(
+def monotone(
     name: str,
     function: Callable[[Any], Any],
     slope: Callable[[Any], Any],
@@ -156,7 +159,7 @@ def _wave(name: str, function: np.ufunc, slope: Callable[[Any], Any], lag: float
 
 
 def _root_dispersion(name: str, dispersion: Dispersion) -> Atom:
-    return _monotone(
+    return monotone(
         f"{name} dispersion",
         lambda x: np.where(x < np.inf, dispersion.root(x), dispersion.largest + 0 * np.sign(x)),
         dispersion.slope,
@@ -205,10 +208,10 @@ MAX = _extreme("max", np.maximum, CONVEX)
 MIN = _extreme("min", np.minimum, CONCAVE)
 SIN = _wave("sin", np.sin, np.cos, np.pi / 2)
 COS = _wave("cos", np.cos, lambda x: -np.sin(x), 0.0)
-EXP = _monotone(
+EXP = monotone(
     "exp", np.exp, np.exp, inverse=np.log, formula=lambda m, x: m.exp(x), curvature=CONVEX
 )
-LOG = _monotone(
+LOG = monotone(
     "log",
     np.log,
     np.ones_like,
@@ -219,9 +222,9 @@ LOG = _monotone(
     size=_at_least_one,
     domain=(0.0, np.inf),
 )
-ARCTAN = _monotone("arctan", np.arctan, lambda x: 1 / (1 + x**2), formula=lambda m, x: m.atan(x))
-TANH = _monotone("tanh", np.tanh, lambda x: np.cosh(x) ** -2.0, formula=lambda m, x: m.tanh(x))
-TAIL = _monotone(  # Q(t)
+ARCTAN = monotone("arctan", np.arctan, lambda x: 1 / (1 + x**2), formula=lambda m, x: m.atan(x))
+TANH = monotone("tanh", np.tanh, lambda x: np.cosh(x) ** -2.0, formula=lambda m, x: m.tanh(x))
+TAIL = monotone(  # Q(t)
     "q",
     lambda t: np.where(t < 37, ndtr(-t), np.exp(log_ndtr(-t))),  # ndtr ends at 1e-308
     lambda t: -np.exp(-(t**2) / 2) / np.sqrt(2 * np.pi),
@@ -229,7 +232,7 @@ TAIL = _monotone(  # Q(t)
     inverse=q_inverse,
     formula=lambda m, t: m.exp(m.log_tail(t)),
 )
-QUANTILE = _monotone(  # Q⁻¹(ε)
+QUANTILE = monotone(  # Q⁻¹(ε)
     "q_inverse",
     q_inverse,
     lambda error: -mills_ratio(q_inverse(error)),
@@ -244,7 +247,7 @@ ROOT_DISPERSION = {  # s(x)
 }
 
 # The rest arise as an expression is rewritten.
-EXPM1 = _monotone(
+EXPM1 = monotone(
     "expm1",
     np.expm1,
     np.exp,
@@ -252,7 +255,7 @@ EXPM1 = _monotone(
     formula=lambda m, x: formulas.expm1(x, m),
     curvature=CONVEX,
 )
-LOG1P = _monotone(
+LOG1P = monotone(
     "log1p",
     np.log1p,
     lambda x: 1 / (1 + x),
@@ -261,7 +264,7 @@ LOG1P = _monotone(
     curvature=CONCAVE,
     domain=(-1.0, np.inf),
 )
-LOG_TAIL = _monotone(  # log Q(t)
+LOG_TAIL = monotone(  # log Q(t)
     "log_q",
     lambda t: log_ndtr(-t),
     lambda t: -1 / mills_ratio(t),
@@ -282,7 +285,7 @@ LOG_SUM_EXP = _listed(
         size=lambda _x, _sizes, value: np.ones_like(value),
     )
 )
-NONNEGATIVE = _monotone(  # x, which must not be negative
+NONNEGATIVE = monotone(  # x, which must not be negative
     "nonnegative",
     lambda x: np.where(x >= 0, x, np.nan),
     np.ones_like,
@@ -290,7 +293,7 @@ NONNEGATIVE = _monotone(  # x, which must not be negative
     domain=(0.0, np.inf),
 )
 # A solver sees each of these two as a variable of its own, which a row links to the operand.
-AUXILIARY = _monotone("auxiliary", np.positive, np.ones_like, size=NONNEGATIVE.size)
+AUXILIARY = monotone("auxiliary", np.positive, np.ones_like, size=NONNEGATIVE.size)
 GUARD = _listed(  # is kept positive; a start outside the domain still needs slopes
     replace(NONNEGATIVE, name="guard", value=lambda x: np.fmax(np.abs(x[0]), _NEXT_TO_NOTHING))
 )

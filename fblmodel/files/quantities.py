@@ -75,6 +75,7 @@ CELL: Schema = {
     "dispersion": Quantity(),
     "weight": Quantity(inputs.WEIGHT),
     "objective": Quantity(),
+    "gap_db": Quantity(inputs.GAP),
     "circuit_power": Quantity(inputs.NONNEGATIVE, POWER_UNITS),
 }
 

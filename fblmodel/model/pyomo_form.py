@@ -78,7 +78,7 @@ class PyomoForm:
             return () if node in self._given else node.operands
 
         uses = Counter(part for node in walk(nodes, children) for part in children(node))
-        functions = SimpleNamespace(**vars(pyo))
+        functions = SimpleNamespace(**vars(pyo), shared=self._named)
         functions.log_tail = _QUICK_LOG_TAIL if self._for_casadi else partial(self._log_tail, pyo)
 
         def build(node: Node, parts: list[Any]) -> Any:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fblmodel import inputs
+from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.inputs import Array, Mask
 from fblmodel.results.result import BY_USER
@@ -44,6 +45,7 @@ class BatchResult:
     two_term_rate: Array | None = None
     bits: Array | None = None
     values: dict[str, Any] = field(default_factory=dict)
+    _gains: Array | None = None
 
     def __len__(self) -> int:
         return len(self.objective)
@@ -61,6 +63,19 @@ class BatchResult:
             n: getattr(self, n) for n in ("upper_bound", "bound") if getattr(self, n) is not None
         }
         return frame(columns).rename_axis("draw")
+
+    def certify(self) -> "DataFrame":
+        """`Result.certify` for each draw that has an answer, with a column `draw`."""
+        from fblmodel.results.certificate import Certified, certified
+
+        assert self.blocklength is not None
+        block, points = (
+            Problem(self.scenario, self._gains),
+            Allocation(self.power, self.error, self.blocklength),
+        )
+        draws = (draw for draw in range(len(self)) if draw not in self.messages)
+        rows = [(k, *row) for k in draws for row in certified(block.draw(k), points.at(k))]
+        return frame(rows, ["draw", *Certified._fields])
 
     def __repr__(self) -> str:
         return f"<BatchResult of {self.method}: {len(self):,} draws, {status_counts(self)}>"

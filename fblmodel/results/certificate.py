@@ -7,7 +7,7 @@ import numpy as np
 
 from fblmodel.cell.evaluation import measure
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.theory.coding.link import CHECKED, rate_bound
+from fblmodel.theory.coding.link import CHECKED, LEAST_ERROR, rate_bound
 
 
 class Certified(NamedTuple):
@@ -19,11 +19,13 @@ class Certified(NamedTuple):
     achievable_bits: float  # by random coding
     converse_bits: float  # by sphere packing
     safe_bits: float  # the whole number that some code carries
-    verdict: str  # on the reported bits: achievable, open or impossible
+    verdict: str  # on the payload if there is one, else on the reported bits
     assumes: str
+    payload_bits: float  # what a rule asks for, or NaN
 
 
 def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
+    point = point._replace(own=problem.formulation.own.nearest_to_zero)  # rates do not read them
     figures = measure(problem, point)
     is_interfered = np.broadcast_to(problem.noise_rise(point.power) > 1, problem.users)
     is_noma = isinstance(problem.scenario.interference, str)
@@ -34,24 +36,25 @@ def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
             "blocklength": point.blocklength[user],
         }
         per_nat = link["blocklength"] / np.log(2)
+        assumptions = []
+        if link["error"] < LEAST_ERROR <= problem.caps[user]:
+            link["error"] = LEAST_ERROR
+            assumptions.append(f"an error of {LEAST_ERROR:g}, which meets the cap")
         outside = [name for name, value in link.items() if not CHECKED[name].test(value)]
-        assumptions = [f"no bounds: {name} is outside their checked range" for name in outside]
+        assumptions += [f"no bounds: {name} is outside their checked range" for name in outside]
         achievable = converse = np.nan
         if not outside:
             achievable = per_nat * rate_bound(**link, kind="random-coding")
-            assumptions += ["cancellation is perfect"] * is_noma
+            assumptions += ["cancellation is perfect"] if is_noma else []
             if is_interfered[user]:  # a receiver may do better than to take it for noise
                 assumptions.append("interference is Gaussian noise; no converse holds")
             else:
                 converse = per_nat * rate_bound(**link, kind="sphere-packing")
         reported = per_nat * figures.rate[user]
-        verdict = (
-            "achievable"
-            if reported <= achievable
-            else "impossible"
-            if reported > converse
-            else "open"
-        )
+        payload = float(problem.bounds.served_bits[user]) or np.nan
+        judged = reported if np.isnan(payload) else payload
+        verdict = "impossible" if judged > converse else "open"
+        verdict = "achievable" if judged <= achievable else verdict
         safe, assumes = np.floor(achievable), "; ".join(assumptions)
         yield Certified(
             problem.labels[user],
@@ -62,4 +65,5 @@ def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
             safe,
             verdict,
             assumes,
+            payload,
         )

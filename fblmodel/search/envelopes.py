@@ -93,6 +93,8 @@ class Envelopes:
             return self.of(t, ways)
         if atom.square:
             return self._root(node, simplify(atom.square(first)).node, 2.0, ways)
+        if atom.recipe:
+            raise unprovable("SCIP takes fading only in a limit on a single error or payload")
         inner = turned(ways, atom.direction)
         if atom is atoms.NONNEGATIVE:
             return self._named(first, inner, least=0.0)

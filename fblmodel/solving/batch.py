@@ -97,7 +97,12 @@ def solve_quietly(
     columns["values"] = problem.formulation.own.values(columns.pop("own"))
     upper_bound = columns.get("bound") if problem.sense > 0 else None
     return BatchResult(
-        scenario, solver_name(method), messages=messages, upper_bound=upper_bound, **columns
+        scenario,
+        solver_name(method),
+        messages=messages,
+        upper_bound=upper_bound,
+        _gains=draws,
+        **columns,
     )
 
 

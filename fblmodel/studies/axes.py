@@ -93,6 +93,7 @@ AXES = {
     "noise_db": Axis("Noise power (dB)", _field("noise_power", from_db)),
     "noise_dbm": Axis("Noise power (dBm)", partial(_in_dbm, "noise_power")),
     "circuit_power": Axis("Circuit power (linear)", _field("circuit_power")),
+    "gap_db": Axis("Gap to the best code (dB)", _field("gap_db")),
     "max_error": Axis("Error cap", _field("max_error")),
     "blocklength": Axis("Blocklength (channel uses)", _field("blocklength")),
     "users": Axis("Number of users", _users),

@@ -1,6 +1,6 @@
 """One link's rate, SNR, error or blocklength: by the normal approximation, or by a bound."""
 
-from bisect import bisect_left
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from fblmodel import inputs
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 from fblmodel.inputs import Array, Range
 from fblmodel.theory import rates
+from fblmodel.theory.coding import ldpc
+from fblmodel.theory.coding.ldpc import LDPC
 from fblmodel.theory.coding.meta_converse import meta_converse
 from fblmodel.theory.coding.shannon import random_coding, sphere_packing
-from fblmodel.theory.dispersions import AWGN
+from fblmodel.theory.dispersions import AWGN, Dispersion
 
 NORMAL = "normal"
 BOUNDS = {
@@ -22,9 +24,10 @@ BOUNDS = {
     "sphere-packing": sphere_packing,
     "meta-converse": meta_converse,
 }
-KINDS = (NORMAL, *BOUNDS)
+KINDS = (NORMAL, *BOUNDS, LDPC)
 
-_SNRS, _ERRORS, _LENGTHS = (1e-2, 1e5), (1e-15, 0.4), (10, 100_000)
+LEAST_ERROR = 1e-15
+_SNRS, _ERRORS, LENGTHS = (1e-2, 1e5), (LEAST_ERROR, 0.4), (10, 100_000)
 _ROUNDING = 1e-9  # relative, at an end of a range
 
 
@@ -38,7 +41,7 @@ def _checked_range(what: str, ends: tuple[float, float]) -> Range:
 CHECKED = {
     "snr": _checked_range("a linear SNR from 0.01 to 1e5 (−20 to 50 dB)", _SNRS),
     "error": _checked_range("from 1e-15 to 0.4", _ERRORS),
-    "blocklength": _checked_range("from 10 to 100,000", _LENGTHS),
+    "blocklength": _checked_range("from 10 to 100,000", LENGTHS),
 }
 _LEGAL = {
     "snr": inputs.POWER,
@@ -46,13 +49,13 @@ _LEGAL = {
     "blocklength": inputs.BLOCKLENGTH,
     "bits": inputs.POSITIVE,
 }
-_CARRIED = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
+CARRIED = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
 
 
 def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
     inputs.choice("kind", kind, KINDS)
     arrays = [inputs.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
-    for name in given.keys() & CHECKED if kind != NORMAL else ():
+    for name in given.keys() & CHECKED if kind in BOUNDS else ():
         inputs.numbers(name, given[name], CHECKED[name])
     return inputs.broadcast(dict(zip(given, arrays, strict=True)))
 
@@ -72,26 +75,30 @@ def rate_bound(snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: s
     "sphere-packing" and the looser "meta-converse" are beaten by no code whose codewords each have
     at most that energy. All three are for the average error probability over the codewords.
     M is a real number, and a code has its whole part.
-    "normal" is the two-term approximation. `snr` is linear.
+    "normal" is the two-term approximation, and "5g-ldpc" an estimate for real codes.
+    `snr` is linear.
     """
     x, epsilon, length = _arguments(kind, snr=snr, error=error, blocklength=blocklength)
     if kind == NORMAL:
         return rates.two_term(x, rates.backoff(epsilon, length), AWGN)
+    if kind == LDPC:
+        bits = ldpc.max_bits(x, epsilon, length)
+        ldpc.warn_if_unseen(bits, epsilon, length)
+        return bits * np.log(2) / length
     return _each(BOUNDS[kind], x, epsilon, length) / length
 
 
 def required_snr(
-    bits: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: str = NORMAL
+    bits: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: str, dispersion: Dispersion
 ) -> Any:
-    """The linear SNR at which `rate_bound` of this kind carries `bits`. Arguments broadcast.
-
-    By "random-coding" it is enough, with every codeword at that SNR. By a converse, less is too
-    little for any code with no codeword above it. The error is the average over the codewords.
-    """
+    """The linear SNR at which this kind carries `bits`. Arguments broadcast."""
     k, epsilon, length = _arguments(kind, bits=bits, error=error, blocklength=blocklength)
-    if kind == NORMAL:
-        floor = inputs.numbers("bits per channel use", k / length, _CARRIED) * np.log(2)
-        return rates.least_snr(floor, rates.backoff(epsilon, length), AWGN)
+    if kind not in BOUNDS:
+        floor = inputs.numbers("bits per channel use", k / length, CARRIED) * np.log(2)
+        snr = rates.least_snr(floor, rates.backoff(epsilon, length), dispersion)
+        if kind == LDPC:
+            ldpc.warn_if_unseen(k, epsilon, length, stacklevel=4)
+        return snr * ldpc.gap(k, length) if kind == LDPC else snr
 
     def one(bits: float, error: float, length: float) -> float:
         return _inverse(
@@ -102,31 +109,26 @@ def required_snr(
 
 
 def bound_error(snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: str) -> Any:
-    """The average error at which this kind of bound carries `bits`. Arguments broadcast."""
+    """The average error at which this bound carries `bits`; in an array, NaN outside its range."""
     x, k, length = _arguments(kind, snr=snr, bits=bits, blocklength=blocklength)
 
+    refusals = []
+
     def one(snr: float, bits: float, length: float) -> float:
-        return _inverse(
-            lambda e: BOUNDS[kind](snr, e, length), bits, _ERRORS, f"By {kind}, the error", "error"
-        )
+        try:
+            what = f"By {kind}, the error"
+            return _inverse(lambda e: BOUNDS[kind](snr, e, length), bits, _ERRORS, what, "error")
+        except InputError as refusal:
+            if not x.ndim:
+                raise
+            refusals.append(refusal)
+            return np.nan
 
-    return _each(one, x, k, length)
-
-
-def least_blocklength(snr: float, bits: float, error: float, kind: str) -> int:
-    """The shortest packet with which `rate_bound` of this kind carries `bits`."""
-    _arguments(kind, snr=snr, bits=bits, error=error)
-    low, high = (1, 10**9) if kind == NORMAL else _LENGTHS
-
-    def carries(length: int) -> bool:
-        return bool(length * rate_bound(snr, error, length, kind) >= bits * np.log(2))
-
-    if not carries(high) or (kind != NORMAL and carries(low)):
-        side = (
-            f"{low} is enough, and less" if carries(high) else f"{high:,} is too little, and more"
-        )
-        raise InputError(f"By {kind}, a blocklength of {side} has not been checked.")
-    return low + bisect_left(range(low, high), True, key=carries)
+    errors = _each(one, x, k, length)
+    if refusals:
+        message = f"{len(refusals)} of {x.size} errors are NaN. First: {refusals[0]}"
+        warnings.warn(message, Caution, stacklevel=3)
+    return errors
 
 
 def _inverse(

@@ -1,0 +1,147 @@
+"""The mean error over quasi-static fading, where the sender knows only the channel's statistics.
+
+Let γ(u) be the SNR at which Q's argument is u, and F the distribution function of Σ|h_m|². Then
+
+    E[ε] = E[F(γ(U) / x̄)],   U standard normal,
+
+which is integrated by the trapezoidal rule, with ever finer steps until it has converged.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import elementwise
+from scipy.special import gammainc, ndtr
+
+from fblmodel import inputs
+from fblmodel.inputs import Array, Range
+from fblmodel.theory.dispersions import Dispersion
+
+LEAST_BITS = 0.01  # a smaller payload counts as none
+_RICIAN_K = Range("a linear ratio from 0 to 1e4", lambda k: (k >= 0) & (k <= 1e4))
+_FIRST_STEP, _MAX_HALVINGS = 0.5, 9
+_LEAST_U, _USUAL_U, _MOST_U = -9.0, 11.0, 39.0
+_AGREEMENT = 1e-7  # with twice the step; halving the step about squares the error
+_UNDERFLOW = 1e-290  # below it the terms lose their digits, and finer steps gain none
+_POINTS = 2048  # in one go
+_LOG_SNRS = (-200.0, 700.0)
+
+
+@dataclass(frozen=True)
+class Fading:
+    """A channel that is fixed for a packet, which the receiver knows and the sender does not.
+
+    antennas: how many are combined at the receiver. They fade independently, and the SNR that
+        goes with a Fading is the mean at each.
+    rician_k: the linear ratio of the line of sight's power to the rest; 0 is Rayleigh fading.
+    """
+
+    antennas: int = 1
+    rician_k: float = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self)["antennas"] = inputs.whole("antennas", self.antennas, 1, 4096)
+        vars(self)["rician_k"] = inputs.number("rician_k", self.rician_k, _RICIAN_K)
+
+
+def outage(fading: Fading, gain: Array) -> Any:
+    """F: the probability that Σ|h_m|² is under `gain`."""
+    antennas, k = fading.antennas, fading.rician_k
+    if k == 0:
+        return gammainc(antennas, gain)
+    from scipy.stats import ncx2
+
+    # Far above its mean F is 1, and the series for it is slow.
+    far = antennas + 12 * np.sqrt(antennas * (1 + 2 * k)) / (1 + k) + 50 / (1 + k)
+    return ncx2.cdf(2 * (1 + k) * np.minimum(gain, far), 2 * antennas, 2 * antennas * k)
+
+
+@np.errstate(all="ignore")
+def mean_error(snr: Any, bits: Any, length: Any, dispersion: Dispersion, fading: Fading) -> Any:
+    """At the mean SNR x̄ of each antenna. Arguments broadcast."""
+    arrays = np.broadcast_arrays(snr, bits, length)
+    flat = np.column_stack([array.ravel() for array in arrays]).astype(float)
+    error = np.ones(len(flat))
+    with_signal = np.flatnonzero(flat[:, 0] > 0)
+    for first in range(0, len(with_signal), _POINTS):
+        part = with_signal[first : first + _POINTS]
+        error[part] = _converged(flat[part], dispersion, fading)
+    return np.minimum(error, 1.0).reshape(arrays[0].shape)[()]
+
+
+def _converged(points: Array, dispersion: Dispersion, fading: Fading) -> Array:
+    error, left = np.empty(len(points)), np.arange(len(points))
+    step, top = _FIRST_STEP, _USUAL_U
+    while len(left) and step > _FIRST_STEP / 2**_MAX_HALVINGS:
+        u = np.arange(_LEAST_U, top + step / 2, step)
+        packets, packet = np.unique(points[left, 1:], axis=0, return_inverse=True)
+        gain = _thresholds(u, packets, dispersion)[packet] / points[left, :1]
+        terms = outage(fading, gain) * np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi)
+        error[left], coarse = step * terms.sum(axis=1), 2 * step * terms[:, ::2].sum(axis=1)
+        is_cut = ndtr(-top) > _AGREEMENT**2 * error[left]
+        is_rough = np.abs(coarse - error[left]) > _AGREEMENT * error[left]
+        is_rough &= error[left] > _UNDERFLOW
+        left = left[is_cut | is_rough]
+        step, top = (step, _MOST_U) if is_cut.any() else (step / 2, top)
+    return error
+
+
+def _thresholds(u: Array, packets: Array, dispersion: Dispersion) -> Array:
+    """γ(u) for each packet: the SNR x with log(1 + x) − s(x) u / sqrt(L) = k log 2 / L."""
+    bits, length = packets.T[..., None]
+    rate, backoff = np.broadcast_arrays(bits * np.log(2) / length, u / np.sqrt(length))
+
+    def excess(nats: Array, rate: Array, backoff: Array) -> Any:
+        return nats - backoff * dispersion.root(np.expm1(np.minimum(nats, 300))) - rate
+
+    reach = np.abs(backoff) * dispersion.largest + 1e-3
+    ends = np.maximum(rate - reach, 1e-300), rate + reach
+    found = elementwise.find_root(excess, ends, args=(rate, backoff))
+    return np.asarray(np.expm1(np.where(found.success, found.x, 0.0)))
+
+
+@np.errstate(all="ignore")
+def required_snr(bits: Any, error: Any, length: Any, dispersion: Dispersion, fading: Fading) -> Any:
+    """The mean SNR at which the mean error is `error`."""
+
+    def excess(log_snr: Array, bits: Array, error: Array, length: Array) -> Any:
+        return _log_ratio(mean_error(np.exp(log_snr), bits, length, dispersion, fading), error)
+
+    guess = np.log(np.expm1(bits * np.log(2) / length) / fading.antennas)
+    return np.exp(
+        _root(excess, guess - np.log(error) / fading.antennas, _LOG_SNRS, bits, error, length)
+    )
+
+
+@np.errstate(all="ignore")
+def max_bits(snr: Any, error: Any, length: Any, dispersion: Dispersion, fading: Fading) -> Any:
+    """The payload at which the mean error is `error`; 0 if fades alone lose more packets."""
+
+    def excess(log_bits: Array, snr: Array, error: Array, length: Array) -> Any:
+        return _log_ratio(mean_error(snr, np.exp(log_bits), length, dispersion, fading), error)
+
+    snr, error, length = np.broadcast_arrays(snr, error, length)
+    bits = np.zeros(snr.shape)
+    carries = mean_error(snr, LEAST_BITS, length, dispersion, fading) < error
+    snr, error, length = snr[carries], error[carries], length[carries]
+    guess = np.maximum(
+        length * np.log2(1 + snr * fading.antennas * error ** (1 / fading.antennas)), 1
+    )
+    if carries.any():
+        bits[carries] = np.exp(
+            _root(excess, np.log(guess), (np.log(LEAST_BITS), 40), snr, error, length)
+        )
+    return bits[()]
+
+
+def _log_ratio(found: Array, wanted: Array) -> Any:
+    return np.log(np.maximum(found, 1e-320)) - np.log(wanted)
+
+
+def _root(excess: Callable[..., Any], guess: Any, ends: tuple[float, float], *data: Any) -> Any:
+    guess = np.clip(guess, ends[0] + 1, ends[1] - 1)
+    around = elementwise.bracket_root(excess, guess - 0.5, guess + 0.5, args=data)
+    found = elementwise.find_root(excess, around.bracket, args=data, tolerances={"xatol": 1e-12})
+    return np.where(found.success, found.x, np.nan)[()]
