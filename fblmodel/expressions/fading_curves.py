@@ -18,7 +18,7 @@ from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.fading import Fading
 from fblmodel.theory.rates import q_function, q_inverse
 
-_T_RANGE = (-4.5, 0.0, 15.0)  # its ends, and where it bends most
+_T_RANGE = (-4.5, 0.0, 12.0)  # its ends, and where it bends most
 _RATE_RANGE = (1.0, 60.0)  # bits per channel use: where it bends most, and its end
 _DEGREES = (32, 64, 128)
 _CONVERGED = 1e-12  # of the last coefficients

@@ -24,7 +24,7 @@ _RICIAN_K = Range("a linear ratio from 0 to 1e4", lambda k: (k >= 0) & (k <= 1e4
 _FIRST_STEP, _MAX_HALVINGS = 0.5, 9
 _LEAST_U, _USUAL_U, _MOST_U = -9.0, 11.0, 39.0
 _AGREEMENT = 1e-7  # with twice the step; halving the step about squares the error
-_UNDERFLOW = 1e-290  # below it the terms lose their digits, and finer steps gain none
+_UNRESOLVED = 1e-35  # with a line of sight, SciPy may give F as 0 from 1e-44 down
 _POINTS = 2048  # in one go
 _LOG_SNRS = (-200.0, 700.0)
 
@@ -33,9 +33,25 @@ _LOG_SNRS = (-200.0, 700.0)
 class Fading:
     """A channel that is fixed for a packet, which the receiver knows and the sender does not.
 
-    antennas: how many are combined at the receiver. They fade independently, and the SNR that
-        goes with a Fading is the mean at each.
-    rician_k: the linear ratio of the line of sight's power to the rest; 0 is Rayleigh fading.
+    Parameters
+    ----------
+    antennas : int, default 1
+        How many are combined at the receiver, up to 4096. They fade independently, and the SNR
+        that goes with a Fading is the mean at each.
+    rician_k : float, default 0
+        The linear ratio of the line of sight's power to the rest, up to 1e4. At 0 it is Rayleigh
+        fading. Above 0, mean errors under 1e-35 are only known to be that small.
+
+    Raises
+    ------
+    InputError
+        If either is out of its range.
+
+    Examples
+    --------
+    >>> snr = fbl.required_snr(256, 1e-5, 200, fading=fbl.Fading(antennas=1))
+    >>> print(f"{fbl.to_db(snr):.1f} dB")
+    51.6 dB
     """
 
     antennas: int = 1
@@ -80,9 +96,9 @@ def _converged(points: Array, dispersion: Dispersion, fading: Fading) -> Array:
         gain = _thresholds(u, packets, dispersion)[packet] / points[left, :1]
         terms = outage(fading, gain) * np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi)
         error[left], coarse = step * terms.sum(axis=1), 2 * step * terms[:, ::2].sum(axis=1)
-        is_cut = ndtr(-top) > _AGREEMENT**2 * error[left]
-        is_rough = np.abs(coarse - error[left]) > _AGREEMENT * error[left]
-        is_rough &= error[left] > _UNDERFLOW
+        size = np.maximum(error[left], _UNRESOLVED if fading.rician_k else 0.0)
+        is_cut = ndtr(-top) > _AGREEMENT**2 * size
+        is_rough = np.abs(coarse - error[left]) > _AGREEMENT * size
         left = left[is_cut | is_rough]
         step, top = (step, _MOST_U) if is_cut.any() else (step / 2, top)
     return error

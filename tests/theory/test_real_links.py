@@ -182,3 +182,12 @@ def test_a_batch_is_certified_draw_by_draw():
     assert table.draw.tolist() == [0, 0, 1, 1]
     second = table.query("draw == 1").drop(columns="draw").reset_index(drop=True)
     pd.testing.assert_frame_equal(second, fbl.solve(cell.replace(gains=[2, 1])).certify())
+
+
+@pytest.mark.parametrize("fading", [fbl.Fading(1, 100), fbl.Fading(4, 25), fbl.Fading(64, 10)])
+def test_least_power_with_a_strong_line_of_sight(fading):
+    power = fbl.Variable("power", low=0, high=100)
+    error = fbl.error_probability(power, 256, 200, fading=fading)
+    result = fbl.solve(fbl.Model(fbl.Minimize(power), [error <= 1e-7]))
+    needed = fbl.required_snr(256, 1e-7, 200, fading=fading)
+    assert result.objective == pytest.approx(needed, rel=1e-6)
