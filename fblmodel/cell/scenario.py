@@ -49,22 +49,108 @@ _UNSET = {
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Scenario:
-    """An access point and its users. Immutable and validated.
+    """A cell: an access point, its users, and what you want of them.
 
-    gains: linear power gains g_i.
-    max_error: caps ε̄_i in (0, 0.5); one number serves for all users.
-    power_budget, noise_power: P and σ², linear and in the same unit. P may be inf, except for the
-        trade-off. σ² is one number, or one for each user.
-    blocklength: L in complex channel uses, or Between(low, high); one for all, or one a user.
-    weight: ω in [0, 1]. At 1 only the sum rate counts, at 0 only the largest error.
-    objective: a name, Maximize(...) or Minimize(...); by default the paper's "tradeoff".
-    interference: G[i][j], the gain from user j's signal to receiver i, with a zero diagonal;
-        or "noma-downlink" or "noma-uplink".
-    dispersion: "awgn", "iid" or "unit".
-    priorities: a factor on each user's rate, for the named objectives that sum rates.
-    circuit_power: P_c in the unit of the budget, for "energy-efficiency" and "min-energy".
-    gap_db: how much more SNR the code needs than the best one. Rates are those of an SNR that much
-        lower, and `snr` stays the physical one.
+    Solving a scenario chooses each user's power p_i, its error probability ε_i and, where that is
+    left open, its blocklength L_i. The SNR and the rate, in nats per channel use, are::
+
+        x_i = g_i p_i / (σ² + Σ_j G_ij p_j)
+        f_i = log(1 + x_i) − s(x_i) Q⁻¹(ε_i) / sqrt(L_i)
+
+    The budget Σ p_i ≤ P and the caps ε_i ≤ ε̄_i always hold. A scenario is checked when it is
+    made and cannot be changed; `replace` gives a variant. Each argument is also an attribute.
+
+    Parameters
+    ----------
+    gains : array_like
+        Each user's linear power gain g_i = |h_i|², for up to 10,000 users.
+    max_error : float or array_like
+        The cap ε̄_i on the error probability, in (0, 0.5): one for all users, or one for each.
+    power_budget : float
+        The total power P, in any linear unit, such as watts. It may be ``np.inf``, except for the
+        objective "tradeoff".
+    blocklength : int, Between, or a sequence of them
+        The length L_i of a packet in complex channel uses: one for all users, or one for each.
+        ``Between(low, high)`` lets the solver choose it.
+    weight : float, default 0.9
+        The weight ω of the objective "tradeoff", in [0, 1]. At 1 only the sum rate counts, and at
+        0 only the largest error. Other objectives ignore it.
+    noise_power : float or array_like, default 1.0
+        The noise power σ², in the unit of the budget: one for all users, or one for each.
+    names : sequence of str, optional
+        A different name for each user, for use in rules and results. By default the users are
+        numbered from 0.
+    constraints : iterable of Constraint, default ()
+        Further rules: built-in ones such as `MinBits`, or your own `Constraint`.
+    objective : str, Maximize or Minimize, default "tradeoff"
+        What to optimise. Give your own function in `Maximize` or `Minimize`, or one of these
+        names, where SR∞ is `shannon_sum_rate`::
+
+            "tradeoff"           max ω Σ w_i f_i / SR∞ + (1 − ω) (1 − max ε_i / max ε̄_i)
+            "sum-rate"           max Σ w_i f_i
+            "throughput"         max Σ w_i f_i (1 − ε_i)
+            "max-min-rate"       max min f_i
+            "proportional-fair"  max Σ w_i log f_i
+            "energy-efficiency"  max Σ w_i f_i / (Σ p_i + P_c)
+            "min-power"          min Σ p_i
+            "min-energy"         min Σ (p_i + P_c) L_i
+            "min-max-error"      min max ε_i
+            "min-latency"        min Σ L_i
+
+    interference : array_like or str, optional
+        A users × users matrix with a zero diagonal, where G[i][j] is the linear gain from user j's
+        signal to receiver i. Or "noma-downlink" or "noma-uplink", which derive it from the gains
+        and assume perfect cancellation. By default the users do not interfere.
+    dispersion : {"awgn", "iid", "unit"}, default "awgn"
+        The channel dispersion s(x)². It is 1 − (1 + x)⁻² for "awgn" (Gaussian noise and the best
+        codes), 2x / (1 + x) for "iid" (Gaussian codebooks), and 1 for "unit" (high SNR).
+    priorities : float or array_like, optional
+        The positive factors w_i, which are 1 by default. Only an objective that has w_i in the
+        table above takes them.
+    circuit_power : float, default 0.0
+        The fixed power P_c, in the unit of the budget. Only "energy-efficiency" and "min-energy"
+        take it.
+    gap_db : float, default 0.0
+        How much more SNR your code needs than the best one, from 0 to 100 dB. Rates are those of
+        an SNR that much lower, while the reported SNR stays the physical one.
+
+    Attributes
+    ----------
+    labels : tuple of str
+        The users' names, or their indices as text.
+    shannon_sum_rate : float
+        SR∞, Shannon's sum rate under water-filling without interference, in nats per channel use.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, a rule cannot be read, or g_i P / σ² exceeds 180 dB.
+
+    Warns
+    -----
+    Caution
+        If a fixed blocklength is below 100, where the formula for the rate is loose.
+
+    Notes
+    -----
+    A pandas Series or DataFrame is matched to the users by `names`, or else by the index of
+    `gains`. One that names only some of the users is refused, and one that names none is taken in
+    order, with a warning. Its values are never converted: a label such as "SNR (dB)" only warns.
+
+    Examples
+    --------
+    Find the least power that delivers 256 bits to each of two users.
+
+    >>> cell = fbl.Scenario(
+    ...     gains=[0.5, 2.0],
+    ...     max_error=1e-5,
+    ...     power_budget=10,
+    ...     blocklength=200,
+    ...     objective="min-power",
+    ...     constraints=[fbl.MinBits(256)],
+    ... )
+    >>> fbl.solve(cell).power.round(2)
+    array([4.47, 1.12])
     """
 
     gains: Array
@@ -137,7 +223,29 @@ class Scenario:
         warn_if_short(shortest[shortest == longest], "blocklength", stacklevel=2)
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A variant with some fields changed."""
+        """Make a copy of the scenario with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Scenario`, in the same units. The others keep their values.
+
+        Returns
+        -------
+        Scenario
+            The variant. The original stays as it is.
+
+        Raises
+        ------
+        InputError
+            If a keyword is no argument of `Scenario`, or the variant is not allowed.
+
+        Examples
+        --------
+        >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+        >>> cell.replace(power_budget=20).power_budget, cell.power_budget
+        (20.0, 10.0)
+        """
         for field in changes:
             inputs.choice("A field to replace", field, _FIELDS)
         return Scenario(**{field: getattr(self, field) for field in _FIELDS} | changes)
@@ -153,13 +261,50 @@ class Scenario:
         return float(shannon_sum_rate(self._full_snr)) if self.power_budget < np.inf else np.inf
 
     def snr(self, power: ArrayLike) -> Array:
-        """x_i = g_i p_i / (σ² + Σ_j G_ij p_j), linear."""
+        """Compute each user's SNR at given powers: x_i = g_i p_i / (σ² + Σ_j G_ij p_j).
+
+        Parameters
+        ----------
+        power : float or array_like
+            The powers, in the unit of the budget: one for all users, or one for each in the
+            scenario's order. They are not checked against the budget.
+
+        Returns
+        -------
+        numpy.ndarray
+            The linear SNRs, with any interference counted as noise. `gap_db` does not lower them.
+
+        Examples
+        --------
+        >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+        >>> cell.snr([4, 6]).round(2)
+        array([ 2., 12.])
+        """
         share = np.divide(power, budget(self, self.gains)) * np.ones(len(self.gains))
         physical = self._full_snr * from_db(self.gap_db)
         return np.asarray(physical * share / noise_rise(coupling(self, self.gains), share))
 
     def waterfilling(self) -> Array:
-        """The powers that attain SR∞."""
+        """Compute the water-filling powers, which maximise Shannon's sum rate.
+
+        They take no account of interference, of the constraints or of the blocklength.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each user's power, in the unit of the budget.
+
+        Raises
+        ------
+        InputError
+            If the budget is infinite.
+
+        Examples
+        --------
+        >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+        >>> cell.waterfilling().round(2)
+        array([4.25, 5.75])
+        """
         if self.power_budget == np.inf:
             raise InputError("Water-filling needs a finite power_budget.")
         return self.power_budget * waterfill_shares(self._full_snr)

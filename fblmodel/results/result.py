@@ -32,13 +32,68 @@ BY_USER = ("power", "snr", "error", "rate", "served", "two_term_rate", "bits", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """An allocation. Arrays are in the caller's order; rates are in nats per channel use.
+    """The allocation that solving a `Scenario` gives. Print it to see a summary.
 
-    `status` is "optimal" only with a proof, and otherwise "converged", "iteration_limit" or
-    "time_limit". `objective` is the scenario's own. `bound` is what no feasible point can beat,
-    or None without a proof; `upper_bound` is the same when maximising, and else None.
-    `two_term_rate` and `bits` are what rules see as `v.rate` and `v.bits`. `values` holds any
-    Variables of your own, by name.
+    Each array has one value for each user, in the scenario's order. Rates are in nats per channel
+    use; divide by log 2 for bits.
+
+    Attributes
+    ----------
+    power : numpy.ndarray
+        The powers p_i, in the unit of the budget.
+    error : numpy.ndarray
+        The error probabilities ε_i.
+    blocklength : numpy.ndarray
+        The blocklengths L_i, in channel uses.
+    snr : numpy.ndarray
+        The linear SNRs x_i, with any interference counted as noise.
+    two_term_rate : numpy.ndarray
+        f_i = log(1 + x_i) − s(x_i) Q⁻¹(ε_i) / sqrt(L_i). The objective and the rules use this
+        rate, as ``v.rate``.
+    bits : numpy.ndarray
+        The bits in a packet, L_i f_i / log 2, which rules see as ``v.bits``.
+    served : numpy.ndarray of bool
+        Whether f_i is above 0.
+    rate : numpy.ndarray
+        f_i + log(L_i) / L_i for a served user, and 0 for any other.
+    sum_rate, throughput : float
+        Σ rate_i, and Σ rate_i (1 − ε_i).
+    paper_throughput : float
+        Σ (f_i + log(L_i) / L_i) (1 − ε_i) over all users, including those that are not served.
+    objective : float
+        The value of the scenario's objective, in its own units and sign.
+    values : dict
+        The value of each `Variable` of your own, by its name.
+    status : str
+        "optimal" if the optimum is proven, and "converged" if the method finished without a proof.
+        "iteration_limit" and "time_limit" mean that it stopped early, at a feasible point.
+    bound : float or None
+        A value of the objective that no feasible point can beat, or None if the method gives none.
+    upper_bound : float or None
+        The same as `bound` when maximising, and None when minimising.
+    scenario : Scenario
+        The scenario that was solved.
+    method : str
+        The name of the method.
+    solvers : dict
+        The name of the solver that each step used.
+    notes : tuple of str
+        Remarks on the answer, in words.
+    history, checks, constraints : pandas.DataFrame
+        The method's steps, the independent checks of the answer, and the state of each rule.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario(
+    ...     [0.5, 2.0], 1e-5, 10, 200, objective="min-power", constraints=[fbl.MinBits(256)]
+    ... )
+    >>> result = fbl.solve(cell)
+    >>> result.status, round(result.objective, 2)
+    ('converged', 5.59)
+    >>> result.bits.round()
+    array([256., 256.])
+    >>> result.constraints["binds"].tolist()
+    [True, True]
     """
 
     scenario: Scenario
@@ -78,35 +133,98 @@ class Result:
 
     @property
     def history(self) -> "DataFrame":
-        """A row for each step of an iterative method."""
+        """A table with a row for each step of an iterative method, and the objective after it."""
         return frame(self._steps, Step._fields).rename_axis("iteration")
 
     @property
     def checks(self) -> "DataFrame":
-        """A row for each cross-check."""
+        """A table with a row for each independent check of the answer, and its outcome."""
         return frame(self._checks, Check._fields)
 
     @property
     def constraints(self) -> "DataFrame":
-        """A row for each relation, with its slack and shadow price in the rule's own units."""
+        """A table with a row for each equality or inequality in the scenario's constraints.
+
+        `slack` is the room that is left, in the rule's own units, and `binds` says that none is.
+        `shadow_price` is how much the objective improves for each unit by which the rule is
+        loosened. It is NaN for a binding rule on whole numbers, or at a point that is no optimum.
+        """
         return frame(self._constraint_rows, ConstraintRow._fields)
 
     def to_frame(self) -> "DataFrame":
-        """A row for each user."""
+        """Make a table with a row for each user.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are user, power, snr, error, rate, served, two_term_rate, bits and
+            blocklength, in the units of the attributes with those names.
+
+        Examples
+        --------
+        >>> result = fbl.solve(fbl.Scenario([0.5, 2.0], 1e-5, 10, 200), "waterfill")
+        >>> result.to_frame()[["user", "power", "served"]]
+          user  power  served
+        0    0   4.25    True
+        1    1   5.75    True
+        """
         columns = {name: getattr(self, name) for name in BY_USER}
         return frame({"user": self.scenario.labels, **columns})
 
     def plot(self, quantity: str = "power", ax: Any = None) -> Any:
-        """power, error, snr, rate, two_term_rate, bits or blocklength by user. Returns axes."""
+        """Draw one quantity for each user.
+
+        Parameters
+        ----------
+        quantity : str, default "power"
+            "power", "error", "snr", "rate", "two_term_rate", "bits" or "blocklength". Errors are
+            drawn with their caps on a logarithmic axis, and the others as bars.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If `quantity` is none of those names.
+
+        Examples
+        --------
+        >>> result = fbl.solve(fbl.Scenario([0.5, 2.0], 1e-5, 10, 200), "waterfill")
+        >>> result.plot("bits").figure.savefig("bits.pdf")
+        """
         from fblmodel.results.allocation_plot import plot_allocation
 
         return plot_allocation(self, quantity, ax)
 
     def certify(self) -> "DataFrame":
-        """A row for each served user: its bits a packet against the coding bounds, and a verdict.
+        """Compare each served user's packet with what codes are proven to carry.
 
-        The bounds are for the complex AWGN channel, the average error, and codewords that each
-        have at most the user's energy.
+        The rates in a result are approximations. The random-coding bound says what some code
+        carries, and the sphere-packing bound what no code exceeds. Both are for the complex AWGN
+        channel and the average error, with no codeword above the user's energy.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each served user, in bits a packet. `reported_bits` come from `rate`, and
+            `two_term_bits` are `bits`. `achievable_bits` and `converse_bits` are the two bounds,
+            or NaN where one does not apply, and `safe_bits` is the first rounded down.
+            `payload_bits` is what a rule asks for, or NaN. The `verdict` on that payload, or else
+            on the reported bits, is "achievable", "impossible" or "open". `assumes` lists what the
+            row rests on.
+
+        Examples
+        --------
+        >>> result = fbl.solve(fbl.Scenario([0.5, 2.0], 1e-5, 10, 200), "waterfill-minmax")
+        >>> result.certify()[["user", "safe_bits", "verdict"]]
+          user  safe_bits     verdict
+        0    0      254.0  achievable
+        1    1      649.0        open
         """
         from fblmodel.results.certificate import Certified, certified
 
@@ -114,7 +232,20 @@ class Result:
         return frame(rows, Certified._fields)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain values that strict JSON can hold: NaN and ∞ become None."""
+        """Convert the result to plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The attributes by name, with the users' `names` in place of the scenario. Arrays and
+            tables become lists, and NaN and infinity become None.
+
+        Examples
+        --------
+        >>> result = fbl.solve(fbl.Scenario([0.5, 2.0], 1e-5, 10, 200), "waterfill")
+        >>> result.to_dict()["served"]
+        [True, True]
+        """
         fields = {name: getattr(self, name) for name in (*FIGURES, "method", "solvers", "notes")}
         fields |= {"values": self.values} if self.values else {}
         tables: dict[str, Sequence[Any]] = {

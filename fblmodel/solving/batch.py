@@ -36,16 +36,62 @@ def solve_many(
     progress: bool = False,
     **settings: Any,
 ) -> Any:
-    """Solve the scenario once for each row of `gains` (draws × users, linear).
+    """Solve one problem for each of many draws of the channel.
 
-    The default method is "global".
-    For a Model it is "local", and `gains` maps Parameters' names to their draws.
+    Parameters
+    ----------
+    scenario : Scenario or Model
+        The problem. Each draw takes the place of the scenario's gains.
+    gains : array_like or dict
+        For a `Scenario`, linear power gains as draws × users, such as those of `draw_gains`. An
+        array of draws × users × users also gives each draw's interference, with the direct gains
+        on the diagonal. The limits are 10 million draws and 50 million gains.
+        For a `Model`, a dict from the name of a `Parameter` to its values, with the draws along
+        the first axis.
+    method : str or callable, optional
+        Any method of `solve`. The default is "global" for a `Scenario`, which proves each optimum,
+        and "local" for a `Model`.
+    jobs : int, default 1
+        The number of parallel workers, or -1 for all cores. The answers do not depend on it.
+    progress : bool, default False
+        Whether to show a progress bar.
+    **settings
+        The settings of `solve`. They apply to each draw, so `time_limit` is in seconds a draw.
 
-    A DataFrame's columns are matched to the users by name.
-    Draws × users × users also gives each draw's cross gains, with the direct ones on the diagonal.
+    Returns
+    -------
+    BatchResult
+        The answers, with the draws along the first axis. For a `Model` it is a similar object that
+        has `values`, `objective`, `status`, `bound`, `messages` and ``to_frame()``.
 
-    `jobs` is the number of workers, or -1 for all cores; the numbers do not depend on it.
-    `settings` are those of `solve`, and hold for each draw.
+    Raises
+    ------
+    InputError
+        If the draws have the wrong shape or values, or the method does not take this problem or
+        one of the settings.
+
+    Warns
+    -----
+    Caution
+        If some draws have no answer. Those have the status "infeasible" or "failed", NaN for
+        their numbers, and a reason in `messages`. Also if a chosen blocklength is below 100.
+
+    Notes
+    -----
+    The columns of a DataFrame are matched to the scenario's `names`. Its values are never
+    converted, so a label such as "loss" or "SNR (dB)" warns. A column that counts draws, such as
+    "time", and a summary row, such as "mean", are refused.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([1.0, 1.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> batch = fbl.solve_many(cell, [[0.5, 2.0], [1.0, 1.0], [0.01, 3.0]])
+    >>> batch.status.tolist()
+    ['optimal', 'optimal', 'optimal']
+    >>> batch.power.round(1)
+    array([[ 4.1,  5.9],
+           [ 5. ,  5. ],
+           [ 0. , 10. ]])
     """
     if isinstance(scenario, Model):
         return solve_models(scenario, gains, method, jobs, progress, settings)
