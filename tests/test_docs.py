@@ -1,5 +1,6 @@
 import re
 import shlex
+from decimal import Decimal
 
 import pytest
 
@@ -7,16 +8,42 @@ import fblmodel as fbl
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+NUMBER = re.compile(r"(-?\d+\.\d*(?:e[-+]\d+)?)")
+RESIDUAL = re.compile(r"(?<=KKT residual: passed \()\S+")
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def words_and_numbers(output):
+    """Without the residual, whose digits depend on the machine."""
+    parts = NUMBER.split(RESIDUAL.sub("", output))
+    return " ".join(parts[::2]).split(), [Decimal(number) for number in parts[1::2]]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=lambda p: p.name
+)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+
+
+def test_the_tutorial_shows_what_its_code_prints(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pattern = r"```python\n(.*?)```\s*(?:```text\n(.*?)```)?"
+    namespace = {}
+    for code, shown in re.findall(pattern, TUTORIAL.read_text(encoding="utf-8"), re.DOTALL):
+        exec(compile(code, TUTORIAL.name, "exec"), namespace)
+        words, numbers = words_and_numbers(capsys.readouterr().out)
+        shown_words, shown_numbers = words_and_numbers(shown)
+        assert words == shown_words
+        for number, expected in zip(numbers, shown_numbers, strict=True):
+            last_digit = Decimal(1).scaleb(expected.as_tuple().exponent)
+            assert abs(number - expected) <= max(last_digit, abs(expected) / 100_000), code
+    assert (tmp_path / "tutorial.png").exists()
 
 
 @pytest.mark.parametrize(
