@@ -21,7 +21,8 @@ from fblmodel.cell.scenario import (
     variant,
 )
 from fblmodel.errors import InputError
-from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.fading_curves import is_faded
+from fblmodel.expressions.nodes import Point, walk
 from fblmodel.inputs import Array
 from fblmodel.model.model import Model, Verdict
 from fblmodel.model.relation import Relation
@@ -118,6 +119,14 @@ class Problem:
     def snr_alone(self, power: Array) -> Array:
         """Without interference."""
         return self.snr_per_power * power
+
+    @cached_property
+    def mentions_fading(self) -> bool:
+        """Whether the objective or a rule takes a mean over fading."""
+        if self.is_tradeoff and not self.relations:
+            return False
+        roots = [self.model.score, *(r.node for r in self.formulation.stated_relations)]
+        return any(is_faded(node) for node in walk(roots))
 
     def noise_rise(self, power: Array) -> Any:
         return noise_rise(self.coupling, power / self.budget)

@@ -55,13 +55,15 @@ def link(
         fading = Fading(1 if antennas is None else antennas, rician_k or 0.0)
     link = {"fading": fading, "gap_db": gap_db}
     found: dict[str, Any] = {"normal": _fourth("normal", link, **given)}  # bad input ends here
-    notes = (
-        {"normal": f"the mean over {fading}; the SNR is the mean at each antenna"} if fading else {}
-    )
+    notes = {}
+    if fading:
+        notes["normal"] = f"the mean over {fading}; the SNR is the mean at each antenna"
+    if gap_db:
+        notes["normal"] = f"{notes.get('normal', _MEANINGS['normal'])}, with a gap of {gap_db:g} dB"
     for kind in [] if fading else list(_MEANINGS)[1:]:
         with warnings.catch_warnings(record=True, action="always", category=Caution) as doubts:
             try:
-                found[kind] = _fourth(kind, link, **given)
+                found[kind] = _fourth(kind, {}, **given)  # a gap would belie its meaning
             except InputError as refusal:
                 found[kind], notes[kind] = None, str(refusal)
         notes |= {kind: str(doubts[-1].message)} if doubts and kind not in notes else {}

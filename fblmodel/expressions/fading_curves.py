@@ -13,6 +13,7 @@ from numpy.polynomial.chebyshev import chebinterpolate, chebval
 
 from fblmodel.expressions.atoms import Atom, monotone
 from fblmodel.expressions.formulas import softplus
+from fblmodel.expressions.nodes import Node
 from fblmodel.theory import fading as theory
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.fading import Fading
@@ -63,6 +64,10 @@ def payload(fading: Fading, error: float, length: float, dispersion: str) -> Ato
     return _curve(
         recipe, value, inverse, np.array([1.0, *np.multiply(_RATE_RANGE, max(length, 4))])
     )
+
+
+def is_faded(node: Node) -> bool:
+    return bool(node.atom and node.atom.recipe and node.atom.recipe[0] in (margin, payload))
 
 
 def _curve(

@@ -56,7 +56,7 @@ class ModelAnswer(NamedTuple):
 def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
     search, notes = _search(instance, settings, Clock(settings.time_limit))
     if search.best is None:
-        raise _no_point(instance, search, notes)
+        raise _no_point(instance, search, bool(notes), "more starts, or method='global'")
     status = Status.TIME_LIMIT if notes else Status.CONVERGED
     answer = _answer(instance, search, search.best, status, notes)
     if answer.check.outcome == "failed" and settings.cross_check and not notes:
@@ -80,7 +80,7 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
         checked_tolerance(settings.tolerance),
         Clock(settings.time_limit or TIME_LIMIT),
     )
-    search, _ = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
+    search, cut_short = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
     improver = replace(search, clock=clock)
     model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, instance.data))
     proof = Proof(
@@ -90,7 +90,8 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
     if status is Status.INFEASIBLE:
         raise _infeasible(instance, "two runs of SCIP show that no point meets them", proven=True)
     if best is None:
-        raise _no_point(instance, search, notes if status is Status.TIME_LIMIT else ())
+        is_out_of_time = bool(cut_short) or status is Status.TIME_LIMIT
+        raise _no_point(instance, search, is_out_of_time, "more starts, or a start")
     answer = _answer(instance, search, best, status, notes)
     return answer._replace(bound=bound if bound is not None and np.isfinite(bound) else None)
 
@@ -184,8 +185,10 @@ def _has_underflowed(model: Model, best: Found) -> bool:
     return model.is_error_like and abs(best.verdict.objective) < ERROR_FLOOR
 
 
-def _no_point(instance: Instance, search: Multistart, notes: tuple[str, ...]) -> Exception:
-    if notes and not any(failure.status == Status.FAILED for failure in search.failures):
+def _no_point(
+    instance: Instance, search: Multistart, is_out_of_time: bool, remedy: str
+) -> Exception:
+    if is_out_of_time and not any(failure.status == Status.FAILED for failure in search.failures):
         return SolverError(
             "The time ran out before any feasible point was found.", Status.TIME_LIMIT
         )
@@ -196,12 +199,12 @@ def _no_point(instance: Instance, search: Multistart, notes: tuple[str, ...]) ->
     no_point = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
     if not search.ends and not any(failure.status in no_point for failure in search.failures):
         first = search.failures[0]
-        advice = "Try another solver, bounds on the variables, a start, or method='global'."
+        advice = f"Try another solver, bounds on the variables, {remedy}."
         return SolverError(
             f"All {search.tried} starts failed. First: {first} {advice}", first.status
         )
     what = "whole numbers that fit" if search.ends else "one"
-    reason = f"none of {search.tried} starts reached {what}. Try more starts, or method='global'"
+    reason = f"none of {search.tried} starts reached {what}. Try {remedy}"
     return _infeasible(instance, reason, proven=False)
 
 

@@ -37,6 +37,10 @@ def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
         }
         per_nat = link["blocklength"] / np.log(2)
         assumptions = []
+        if problem.mentions_fading:
+            assumptions.append("a known channel, without your fading")
+        if problem.scenario.gap_db:
+            assumptions.append("the best codes, without your gap_db")
         if link["error"] < LEAST_ERROR <= problem.caps[user]:
             link["error"] = LEAST_ERROR
             assumptions.append(f"an error of {LEAST_ERROR:g}, which meets the cap")

@@ -28,6 +28,13 @@ def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
             "The dispersion 'awgn' takes interference for Gaussian noise, against the best codes. "
             "With Gaussian codebooks for all, 'iid' is the dispersion that applies."
         )
+    if problem.mentions_fading:
+        yield (
+            "Fading counts only where you wrote it. The errors, rates and bits shown are those of "
+            "a known channel at the same SNR."
+        )
+    if problem.scenario.gap_db:
+        yield f"Rates and errors are those of an SNR {problem.scenario.gap_db:g} dB lower (gap_db)."
     if not point.power.any():
         reason = "no rule asks for a rate; add a floor or a payload, such as MinBits"
         if problem.is_tradeoff and problem.weight == 0:

@@ -107,6 +107,7 @@ def _converged(points: Array, dispersion: Dispersion, fading: Fading) -> Array:
 def _thresholds(u: Array, packets: Array, dispersion: Dispersion) -> Array:
     """γ(u) for each packet: the SNR x with log(1 + x) − s(x) u / sqrt(L) = k log 2 / L."""
     bits, length = packets.T[..., None]
+    bits = np.maximum(bits, 1e-20)  # without a payload, x = 0 would be a second root
     rate, backoff = np.broadcast_arrays(bits * np.log(2) / length, u / np.sqrt(length))
 
     def excess(nats: Array, rate: Array, backoff: Array) -> Any:

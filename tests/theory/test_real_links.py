@@ -191,3 +191,43 @@ def test_least_power_with_a_strong_line_of_sight(fading):
     result = fbl.solve(fbl.Model(fbl.Minimize(power), [error <= 1e-7]))
     needed = fbl.required_snr(256, 1e-7, 200, fading=fading)
     assert result.objective == pytest.approx(needed, rel=1e-6)
+
+
+def test_the_fading_error_is_continuous_at_no_payload():
+    none, tiny = fbl.error_probability(1, [0, 1e-9], 200, fading=fbl.Fading())
+    assert none == pytest.approx(tiny, rel=1e-6)
+    assert none == pytest.approx(4.86e-3, rel=1e-3)
+
+
+def test_a_result_says_what_its_figures_leave_out():
+    def faded(v):
+        return fbl.error_probability(v.snr, 256, 200, fading=fbl.Fading()) <= 0.5
+
+    cell = fbl.Scenario([1], 1e-5, 100, 200, objective="min-power", constraints=[fbl.MinBits(256)])
+    plain = fbl.solve(cell)
+    assert (plain.notes, plain.certify().assumes[0]) == ((), "")
+    rules = [*cell.constraints, fbl.Constraint("faded", faded)]
+    result = fbl.solve(cell.replace(constraints=rules, gap_db=2))
+    for word in ("ading", "gap_db"):
+        assert word in " ".join(result.notes)
+        assert word in result.certify().assumes[0]
+
+
+def test_link_leaves_the_bounds_without_the_gap(cli):
+    flags = "link", "--bits", 256, "--error", 1e-3, "--blocklength", 200, "--json"
+    plain, shifted = (json.loads(cli(*flags, "--gap-db", gap)[1]) for gap in (0, 2))
+    right = plain["snr_db"] | {"normal": plain["snr_db"]["normal"] + 2}
+    assert shifted["snr_db"] == pytest.approx(right)
+    assert "2 dB" in shifted["notes"]["normal"]
+
+
+@pytest.mark.parametrize("seconds", [1e-9, 1e-3, 1e-2])
+def test_a_proof_with_little_time_gives_a_feasible_point_or_says_so(seconds):
+    power = fbl.Variable("power", low=0)
+    model = fbl.Model(fbl.Minimize(power), [fbl.error_probability(power, 256, 200) <= 1e-3])
+    try:
+        result = fbl.solve(model, "global", time_limit=seconds)
+    except fbl.SolverError as failure:
+        assert failure.status == "time_limit"
+    else:
+        assert result.objective >= fbl.required_snr(256, 1e-3, 200) * (1 - 1e-6)
