@@ -39,12 +39,54 @@ _BESIDE_EXPRESSIONS = _ALLOWED | {
 
 
 def q(t: ArrayLike) -> Any:
-    """The Gaussian tail Q(t) = P(N(0, 1) > t), for any t. It keeps its digits down to 1e-308."""
+    """Compute the Gaussian tail Q(t), the probability that a standard normal variable exceeds t.
+
+    Parameters
+    ----------
+    t : array_like or expression
+        The threshold, in standard deviations. It may be negative or infinite.
+
+    Returns
+    -------
+    float, numpy.ndarray or expression
+        The probability, in the same shape. It keeps its digits down to 1e-308.
+
+    Raises
+    ------
+    InputError
+        If `t` is NaN or is not a real number.
+
+    Examples
+    --------
+    >>> print(f"{fbl.q(3):.3g}")
+    0.00135
+    """
     return _applied(partial(evaluated, atoms.TAIL), t=t)
 
 
 def q_inverse(error: ArrayLike) -> Any:
-    """Q⁻¹(ε), for any probability. It is negative above ½."""
+    """Compute Q⁻¹(ε), the threshold that a standard normal variable exceeds with probability ε.
+
+    Parameters
+    ----------
+    error : array_like or expression
+        The probability ε, from 0 to 1.
+
+    Returns
+    -------
+    float, numpy.ndarray or expression
+        The threshold in standard deviations, in the same shape. It is negative for ε above ½.
+
+    Raises
+    ------
+    InputError
+        If `error` is not a probability.
+
+    Examples
+    --------
+    >>> fbl.q_inverse([1e-3, 1e-5, 1e-9]).round(2)
+    array([3.09, 4.26, 6.  ])
+    """
     return _applied(partial(evaluated, atoms.QUANTILE), error=error)
 
 
@@ -55,12 +97,43 @@ def rate(
     third_order: str = "paper",
     dispersion: str = "awgn",
 ) -> Any:
-    """log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L) + a third-order term, in nats per channel use.
+    """Compute the rate of a short packet by the normal approximation.
 
-    `snr` is linear. The third-order term is log(L)/L for "paper", log(2L)/(2L) for "awgn"
-    (the complex AWGN channel) and 0 for "none". s(x)² is 1 − (1 + x)⁻² for the dispersion
-    "awgn", 2x / (1 + x) for "iid" and 1 for "unit". Arguments broadcast, and nothing is clipped,
-    so the result can be negative.
+    In nats per channel use, it is::
+
+        log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L) + a third-order term
+
+    Parameters
+    ----------
+    snr : array_like or expression
+        The linear SNR x.
+    error : array_like or expression
+        The probability ε that the packet is lost.
+    blocklength : array_like or expression
+        The length L of the packet, in complex channel uses.
+    third_order : {"paper", "awgn", "none"}, default "paper"
+        The last term. "paper" is log(L) / L, as in ``Result.rate``. "awgn" is log(2L) / (2L), that
+        of the complex AWGN channel. "none" leaves the two-term rate that objectives and rules use.
+    dispersion : {"awgn", "iid", "unit"}, default "awgn"
+        The channel dispersion s(x)², which is 1 − (1 + x)⁻², 2x / (1 + x) or 1, in that order.
+
+    Returns
+    -------
+    float, numpy.ndarray or expression
+        The rate in nats per channel use, with the arguments broadcast together. Nothing is
+        clipped, so it can be negative at a low SNR.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    At 0 dB, the rate nears Shannon's log 2 = 0.693 only for long packets.
+
+    >>> fbl.rate(snr=1.0, error=1e-5, blocklength=[100, 1000, 100_000]).round(3)
+    array([0.37 , 0.583, 0.682])
     """
     term = rates.THIRD_ORDER[inputs.choice("third_order", third_order, rates.THIRD_ORDER)]
     inputs.choice("dispersion", dispersion, DISPERSIONS)
@@ -81,11 +154,56 @@ def max_bits(
     fading: Fading | None = None,
     gap_db: float = 0.0,
 ) -> Any:
-    """The payload, in bits, that a packet carries at this linear SNR and error.
+    """Compute the payload that a packet carries at a given SNR and error probability.
 
-    By the kind "normal" it is L f / log 2, with the two-term rate f, and can be negative. Under
-    fading it is 0 where fades alone lose too many packets. The other kinds are those of
-    `rate_bound`, and take numbers only. Arguments broadcast.
+    By the normal approximation, the number of bits is::
+
+        k = (L log(1 + x) − sqrt(L) s(x) Q⁻¹(ε)) / log 2
+
+    Parameters
+    ----------
+    snr : array_like or expression
+        The linear SNR x. With `fading` it is the mean SNR at each antenna.
+    error : array_like or expression
+        The probability ε that the packet is lost.
+    blocklength : array_like or expression
+        The length L of the packet, in complex channel uses.
+    kind : str, default "normal"
+        "normal" is the formula above. "random-coding", "sphere-packing" and "meta-converse" are
+        proven bounds, and "5g-ldpc" is an estimate for real codes; `rate_bound` describes them.
+        Only "normal" takes expressions, `fading` or another `dispersion`.
+    dispersion : {"awgn", "iid", "unit"}, default "awgn"
+        The channel dispersion s(x)², which is 1 − (1 + x)⁻², 2x / (1 + x) or 1, in that order.
+    fading : Fading, optional
+        Fading that the sender does not know. The error is then the mean over the fades, and only
+        `snr` may be an expression. By default the channel does not fade.
+    gap_db : float, default 0.0
+        How much more SNR your code needs than the best one, from 0 to 100 dB.
+
+    Returns
+    -------
+    float, numpy.ndarray or expression
+        The payload in bits, not rounded, with the arguments broadcast together. The formula is
+        negative at a low SNR. With `fading` it is 0 where fades alone lose too many packets.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `kind` does not go with the other arguments.
+
+    Warns
+    -----
+    Caution
+        If "5g-ldpc" is used outside the range of the simulations behind it.
+
+    See Also
+    --------
+    error_probability, required_snr : The same relation, solved for the error or for the SNR.
+
+    Examples
+    --------
+    >>> fbl.max_bits(fbl.from_db([0, 10]), error=1e-5, blocklength=200).round()
+    array([125., 605.])
     """
     gap = _checked_gap(kind, dispersion, fading, gap_db, snr, error, blocklength)
     if kind != NORMAL:
@@ -113,13 +231,60 @@ def error_probability(
     fading: Fading | None = None,
     gap_db: float = 0.0,
 ) -> Any:
-    """The average error with which a packet carries `bits` at this linear SNR.
+    """Compute the probability that a packet is lost, at a given SNR and payload.
 
-    By the kind "normal" it is Q((L log(1 + x) − k log 2) / (sqrt(L) s(x))): any value in (0, 1),
-    and 1 without any signal. With `fading` it is the mean of that, and `snr` the mean at each
-    antenna. By "random-coding" some code does as well, with every codeword at this SNR. By a
-    converse, no code with no codeword above it does better. "5g-ldpc" is an estimate for real
-    codes. Those kinds take numbers only. Arguments broadcast.
+    By the normal approximation, it is::
+
+        ε = Q((L log(1 + x) − k log 2) / (sqrt(L) s(x)))
+
+    Parameters
+    ----------
+    snr : array_like or expression
+        The linear SNR x. With `fading` it is the mean SNR at each antenna.
+    bits : array_like or expression
+        The payload k, in bits.
+    blocklength : array_like or expression
+        The length L of the packet, in complex channel uses.
+    kind : str, default "normal"
+        "normal" is the formula above. "random-coding", "sphere-packing" and "meta-converse" are
+        proven bounds, and "5g-ldpc" is an estimate for real codes; `rate_bound` describes them.
+        Only "normal" takes expressions, `fading` or another `dispersion`.
+    dispersion : {"awgn", "iid", "unit"}, default "awgn"
+        The channel dispersion s(x)², which is 1 − (1 + x)⁻², 2x / (1 + x) or 1, in that order.
+    fading : Fading, optional
+        Fading that the sender does not know. The error is then the mean over the fades, and only
+        `snr` may be an expression. By default the channel does not fade.
+    gap_db : float, default 0.0
+        How much more SNR your code needs than the best one, from 0 to 100 dB.
+
+    Returns
+    -------
+    float, numpy.ndarray or expression
+        The error probability, averaged over the codewords, with the arguments broadcast together.
+        The formula can be above ½, and is 1 at an SNR of 0. Some code does as well as
+        "random-coding", and no code does better than "sphere-packing" or "meta-converse".
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `kind` does not go with the other arguments. Also if a
+        bound gives a single error that is outside 1e-15 to 0.4.
+
+    Warns
+    -----
+    Caution
+        If a bound gives such errors in an array, where they become NaN. Also if "5g-ldpc" is used
+        outside the range of the simulations behind it.
+
+    See Also
+    --------
+    max_bits, required_snr : The same relation, solved for the payload or for the SNR.
+
+    Examples
+    --------
+    >>> error = fbl.error_probability(fbl.from_db(3), bits=256, blocklength=200)
+    >>> print(f"{error:.1e}")
+    8.2e-04
     """
     gap = _checked_gap(kind, dispersion, fading, gap_db, snr, bits, blocklength)
     if kind in BOUNDS:
@@ -153,11 +318,62 @@ def required_snr(
     fading: Fading | None = None,
     gap_db: float = 0.0,
 ) -> Any:
-    """The linear SNR at which a packet carries `bits` with this error. Arguments broadcast.
+    """Compute the SNR that a packet needs to carry a payload with a given error probability.
 
-    With `fading` it is the mean SNR at each antenna. By "random-coding" it is enough, with every
-    codeword at that SNR. By a converse, less is too little for any code with no codeword above
-    it. "5g-ldpc" is an estimate for real codes. The error is the average over the codewords.
+    By the normal approximation, it is the x that solves::
+
+        k log 2 = L log(1 + x) − sqrt(L) s(x) Q⁻¹(ε)
+
+    It takes numbers only. In a `Model`, write ``fbl.max_bits(snr, ...) >= bits`` instead.
+
+    Parameters
+    ----------
+    bits : array_like
+        The payload k in bits, above 0 and at most 100 for each channel use.
+    error : array_like
+        The probability ε that the packet is lost, in (0, 0.5), or with `fading` in (0, 1).
+    blocklength : array_like
+        The length L of the packet, in complex channel uses.
+    kind : str, default "normal"
+        "normal" is the formula above. "random-coding", "sphere-packing" and "meta-converse" are
+        proven bounds, and "5g-ldpc" is an estimate for real codes; `rate_bound` describes them.
+        Only "normal" takes `fading` or another `dispersion`.
+    dispersion : {"awgn", "iid", "unit"}, default "awgn"
+        The channel dispersion s(x)², which is 1 − (1 + x)⁻², 2x / (1 + x) or 1, in that order.
+    fading : Fading, optional
+        Fading that the sender does not know. The error is then the mean over the fades. By default
+        the channel does not fade.
+    gap_db : float, default 0.0
+        How much more SNR your code needs than the best one, from 0 to 100 dB.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The linear SNR, with the arguments broadcast together. With `fading` it is the mean at each
+        antenna. The SNR of "random-coding" is enough for some code, and less than that of
+        "sphere-packing" or "meta-converse" is too little for any code.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `kind` does not go with the other arguments. Also if a
+        bound gives an SNR outside −20 to 50 dB.
+
+    Warns
+    -----
+    Caution
+        If "5g-ldpc" is used outside the range of the simulations behind it.
+
+    See Also
+    --------
+    error_probability, max_bits : The same relation, solved for the error or for the payload.
+
+    Examples
+    --------
+    >>> known = fbl.required_snr(bits=256, error=1e-5, blocklength=200)
+    >>> faded = fbl.required_snr(256, 1e-5, 200, fading=fbl.Fading(antennas=4))
+    >>> fbl.to_db([known, faded]).round(1)
+    array([ 3.5, 10.6])
     """
     if holds_symbols([bits, error, blocklength]):
         raise InputError("required_snr takes numbers; write fbl.max_bits(snr, ...) >= bits.")

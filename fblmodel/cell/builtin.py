@@ -61,7 +61,32 @@ class _GroupConstraint(Constraint):
 
 
 class MinRate(_GroupConstraint):
-    """f(x_i, ε_i) ≥ rate_i, on the two-term rate in nats per channel use. 0 is no floor."""
+    """A constraint that gives users a least rate: f_i ≥ rate_i.
+
+    f_i is the two-term rate, which a result holds as `two_term_rate`.
+
+    Parameters
+    ----------
+    rate : float or array_like
+        The floor in nats per channel use: one for all of `users`, or one for each. At 0 there is
+        no floor.
+    users : int, str, or a sequence of them, optional
+        The users that the rule applies to, by index or by name. The default is all of them.
+    name : str, optional
+        The rule's name in results and messages. The default is the name of this class.
+
+    Raises
+    ------
+    InputError
+        If a rate is negative. The users are checked when the scenario is made.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> result = fbl.solve(cell.replace(constraints=[fbl.MinRate(1.2, users=0)]))
+    >>> print(result.two_term_rate[0].round(3))
+    1.2
+    """
 
     def __init__(self, rate: ArrayLike, users: Users = None, name: str | None = None) -> None:
         self.rate = inputs.numbers("MinRate's rate", rate, inputs.NONNEGATIVE).copy()
@@ -73,7 +98,32 @@ class MinRate(_GroupConstraint):
 
 
 class MinBits(_GroupConstraint):
-    """L_i f(x_i, ε_i) / log 2 ≥ bits_i: each packet carries its payload. 0 is no payload."""
+    """A constraint that makes each packet carry a payload: L_i f_i / log 2 ≥ bits_i.
+
+    f_i is the two-term rate, and a result holds the left side as `bits`.
+
+    Parameters
+    ----------
+    bits : float or array_like
+        The payload in bits a packet: one for all of `users`, or one for each. At 0 there is no
+        payload.
+    users : int, str, or a sequence of them, optional
+        The users that the rule applies to, by index or by name. The default is all of them.
+    name : str, optional
+        The rule's name in results and messages. The default is the name of this class.
+
+    Raises
+    ------
+    InputError
+        If a payload is negative. The users are checked when the scenario is made.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> payloads = fbl.MinBits([160, 256])
+    >>> fbl.solve(cell.replace(objective="min-power", constraints=[payloads])).bits.round()
+    array([160., 256.])
+    """
 
     def __init__(self, bits: ArrayLike, users: Users = None, name: str | None = None) -> None:
         self.bits = inputs.numbers("MinBits's bits", bits, inputs.NONNEGATIVE).copy()
@@ -85,7 +135,29 @@ class MinBits(_GroupConstraint):
 
 
 class MaxPower(_GroupConstraint):
-    """p_i ≤ power_i, in the unit of the budget. inf is no limit."""
+    """A constraint that limits each user's power: p_i ≤ power_i.
+
+    Parameters
+    ----------
+    power : float or array_like
+        The limit in the unit of the budget: one for all of `users`, or one for each. At ``np.inf``
+        there is no limit.
+    users : int, str, or a sequence of them, optional
+        The users that the rule applies to, by index or by name. The default is all of them.
+    name : str, optional
+        The rule's name in results and messages. The default is the name of this class.
+
+    Raises
+    ------
+    InputError
+        If a limit is negative. The users are checked when the scenario is made.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> fbl.solve(cell.replace(constraints=[fbl.MaxPower(3, users=1)])).power.round(2)
+    array([7., 3.])
+    """
 
     def __init__(self, power: ArrayLike, users: Users = None, name: str | None = None) -> None:
         self.power = inputs.numbers("MaxPower's power", power, inputs.POWER_LIMIT).copy()
@@ -97,7 +169,34 @@ class MaxPower(_GroupConstraint):
 
 
 class MaxWeightedPower(_GroupConstraint):
-    """Σ w_i p_i ≤ limit, such as the interference at a receiver with linear gains w_i."""
+    """A constraint that limits a weighted sum of powers: Σ w_i p_i ≤ limit.
+
+    With the gains to a protected receiver as the weights, it limits the interference there.
+
+    Parameters
+    ----------
+    limit : float
+        The largest sum, above 0, in the unit of the budget.
+    weights : float or array_like, default 1.0
+        The linear factors w_i, 0 or more: one for all of `users`, or one for each.
+    users : int, str, or a sequence of them, optional
+        The users that the rule applies to, by index or by name. The default is all of them.
+    name : str, optional
+        The rule's name in results and messages. The default is the name of this class.
+
+    Raises
+    ------
+    InputError
+        If the limit or a weight is out of range. The users are checked when the scenario is made.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> leak = fbl.MaxWeightedPower(1.0, weights=[0.1, 0.3])
+    >>> result = fbl.solve(cell.replace(constraints=[leak]))
+    >>> print((result.power @ [0.1, 0.3]).round(3))
+    1.0
+    """
 
     def __init__(
         self, limit: float, weights: ArrayLike = 1.0, users: Users = None, name: str | None = None
@@ -112,7 +211,32 @@ class MaxWeightedPower(_GroupConstraint):
 
 
 class MaxTotalError(_GroupConstraint):
-    """Σ ε_i ≤ limit, which bounds the probability that any packet of the group is lost."""
+    """A constraint that limits the sum of error probabilities: Σ ε_i ≤ limit.
+
+    By the union bound, this limits the probability that any packet of the group is lost.
+
+    Parameters
+    ----------
+    limit : float
+        The largest sum, a probability in (0, 0.5).
+    users : int, str, or a sequence of them, optional
+        The users that the rule applies to, by index or by name. The default is all of them.
+    name : str, optional
+        The rule's name in results and messages. The default is the name of this class.
+
+    Raises
+    ------
+    InputError
+        If the limit is out of range. The users are checked when the scenario is made.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> total = fbl.MaxTotalError(1e-6)
+    >>> result = fbl.solve(cell.replace(objective="sum-rate", constraints=[total]))
+    >>> print(f"{result.error.sum():.1e}")
+    1.0e-06
+    """
 
     def __init__(self, limit: float, users: Users = None, name: str | None = None) -> None:
         self.limit = inputs.number("MaxTotalError's limit", limit, inputs.CAP)

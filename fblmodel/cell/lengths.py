@@ -15,7 +15,30 @@ _TRUSTED_FROM = 100
 
 @dataclass(frozen=True, repr=False)
 class Between:
-    """A blocklength to be chosen: a whole number of channel uses from `low` to `high`."""
+    """A blocklength that the solver chooses: a whole number from `low` to `high`.
+
+    Give it as the `blocklength` of a `Scenario`. Each user then gets a length of its own.
+
+    Parameters
+    ----------
+    low : int
+        The shortest packet in complex channel uses, at least 1.
+    high : int
+        The longest packet in complex channel uses, from `low` to 1e9.
+
+    Raises
+    ------
+    InputError
+        If either is not a whole number in its range.
+
+    Examples
+    --------
+    Find the shortest packet that carries 256 bits at 0 dB.
+
+    >>> link = fbl.Scenario([1.0], 1e-5, 1, fbl.Between(100, 500), constraints=[fbl.MinBits(256)])
+    >>> fbl.solve(link.replace(objective="min-latency")).blocklength.tolist()
+    [357]
+    """
 
     low: int
     high: int

@@ -124,13 +124,37 @@ class _Declared:
 
 
 class Variable(_Declared):
-    """A decision of your own. It computes as a NumPy array of that shape does.
+    """A quantity that the solver decides, in a `Model` or in a scenario's objective and rules.
 
-    name: under which a result gives its value.
-    shape: () for one number, a count, or a tuple.
-    low, high: bounds in your own units, one for all or one an element. None is no bound.
-    kind: "real", "integer" or "complex". A complex variable takes no bounds.
-    start: a value from which the search also starts. None is needed.
+    Compute with it as with a NumPy array of its shape. The outcome is an expression: a formula that
+    has no value until the problem is solved.
+
+    Parameters
+    ----------
+    name : str
+        The key of its value in ``result.values``. Each variable of a problem needs its own.
+    shape : int or tuple of int, default ()
+        Its shape, with at most 100,000 elements. The default is a single number.
+    low, high : float or array_like, optional
+        Its bounds in your own units: one for all elements, or one for each. By default it has none.
+    kind : {"real", "integer", "complex"}, default "real"
+        The numbers that it may take. A complex variable takes no bounds.
+    start : float or array_like, optional
+        A value from which the search starts too. By default it finds its own starting points.
+
+    Raises
+    ------
+    InputError
+        If no value lies between the bounds, or a bound or the start does not fit the shape.
+
+    Examples
+    --------
+    Find the shortest packet that carries 256 bits at 0 dB.
+
+    >>> length = fbl.Variable("length", low=100, high=1000, kind="integer")
+    >>> fits = fbl.max_bits(1.0, 1e-5, length) >= 256
+    >>> print(fbl.solve(fbl.Model(fbl.Minimize(length), [fits])).values["length"])
+    357
     """
 
     def __new__(
@@ -166,10 +190,39 @@ class Variable(_Declared):
 
 
 class Parameter(_Declared):
-    """Data that may change from solve to solve, without the model being built again.
+    """Data in a `Model` that may change between solves, without the model being built again.
 
-    name: under which `solve_many` takes its values.
-    value: real or complex numbers, of any shape. Set `.value` to change them.
+    Compute with it as with a NumPy array. In a `Scenario`, it keeps the value that it has when the
+    scenario is made.
+
+    Parameters
+    ----------
+    name : str
+        The key under which `solve_many` takes its draws.
+    value : array_like
+        Finite real or complex numbers in your own units, at most 100,000 of them. They fix its
+        shape, and whether it is complex.
+
+    Attributes
+    ----------
+    value : float, complex or numpy.ndarray
+        The present value. Assign a whole new one to change it.
+
+    Raises
+    ------
+    InputError
+        If the name is empty, or the value is not an array of finite numbers.
+
+    Examples
+    --------
+    >>> gain = fbl.Parameter("gain", 1.0)
+    >>> power = fbl.Variable("power", low=0)
+    >>> model = fbl.Model(fbl.Minimize(power), [fbl.max_bits(gain * power, 1e-5, 200) >= 256])
+    >>> round(fbl.solve(model).objective, 2)
+    2.24
+    >>> gain.value = 2.0
+    >>> round(fbl.solve(model).objective, 2)
+    1.12
     """
 
     def __new__(cls, name: str, value: ArrayLike) -> Any:

@@ -18,11 +18,43 @@ from fblmodel.model.statement import Constraint, Objective, objective_node, rela
 
 
 class Model:
-    """An optimisation problem in your own variables. Solve it with `solve` or `solve_many`.
+    """An optimisation problem in variables of your own.
 
-    objective: Maximize(expression) or Minimize(expression), of one real number.
-    constraints: relations with <=, >= or ==, each between scalars or between arrays. Give one a
-        name with Constraint("name", relation); the others are called "constraint 0" and so on.
+    Use it when you decide something that a `Scenario` does not, such as a time split or a beam.
+    It need not be convex, and needs no starting point and no scaling. Pass it to `solve` or
+    `solve_many`.
+
+    Parameters
+    ----------
+    objective : Maximize or Minimize
+        What to optimise: an expression with one real value, in your own units.
+    constraints : iterable, default ()
+        Relations with ``<=``, ``>=`` or ``==``, between numbers or arrays. To name one, write
+        ``Constraint("name", relation)``; the others are called "constraint 0" and so on.
+
+    Raises
+    ------
+    InputError
+        If the model has no `Variable`, two variables share a name, a constraint is no relation, or
+        the objective or a constraint is a function of a scenario's `v`.
+
+    Notes
+    -----
+    The result of solving a model has `values` (each variable by name), `objective`, `status`,
+    `bound`, `constraints`, `checks` and `notes`, as a `Result` does. Its method ``value`` evaluates
+    any expression at the answer.
+
+    Examples
+    --------
+    Find the least power for two packets of 256 bits whose errors sum to at most 1e-5.
+
+    >>> power = fbl.Variable("power", shape=2, low=0)
+    >>> error = fbl.error_probability(np.array([0.5, 2.0]) * power, bits=256, blocklength=200)
+    >>> result = fbl.solve(fbl.Model(fbl.Minimize(power.sum()), [error.sum() <= 1e-5]))
+    >>> result.values["power"].round(2)
+    array([4.49, 1.16])
+    >>> print(f"{result.value(error).sum():.1e}")
+    1.0e-05
     """
 
     def __init__(self, objective: Objective, constraints: Iterable[Any] = ()) -> None:

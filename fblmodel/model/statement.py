@@ -27,25 +27,98 @@ class Objective:
 
 
 class Maximize(Objective):
-    """The largest value of an expression. In a Scenario it is a function: lambda v: v.rate[0]."""
+    """An objective to be made as large as possible.
+
+    Parameters
+    ----------
+    function : callable or expression
+        For a `Scenario`, a function of `v` that gives one number; `Constraint` lists what `v`
+        holds. For a `Model`, an expression in your variables that has one real value. Either is
+        in your own units, and need not be concave.
+
+    Raises
+    ------
+    InputError
+        If it has several values, is a relation, or depends on no variable. A function is checked
+        when the scenario is made.
+
+    Examples
+    --------
+    Give the worst user the best rate, which makes the two packets equally large.
+
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> fair = cell.replace(objective=fbl.Maximize(lambda v: np.min(v.rate)))
+    >>> fbl.solve(fair).power.round(2)
+    array([8., 2.])
+    """
 
     sense = 1
 
 
 class Minimize(Objective):
-    """The least value of an expression. In a Scenario it is a function: lambda v: v.power[0]."""
+    """An objective to be made as small as possible.
+
+    Parameters
+    ----------
+    function : callable or expression
+        For a `Scenario`, a function of `v` that gives one number; `Constraint` lists what `v`
+        holds. For a `Model`, an expression in your variables that has one real value. Either is
+        in your own units, and need not be convex.
+
+    Raises
+    ------
+    InputError
+        If it has several values, is a relation, or depends on no variable. A function is checked
+        when the scenario is made.
+
+    Examples
+    --------
+    >>> x = fbl.Variable("x", low=0.1)
+    >>> result = fbl.solve(fbl.Model(fbl.Minimize(x + 4 / x)))
+    >>> round(result.objective, 3)
+    4.0
+    """
 
     sense = -1
 
 
 class Constraint:
-    """A named rule: in a Model a relation or several, and in a Scenario a function of `v`.
+    """A rule of your own, with a name. It need not be convex.
 
-    `v` has `power`, `error`, `rate` (the two-term rate in nats per channel use), `snr`, `gain`,
-    `bits`, `blocklength` and `served`, each by user. The rule returns one relation (<=, >= or ==)
-    or several.
+    A rule is made of relations, which compare two sides with ``<=``, ``>=`` or ``==``. In a
+    `Scenario` it is a function of `v`, which holds these arrays, indexed by a user's position or
+    name::
 
-        Constraint("shared amplifier", lambda v: v.power[2] + v.power[3] <= 2.5)
+        v.power        the power, in the unit of the budget
+        v.error        the error probability
+        v.blocklength  the length of the packet, in channel uses
+        v.gain, v.snr  the linear gain, and the linear SNR with any interference
+        v.rate         the two-term rate, in nats per channel use
+        v.bits         the bits in a packet
+        v.served       0 for a user without power, and 1 for one that carries at least a bit
+
+    Parameters
+    ----------
+    name : str
+        The rule's name in results and messages.
+    rule : callable, relation, or a sequence of relations
+        For a `Scenario`, a function of `v` that returns one relation or several. For a `Model`,
+        the relations themselves. Use arithmetic and NumPy's functions, such as ``np.log`` and
+        ``np.max``. The quantities have no values yet, so ``if``, ``and`` and Python's own ``max``
+        do not work on them.
+
+    Raises
+    ------
+    InputError
+        If the name is empty, or the rule gives something other than relations. A function is
+        checked when the scenario is made.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> double = fbl.Constraint("double", lambda v: v.power[0] >= 2 * v.power[1])
+    >>> fbl.solve(cell.replace(constraints=[double])).power.round(2)
+    array([6.67, 3.33])
     """
 
     def __init__(self, name: str, rule: Any) -> None:

@@ -19,10 +19,39 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BatchResult:
-    """The fields of a `Result`, with a leading axis over the draws.
+    """The answers that `solve_many` gives for a `Scenario`, with the draws along the first axis.
 
-    A draw without an answer has status "infeasible" or "failed", NaN in its numbers, and its
-    reason in `messages` under its index.
+    The attributes have the meanings and units of those of a `Result`, and ``len`` counts the draws.
+    A draw without an answer has NaN for its numbers.
+
+    Attributes
+    ----------
+    power, error, blocklength, snr, two_term_rate, bits, served, rate : numpy.ndarray
+        Arrays of draws × users.
+    objective, sum_rate, throughput, paper_throughput : numpy.ndarray
+        One number for each draw.
+    values : dict
+        The values of each `Variable` of your own, by its name.
+    status : numpy.ndarray of str
+        Each draw's status. Without an answer it is "infeasible" or "failed".
+    messages : dict
+        The reason why a draw has no answer, by the draw's index.
+    bound : numpy.ndarray or None
+        For each draw, a value of the objective that no feasible point can beat. It is None if the
+        method gives no bounds.
+    upper_bound : numpy.ndarray or None
+        The same as `bound` when maximising, and None when minimising.
+    scenario : Scenario
+        The scenario as it was given, with its own gains.
+    method : str
+        The name of the method.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> batch = fbl.solve_many(cell, fbl.draw_gains(cell.gains, 100), "waterfill")
+    >>> len(batch), batch.power.shape, batch.sum_rate.shape
+    (100, (100, 2), (100,))
     """
 
     scenario: Scenario
@@ -51,7 +80,36 @@ class BatchResult:
         return len(self.objective)
 
     def to_frame(self, by: str = "draw") -> "DataFrame":
-        """A row for each draw; or by="user", for each user in each draw."""
+        """Make a table of the answers.
+
+        Parameters
+        ----------
+        by : {"draw", "user"}, default "draw"
+            "draw" gives a row for each draw, with its objective, sum rate, throughputs, largest
+            error, number of served users, status and any bound. "user" gives a row for each user
+            in each draw, with the columns of `Result.to_frame` and the draw's objective and status.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table, in the units of the attributes.
+
+        Raises
+        ------
+        InputError
+            If `by` is neither of those.
+
+        Examples
+        --------
+        >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+        >>> batch = fbl.solve_many(cell, [[0.5, 2.0], [1.0, 1.0]], "waterfill")
+        >>> batch.to_frame(by="user")[["draw", "user", "power"]]
+           draw user  power
+        0     0    0   4.25
+        1     0    1   5.75
+        2     1    0   5.00
+        3     1    1   5.00
+        """
         if inputs.choice("by", by, ("draw", "user")) == "user":
             draws, users = self.power.shape
             keys = {"draw": np.arange(draws).repeat(users), "user": self.scenario.labels * draws}
@@ -65,7 +123,13 @@ class BatchResult:
         return frame(columns).rename_axis("draw")
 
     def certify(self) -> "DataFrame":
-        """`Result.certify` for each draw that has an answer, with a column `draw`."""
+        """Compare each served user's packet with what codes are proven to carry, in each draw.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `Result.certify` for each draw that has an answer, with a column `draw`.
+        """
         from fblmodel.results.certificate import Certified, certified
 
         assert self.blocklength is not None

@@ -69,11 +69,36 @@ def solve_models(
 
 
 def to_pyomo(model: Model) -> Any:
-    """The model's smooth program as a Pyomo model, for your own solvers and tools.
+    """Export a `Model` to Pyomo, a modelling library that drives many solvers.
 
-    After a solve, `pyo.value(m.variable[name][k])` is element k of that Variable, counted row by
-    row and in your own units. The variables that a solver sees are `m.scaled`, and `m.objective`
-    is a rising function of what you maximise. docs/models.md says more.
+    You need this only to inspect the problem or to use your own tools; `solve` does not require it.
+
+    Parameters
+    ----------
+    model : Model
+        The model. Its parameters count with their present values.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        A new model `m`, as the solver sees it. Its variables ``m.scaled``, constraints ``m.rows``
+        and ``m.objective`` are rescaled, so they are not in your units. After a solve,
+        ``pyo.value(m.variable[name][k])`` is element k of that `Variable` in your own units,
+        counted row by row. A complex element counts as two: its real and its imaginary part.
+
+    Raises
+    ------
+    InputError
+        If `model` is not a `Model`. For a `Scenario`, use `power_model`.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> x = fbl.Variable("x", low=0.1)
+    >>> m = fbl.to_pyomo(fbl.Model(fbl.Minimize(x + 4 / x)))
+    >>> outcome = pyo.SolverFactory("casadi_ipopt").solve(m)
+    >>> round(float(pyo.value(m.variable["x"][0])), 3)
+    2.0
     """
     if not isinstance(model, Model):
         raise InputError(

@@ -45,9 +45,52 @@ def solve_errors(
     time_limit: float | None = None,
     cross_check: bool = True,
 ) -> Result:
-    """The best errors for these powers.
+    """Find the best error probabilities for fixed powers.
 
-    A failed cross-check raises, except for "closed-form-printed", whose purpose is to show one.
+    This is the error step, one of the two steps between which `solve` alternates.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The problem. Its blocklengths must be fixed, and it may hold no `Variable` of your own.
+    power : float or array_like
+        The fixed powers, in the unit of the budget: one for all users, or one for each. Their sum
+        must be within the budget.
+    solver : str or callable, default "clarabel"
+        A CVXPY solver of quadratic programs, such as "clarabel", "highs" or "scs". For the
+        objective "tradeoff", "closed-form" is the paper's Theorem 1 completed, and
+        "closed-form-printed" is that theorem as printed. Your own function takes
+        ``(scenario, power)``, and returns each user's error or one z that stands for min(z, cap).
+    options : dict, optional
+        The solver's own options, which it receives as they are. By default there are none.
+    time_limit : float, optional
+        The most time to spend, in seconds. By default there is no limit.
+    cross_check : bool, default True
+        Whether to raise if the answer fails the independent check. The result's `checks` hold the
+        outcome either way. "closed-form-printed" never raises, since it is there to show a failure.
+
+    Returns
+    -------
+    Result
+        The given powers, with the errors that were found.
+
+    Raises
+    ------
+    InputError
+        If an argument is not allowed, or the solver is missing or does not take this problem.
+    InfeasibleError
+        If no errors are found that meet the constraints at these powers.
+    SolverError
+        If the solver gives no usable answer.
+    CrossCheckError
+        If the answer fails the check.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=[1e-5, 1e-3], power_budget=10, blocklength=200)
+    >>> result = fbl.solve_errors(cell, power=[4, 6])
+    >>> print(*(f"{error:.1e}" for error in result.error))
+    1.0e-05 4.2e-05
     """
     problem = _at_fixed_lengths(scenario)
     settings = Settings(error_options=options, time_limit=time_limit)
@@ -80,9 +123,47 @@ def solve_power(
     options: Options | None = None,
     time_limit: float | None = None,
 ) -> Result:
-    """The best powers for these errors. A local solver is run from several served sets.
+    """Find the best powers for fixed error probabilities.
 
-    With a global solver, `status` and `bound` speak of these errors alone.
+    This is the power step, one of the two steps between which `solve` alternates. It is not convex,
+    so a local solver is run for several sets of served users, and the best answer is kept.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The problem. Its blocklengths must be fixed, and it may hold no `Variable` of your own.
+    error : float or array_like
+        The fixed error probabilities: one for all users, or one for each. None may exceed its
+        user's cap.
+    solver : str or callable, default "ipopt"
+        "ipopt", "slsqp" and "augmented-lagrangian" are local, and "scip" proves the optimum.
+        "pyomo:NAME" is any other solver that Pyomo knows. Your own function takes
+        ``(scenario, error)`` or ``(scenario, error, start)``, and returns each user's power.
+    options : dict, optional
+        The solver's own options, which it receives as they are. By default there are none.
+    time_limit : float, optional
+        The most time to spend, in seconds. By default there is no limit.
+
+    Returns
+    -------
+    Result
+        The given errors, with the powers that were found. Its `status` and `bound` hold for these
+        errors alone, so other errors may give a better objective.
+
+    Raises
+    ------
+    InputError
+        If an argument is not allowed, or the solver is missing or does not take this problem.
+    InfeasibleError
+        If no powers are found that meet the constraints at these errors.
+    SolverError
+        If the solver gives no usable answer.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> fbl.solve_power(cell, error=1e-5).power.round(1)
+    array([4.1, 5.9])
     """
     problem = _at_fixed_lengths(scenario)
     settings = Settings(power_options=options, time_limit=time_limit)
@@ -149,10 +230,40 @@ def _run_local(record: Record, step: Stepper, start: Allocation, clock: Clock) -
 
 
 def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
-    """A fresh CVXPY problem for the error step, expanded around its optimum at these powers.
+    """Build the CVXPY problem of the error step, to inspect it or to use your own tools.
 
-    Its variables are relative changes of ε and z, so its solution is 0. If no errors fit these
-    powers, it is expanded around the caps.
+    CVXPY cannot state Q⁻¹, so `solve_errors` solves a series of quadratic approximations. This is
+    the approximation around the best errors for the given powers, or around the caps if no errors
+    fit those powers.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The problem. Its blocklengths must be fixed, and it may hold no `Variable` of your own.
+    power : float or array_like
+        The fixed powers, in the unit of the budget: one for all users, or one for each. Their sum
+        must be within the budget.
+
+    Returns
+    -------
+    cvxpy.Problem
+        A new, unsolved problem. Its variables are relative changes of the errors and of the largest
+        error, so around the best errors its solution is 0.
+
+    Raises
+    ------
+    InputError
+        If the scenario or the powers are not allowed.
+    InfeasibleError
+        If the powers break a constraint that no errors can mend.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=[1e-5, 1e-3], power_budget=10, blocklength=200)
+    >>> problem = fbl.error_problem(cell, power=[4, 6])
+    >>> value = problem.solve(solver="CLARABEL")
+    >>> problem.status
+    'optimal'
     """
     from fblmodel.methods.steps.error_model import MAX_RADIUS, ErrorModel, usable_iterate
 
@@ -164,7 +275,43 @@ def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
 
 
 def power_model(scenario: Scenario, error: ArrayLike) -> Any:
-    """A fresh Pyomo model of the power step at these errors, started with every user on."""
+    """Build the Pyomo model of the power step, to inspect it or to use your own tools.
+
+    Pyomo is a modelling library that drives many solvers. The model starts with power for each user
+    whose error is above 0. A local solver finds an optimum near that start, whereas `solve_power`
+    tries several starts.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The problem. Its blocklengths must be fixed, and it may hold no `Variable` of your own.
+    error : float or array_like
+        The fixed error probabilities: one for all users, or one for each. None may exceed its
+        user's cap.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        A new, unsolved model `m`, whose variables and objective are rescaled. For user i, read
+        ``m.power[i]``, ``m.snr[i]``, ``m.rate[i]`` and ``m.bits[i]`` with ``pyo.value``. They are
+        in the units that a `Constraint` sees.
+
+    Raises
+    ------
+    InputError
+        If the scenario or the errors are not allowed.
+    InfeasibleError
+        If the errors break a constraint that no powers can mend.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> m = fbl.power_model(cell, error=1e-5)
+    >>> outcome = pyo.SolverFactory("casadi_ipopt").solve(m)
+    >>> np.round([pyo.value(m.power[i]) for i in m.users], 1)
+    array([4.1, 5.9])
+    """
     from fblmodel.cell.pyomo_export import power_step_model
 
     problem = _at_fixed_lengths(scenario).variant(weight=1.0)

@@ -12,7 +12,33 @@ from fblmodel.units import from_db
 
 
 def path_gain(distance: ArrayLike, exponent: ArrayLike, gain_at_1m: ArrayLike = 1.0) -> Any:
-    """The mean linear gain κ d^(−δ), at a distance in metres."""
+    """Compute the mean power gain at a distance: κ d^(−δ).
+
+    Parameters
+    ----------
+    distance : array_like
+        The distance d in metres, above 0.
+    exponent : array_like
+        The path-loss exponent δ, 0 or more. It is 2 in free space.
+    gain_at_1m : array_like, default 1.0
+        The linear power gain κ at one metre.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The linear power gain, with the arguments broadcast together.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range.
+
+    Examples
+    --------
+    >>> gains = fbl.path_gain([10, 100], exponent=3, gain_at_1m=fbl.from_db(-40))
+    >>> fbl.to_db(gains).round(1)
+    array([ -70., -100.])
+    """
     metres = inputs.numbers("distance", distance, inputs.POSITIVE)
     delta = inputs.numbers("exponent", exponent, inputs.NONNEGATIVE)
     return inputs.numbers("gain_at_1m", gain_at_1m, inputs.GAIN) * metres**-delta
@@ -26,11 +52,45 @@ def draw_gains(
     shadowing_db: float = 0.0,
     rician_k: float = 0.0,
 ) -> Array:
-    """Linear gains, draws × users; or draws × users × users, from a matrix of mean gains.
+    """Draw random channel gains: each is its mean gain × shadowing × fading.
 
-    Fading has mean 1, and is Rician with the linear factor `rician_k` (0 is Rayleigh).
-    Shadowing is log-normal, with median 1 and a standard deviation of `shadowing_db`.
-    Each link has its own random streams, so more draws or more users leave the others as they were.
+    Each link has its own random streams, so asking for more draws or more users leaves the earlier
+    ones as they were.
+
+    Parameters
+    ----------
+    mean_gains : array_like
+        Each user's linear power gain before shadowing and fading. With interference, give a
+        users × users matrix that has the direct gains on its diagonal.
+    draws : int
+        The number of independent draws.
+    seed : int, default 0
+        The seed of the random numbers. The same seed gives the same gains.
+    shadowing_db : float, default 0.0
+        The standard deviation of log-normal shadowing, in dB. Its median is 1, so it raises the
+        mean gain.
+    rician_k : float, default 0.0
+        The linear ratio of the line of sight's power to the rest. At 0 the fading is Rayleigh.
+        The fading's mean is 1 for any value.
+
+    Returns
+    -------
+    numpy.ndarray
+        Linear power gains as draws × users, or from a matrix as draws × users × users.
+        `solve_many` takes either.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or it asks for over 10 million draws or 50 million gains.
+
+    Examples
+    --------
+    >>> gains = fbl.draw_gains([0.5, 2.0], draws=100_000, seed=1)
+    >>> gains.shape
+    (100000, 2)
+    >>> gains.mean(axis=0).round(1)
+    array([0.5, 2. ])
     """
     mean = np.atleast_1d(inputs.numbers("mean_gains", mean_gains, inputs.GAIN))
     if mean.shape not in ((len(mean),), (len(mean), len(mean))):

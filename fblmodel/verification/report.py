@@ -36,7 +36,30 @@ class Row(NamedTuple):
 
 
 class Report:
-    """`passed` is false if any check failed. A gap or a skipped check is not a failure."""
+    """The outcome of `verify`. Print it to see each check and the verdict.
+
+    Attributes
+    ----------
+    passed : bool
+        False if any check failed. A skipped check is no failure, and nor is a gap, which means that
+        a local solver or a method fell short of the best answer.
+    counterexample : str or None
+        Python code that reproduces the worst failure, or None if there is none.
+
+    Notes
+    -----
+    The report on an `allocation` passes only if that is proven optimal in every draw that has a
+    feasible point, and there is at least one such draw. It also has `counts`, the number of draws
+    with each outcome; `mean_gap` and `worst_gap`, the relative shortfalls from the optimum; and
+    ``plot(ax=None)``, which draws their distribution. Its table has a row for each draw.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([0.5, 2.0], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> report = fbl.verify(cell, thorough=0, error_solvers=["clarabel"])
+    >>> report.passed, report.counterexample
+    (True, None)
+    """
 
     def __init__(self, findings: Iterable[Finding]) -> None:
         groups: dict[str, list[Finding]] = {}
@@ -49,10 +72,25 @@ class Report:
         self.counterexample = worst.counterexample if worst else None
 
     def to_frame(self) -> "DataFrame":
-        """A row for each check, with its worst disagreement and code that reproduces it."""
+        """Make a table with a row for each check.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each check's outcome, its numbers of cases, its worst disagreement beside the
+            tolerance, and code that reproduces a disagreement above the tolerance.
+        """
         return frame(self._rows, Row._fields)
 
     def to_dict(self) -> dict[str, Any]:
+        """Convert the report to plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            `passed`, `counterexample`, and the rows of `to_frame` as `checks`. NaN and infinity
+            become None.
+        """
         checks = plain([row._asdict() for row in self._rows])
         return {"passed": self.passed, "counterexample": self.counterexample, "checks": checks}
 

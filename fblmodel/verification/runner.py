@@ -46,16 +46,69 @@ def verify(
     tolerance: float | None = None,
     jobs: int = 1,
 ) -> Report:
-    """Check a closed form, the solvers and the methods against each other.
+    """Check a closed-form solution against numerical solvers.
 
-    It runs on `scenario`, and on `random` scenarios drawn from `seed`. `candidate` is an error
-    solver's name, or a function (scenario, power) -> errors or z. Every scenario checks the
-    candidate; the first `thorough` also check the power solvers (all built-in ones by default,
-    each for at most `time_limit` seconds) and the methods.
+    There are two uses. With `allocation`, it compares your whole solution with the proven optimum,
+    on fading draws of the scenario. Without it, it compares `candidate`, a formula for the best
+    errors at fixed powers, with convex solvers. It then also checks the power solvers and the
+    methods against each other.
 
-    With `allocation`, a function scenario -> (power, error[, blocklength]), it checks that instead:
-    against the proven optimum to `tolerance` (1e-5), on `draws` (200) Rayleigh draws of the
-    scenario or on your own, with `time_limit` seconds for each proof and `jobs` workers.
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        The problem, which may hold no `Variable` of your own. You can leave it out if you give
+        `random`.
+    candidate : str or callable, default "closed-form"
+        The error step to check: any `solver` of `solve_errors`, or a function
+        ``(scenario, power)`` that returns each user's error, or one z that stands for min(z, cap).
+    random : int, default 0
+        The number of random scenarios on which to check the candidate too.
+    seed : int, default 0
+        The seed of the random scenarios, or of the fading draws.
+    thorough : int, default 20
+        How many scenarios, counted from the first, also check the power solvers and the methods.
+    error_solvers : sequence of str or callable, default ("clarabel", "highs", "scs")
+        The solvers with which the candidate is compared.
+    power_solvers : sequence of str or callable, optional
+        The power solvers to check. The default is all the built-in ones.
+    time_limit : float, default 10.0
+        The most seconds for each power solver that is checked, and for each check of the method
+        "global". With `allocation`, it is the most seconds for each draw's proof.
+    allocation : callable, optional
+        Your solution. It takes a draw's scenario and returns ``(power, error)``, with the
+        blocklengths third if those are chosen, or None if it has no answer. Leave out `candidate`,
+        `random` and the solvers with it.
+    draws : int or array_like, optional
+        With `allocation`, the number of Rayleigh draws around the scenario's gains, or your own
+        linear gains as draws × users. The default is 200 draws.
+    tolerance : float, optional
+        With `allocation`, the relative shortfall from the optimum that still passes. The default is
+        1e-5. Where the objective is an error probability, its logarithm is compared.
+    jobs : int, default 1
+        With `allocation`, the number of parallel workers, or -1 for all cores.
+
+    Returns
+    -------
+    Report
+        The outcome. A check that fails does not raise: it makes `passed` false, and gives a
+        `counterexample` to paste and run.
+
+    Raises
+    ------
+    InputError
+        If an argument is not allowed, a solver's name is unknown, or the two uses are mixed.
+
+    Examples
+    --------
+    For the least power, each user should get just the SNR that its payload needs.
+
+    >>> cell = fbl.Scenario(
+    ...     [0.5, 2.0], 1e-5, 100, 200, objective="min-power", constraints=[fbl.MinBits(160)]
+    ... )
+    >>> def invert_the_channel(scenario):
+    ...     return fbl.required_snr(160, 1e-5, 200) / scenario.gains, scenario.max_error
+    >>> fbl.verify(cell, allocation=invert_the_channel, draws=3).passed
+    True
     """
     random = inputs.whole("random", random, 0, 100_000)
     seed = inputs.seed(seed)

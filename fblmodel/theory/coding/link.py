@@ -69,14 +69,51 @@ def _each(function: Callable[..., float], *arrays: Array) -> Any:
 
 
 def rate_bound(snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: str) -> Any:
-    """log M / L on the complex AWGN channel, in nats per channel use. Arguments broadcast.
+    """Compute a proven bound on the rate of a short packet, or an estimate of that rate.
 
-    "random-coding" is achieved by some code whose codewords each have the energy L · snr.
-    "sphere-packing" and the looser "meta-converse" are beaten by no code whose codewords each have
-    at most that energy. All three are for the average error probability over the codewords.
-    M is a real number, and a code has its whole part.
-    "normal" is the two-term approximation, and "5g-ldpc" an estimate for real codes.
-    `snr` is linear.
+    The rate is log(M) / L for a code with M codewords on the complex AWGN channel, and the error
+    is the average over the codewords. M is a real number here, and a code has its whole part.
+
+    Parameters
+    ----------
+    snr : array_like
+        The linear SNR, above 0. The three bounds take 0.01 to 1e5, which is −20 to 50 dB.
+    error : array_like
+        The probability that the packet is lost, in (0, 0.5). The three bounds take 1e-15 to 0.4.
+    blocklength : array_like
+        The length L of the packet, in complex channel uses. The three bounds take 10 to 100,000.
+    kind : str
+        Which rate to compute. The first three are the bounds::
+
+            "random-coding"   Some code reaches it, with the energy L · snr in each codeword.
+            "sphere-packing"  No code exceeds it, with at most that energy in each codeword.
+            "meta-converse"   The same holds, and it is a little looser.
+            "normal"          The two-term normal approximation, which promises neither.
+            "5g-ldpc"         An estimate for 5G's LDPC codes, fitted to simulations.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The rate in nats per channel use, with the arguments broadcast together.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the shapes do not broadcast.
+
+    Warns
+    -----
+    Caution
+        If "5g-ldpc" is used outside the range of the simulations behind it.
+
+    Examples
+    --------
+    The best code's rate lies between these two.
+
+    >>> for kind in ("random-coding", "sphere-packing"):
+    ...     print(f"{fbl.rate_bound(1.0, 1e-3, 200, kind):.3f}")
+    0.527
+    0.534
     """
     x, epsilon, length = _arguments(kind, snr=snr, error=error, blocklength=blocklength)
     if kind == NORMAL:
