@@ -1,9 +1,11 @@
 """A Pyomo solver that runs the IPOPT inside CasADi's wheel."""
 
 import io
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import casadi
@@ -14,7 +16,7 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
 from fblsolvers.casadi_deadline import Deadline
-from fblsolvers.casadi_nlp import CONVERGED, OUT_OF_TIME
+from fblsolvers.casadi_nlp import CONVERGED, LOG_LEVEL, OUT_OF_TIME
 from fblsolvers.casadi_program import Answer, Program
 from fblsolvers.casadi_solution import NoSolution, Solution
 from fblsolvers.process_state import PROCESS_STATE
@@ -34,7 +36,6 @@ TERMINATION = {
     "Empty_Model": TerminationCondition.emptyModel,
 }
 _LIMITS = (TerminationCondition.iterationLimit, TerminationCondition.maxTimeLimit)
-_TEE_PRINT_LEVEL = 5
 
 
 class CasadiIpopt(SolverBase):  # type: ignore[misc]
@@ -79,7 +80,7 @@ class CasadiIpopt(SolverBase):  # type: ignore[misc]
         return results
 
     def _run(self, model: Any, config: Any) -> Answer:
-        options = {"print_level": _TEE_PRINT_LEVEL if config.tee else 0}
+        options = {"print_level": LOG_LEVEL if config.tee else 0}
         options.update(config.solver_options.value())
         kept, self._program = self._program, None
         program = kept if kept and kept.model is model else Program(model)
@@ -105,8 +106,30 @@ class _ClassicIpopt(LegacySolverWrapper, CasadiIpopt):  # type: ignore[misc]
     Pyomo's wrapper calls `CasadiIpopt.solve`, and passes on only a part of its results.
     """
 
-    def solve(self, model: Any, *args: Any, **kwds: Any) -> Any:
-        classic = super().solve(model, *args, **kwds)
+    def __init__(self, solver_io: str | None = None, **kwds: Any) -> None:
+        super().__init__(**kwds)  # no file is written for IPOPT, so its format does not matter
+
+    def solve(
+        self,
+        model: Any,
+        tee: Any = False,
+        *args: Any,
+        logfile: Any = None,
+        report_timing: bool = False,
+        solver_io: str | None = None,
+        suffixes: Any = None,  # those that the model declares are filled anyway
+        **kwds: Any,
+    ) -> Any:
+        started = time.perf_counter()
+        with ExitStack() as files:
+            if logfile is not None:
+                log = files.enter_context(Path(logfile).open("w", encoding="utf-8"))
+                tee = [log, sys.stdout] if tee else [log]
+            classic = LegacySolverWrapper.solve(self, model, tee, *args, **kwds)
+        if report_timing:
+            solving = self._results.timing_info.wall_time
+            print(f"{solving:12.2f} seconds required for solver")
+            print(f"{time.perf_counter() - started - solving:12.2f} seconds required for postsolve")
         classic.solver.message = classic.solver.termination_message = _message(self._results)
         if self._results.solution_status != SolutionStatus.optimal:
             # The last iterate need not be feasible, so its objective bounds nothing.

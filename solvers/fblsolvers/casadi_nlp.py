@@ -19,11 +19,13 @@ OUT_OF_TIME = "Maximum_WallTime_Exceeded"
 STOPPED = "User_Requested_Stop"
 INVALID_NUMBER = "Invalid_Number_Detected"
 CONSTANT_TOLERANCE = 1e-8  # by which a constraint without a free variable may be missed
+LOG_LEVEL = 5  # IPOPT's own default
 
 _DEFAULT_OPTIONS = {
     "print_level": 0,
     "sb": "yes",  # no banner
     "option_file_name": "",  # or IPOPT reads any ipopt.opt in the working folder
+    "file_print_level": LOG_LEVEL,  # or an output_file is as silent as the screen
 }
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 _INPUTS = ("x0", "lbx", "ubx", "p", "lbg", "ubg")

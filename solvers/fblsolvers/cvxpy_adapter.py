@@ -1,5 +1,6 @@
 """Any installed CVXPY solver, behind one `solve` that returns an `Outcome`."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -36,6 +37,8 @@ class _Features:
     tight_options: Mapping[str, Any] = field(default_factory=dict)
     # For a solver that takes over the process's SIGINT handler: whether its answer reports one.
     caught_interrupt: Callable[[Any], bool] | None = None
+    nest: str | None = None  # an option in which CVXPY takes a dict of further options
+    no_time_limit: float = math.inf  # the value of the time option that switches it off
 
 
 _FEATURES = {
@@ -46,11 +49,13 @@ _FEATURES = {
     "HIGHS": _Features(
         "time_limit",
         {"user_objective_scale": 24, "qp_iteration_limit": 1_000_000},
+        nest="highs_options",
     ),
     "SCS": _Features(
         "time_limit_secs",
         {"eps_abs": 1e-11, "eps_rel": 1e-11},
         caught_interrupt=lambda answer: "interrupted" in answer["info"]["status"],
+        no_time_limit=0,
     ),
     "OSQP": _Features(
         "time_limit",
@@ -58,7 +63,9 @@ _FEATURES = {
         caught_interrupt=lambda answer: "interrupted" in answer.info.status,
     ),
     "SCIP": _Features(
-        "limits/time", caught_interrupt=lambda answer: answer["scip_status"] == "userinterrupt"
+        "limits/time",
+        caught_interrupt=lambda answer: answer["scip_status"] == "userinterrupt",
+        nest="scip_params",
     ),
     "ECOS": _Features(caught_interrupt=lambda answer: answer["info"]["exitFlag"] == -4),
     "GUROBI": _Features("TimeLimit"),
@@ -87,29 +94,42 @@ def solve(problem: Any, name: str, options: Mapping[str, Any], time_limit: float
     """Solve `problem` from a cold start, so that no answer depends on an earlier one."""
     deadline = None if time_limit is None else time.perf_counter() + time_limit
     try:
-        word = _solve_in_stages(problem, name, options, deadline)
-        outcome = Outcome(_STATUS.get(word, Status.FAILED), word, word in _WITH_POINT)
+        outcome = _solve_in_stages(problem, name, options, deadline)
     except Exception as error:
         outcome = Outcome.of_exception(error)
     return outcome.by(deadline)
 
 
+def _settings(features: _Features, options: Mapping[str, Any]) -> tuple[dict[str, Any], float]:
+    """The options in one flat dict, and apart from them the least time limit that they set."""
+    flat = dict(options)
+    nested = dict(flat.pop(features.nest, {})) if features.nest else {}
+    key = features.time_option
+    limits = [given.pop(key) for given in (flat, nested) if key and key in given]
+    limit = min((x for x in limits if x != features.no_time_limit), default=math.inf)
+    return {**features.tight_options, **flat, **nested}, limit
+
+
 def _solve_in_stages(
     problem: Any, name: str, options: Mapping[str, Any], deadline: float | None
-) -> str:
-    """CVXPY's status. `problem.solve` would also warn, and a filter holds for every thread."""
+) -> Outcome:
+    """`problem.solve` would also warn, and a filter holds for every thread."""
     features = _features(name)
-    settings = {**features.tight_options, **options}
+    settings, own_limit = _settings(features, options)
     size = sum(parameter.size for parameter in problem.parameters())
     compiler = {"ignore_dpp": size > _MAX_DPP_PARAMETERS}
     compiler |= {key: settings.pop(key) for key in _COMPILER_OPTIONS if key in settings}
     verbose = settings.pop("verbose", False)
     data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=settings, **compiler)
 
+    own_deadline = math.inf
+
     def run() -> Any:
-        if deadline is not None and features.time_option:
-            left = seconds_until(deadline)
-            settings[features.time_option] = min(left, settings.get(features.time_option, left))
+        nonlocal own_deadline
+        own_deadline = time.perf_counter() + own_limit
+        limit = own_limit if deadline is None else min(own_limit, seconds_until(deadline))
+        if features.time_option and limit < math.inf:
+            settings[features.time_option] = limit
         return chain.solve_via_data(problem, data, False, verbose, settings)
 
     if features.caught_interrupt:
@@ -122,4 +142,5 @@ def _solve_in_stages(
     solution = chain.invert(answer, inverse)
     if solution.status in _WITH_POINT:
         problem.unpack(solution)
-    return str(solution.status)
+    word = str(solution.status)
+    return Outcome(_STATUS.get(word, Status.FAILED), word, word in _WITH_POINT).by(own_deadline)

@@ -123,6 +123,8 @@ class PyomoSolver:
         sides += [row.body <= row.ub for row in ranges if row.has_ub()]
         # SCIP holds the GIL, so a log longer than a pipe's buffer would block it for good.
         options = {"display/verblevel": 0, **options}
+        if time_limit is not None and "limits/time" in options:  # Pyomo lets the option win
+            options["limits/time"] = min(options["limits/time"], time_limit)
         # Pyomo captures SCIP's output only during the search, and not its complaints before.
         with _replacing(model, [*constant, *ranges], sides), capture_output(capture_fd=True):
             return on_resident_thread(partial(run, model, options, time_limit))

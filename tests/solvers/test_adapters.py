@@ -80,3 +80,27 @@ def test_a_cvxpy_solver_is_stopped_by_its_time_limit(solver):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - range(30))), [cp.sum(x) <= 1, x >= 0])
     assert cvxpy_adapter.solve(problem, solver, {}, 1e-9).status is Status.TIME_LIMIT
     assert cvxpy_adapter.solve(problem, solver, {}, 600).status is Status.OPTIMAL
+
+
+@pytest.mark.parametrize(
+    ("solver", "limited"),
+    [
+        ("clarabel", lambda seconds: {"time_limit": seconds}),
+        ("scs", lambda seconds: {"time_limit_secs": seconds}),
+        ("osqp", lambda seconds: {"time_limit": seconds}),
+        ("highs", lambda seconds: {"time_limit": seconds}),
+        ("highs", lambda seconds: {"highs_options": {"time_limit": seconds}}),
+        ("scip", lambda seconds: {"scip_params": {"limits/time": seconds}}),
+    ],
+)
+def test_the_smaller_of_two_time_limits_holds(solver, limited):
+    x = cp.Variable(30)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - range(30))), [cp.sum(x) <= 1, x >= 0])
+    for own, whole in ((1e-9, None), (1e-9, 600), (600.0, 1e-9)):
+        assert cvxpy_adapter.solve(problem, solver, limited(own), whole).status is Status.TIME_LIMIT
+    assert cvxpy_adapter.solve(problem, solver, limited(300.0), 600).status is Status.OPTIMAL
+
+
+def test_scips_own_time_limit_does_not_lift_ours():
+    outcome = PyomoSolver("scip_direct").solve(parabola(), {"limits/time": 600}, 1e-9)
+    assert outcome.status is Status.TIME_LIMIT

@@ -476,3 +476,36 @@ def test_threads_give_the_numbers_of_one_thread():
         sys.setswitchinterval(interval)
     assert together == list(map(solved, range(24)))
     assert (sys.stdout, sys.stderr) == streams
+
+
+@pytest.mark.parametrize(
+    ("made_with", "solved_with"),
+    [({"solver_io": "nl"}, {}), ({}, {"solver_io": "nl"}), ({}, {"suffixes": ["dual"]})],
+)
+def test_the_arguments_of_an_executable_are_taken(made_with, solved_with):
+    m = parabola()
+    pyo.SolverFactory("casadi_ipopt", **made_with).solve(m, **solved_with)
+    assert m.x.value == pytest.approx(3)
+
+
+@pytest.mark.parametrize("tee", [False, True])
+def test_a_logfile_holds_the_log_of_its_own_solve(tee, tmp_path, capfd):
+    ipopt, m, log = pyo.SolverFactory("casadi_ipopt"), parabola(), tmp_path / "run.log"
+    ipopt.solve(m, logfile=str(log), tee=tee)
+    ipopt.solve(m)
+    assert log.read_text().count("EXIT: Optimal Solution Found") == 1
+    assert capfd.readouterr().out.count("EXIT: Optimal Solution Found") == tee
+
+
+def test_an_output_file_holds_the_log(tmp_path, capfd):
+    ipopt, log = pyo.SolverFactory("casadi_ipopt"), tmp_path / "out.txt"
+    ipopt.solve(parabola(), options={"output_file": str(log)})
+    assert "EXIT: Optimal Solution Found" in log.read_text()
+    assert capfd.readouterr().out == ""
+
+
+def test_the_times_are_reported(capfd):
+    m = parabola()
+    pyo.SolverFactory("casadi_ipopt").solve(m, report_timing=True)
+    assert m.x.value == pytest.approx(3)
+    assert "seconds required for solver" in capfd.readouterr().out

@@ -145,3 +145,17 @@ def test_a_slice_of_the_soak(index):
 def test_corners_of_the_legal_range(scenario, right):
     assert shortfall(scenario) < 1e-7
     assert fbl.solve(scenario).objective == pytest.approx(right, abs=1e-8)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "highs"])
+def test_a_solvers_own_time_limit_is_reported_as_one(solver):
+    cell = fbl.Scenario([1, 2], 1e-5, 10, 200)
+    with pytest.raises(fbl.SolverError) as raised:
+        fbl.solve(cell, error_solver=solver, error_options={"time_limit": 1e-9})
+    assert raised.value.status == "time_limit"
+
+
+def test_a_time_limit_among_highs_options_goes_with_the_solves_own():
+    cell, options = fbl.Scenario([1, 2], 1e-5, 10, 200), {"highs_options": {"time_limit": 10.0}}
+    result = fbl.solve(cell, error_solver="highs", time_limit=30, error_options=options)
+    assert result.objective == pytest.approx(fbl.solve(cell).objective)
