@@ -1,24 +1,47 @@
-"""The baselines, for a block of draws. "minmax" gives everyone the strictest cap."""
+"""The baselines, for a block of draws. "minmax" gives everyone the strictest cap.
 
-from collections.abc import Callable
+A baseline's powers take no notice of the rules. A draw where they miss one is infeasible.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.cell.evaluation import objection
+from fblmodel.cell import routes
+from fblmodel.cell.infeasibility import infeasible
 from fblmodel.cell.poles import undefined
-from fblmodel.cell.problem import Problem
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.quantities import moved_by
+from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods.steps.answers import Answer, Answers
 from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.error_step import NO_FIT, error_step
 from fblmodel.methods.steps.power_step import power_step
 from fblmodel.methods.steps.settings import Settings
+from fblmodel.model.relation import Relation, quoted_names
 from fblmodel.search.clock import Clock
-from fblmodel.theory import theorem
+from fblmodel.theory import rates, theorem
+from fblmodel.tolerances import FEASIBLE
 from fblsolvers.outcome import Status
 
 PowerRule = Callable[[Problem], Array]
+
+
+def obstacle(problem: Problem) -> str:
+    """A baseline shares out a budget, and chooses nothing but the errors."""
+    if problem.chooses_lengths:
+        return "a chosen blocklength"
+    no_budget = "" if problem.has_budget else "an infinite power_budget"
+    return routes.allocation_obstacle(problem) or no_budget
+
+
+def closed_form_obstacle(problem: Problem) -> str:
+    """`with_theorem` takes the trade-off, under floors and rules that errors cannot affect."""
+    if not problem.is_tradeoff:
+        return "another objective"
+    return "a rule on errors" if moved_by("error", problem.bounds.others) else ""
 
 
 def equal_power(problem: Problem) -> Array:
@@ -27,16 +50,56 @@ def equal_power(problem: Problem) -> Array:
 
 def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Answers:
     power = rule(problem)
-    return Answers.converged(problem.allocation(power, theorem.completed(problem.tradeoff(power))))
+    error = theorem.completed(problem.tradeoff(power))
+    if problem.relations:
+        # The trade-off is concave in z, so the best z that meets the floors is the nearest one.
+        error = np.maximum(error, np.minimum(_least_z(problem, power), problem.caps))
+    return _with_outages(problem, problem.allocation(power, error))
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _least_z(problem: Problem, power: Array) -> Array:
+    """The largest of the errors at which each user's rate is just at its floor."""
+    snr, floor = problem.snr(power), problem.bounds.floor
+    t = (np.log1p(snr) - floor) * np.sqrt(problem.longest) / problem.dispersion.root(snr)
+    return np.asarray(np.where(floor > 0, rates.q_function(t), 0.0).max(axis=-1, keepdims=True))
+
+
+def _with_outages(problem: Problem, points: Allocation) -> Answers:
+    found = Answers.converged(points)
+    if problem.relations:
+        misses = problem.judge(points).violations > FEASIBLE
+        rows = np.flatnonzero(misses.any(axis=-1))
+        for row in rows.tolist():
+            broken = [problem.model.relations[k] for k in np.flatnonzero(misses[row])]
+            found.messages[row] = f"this baseline misses {quoted_names(broken)}"
+        found.status[rows] = Status.INFEASIBLE.value
+        points.power[rows] = points.error[rows] = np.nan
+    return found
+
+
+def _require(problem: Problem, point: Allocation, relations: Iterable[Relation]) -> None:
+    """Raise unless these rules hold at the point, and the objective is defined there."""
+    verdict = problem.judge(point)
+    if broken := problem.broken(verdict, relations):
+        raise infeasible(problem, broken, "this baseline misses it", proven=False)
+    if verdict.score == -np.inf:
+        raise undefined(problem, point)
 
 
 def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
-    """For one draw, under an objective that Theorem 1 does not cover."""
+    """For one draw, under an objective or rules that Theorem 1 does not cover."""
     start = problem.allocation(rule(problem), problem.caps)
-    if objection(problem, start):
-        raise undefined(problem, start)
+    mendable = moved_by("error", problem.bounds.others)  # a floor is easiest at the caps
+    _require(problem, start, [r for r in problem.relations if r not in mendable])
     step = error_step(problem, "clarabel")
-    point = step.run(problem, start, Clock()).point
+    try:
+        point = step.run(problem, start, Clock()).point
+    except SolverError as failure:
+        if not mendable or failure.status not in NO_FIT:
+            raise
+        reason = "no errors fit this baseline's powers"
+        raise infeasible(problem, mendable, reason, proven=False) from None
     checks = check_error_step(problem, step.name, point)
     raise_if_failed(checks, f"The error step by {step.name}", problem, point)
     return Answer(point, {"error": step.name}, checks=checks, free=("error",))
@@ -44,14 +107,14 @@ def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
 
 def waterfill_minmax(problem: Problem, _: Settings) -> Answers:
     power = problem.waterfilling()
-    return Answers.converged(problem.allocation(power, np.full_like(power, problem.caps.min())))
+    error = np.full_like(power, problem.caps.min())
+    return _with_outages(problem, problem.allocation(power, error))
 
 
 def scored_waterfill_minmax(problem: Problem, _: Settings) -> Answer:
     """For one draw, under an objective that may be undefined there."""
     point = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
-    if objection(problem, point):
-        raise undefined(problem, point)
+    _require(problem, point, problem.relations)
     return Answer(point)
 
 

@@ -12,6 +12,7 @@ from fblmodel.cell import routes
 from fblmodel.cell.evaluation import infeasibility, objection
 from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.lengths import warn_if_short
+from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError, SolverError
@@ -41,8 +42,9 @@ class Method:
     one: Callable[[Problem, Settings], Answer] | None = None
     block: Callable[[Problem, Settings], Answers] | None = None
     settings: tuple[str, ...] = ()
-    obstacle: Callable[[Problem], str] = routes.baseline_obstacle
+    obstacle: Callable[[Problem], str] = baselines.obstacle
     solvers: dict[str, str] = field(default_factory=dict)  # of a block method, for its result
+    free: tuple[str, ...] = EVERYTHING  # what a block method optimises, for the rules' prices
     proves: bool = False  # whether it gives a bound
     # Where a method has both forms, this says what stops the block form.
     block_obstacle: Callable[[Problem], str] = lambda _: ""
@@ -69,12 +71,17 @@ def _other_objective(problem: Problem) -> str:
     return "" if problem.is_tradeoff else "another objective"
 
 
+def _priorities(problem: Problem) -> str:
+    return "" if problem.scenario.priorities is None else "priorities"
+
+
 def _baseline(rule: baselines.PowerRule) -> Method:
     return Method(
         one=partial(baselines.with_error_step, rule),
         block=partial(baselines.with_theorem, rule),
         solvers={"error": "closed-form"},
-        block_obstacle=_other_objective,
+        free=("error",),
+        block_obstacle=baselines.closed_form_obstacle,
     )
 
 
@@ -115,7 +122,7 @@ METHODS = {
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,
         settings=_PROOF,
-        obstacle=lambda p: routes.paper_obstacle(p) or routes.kernel_obstacle(p),
+        obstacle=lambda p: routes.kernel_obstacle(p) or _priorities(p),
         solvers={"power": "global"},
     ),
     "equal-power": _baseline(baselines.equal_power),
@@ -165,17 +172,58 @@ def solve(
     power_solver: Solver | None = None,
     **settings: Any,
 ) -> Any:
-    """Choose each user's power and error probability.
+    """Choose each user's power and error probability, or solve a `Model` of your own.
 
-    The default alternates CVXPY (error_solver="clarabel") and Pyomo (power_solver="ipopt"), and
-    checks the answer against Theorem 1 or the KKT conditions. method="global" proves the optimum.
+    Parameters
+    ----------
+    scenario : Scenario or Model
+        The problem.
+    method : str or callable, optional
+        For a `Scenario` the default is "alternating". It finds a local optimum, and checks it
+        against Theorem 1 or the KKT conditions. "global" proves the optimum. "paper" is the
+        paper's Algorithm 1, and "exhaustive" tries a grid. The baselines are "waterfill",
+        "equal-power", "waterfill-minmax" and "optimal-power-minmax". A function of your own
+        takes the scenario and returns ``(power, error)``.
+        For a `Model` the default is "local", which tries several starts, and "global" proves.
+    error_solver : str or callable, optional
+        What finds the best errors for given powers. The default is "clarabel", through CVXPY.
+        `solvers` lists the others.
+    power_solver : str or callable, optional
+        What finds the best powers for given errors. The default is "ipopt", through Pyomo.
+    **settings
+        A method refuses a setting that it has no use for.
 
-    Further settings, each for the methods that have a use for it: error_options and
-    power_options (dicts for the solvers), time_limit (seconds), max_iterations, cross_check,
-    tolerance and node_limit (global), power_steps and z_steps (exhaustive).
+        - ``time_limit``: seconds for the whole solve. There is none by default.
+        - ``error_options``, ``power_options``: dicts of the two solvers' own options.
+        - ``max_iterations``: 100 by default for "alternating", and 50 for "paper".
+        - ``cross_check``: True by default. With False, a failed check is only recorded.
+        - ``tolerance``, ``node_limit``: the gap, and the count of nodes, at which "global" stops.
+        - ``power_steps``, ``z_steps``: the size of the grid of "exhaustive".
+        - ``solver``, ``options``, ``starts``, ``seed``: for a `Model`, its solver, that solver's
+          options, the starts to try, and the seed of the random ones.
 
-    A Model is solved by method="local", from several starts, or proven by "global". Its settings
-    are solver, options, starts, seed, time_limit, cross_check, tolerance and node_limit.
+    Returns
+    -------
+    Result or ModelResult
+        The answer, with its `objective` and `status`. Powers are in the unit of the budget, and
+        rates in nats per channel use.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the method cannot take this problem.
+    InfeasibleError
+        If no point that meets the rules is found. Its `proven` says whether none can exist.
+    SolverError
+        If a solver gives no answer. Its `status` says why.
+    CrossCheckError
+        If the answer fails its check.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> fbl.solve(cell, "waterfill").power
+    array([4.75, 5.25])
     """
     solvers = {"error_solver": error_solver, "power_solver": power_solver}
     if isinstance(scenario, Model):
@@ -232,13 +280,25 @@ def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Answer:
     found = solve_block(problem.as_block(), method, settings)
     if found.status[0] == Status.FAILED:
         raise SolverError(found.messages[0], Status.VIOLATION)
-    if found.messages:  # infeasible by too little for the proof above
+    if found.messages:  # a baseline misses a rule, or the proof above was too coarse
         raise infeasible(problem, problem.relations, found.messages[0], proven=False)
     bound = None if found.bound is None else float(found.bound[0])
     point = problem.allocation(found.points.power[0], found.points.error[0])
-    return Answer(point, dict(method.solvers), Status(found.status[0]), bound)
+    return Answer(point, dict(method.solvers), Status(found.status[0]), bound, free=method.free)
 
 
 def solvers() -> "DataFrame":
-    """Each solver's step, scope (local or global), version, and install command if missing."""
+    """List the solvers that `solve` can use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each solver: its name, its step (error or power), its scope (local or global),
+        its version, and the command that installs it if it is missing.
+
+    Examples
+    --------
+    >>> "ipopt" in fbl.solvers()["solver"].tolist()
+    True
+    """
     return frame(solver_rows(), SolverRow._fields)
