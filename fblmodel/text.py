@@ -1,9 +1,11 @@
 """Users' text made safe for each output, so that it shows as typed and is never obeyed."""
 
+import re
 import unicodedata
 from typing import Any
 
 _BIDI_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")  # a spreadsheet shows a longer one as 1E+11
 
 
 def printable(text: str) -> str:
@@ -18,9 +20,9 @@ def printable(text: str) -> str:
 
 
 def spreadsheet_text(value: Any) -> Any:
-    """A leading apostrophe stops a spreadsheet from reading text as a formula or a number."""
+    """A leading apostrophe stops a spreadsheet from reading text as a formula or a date."""
     if isinstance(value, str) and value and not value[0].isalpha():
-        return "'" + value
+        return value if _WHOLE_NUMBER.fullmatch(value) else "'" + value
     return value
 
 

@@ -42,7 +42,7 @@ QUANTITY_OPTIONS = {
     "power": ("power_budget", "Power budget, linear.", "X"),
     "power_db": ("power_budget_db", "Power budget in dB.", "X"),
     "power_dbm": ("power_budget_dbm", "Power budget in dBm; needs the noise power.", "X"),
-    "noise": ("noise_power", "Noise power, linear; 1 by default.", "X"),
+    "noise": ("noise_power", "Noise power, linear; 1 by default. One a user: '1;4'.", "X"),
     "noise_dbm": ("noise_power_dbm", "Noise power in dBm.", "X"),
     "blocklength": ("blocklength", "Channel uses in a packet: one for all, or one a user.", "LIST"),
     "min_blocklength": ("min_blocklength", "Choose each blocklength, from this...", "LIST"),
@@ -80,6 +80,10 @@ DRAWS_OPTIONS: dict[str, Any] = {
         "As in user,draw or draw,user,antenna; for cross gains, draw,receiver,transmitter.", "LIST"
     ),
     "draws_index": option("first, if the first column only counts the draws; or none.", "WHICH"),
+    "draws_columns": option("The users' columns: titles, or positions from 0.", "A,B"),
+    "draws_user_column": option("With a row a draw and user: the column of users.", "COLUMN"),
+    "draws_value_column": option("With a row a draw and user: the column of gains.", "COLUMN"),
+    "draws_draw_column": option("The column of draws; else a user's k-th row is draw k.", "COLUMN"),
 }
 
 

@@ -8,10 +8,11 @@ from typing import Any
 from fblmodel.cell.scenario import Scenario
 from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
 from fblmodel.files.draft import Draft
 from fblmodel.files.draws import Draws, read_draws
 from fblmodel.files.levels import doubt_level, doubt_snr
-from fblmodel.files.numerals import NumberReader
+from fblmodel.files.numerals import NumberReader, is_number
 from fblmodel.files.quantities import CELL, USER, Fields, KeyReader, Reading
 from fblmodel.files.scenario_file import read_draft
 from fblmodel.files.users import read_users
@@ -46,13 +47,16 @@ def read_request(given: dict[str, str], draws_file: str | None = None) -> Reques
         if draft.users:
             notes.append(f"{given['users']} replaces the users of {given['file']}, floors and all.")
         table = read_users(Path(given["users"]), encoding, given.get("users_sheet"))
-        draft.users, draft.source = table.users, given["users"]
+        draft.replace_users(table.users)
+        draft.source = given["users"]
         notes.append(table.account)
     flags = _fields({name: given[name] for name in QUANTITY_OPTIONS if name in given})
     if "gain" in flags and not isinstance(flags["gain"].value, list):  # one gain is one user
         flags["gain"] = flags["gain"]._replace(value=[flags["gain"].value])
     draft.override(flags)
     draws = None
+    if draws_file is None and (idle := [name for name in DRAWS_OPTIONS if name in given]):
+        caution(f"{_flag(idle[0])} has no effect without --draws.")
     if draws_file is not None:
         how = {name.removeprefix("draws_"): given.get(name) for name in DRAWS_OPTIONS}
         draws = read_draws(Path(draws_file), draft.names(), draft.count(), encoding=encoding, **how)
@@ -78,7 +82,10 @@ def _fields(options: dict[str, str]) -> Fields:
     entries: list[tuple[str, Any, str]] = []
     for name, text in options.items():
         key, _, kind = QUANTITY_OPTIONS[name]
-        items = split_list(text) if kind == "LIST" else [text.strip()]
+        is_list = kind == "LIST" or (key.startswith("noise") and not is_number(text))
+        items = split_list(text) if is_list else [text.strip()]
+        if not is_list and "power" in key and "," in text and is_number(text):
+            _doubt_comma(name, text)
         value: Any = items if len(items) > 1 else items[0]
         if kind == "ROWS" and not text.strip()[:1].isalpha():
             value = [split_list(row) for row in text.split(";")]
@@ -87,6 +94,14 @@ def _fields(options: dict[str, str]) -> Fields:
     fields = KeyReader({**CELL, **USER}, numbers).read(entries)
     numbers.finish()
     return fields
+
+
+def _doubt_comma(name: str, text: str) -> None:
+    """Other options take a comma for a list, but these take it for a decimal mark."""
+    message = f"{_flag(name)} {text} was read as one number, {text.replace(',', '.')}."
+    if name.startswith("noise"):
+        message += f" To give each user its own, write {_flag(name)} '{text.replace(',', ';')}'."
+    caution(message)
 
 
 def _adopt_users(draft: Draft, draws: Draws, where: str) -> None:

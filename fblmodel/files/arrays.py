@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,11 @@ import numpy as np
 from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.source import Query, Source, listed
-from fblmodel.files.variables import Variable, variables_of
+from fblmodel.files.variables import NAME_FIELDS, UNIT_FIELDS, Variable, variables_of
 from fblmodel.meanings import CHANNEL, PARTS, Kind, Meaning, meaning, variable_meaning
 from fblmodel.naming import squeezed
 
 _AXES = ("draw", "user", "receiver", "transmitter", "antenna")
-_UNIT_FIELDS = ("unit", "units")
-_NAME_FIELDS = ("names", "users", "usernames", "uenames", "labels")
 _FORMATS = {"npy": ".npy", "npz": ".npz", "mat": ".mat", "mat73": ".mat", "hdf5": "HDF5"}
 
 
@@ -39,11 +38,14 @@ def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
     try:
         everything = variables_of(file_format, data)
         variables = [variable for variable in everything if not variable.is_text]
+        unread = dict.fromkeys(f"{v.name} {v.unread}" for v in everything if v.unread)
+        query.remarks.extend([listed(list(unread), 3)] if unread else [])
         parts = _with_other_part(query, _choose(query, variables), variables)
         inputs.check_size(str(query.path), 1, 1, math.prod(parts[0].shape))
         values = parts[0].load() if len(parts) == 1 else parts[0].load() + 1j * parts[1].load()
-        units = _text_beside(parts[0], everything, _UNIT_FIELDS)
-        names = _text_beside(parts[0], everything, _NAME_FIELDS)
+        own_unit = _text_of([parts[0].name], everything, UNIT_FIELDS)
+        units = _text_of(_owners(parts[0].name), everything, UNIT_FIELDS)
+        names = _text_of(_owners(parts[0].name), everything, NAME_FIELDS)
     except InputError:
         raise
     except Exception as error:  # a damaged header can raise nearly anything
@@ -60,42 +62,51 @@ def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
         stated = Meaning(Kind.UNSTATED, stated.unit)
     if re.search(r"\d_?db", chosen.name.lower()):  # H_10dB may be linear, for an SNR of 10 dB
         stated, title = stated._replace(unit=""), chosen.name
-    stated = stated._replace(unit=meaning(chosen.unit).unit or stated.unit)
-    if len(units) == 1 and not stated.unit and not np.iscomplexobj(values):
+    stated = stated._replace(unit=meaning(" ".join(set(own_unit))).unit or stated.unit)
+    if len(set(units)) == 1 and not stated.unit and not np.iscomplexobj(values):
         stated = stated._replace(unit=meaning(units[0]).unit)
-    names_users = set(map(squeezed, names)) & set(map(squeezed, query.names))
+    names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 < values.shape[1] else names
+    is_needed = query.columns or set(map(squeezed, names)) & set(map(squeezed, query.names))
+    header = names if is_needed and len(names) == values.shape[1] else None
+    if names and query.names and not header:
+        query.remarks.append(f"its names {listed(names)} do not fit, so the order was kept")
     return Source(
         values,
         lambda row, col: f"{place}, row {row + 1}, column {col + 1}",
-        names if names_users and len(names) == values.shape[1] else None,
+        header,
         part,
         stated,
         title,
     )
 
 
-def _text_beside(chosen: Variable, variables: list[Variable], fields: tuple[str, ...]) -> list[str]:
-    """The text under one of these names, in the struct or group that holds the draws."""
-    parent = re.sub(r"[^./]*$", "", chosen.name)
-    for variable in variables:
-        is_field = (
-            variable.name.startswith(parent) and squeezed(variable.name[len(parent) :]) in fields
-        )
+def _key(name: str) -> str:
+    return name.strip("/").replace("/", ".")
+
+
+def _owners(name: str) -> list[str]:
+    """The variable, then the structs or groups around it, and last the file."""
+    parts = _key(name).split(".")
+    return [".".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
+
+
+def _text_of(owners: list[str], variables: list[Variable], fields: tuple[str, ...]) -> list[str]:
+    """The text under one of these names, of the first owner that has it."""
+    for owner, variable in product(map(_key, owners), variables):
+        parent, _, field = _key(variable.name).rpartition(".")
+        is_field = parent == owner and squeezed(field) in fields
         if variable.is_text and is_field and math.prod(variable.shape) <= inputs.MAX_USERS:
             return [text.strip() for text in np.ravel(variable.load()).astype(str).tolist()]
     return []
 
 
 def _choose(query: Query, variables: list[Variable]) -> Variable:
-    def key(name: str) -> str:
-        return name.strip("/").replace("/", ".")
-
     stacks = {v.name for v in variables}
     whole = [
         v for v in variables if "{" not in v.name or re.sub(r"{\d+}", "", v.name) not in stacks
     ]
     if query.variable:
-        likely = [v for v in variables if key(v.name) == key(query.variable)]
+        likely = [v for v in variables if _key(v.name) == _key(query.variable)]
     else:
         arrays = [v for v in whole if math.prod(v.shape) > 1] or whole
         likely = _likely(arrays)
@@ -106,7 +117,7 @@ def _choose(query: Query, variables: list[Variable]) -> Variable:
         raise InputError(
             f"{query.path}: its numeric variables are "
             f"{listed([v.name for v in whole], 30) or 'none'}; name the one with the draws as "
-            "--draws-variable."
+            f"{'; '.join(['--draws-variable', *query.remarks])}."
         )
     return likely[0]
 

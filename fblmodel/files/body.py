@@ -14,7 +14,7 @@ import numpy as np
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE
 from fblmodel.files.source import Query, listed
-from fblmodel.files.tables import Row, Table, is_comment
+from fblmodel.files.tables import INVISIBLE, Row, Table, is_comment
 from fblmodel.meanings import is_summary
 
 _BLOCK_BYTES = 2 * MEGABYTE
@@ -22,8 +22,34 @@ _SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark
 _ROWS_PER_CHECK = 4096
 _PERCENTILE = re.compile(r"[\d.]+\s*(?:%|\w*\W*(?:percentile|pct|quantile))", re.IGNORECASE)
 _DIGITS = b"0123456789"
-_PLAIN = _DIGITS + b"eE+- \n:/TZ"  # the last four are in dates
 _ALL_BUT_DIGITS = bytes(set(range(256)) - set(_DIGITS + b"#\n"))
+
+
+class Labels:
+    """A column of text. Each distinct text has a code, which counts up as they appear."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, int] = {}
+        self._codes = array("q")
+
+    @property
+    def codes(self) -> Any:
+        return np.frombuffer(self._codes, np.int64)
+
+    def append(self, text: str) -> None:
+        self._codes.append(self._code(text))
+
+    def extend(self, column: Any) -> None:
+        places, texts = column.factorize()
+        codes = np.array([self._code(text) for text in texts.tolist()], np.int64)
+        self._codes.frombytes(codes[places].tobytes())
+
+    def by_row(self) -> list[str]:
+        texts = list(self.texts)
+        return [texts[code] for code in self._codes]
+
+    def _code(self, text: str) -> int:
+        return self.texts.setdefault(text.strip(INVISIBLE), len(self.texts))
 
 
 class Body:
@@ -40,14 +66,13 @@ class Body:
     ) -> None:
         self._query, self._table, self._header = query, table, header
         self._width, self._columns, self._kept = width, list(columns), list(kept)
-        self._label_columns = sorted(set(range(width)) - set(columns))
         self._parts = array("d")
         self._imaginary: dict[int, float] = {}  # by place in `_parts`
         self._runs: list[tuple[int, int]] = []  # a row and its line, from which both count on
         self._summaries: list[str] = []
         self._first_label = ""
         self._rows = 0
-        self.labels: list[tuple[str, ...]] = []
+        self.labels = [Labels() for _ in kept]
 
     def read(self, head: list[Row]) -> Any:
         table, self._first_label = self._table, str(head[0].cells[0])
@@ -93,7 +118,7 @@ class Body:
 
         delimiter = self._table.delimiter
         mark = self._table.numbers.settled_mark()
-        if mark == delimiter or block.translate(None, _PLAIN + (delimiter + mark).encode()):
+        if mark == delimiter or b"#" in block:
             return False
         # Before pandas 3.1, the default parser can be off in the last digits.
         is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
@@ -103,7 +128,7 @@ class Body:
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 decimal=mark or ".",
-                dtype=dict.fromkeys(self._columns, float) | dict.fromkeys(self._kept, str),
+                dtype=dict.fromkeys(self._kept, object),
                 na_filter=False,
                 low_memory=False,
                 **({} if is_exact else {"float_precision": "round_trip"}),
@@ -111,12 +136,25 @@ class Body:
         except ValueError:
             return False
         # Blank lines would shift the rows that messages name.
-        if frame.shape != (lines + 1 - len(block) + len(block.rstrip(b"\n")), self._width):
+        if len(frame) != lines + 1 - len(block) + len(block.rstrip(b"\n")):
             return False
-        self._parts.frombytes(frame[self._columns].to_numpy().tobytes())
-        self.labels += zip(*(frame[column].str.strip() for column in self._kept), strict=True)
+        if frame.shape[1] < self._width or (frame.iloc[:, self._width :] != "").any(axis=None):
+            return False
+        values = frame[self._columns].to_numpy()
+        types = {dtype.kind for dtype in frame.dtypes.iloc[self._columns]}
+        if not types <= set("if" if mark else "i") or self._may_summarise(frame[0]):
+            return False
+        self._parts.frombytes(values.astype(float, copy=False).tobytes())
+        for labels, column in zip(self.labels, self._kept, strict=True):
+            labels.extend(frame[column])
         self._count(line + 1, len(frame))
         return True
+
+    def _may_summarise(self, labels: Any) -> bool:
+        if labels.dtype.kind in "if":
+            return False
+        texts = (str(label).strip(INVISIBLE) for label in labels.unique().tolist())
+        return any(self._summarises(text) or self._is_stray(text) for text in texts)
 
     def _read_rows(self, rows: Iterable[Row]) -> None:
         table = self._table
@@ -132,28 +170,34 @@ class Body:
                 if isinstance(value, complex):
                     self._imaginary[len(self._parts)] = value.imag
                 self._parts.append(value.real)
-            if self._kept:
-                self.labels.append(tuple(str(cells[column]) for column in self._kept))
+            for labels, column in zip(self.labels, self._kept, strict=True):
+                labels.append(str(cells[column]))
             self._count(row.number, 1)
 
     def _is_summary(self, row: Row) -> bool:
-        if self._label_columns[:1] != [0]:
+        if 0 in self._columns:
             return False
         label = str(row.cells[0])
-        is_percentile = bool(_PERCENTILE.match(label))
-        if not (label[:1].isalpha() or is_percentile):
-            return False
-        are_users = self._kept[:1] == [0]
-        summarises = is_summary(label, among_names=are_users) or (is_percentile and not are_users)
-        if summarises and label not in self._query.names:
+        if self._summarises(label):
             self._summaries.append(repr(label))
             return True
-        if self._first_label[:1].isdecimal() and not are_users:
+        if self._is_stray(label):
             raise InputError(
                 f"{self._table.where(row, 0)}: {label!r} stands among numbered draws, so its row "
                 "may be a summary; remove the row, or number it."
             )
         return False
+
+    def _summarises(self, label: str) -> bool:
+        are_users = self._kept[:1] == [0]
+        if label in self._query.names:
+            return False
+        if label[:1].isalpha():
+            return is_summary(label, among_names=are_users)
+        return not are_users and bool(_PERCENTILE.match(label))
+
+    def _is_stray(self, label: str) -> bool:
+        return label[:1].isalpha() and self._first_label[:1].isdecimal() and self._kept[:1] != [0]
 
     def _count(self, line: int, rows: int) -> None:
         if not self._runs or line - self._runs[-1][1] != self._rows - self._runs[-1][0]:

@@ -39,7 +39,9 @@ def column_meanings(query: Query, source: Source) -> list[Meaning]:
             found = Meaning(Kind.UNSTATED, "", title, title)
         elif squeezed(found.bare) in known:
             found = Meaning(Kind.UNSTATED, found.unit, found.bare, found.bare)
-        elif iq := re.fullmatch(_LETTERED, title, re.I):
+        elif re.fullmatch(r"(?:DB|Db|db)[ _-]?\d+", title):
+            found = Meaning(Kind.UNSTATED, "", title, title)
+        elif query.users != len(source.header) and (iq := re.fullmatch(_LETTERED, title, re.I)):
             letter, user = iq[1] or iq[4] or iq[6], iq[2] or iq[3] or iq[5]
             found = found._replace(user=user, counts=PARTS[letter.lower() == imaginary])
         meanings.append(found)
@@ -134,7 +136,7 @@ def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[
     if "" in all_units and ("db" in all_units or title.unit.startswith("db")):
         raise InputError(
             f"{query.path}: it mentions dB, but not in every column's header, so the unit is "
-            f"ambiguous; {_ASK}"
+            f"ambiguous; {_ASK} Leave out columns that hold no gains with --draws-columns."
         )
     if (Kind.LOSS, "") in forms:
         raise InputError(f"{query.path}: it holds losses, but states no unit; {_ASK}")
@@ -142,12 +144,14 @@ def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[
         raise InputError(
             f"{query.path}: its columns hold different quantities, "
             f"{' and '.join(sorted({kind.value for kind, _ in forms}))}; keep one for each user. "
-            "If these are users' names, give them with --users."
+            "Choose them with --draws-columns, or, if these are users' names, give --users."
         )
     if set(forms) == {(Kind.GAIN, "")} and not is_complex:
         name = meaning(query.path.name.split(".")[0])
         if name.unit == "db" or name.kind in (Kind.LOSS, Kind.AMPLITUDE):
             query.remarks.append("if the file's name means otherwise, give --draws-unit")
+        elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
+            query.remarks.append("if DB in the titles means decibels, give --draws-unit db")
     return forms
 
 

@@ -54,6 +54,16 @@ class Draft:
                     holder.pop(replaced, None)
         self.common |= fields
 
+    def replace_users(self, users: list[Fields]) -> None:
+        """What the new users state also replaces what the top of the file said of the old ones."""
+        self.users = users
+        for name in set(self.common) & set(USER):
+            value = self.common[name].value
+            stated = [bool({name, *_RIVALS.get(name, ())} & set(user)) for user in users]
+            is_misfit = isinstance(value, list) and len(value) != len(users)
+            if (is_misfit and any(stated)) or (name in ("gain", "distance") and all(stated)):
+                del self.common[name]
+
     def count(self) -> int | None:
         """The number of users, if anything says."""
         lists = (self.common[name].value for name in USER if name in self.common)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from fblmodel import inputs
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
 from fblmodel.files.arrays import checked_axes, from_arrays
+from fblmodel.files.choice import chosen_users, only_columns
 from fblmodel.files.conversion import UNITS, column_meanings, linear_gains, paired
 from fblmodel.files.decoding import caution
 from fblmodel.files.formats import TABLE_FORMATS, read_file
 from fblmodel.files.levels import doubt_level, doubt_snr
 from fblmodel.files.matrices import from_table
-from fblmodel.files.source import Query, Source
+from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.tables import read_table
 from fblmodel.inputs import Array
 from fblmodel.meanings import Kind, Meaning
@@ -50,19 +52,76 @@ def load_draws(
     axes: str | Sequence[str] | None = None,
     index: str | None = None,
     encoding: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    user_column: str | int | None = None,
+    value_column: str | int | None = None,
+    draw_column: str | int | None = None,
 ) -> Array:
-    """Linear gains, draws × users, from CSV, TSV, xlsx, .npy, .npz, .mat or HDF5, gzipped or not.
+    """Read channel draws from a file, as linear power gains.
 
-    Columns are put in the order of the scenario's users where both have names. A `Caution` says
-    what was converted or left out. The keywords settle what the file leaves open:
+    A `Caution` says what was converted or left out. The keywords settle what the file leaves open.
 
-    `unit` is "linear", "db", "amplitude" or "loss-db". `variable`, such as "ch.H", and `sheet`
-    pick from several. `axes` names each axis, as in "user,draw" or "draw,user,antenna";
-    "draw,receiver,transmitter" gives draws × users × users. `index` is "first" if the first column
-    only counts the draws, and "none" if it is a user.
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, xlsx, .npy, .npz, .mat or HDF5 file, gzipped or not.
+    scenario : Scenario, optional
+        Gives the number of users, and their order if both it and the file have names.
+        By default the users come in the file's order.
+    unit : {"linear", "db", "amplitude", "loss-db"}, optional
+        What the numbers are. By default the titles say, and otherwise they are linear gains.
+    variable : str, optional
+        The array to read, such as "H" or "ch.H". By default, the only one that may hold draws.
+    sheet : str, optional
+        The sheet of a workbook. By default, the first visible one with numbers.
+    axes : str or sequence of str, optional
+        What each axis is, as in "user,draw", "draw,user,antenna" or "draw,receiver,transmitter".
+        The default is "draw,user".
+    index : {"first", "none"}, optional
+        Whether the first column is left out or is a user. By default its title and values decide.
+    encoding : str, optional
+        The code page of a text file, such as "cp1251". By default it is detected.
+    columns : sequence of str or int, optional
+        The users' columns, each a title or a position from 0. They are taken in this order, unless
+        their titles are the scenario's names. By default, all columns that hold gains.
+    user_column, value_column : str or int, optional
+        For a table with a row for each draw and user: the column that says who the user is, and
+        the column of gains, whose title gives the unit. By default the titles must make it plain.
+    draw_column : str or int, optional
+        The column of such a table that says which draw a row belongs to. By default each user's
+        k-th row is draw k, and the draws are cut to the shortest user's count.
+
+    Returns
+    -------
+    numpy.ndarray
+        Linear power gains, draws × users. Cross gains are draws × receivers × transmitters.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, ambiguous or too large, or does not fit the scenario.
+
+    Examples
+    --------
+    >>> np.savetxt("draws.csv", [[1, 2], [4, 0.5], [3, 1]], delimiter=",", header="near,far")
+    >>> fbl.load_draws("draws.csv", columns=["far", "near"]).tolist()
+    [[2.0, 1.0], [0.5, 4.0], [1.0, 3.0]]
     """
-    names, users = (scenario.names, len(scenario.gains)) if scenario else (None, None)
-    draws = read_draws(Path(path), names, users, unit, variable, sheet, axes, index, encoding)
+    draws = read_draws(
+        Path(path),
+        scenario.names if scenario else None,
+        len(scenario.gains) if scenario else None,
+        unit=unit,
+        variable=variable,
+        sheet=sheet,
+        axes=axes,
+        index=index,
+        encoding=encoding,
+        columns=columns,
+        user_column=user_column,
+        value_column=value_column,
+        draw_column=draw_column,
+    )
     if draws.changed:
         caution(draws.account)
     if scenario:
@@ -71,22 +130,11 @@ def load_draws(
     return draws.gains
 
 
-def read_draws(
-    path: Path,
-    names: Sequence[str] | None,
-    users: int | None,
-    unit: str | None,
-    variable: str | None,
-    sheet: str | None,
-    axes: str | Sequence[str] | None,
-    index: str | None,
-    encoding: str | None,
-) -> Draws:
-    unit = unit and inputs.choice("The unit of the draws", unit.lower().replace("_", "-"), UNITS)
-    index = index and inputs.choice("The index of the draws", index, ("first", "none"))
-    query = Query(
-        path, names or (), users, unit, variable, sheet, checked_axes(axes), index, encoding
-    )
+def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how: Any) -> Draws:
+    """`how` has the keywords of `load_draws`."""
+    query = Query(path, names or (), users, **_checked(**how))
+    if query.is_long and query.axes:
+        raise InputError(f"{path}: its columns are named, so leave out --draws-axes.")
     source = _without_counter(query, _read_source(query))
     source, meanings = paired(query, source, column_meanings(query, source))
     gains, were = linear_gains(query, source, meanings)
@@ -99,8 +147,10 @@ def read_draws(
     if header and names:
         order = _match(query, meanings)
         gains, header = gains if order == sorted(order) else gains[:, order], list(names)
-    elif not header or users:
-        _check_shape(query, gains.shape, settled=bool(header or query.axes))
+    else:
+        _check_shape(query, gains.shape, header)
+        if header and not query.columns:
+            _doubt_order(path, header)
     shape = " × ".join(
         f"{n:,} {what}" for n, what in zip(gains.shape, ("draws", "users", "users"), strict=False)
     )
@@ -109,19 +159,40 @@ def read_draws(
     return Draws(gains, header, np.iscomplexobj(source.values), account, bool(query.remarks))
 
 
+def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict[str, Any]:
+    unit = unit and inputs.choice("The unit of the draws", unit.lower().replace("_", "-"), UNITS)
+    index = index and inputs.choice("The index of the draws", index, ("first", "none"))
+    if isinstance(columns, str):
+        columns = [column.strip() for column in columns.split(",")]
+    if columns is not None and not (np.iterable(columns) and len(columns := list(columns))):
+        raise InputError(f"columns is {columns!r}; it must list titles, or positions from 0.")
+    return how | {
+        "unit": unit,
+        "index": index,
+        "axes": checked_axes(axes),
+        "columns": columns or (),
+    }
+
+
 def _read_source(query: Query) -> Source:
-    file_format, data = read_file(query.path, MAX_MEGABYTES)
+    path, transposed = query.path, query.axes[:1] == ("user",)
+    file_format, data = read_file(path, MAX_MEGABYTES)
     if query.sheet is not None and file_format != "xlsx":
-        raise InputError(f"{query.path}: this is no workbook; leave out --draws-sheet.")
-    if file_format not in TABLE_FORMATS:
-        query = replace(query, variable=None) if file_format == "npy" else query
-        return from_arrays(query, file_format, data)
-    return from_table(query, read_table(query.path, file_format, data, query.encoding, query.sheet))
+        raise InputError(f"{path}: this is no workbook; leave out --draws-sheet.")
+    if file_format in TABLE_FORMATS:
+        table = read_table(path, file_format, data, query.encoding, query.sheet, transposed)
+        return from_table(query, table)
+    if query.is_long:
+        raise InputError(f"{path}: it holds arrays; choose their columns with --draws-columns.")
+    query = replace(query, variable=None) if file_format == "npy" else query
+    return chosen_users(query, from_arrays(query, file_format, data))
 
 
 def _without_counter(query: Query, source: Source) -> Source:
     """A first column that rises steadily may be an index, whatever it is called."""
-    values, header = source.values, source.header
+    values = source.values
+    if query.columns or query.is_long:
+        return source
     if query.index == "first" and values.ndim == 2:  # a table has left it out by now
         return source
     if query.index != "first":
@@ -137,13 +208,8 @@ def _without_counter(query: Query, source: Source) -> Source:
             )
     if values.shape[1] == 1:
         raise InputError(f"{query.path}: no column holds gains.")
-    query.remarks.append("left out the first column, which counts the draws")
-    return replace(
-        source,
-        values=values[:, 1:],
-        where=lambda row, column: source.where(row, column + 1),
-        header=header and header[1:],
-    )
+    query.remarks.append("left out the first column")
+    return only_columns(source, list(range(1, values.shape[1])))
 
 
 def _may_count(query: Query, source: Source) -> bool:
@@ -186,16 +252,19 @@ def _match(query: Query, meanings: list[Meaning]) -> list[int]:
     """Each user's column: by its exact name, regardless of case and spacing, or by its number."""
     names, header = query.names, [m.user for m in meanings]
     only_numbers = all(title.isdecimal() for title in header)
-    keys = (str, squeezed, *(_digits,) * only_numbers)
+    keys = (str, squeezed, _digits) if only_numbers and not query.columns else (str, squeezed)
     for titles in ([m.bare for m in meanings], header):
         for key in keys:
             columns = {key(title): column for column, title in enumerate(titles)}
             if len(columns) == len(titles) == len(names) and set(columns) == set(map(key, names)):
                 return [columns[key(name)] for name in names]
+    known, found = set(map(squeezed, names)), set(map(squeezed, header))
+    if query.columns and not known & found:
+        _check_shape(query, (0, len(header)), header)
+        return list(range(len(header)))
     if only_numbers and len(header) == len(names) and not any(map(_digits, names)):
         query.remarks.append("the users are only numbered, so they were matched in that order")
         return sorted(range(len(header)), key=lambda column: int(header[column]))
-    known, found = set(map(squeezed, names)), set(map(squeezed, header))
     extra = [m.bare for m in meanings if squeezed(m.user) not in known]
     missing = [name for name in names if squeezed(name) not in found]
     problems = [
@@ -204,7 +273,8 @@ def _match(query: Query, meanings: list[Meaning]) -> list[int]:
     ]
     problems += [f"The user {name!r} has no column." for name in missing[:3]]
     raise InputError(
-        f"{query.path}: the header does not match the users' names. {' '.join(problems)}"
+        f"{query.path}: the header does not match the users' names. {' '.join(problems)} "
+        "To say which columns are the users, in their order, give --draws-columns."
     )
 
 
@@ -212,17 +282,32 @@ def _digits(name: str) -> str:
     return " ".join(str(int(digits)) for digits in re.findall(r"\d+", name))
 
 
-def _check_shape(query: Query, shape: tuple[int, ...], settled: bool) -> None:
-    (rows, columns), users = shape[:2], query.users
-    if users and columns != users:
-        hint = " It looks transposed; if so, give --draws-axes user,draw."
-        raise InputError(
-            f"{query.path}: it has {rows:,} rows and {columns:,} columns, for {users} users; it "
-            "needs a row for each draw and a column for each user."
-            + hint
-            * (rows == users and not query.axes)
+def _doubt_order(path: Path, header: list[str]) -> None:
+    """Sorted as text, ue10 comes before ue2."""
+    numbers = [[int(digits) for digits in re.findall(r"\d{1,18}", name)] for name in header]
+    if len({re.sub(r"\d+", "0", name.lower()) for name in header}) == 1 and numbers != sorted(
+        numbers
+    ):
+        caution(
+            f"{path}: the columns {listed(header)} are not in the order of their numbers, and were "
+            "taken as they stand. Name the scenario's users, or order them with --draws-columns."
         )
-    if not settled and columns > 1 and (rows == columns or (not users and rows < columns)):
+
+
+def _check_shape(query: Query, shape: tuple[int, ...], header: list[str] | None) -> None:
+    (rows, columns), users = shape[:2], query.users
+    is_chosen = bool(query.axes or query.columns or query.is_long)
+    if users and columns != users:
+        hint = " Choose the users' columns with --draws-columns." if columns > users else ""
+        if rows == users and not is_chosen:
+            hint += " If it is transposed, give --draws-axes user,draw."
+        titles = f" ({listed(header)})" if header else ""
+        raise InputError(
+            f"{query.path}: it gives {columns:,} columns{titles} for {users} users; it needs a row "
+            f"for each draw and a column for each user.{hint}"
+        )
+    is_settled = is_chosen or header
+    if not is_settled and columns > 1 and (rows == columns or (not users and rows < columns)):
         caution(
             f"{query.path} was read as {rows:,} draws (rows) of {columns:,} users (columns); "
             "nothing in it shows whether it is transposed. --draws-axes settles that."

@@ -1,59 +1,80 @@
-"""A table with a row for each draw and user, turned into one with a column for each user."""
+"""A long table, which has a row for each draw and user, as one with a column for each user."""
 
-from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.files.body import Labels
 from fblmodel.files.source import Query, Source
 from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning
 
 
-def pivoted(query: Query, source: Source, labels: list[tuple[str, ...]]) -> Source:
-    """Each label is a row's user, followed by whatever tells its draw."""
-    users = list(dict.fromkeys(label[0] for label in labels))
-    if all(user.removesuffix(".0").isdecimal() for user in users):
-        users.sort(key=float)
-    columns = {user: column for column, user in enumerate(users)}
+def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> Source:
+    """`labels` has the users' column, and then those that tell the draw."""
+    names, users = list(labels[0].texts), labels[0].codes
+    if "" in names:
+        row = int(np.argmax(users == names.index("")))
+        raise InputError(f"{source.where(row, 0)}: this row has no user.")
     # An index that differs in every row only counts the rows.
-    keys = [
-        key
-        for key in range(1, len(labels[0]))
-        if len({label[key] for label in labels}) < len(labels)
-    ]
-    draws: dict[object, int] = {}
-    seen: Counter[str] = Counter()
-    places = []
-    for label in labels:
-        draw = tuple(label[key] for key in keys) or seen[label[0]]
-        seen[label[0]] += 1
-        places.append((draws.setdefault(draw, len(draws)), columns[label[0]]))
-    query.check_size(len(draws), len(users))
-    rows = np.full((len(draws), len(users)), -1)
-    for row, place in enumerate(places):
-        if rows[place] >= 0 or not labels[row][0]:
-            fault = "is given twice in this draw" if labels[row][0] else "is empty"
-            raise InputError(f"{source.where(row, 0)}: the user {labels[row][0]!r} {fault}.")
-        rows[place] = row
-    for draw, column in np.argwhere(rows < 0)[:1]:
-        raise InputError(
-            f"{source.where(rows[draw].max(), 0)}: this draw has no row for the user "
-            f"{users[column]!r}."
-        )
+    keys = [key.codes for key in labels[1:] if query.is_long or len(key.texts) < len(users)]
+    query.check_size(1, len(names))
+    if keys:
+        rows = _by_draw(query, source, names, users, keys, advice)
+    else:
+        rows = _in_turn(query, names, users)
+    if all(name.removesuffix(".0").isdecimal() for name in names):
+        rows = rows[:, np.argsort(list(map(float, names)))]
+        names.sort(key=float)
 
-    stated, *other = map(meaning, source.header or ())
+    stated, *other = map(meaning, source.header or ["gain"])
     values = source.values[:, 0]
     if other:
         real, imaginary = source.values.T if stated.kind is Kind.REAL else source.values.T[::-1]
         values, stated = real + 1j * imaginary, Meaning(Kind.GAIN, stated.unit)
-    elif stated.kind not in (*CHANNEL, Kind.RECEIVED):
+    elif stated.kind not in (*CHANNEL, Kind.RECEIVED) or not source.header:
         stated = Meaning(Kind.UNSTATED, stated.unit)
     query.remarks.append("each row held one user in one draw")
     return replace(
         source,
         values=values[rows],
         where=lambda draw, user: source.where(rows[draw, user], 0),
-        header=[user.removesuffix(".0") for user in users],
+        header=[name.removesuffix(".0") for name in names],
         stated=stated,
     )
+
+
+def _in_turn(query: Query, names: list[str], users: Any) -> Any:
+    """The row of each draw and user, where a user's k-th row is draw k."""
+    counts = np.bincount(users)
+    if counts.min() < counts.max():
+        query.remarks.append(
+            f"cut to the {counts.min():,} draws of the user {names[counts.argmin()]!r}, which "
+            f"leaves out {len(users) - counts.min() * len(names):,} of {len(users):,} rows"
+        )
+    starts = np.cumsum(counts) - counts
+    return np.argsort(users, kind="stable")[starts + np.arange(counts.min())[:, None]]
+
+
+def _by_draw(
+    query: Query, source: Source, names: list[str], users: Any, keys: list[Any], advice: str
+) -> Any:
+    """The row of each draw and user, where rows with the same keys are one draw."""
+    import pandas as pd
+
+    draws = keys[0]
+    for key in keys[1:]:
+        draws = pd.factorize(draws * len(key) + key)[0]
+    for row in np.flatnonzero(pd.Index(draws * len(names) + users).duplicated())[:1]:
+        user = names[users[row]]
+        raise InputError(
+            f"{source.where(row, 0)}: the user {user!r} is given twice in this draw. {advice}"
+        )
+    for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
+        own = np.flatnonzero(draws == draw)
+        user = names[np.setdiff1d(range(len(names)), users[own])[0]]
+        raise InputError(
+            f"{source.where(own[-1], 0)}: this draw has no row for the user {user!r}. {advice}"
+        )
+    return np.lexsort((users, draws)).reshape(-1, len(names))

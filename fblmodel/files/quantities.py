@@ -103,6 +103,12 @@ class KeyReader:
         """The field and the unit that a key names."""
         if not self.knows(key):
             hint = inputs.suggestion(re.sub(r"\W+", "_", str(key)[:60]).strip("_"), self._spellings)
+            if re.search(
+                "(?i)payload|byte|octet|'(min_)?bits", f"{key}{hint}"
+            ):  # the nearest key may be 8 times off
+                is_bytes = re.search(r"(?<![A-Za-z])B\b|(?i:byte|octet)", str(key))
+                hint = " For a payload in bytes, write payload_bytes"
+                hint += "." if is_bytes else "; for one in bits, payload_bits."
             raise InputError(
                 f"{where}: {key!r} is not a known key.{hint} The keys are "
                 f"{', '.join(self._known)}; a unit is added as in gain_db."

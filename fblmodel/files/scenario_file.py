@@ -60,15 +60,45 @@ def load_scenario(
     encoding: str | None = None,
     **overrides: Any,
 ) -> Scenario:
-    """The scenario in a TOML file. Powers given in dBm become watts.
+    """Read a scenario from a TOML file.
 
-    `users` is a table that replaces the file's users, and `users_sheet` picks its sheet.
-    `overrides` are keys as in the file, such as weight=0.5 or power_budget_dbm=13.
+    Parameters
+    ----------
+    path : str or Path
+        The scenario file. A key's suffix gives its unit, as in `gain_db` or `power_budget_dbm`.
+    users : str or Path, optional
+        A CSV, TSV or xlsx table with a row for each user, which replaces the file's users.
+        By default the file's own users are kept.
+    users_sheet : str, optional
+        The sheet of that table. By default, the first visible one with numbers.
+    encoding : str, optional
+        The code page of the files, such as "cp1251". By default it is detected.
+    **overrides
+        Keys as in the file, with the same units, such as `weight=0.5` or `power_budget_dbm=13`.
+        They replace the file's values.
+
+    Returns
+    -------
+    Scenario
+        Its values are linear. Powers that were given in dBm are in watts.
+
+    Raises
+    ------
+    InputError
+        If a file is unreadable, or a key is unknown, missing or out of range.
+
+    Examples
+    --------
+    >>> with open("cell.toml", "w") as file:
+    ...     print("gains_db = [0, 10]", file=file)
+    ...     print("max_error = 1e-5", file=file)
+    >>> fbl.load_scenario("cell.toml", power_budget=4, blocklength=200).gains.tolist()
+    [1.0, 10.0]
     """
     draft = read_draft(Path(path), encoding)
     if users is not None:
         table = read_users(Path(users), encoding, users_sheet)
-        draft.users = table.users
+        draft.replace_users(table.users)
         if table.changed:
             caution(table.account)
     entries = [(key, np.asarray(value).tolist(), key) for key, value in overrides.items()]

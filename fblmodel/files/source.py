@@ -8,6 +8,8 @@ from typing import Any
 from fblmodel import inputs
 from fblmodel.meanings import Kind, Meaning
 
+Column = str | int  # a title, or a position from 0
+
 
 @dataclass(frozen=True)
 class Query:
@@ -20,7 +22,16 @@ class Query:
     axes: tuple[str, ...] = ()
     index: str | None = None
     encoding: str | None = None
+    columns: Sequence[Column] = ()
+    user_column: Column | None = None
+    value_column: Column | None = None
+    draw_column: Column | None = None
     remarks: list[str] = field(default_factory=list)  # what was converted or left out
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the user says that each row holds one user in one draw."""
+        return (self.user_column, self.value_column, self.draw_column) != (None, None, None)
 
     def check_size(self, rows: int, columns: int) -> None:
         if self.axes[:1] == ("user",):

@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE, as_utf8, caution
 from fblmodel.files.numerals import NumberReader, is_number
@@ -19,7 +20,8 @@ from fblmodel.naming import squeezed
 from fblsolvers.process_state import PROCESS_STATE
 
 SAMPLE_ROWS = 60
-_INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+_CELLS_A_USER = 5  # room for the parts of h, a phase and a position
+INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
 class Row(NamedTuple):
@@ -59,7 +61,12 @@ def is_comment(row: Row) -> bool:
 
 
 def read_table(
-    path: Path, file_format: str, data: bytes, encoding: str | None, sheet: str | None
+    path: Path,
+    file_format: str,
+    data: bytes,
+    encoding: str | None,
+    sheet: str | None,
+    transposed: bool = False,
 ) -> Table:
     if file_format == "xlsx":
         with _workbook_errors(path):
@@ -68,6 +75,7 @@ def read_table(
     if file_format != "text":
         raise InputError(f"{path}: this file holds arrays; a table must be CSV, TSV or xlsx.")
     text = as_utf8(path, data, encoding)
+    _check_width(path, text, transposed)
     if declared := re.match(rb'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = declared[1].decode(), text[declared.end() - 1 :]
     else:
@@ -77,10 +85,31 @@ def read_table(
     return Table(path, _trimmed(_text_rows(path, text, delimiter)), numbers, "", text, delimiter)
 
 
+def _check_width(path: Path, text: bytes, transposed: bool) -> None:
+    """Count before splitting, since a split row takes many times the memory of its text."""
+    limit, what = (inputs.MAX_DRAWS, "draws") if transposed else (inputs.MAX_USERS, "users")
+    most = limit + _CELLS_A_USER if transposed else limit * _CELLS_A_USER
+    start = 0
+    while start + most < len(text):
+        end = text.rfind(b"\n", start, start + most) + 1
+        if not end:  # only so long a row can have so many cells
+            end = text.find(b"\n", start) + 1 or len(text)
+            marks = (text.count(mark, start, end) for mark in b",;\t|")
+            gaps = islice(re.compile(b" +").finditer(text, start, end), most, None)
+            if any(count > most for count in marks) or any(gaps):
+                row = text.count(b"\n", 0, start) + 1
+                hint = "" if transposed else " If each row is a user, give --draws-axes user,draw."
+                raise InputError(
+                    f"{path}, row {row}: it has more than {most:,} cells; the limit is "
+                    f"{limit:,} {what}.{hint}"
+                )
+        start = end
+
+
 def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
     for number, raw in rows:
         cells = [
-            cell.strip(_INVISIBLE) if isinstance(cell, str) else "" if cell is None else cell
+            cell.strip(INVISIBLE) if isinstance(cell, str) else "" if cell is None else cell
             for cell in raw
         ]
         while cells and cells[-1] == "":
@@ -98,7 +127,8 @@ def _text_rows(
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            yield above + reader.line_num, cells
+            is_remark = delimiter == " " and cells[:1] in (["#"], ["%"])
+            yield above + reader.line_num, [" ".join(cells)] if is_remark else cells
     except csv.Error as error:
         raise InputError(f"{path}, row {above + reader.line_num}: {error}.") from None
 

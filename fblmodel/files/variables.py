@@ -9,8 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fblmodel.naming import squeezed
+
+UNIT_FIELDS = ("unit", "units")
+NAME_FIELDS = ("names", "users", "usernames", "uenames", "labels")
 _NUMBERS = "iufc"
 _MAT_NUMBERS = ("double", "single", "int", "uint")
+_SPARSE = "is sparse (save it with full)"
+_OBJECT = "cannot be read (save a string with char or cellstr, and a table with table2array)"
 
 
 class Variable(NamedTuple):
@@ -18,12 +24,16 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     load: Callable[[], Any]  # so that the size can be refused first
     stacked: bool = False  # cells or structs, along the first axes
-    unit: str = ""  # as an attribute states it
     is_text: bool = False
+    unread: str = ""  # what it is, if it cannot be read, and how to save it
 
 
 def _text(name: str, texts: Any) -> Variable:
     return Variable(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
+
+
+def _unread(name: str, why: str) -> Variable:
+    return _text(name, [])._replace(unread=why)
 
 
 def variables_of(file_format: str, data: bytes) -> list[Variable]:
@@ -52,20 +62,32 @@ def _npz(file: io.BytesIO) -> Iterator[Variable]:
 
 
 def _mat(file: io.BytesIO) -> Iterator[Variable]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
     def load(name: str) -> Any:
         return loadmat(file, variable_names=[name])[name]
 
-    for name, shape, kind in whosmat(file):
-        if kind.startswith(_MAT_NUMBERS):
+    try:
+        listing = whosmat(file)
+    except TypeError:  # whosmat fails on a string or a table, so ask it about each variable
+        listing = []
+        for _, single in varmats_from_mat(file):
+            try:
+                listing += whosmat(single)
+            except TypeError:
+                yield _unread("a MATLAB object", _OBJECT)
+    for name, shape, kind in listing:
+        if kind == "sparse":
+            yield _unread(name, _SPARSE)
+        elif kind.startswith(_MAT_NUMBERS) and name != "__function_workspace__":
             yield Variable(name, shape, partial(load, name))
         elif kind in ("struct", "cell", "char"):
             yield from _mat_value(name, load(name))
 
 
 def _mat_value(name: str, value: Any) -> Iterator[Variable]:
-    if type(value) is not np.ndarray:  # sparse matrices and objects
+    if type(value) is not np.ndarray:
+        yield _unread(name, _OBJECT if isinstance(value, np.ndarray) else _SPARSE)
         return
     if value.dtype.names:
         for field in value.dtype.names:
@@ -127,29 +149,43 @@ def _numbers(dataset: Any) -> Any:
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
-def _attribute(node: Any, name: str) -> str:
-    value = node.attrs.get(name, "")
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+def _attribute(node: Any, name: str) -> list[str]:
+    values = np.ravel(node.attrs.get(name, "")).tolist()
+    return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+
+
+def _hdf5_texts(root: Any) -> Iterator[Variable]:
+    """Datasets of text; and the attributes that give a unit or names, as `owner/attribute`."""
+    import h5py
+
+    nodes = [("", root)]
+    root.visititems(lambda name, node: nodes.append((name, node)))
+    for name, node in nodes:
+        for key in node.attrs:
+            if squeezed(key) in (*UNIT_FIELDS, *NAME_FIELDS):
+                yield _text(f"{name}/{key}".lstrip("/"), _attribute(node, key))
+    for name, dataset in _datasets(root):
+        if h5py.check_string_dtype(dataset.dtype):
+            load = partial(dataset.asstr(errors="replace").__getitem__, ())
+            yield Variable(name, dataset.shape, load, is_text=True)
 
 
 def _hdf5(file: io.BytesIO) -> Iterator[Variable]:
     import h5py
 
-    for name, dataset in _datasets(h5py.File(file)):
+    yield from _hdf5_texts(root := h5py.File(file))
+    for name, dataset in _datasets(root):
         if "MATLAB_class" in dataset.attrs:
             yield from _mat73_node(name.replace("/", "."), dataset)
         elif _is_numeric(dataset):
-            unit = _attribute(dataset, "units") or _attribute(dataset, "unit")
-            yield Variable(name, dataset.shape, partial(_numbers, dataset), unit=unit)
-        elif h5py.check_string_dtype(dataset.dtype):
-            load = partial(dataset.asstr(errors="replace").__getitem__, ())
-            yield Variable(name, dataset.shape, load, is_text=True)
+            yield Variable(name, dataset.shape, partial(_numbers, dataset))
 
 
 def _mat73(file: io.BytesIO) -> Iterator[Variable]:
     import h5py
 
-    return _mat73_node("", h5py.File(file))
+    yield from _hdf5_texts(root := h5py.File(file))
+    yield from _mat73_node("", root)
 
 
 def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
@@ -158,12 +194,19 @@ def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
 
     if isinstance(node, h5py.Group):
         for field, dataset in _datasets(node):
-            if not field.startswith("#") and "MATLAB_sparse" not in dataset.parent.attrs:
-                yield from _mat73_node(f"{name}.{field}".replace("/", ".").lstrip("."), dataset)
+            own = f"{name}.{field}".replace("/", ".").lstrip(".")
+            if field.startswith("#"):
+                continue
+            if "MATLAB_sparse" not in dataset.parent.attrs:
+                yield from _mat73_node(own, dataset)
+            elif own.endswith(".jc"):  # one of its three arrays
+                yield _unread(own.removesuffix(".jc"), _SPARSE)
+    elif "MATLAB_object_decode" in node.attrs:
+        yield _unread(name, _OBJECT)
     elif h5py.check_ref_dtype(node.dtype):
         yield from _cells(name, node[()].T, lambda own, cell: _mat73_node(own, node.file[cell]))
     elif _is_numeric(node) and "MATLAB_empty" not in node.attrs:
-        kind = _attribute(node, "MATLAB_class") or "double"
+        kind = _attribute(node, "MATLAB_class")[0] or "double"
         if kind.startswith(_MAT_NUMBERS):
             yield Variable(name, node.shape[::-1], lambda: _numbers(node).T)
         elif kind == "char" and node.ndim == 2:

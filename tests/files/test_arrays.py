@@ -5,8 +5,10 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 import fblmodel as fbl
+from support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::fblmodel.errors.Caution")
 
@@ -156,3 +158,36 @@ def test_a_unit_and_names_beside_the_array(tmp_path, name, save, names):
     save(tmp_path / name, {"G": 10 * np.log10(GAINS), "unit": "dB", "names": names})
     found = fbl.load_draws(tmp_path / name, PAIR.replace(names=["aa", "b"]))
     np.testing.assert_allclose(found, GAINS[:, ::-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "more_db"), [("with_string.mat", 0), ("names_v73.mat", 0), ("units_v73.mat", 10)]
+)
+def test_matlab_files_with_text(name, more_db):
+    found = fbl.load_draws(DATA / "files" / name, PAIR.replace(names=["a", "b"]))
+    np.testing.assert_allclose(10 * np.log10(found) - more_db, [[3, -6], [-2, 7], [5, 1]])
+
+
+def test_what_matlab_hides_is_said_or_skipped(tmp_path):
+    with pytest.warns(fbl.Caution, match="save a string with char"):
+        fbl.load_draws(DATA / "files" / "with_string.mat")
+    with pytest.raises(fbl.InputError, match="variables are first, second;"):
+        fbl.load_draws(DATA / "files" / "with_workspace.mat")
+    for variables in ({"H": csc_array(GAINS)}, {"ch": {"H": csc_array(GAINS)}}):
+        savemat(tmp_path / "a.mat", variables)
+        with pytest.raises(fbl.InputError, match=r"H is sparse \(save it with full"):
+            fbl.load_draws(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("owner", ["/", "run", "run/H"])
+@pytest.mark.parametrize("names", [np.array([b"b", b"a"]), ["b", "a"], "b, a"])
+def test_attributes_give_the_unit_and_the_names(tmp_path, owner, names):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/H"] = 10 * np.log10(GAINS)
+        file.attrs["unit" if owner != "/" else "author"] = "linear"  # the nearest one holds
+        file[owner].attrs.update({"Units": np.bytes_("dB"), "names": names})
+    found = fbl.load_draws(tmp_path / "a.h5", PAIR.replace(names=["a", "b"]))
+    np.testing.assert_allclose(found, GAINS[:, ::-1])
+    np.testing.assert_allclose(fbl.load_draws(tmp_path / "a.h5", columns=["a"]), GAINS[:, 1:])
+    with pytest.warns(fbl.Caution, match="names b, a do not fit"):
+        fbl.load_draws(tmp_path / "a.h5", PAIR.replace(names=["x", "y"]))
