@@ -24,6 +24,8 @@ _LEVEL_CHARACTERS = 40  # more than this in all are set upright
 
 def plot_allocation(result: Any, quantity: str, ax: Any) -> Any:
     label = _LABELS[inputs.choice("quantity", quantity, _LABELS)]
+    if quantity == "power" and plotting.in_watts(result.scenario.noise_power):
+        label = "Power (W)"
     panel = plotting.panels()[0] if ax is None else ax
     names, values = result.scenario.labels, getattr(result, quantity)
     users, on = np.arange(len(names)), result.power > 0
@@ -39,5 +41,5 @@ def plot_allocation(result: Any, quantity: str, ax: Any) -> Any:
     else:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set(xlabel="User", ylabel=label)
-    plotting.finish(panel, below=ax is None)
+    plotting.finish(panel, is_ours=ax is None)
     return panel

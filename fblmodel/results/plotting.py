@@ -1,7 +1,6 @@
 """Figures for print: one IEEE column wide, with nothing baked in."""
 
 import io
-import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,20 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from fblmodel.errors import Caution, InputError
+from fblmodel.results.legend import add_legend
 from fblmodel.writing import write_atomically
 from fblsolvers.process_state import PROCESS_STATE
 
 COLUMN = 3.5  # inches
 _PANEL_HEIGHTS = (2.4, 1.2)  # inches
-_LEGEND_LINE = 0.135  # inches
-_FONT_SIZE, _LEGEND_SIZE = 8, 7  # points
-_WIDE = 58  # characters in a line of the legend
-_NARROW = 26  # characters; two such legend entries fit side by side
+_FONT_SIZE = 8  # points
+_NOISE_IN_WATTS = 1e-6  # −30 dBm, far above any receiver's noise
 _off_screen = ContextVar("off_screen", default=False)
 
 
@@ -66,27 +65,15 @@ def panels(count: int = 1) -> list[Any]:
     return made
 
 
-def finish(ax: Any, below: bool, caption: str | None = None) -> None:
-    """Add the legend, under a figure of our own, where it hides no curve. Then check the fonts."""
-    handles, labels = ax.get_legend_handles_labels()
-    if labels and below:
-        columns = 2 if max(map(len, labels)) <= _NARROW else 1
-        style = {
-            "fontsize": _LEGEND_SIZE,
-            "title": caption,
-            "title_fontsize": _LEGEND_SIZE,
-            "frameon": False,
-            "handlelength": 2.6,
-            "columnspacing": 0.8,
-            "handletextpad": 0.4,
-            "labelspacing": 0.3,
-        }
-        wrapped = [textwrap.fill(label, _WIDE) for label in labels]
-        ax.figure.legend(handles, wrapped, loc="outside lower center", ncols=columns, **style)
-        lines = sum(1 + label.count("\n") for label in wrapped) / columns + bool(caption)
-        ax.figure.set_figheight(ax.figure.get_figheight() + _LEGEND_LINE * (lines + 1))
-    elif labels:
-        ax.legend(fontsize=_LEGEND_SIZE, title=caption, title_fontsize=_LEGEND_SIZE)
+def in_watts(noise_power: Any) -> bool:
+    """A scenario keeps no unit. But files and flags in dBm give watts, and so a tiny noise."""
+    return bool(np.max(noise_power) < _NOISE_IN_WATTS)
+
+
+def finish(ax: Any, is_ours: bool, caption: str | None = None, handles: Any = None) -> None:
+    """Add the legend, of these `handles` or of all that is labelled. Then check the fonts."""
+    if handles := handles or ax.get_legend_handles_labels()[0]:
+        add_legend(ax, handles, caption, is_ours)
     for text in ax.figure.findobj(Text):
         if not text.get_text().isascii():
             _find_glyphs(text)

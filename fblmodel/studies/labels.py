@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from fblmodel.cell.objectives import NAMED
+from fblmodel.results import plotting
 from fblmodel.studies.axes import AXES
 
 SCHEMES = {
@@ -48,6 +48,7 @@ _OBJECTIVES = {
     "min-max-error": _METRICS["max_error"],
     "min-latency": _METRICS["total_blocklength"],
 }
+_MINIMISED = ("max_error", "total_power", "total_blocklength")
 
 
 class Scale(NamedTuple):
@@ -57,25 +58,45 @@ class Scale(NamedTuple):
 
 
 def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
-    scenario = attrs.get("settings", {}).get("scenario", {})
+    scenario = _scenario(attrs)
     text = _METRICS.get(metric, "Objective")
     if metric == "objective" and scenario:
         name = scenario.get("objective", "tradeoff")
         text = _OBJECTIVES.get(name, text) if isinstance(name, str) else text
-    # Files and flags in dBm give watts, and then the noise is far below 1.
-    in_watts = np.max(scenario.get("noise_power", 1)) < 1e-6
+    in_watts = _in_watts(attrs)
     units = {"power": "W" if in_watts else "linear", "unit": "W" if in_watts else "unit power"}
     label = text.format(nats="bits" if bits else "nats", **units)
     factor = 1 / math.log(2) if bits and "{nats}" in text else 1.0
     return Scale(label, factor, text in (_METRICS["max_error"], _METRICS["error"]))
 
 
-def axis_label(name: str) -> str:
-    return AXES[name].label if name in AXES else name.replace("_", " ").capitalize()
+def is_maximised(metric: str, attrs: dict[str, Any]) -> bool:
+    if metric != "objective":
+        return metric not in _MINIMISED
+    objective = _scenario(attrs).get("objective", "tradeoff")
+    return NAMED[objective].sense > 0 if isinstance(objective, str) else "maximise" in objective
 
 
-def value_label(name: str, value: Any) -> str:
+def _scenario(attrs: dict[str, Any]) -> dict[str, Any]:
+    return dict(attrs.get("settings", {}).get("scenario", {}))
+
+
+def _in_watts(attrs: dict[str, Any]) -> bool:
+    return plotting.in_watts(_scenario(attrs).get("noise_power", 1))
+
+
+def axis_label(name: str, attrs: dict[str, Any]) -> str:
+    if name not in AXES:
+        return name.replace("_", " ").capitalize()
+    label = AXES[name].label
+    if "power" in label.lower() and _in_watts(attrs):
+        return label.replace("(linear)", "(W)").replace("(dB)", "(dBW)")
+    return label
+
+
+def value_label(name: str, value: Any, attrs: dict[str, Any]) -> str:
     """Such as "payload 160 bits"."""
-    quantity, _, unit = axis_label(name).rstrip(")").partition(" (")
+    quantity, _, unit = axis_label(name, attrs).rstrip(")").partition(" (")
+    unit = unit.replace("channel uses", "")  # a blocklength has no other unit
     shown = value if isinstance(value, str) else f"{value:g}"
     return f"{quantity} {shown} {unit.replace('linear', '')}".strip()

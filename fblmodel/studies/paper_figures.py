@@ -32,6 +32,15 @@ _FIGURES = {
     "figure2b": ("blocklength", PAPER),
 }
 _BASELINES = ("optimal-power-minmax", "waterfill", "waterfill-minmax", "equal-power")
+# Exhaustive search is left out, since its curve would hide the optimum's.
+_TRADEOFF_SCHEMES = (
+    "global",
+    "paper",
+    "waterfill",
+    "equal-power",
+    "optimal-power-minmax",
+    "waterfill-minmax",
+)
 _CHECKED_DRAWS = 40  # by the default route, which only confirms the optimum
 
 
@@ -44,10 +53,40 @@ def reproduce(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Write Figures 1, 2a and 2b with their studies to `out`, and return the table of claims.
+    """Redraw the paper's Figures 1, 2a and 2b, and test each of its claims.
 
-    The optimum and the baselines see 10,000 Rayleigh draws, and the slow methods the first 200.
-    `quick` has 500 and 5, at fewer points. The same call resumes an interrupted run.
+    The full run takes about three minutes. The same call resumes an interrupted run.
+
+    Parameters
+    ----------
+    out : str or Path
+        The folder for the figures, their studies and ``claims.csv``.
+    quick : bool, default False
+        In the full run the optimum and the baselines see 10,000 Rayleigh draws, and the slow
+        methods see the first 200. A quick run has 500 and 5 draws, at fewer points.
+    seed : int, default 0
+        The seed of the draws.
+    jobs : int, default -1
+        The number of processes. -1 uses all cores.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on, in place of this machine's cores.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `claim`, with its `test`, what was `measured`, and whether it `holds`.
+
+    Raises
+    ------
+    InputError
+        If `out` holds other files or another run, or no scheduler answers at that address.
+
+    Examples
+    --------
+    >>> claims = fbl.reproduce("figures", quick=True)  # doctest: +SKIP
+    >>> claims[["claim", "holds"]]  # doctest: +SKIP
     """
     out = Path(out)
     draws, subset = (500, 5) if quick else (10_000, 200)
@@ -89,7 +128,7 @@ def _draw(tables: dict[str, Study], out: Path) -> None:
     both = ["global", "paper", "exhaustive", *_BASELINES]
     with off_screen():
         first = plot_study(
-            tables["weight"], "sum_rate", x="max_error", schemes=both, intervals=False
+            tables["weight"], "sum_rate", x="max_error", schemes=_TRADEOFF_SCHEMES, intervals=False
         )
         save(first, out / "figure1")
         second = plot_study(

@@ -1,6 +1,6 @@
-"""A study's plots. Markers and dashes tell the lines apart, so they read in grey."""
+"""A study's plots."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +10,18 @@ from matplotlib.ticker import MaxNLocator
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.inputs import Array
 from fblmodel.results import plotting
-from fblmodel.studies.labels import SCHEMES, Scale, axis_label, scale_of, value_label
+from fblmodel.studies.labels import SCHEMES, Scale, axis_label, is_maximised, scale_of
+from fblmodel.studies.lines import Lines
 from fblmodel.studies.study import Study, axis_names, on_common_draws
 from fblmodel.studies.summary import PERCENTILES
 from fblmodel.text import plot_text
 
-_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#7B3294", "#A6761D", "#666666", "#CC3377")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_MARKERS = "os^vDPx*<>"
 _AVAILABILITY = "availability"
 _WIDE_SPAN = 1e3  # positive values that span this factor get a log scale
 _CDF_MARKS = 6
+_TURN = 0.01  # of a curve's width; a smaller step back is noise
 
 
 def plot_study(
@@ -37,13 +37,51 @@ def plot_study(
     difference: bool = False,
     ax: Any = None,
 ) -> Any:
-    """A metric, or "availability", against a varied quantity. Returns Matplotlib axes.
+    """Plot a study's metric against a varied quantity, with a line for each scheme.
 
-    `x` is that quantity (the first by default), or another metric; any others give a line each.
-    `statistic` is "mean", "p5", "median", "p95", or "cdf" for the distribution over the draws.
-    `schemes` picks schemes, and as a dict renames them. All are shown on the draws that all saw.
-    `at` fixes varied quantities, as in {"power_db": 6}. `study.by_user()` gives a line a user.
-    `difference` adds a panel of paired differences, if there is a scheme beside the reference.
+    Parameters
+    ----------
+    study : pandas.DataFrame
+        From `sweep` or `load_study`. Pass ``study.by_user()`` for a line for each user.
+    metric : str, default "objective"
+        A name in the study's column `metric`, such as "sum_rate". Or "availability", the share
+        of draws that have an answer.
+    x : str, optional
+        What is on the horizontal axis: a varied quantity, or another metric. The default is the
+        first varied quantity. Each value of the other varied quantities gets its own line.
+    statistic : {"mean", "p5", "median", "p95", "cdf"}, default "mean"
+        Means and percentiles are over the draws that have an answer. "cdf" is the distribution
+        over all draws, in which one without an answer counts as the worst value.
+    schemes : list of str or dict, optional
+        The schemes to show, all by default. A dict also gives each a name for the legend. If
+        they saw different numbers of draws, all are shown on the draws that they share.
+    at : dict, optional
+        Varied quantities to hold at one value, as in ``{"power_db": 6}``. None by default.
+    bits : bool, default False
+        Show rates in bits per channel use, and not in nats.
+    intervals : bool, default True
+        Draw each mean's 95% confidence interval.
+    difference : bool, default False
+        Add a panel of each scheme's mean difference from the study's reference scheme.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure, one journal column (3.5 in) wide.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Save it with ``ax.figure.savefig("name.pdf")``.
+
+    Raises
+    ------
+    InputError
+        If the study has no such metric, scheme or value, or `difference` is used with `ax`.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> study = fbl.sweep(cell, "power_db", [0, 10], draws=20, jobs=1, progress=False)
+    >>> fbl.plot_study(study, "sum_rate", bits=True).get_ylabel()
+    'Sum rate (bits/channel use)'
     """
     names, metrics = _chosen(study, schemes), list(study["metric"].unique())
     is_overall_mean = statistic == "mean" and "user" not in study
@@ -64,18 +102,21 @@ def plot_study(
         if not isinstance(study, Study):
             raise InputError("A CDF needs the whole study; choose its points with at=.")
         samples = _at(study.samples(metric), at or {})
-        _distributions(panels[0], samples, table["draws"].min(), names, scale)
+        count = table["draws"].min()
+        samples = samples[(samples["draw"] < count) & samples["scheme"].isin(names)]
+        lines = Lines(samples, axis_names(samples), names, study.attrs, _outages)
+        _distributions(panels[0], lines, count, scale, is_maximised(metric, study.attrs))
     else:
         x = inputs.choice(
             "x", x or _first_free(axis_names(study), at or {}), [*axis_names(study), *metrics]
         )
         x_scale = (
-            Scale(axis_label(x), 1.0, x == "max_error")
+            Scale(axis_label(x, study.attrs), 1.0, x == "max_error")
             if x in axis_names(study)
             else scale_of(x, study.attrs, bits)
         )
-        _curves(panels, table, metric, x, statistic, names, (x_scale, scale), intervals)
-    plotting.finish(panels[0], ax is None, caption)
+        lines = _curves(panels, table, metric, x, statistic, names, (x_scale, scale), intervals)
+    plotting.finish(panels[0], ax is None, caption, lines.key(panels[0]))
     return panels[0]
 
 
@@ -116,28 +157,6 @@ def _first_free(axes: list[str], at: Mapping[str, Any]) -> str:
     return next((name for name in axes if name not in at), axes[0])
 
 
-def _lines(
-    table: pd.DataFrame, others: list[str], names: dict[str, str]
-) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """The rows and the style of each scheme, at each value of the other axes."""
-    groups = list(table.groupby(others, sort=False)) if others else [((), table)]
-    for variant, (values, group) in enumerate(groups):
-        for place, (scheme, name) in enumerate(names.items()):
-            own = place if len(names) > 1 else variant
-            style = {
-                "label": ", ".join(
-                    [name, *map(value_label, others if len(groups) > 1 else [], values)]
-                ),
-                "color": _COLOURS[own % len(_COLOURS)],
-                "marker": _MARKERS[own % len(_MARKERS)],
-                "linestyle": _DASHES[(variant if len(groups) > 1 else place) % len(_DASHES)],
-            }
-            yield (
-                group[group["scheme"] == scheme],
-                style | {"linewidth": 1, "markersize": 3.5, "markerfacecolor": "none"},
-            )
-
-
 def _curves(
     panels: list[Any],
     table: pd.DataFrame,
@@ -147,7 +166,7 @@ def _curves(
     names: dict[str, str],
     scales: tuple[Scale, Scale],
     intervals: bool,
-) -> None:
+) -> Lines:
     axes, (x_scale, scale) = axis_names(table), scales
     along = x if x in axes else max(axes, key=lambda name: table[name].nunique() > 1)
     columns = [statistic, "low", "high"]
@@ -155,15 +174,19 @@ def _curves(
         columns = [_AVAILABILITY, f"{_AVAILABILITY}_low", f"{_AVAILABILITY}_high"]
     shown: list[Any] = []
     others = [name for name in axes if name != along] + ["user"] * ("user" in table)
-    for rows, style in _lines(table, others, names):
+    own_metric = table["metric"].iloc[0] if metric == _AVAILABILITY else metric
+
+    def note(rows: pd.DataFrame) -> str:
+        return _proviso(rows[rows["metric"] == own_metric], table, metric)
+
+    lines = Lines(table, others, names, table.attrs, note)
+    for rows, style in lines:
         rows = (
             rows
             if isinstance(table[along].iloc[0], str)
             else rows.sort_values(along, kind="stable")
         )
-        own = rows[
-            rows["metric"] == (rows["metric"].iloc[0] if metric == _AVAILABILITY else metric)
-        ]
+        own = rows[rows["metric"] == own_metric]
         places = (
             own[x].to_numpy()
             if x in axes
@@ -172,7 +195,8 @@ def _curves(
         places = [plot_text(place) if isinstance(place, str) else place for place in places]
         value, low, high = own[columns].to_numpy().T * scale.factor
         bars = np.abs([value - low, high - value]) if intervals and statistic == "mean" else None
-        style["label"] = plot_text(style["label"] + _proviso(own, table, metric))
+        if x not in axes and len(places) and not _runs_one_way(np.array(places)):
+            style["linestyle"] = "none"
         panels[0].errorbar(places, value, bars, elinewidth=0.5, **style)
         shown.append(value)
         if panels[1:] and own["scheme"].iloc[0] != own["reference"].iloc[0]:
@@ -192,23 +216,37 @@ def _curves(
         panels[0].set_xscale("log")
     elif x == "users":
         panels[0].xaxis.set_major_locator(MaxNLocator(integer=True))
+    return lines
 
 
-def _distributions(
-    ax: Any, samples: pd.DataFrame, count: int, names: dict[str, str], scale: Scale
-) -> None:
-    """Each share is of all `count` draws, so a curve ends at the scheme's availability."""
-    samples = samples[(samples["draw"] < count) & samples["scheme"].isin(names)]
-    for rows, style in _lines(samples, axis_names(samples), names):
+def _runs_one_way(places: Array) -> bool:
+    """Whether points make a curve: they are not all one, and they do not double back."""
+    steps = np.diff(places[np.isfinite(places)])
+    forth, back = sorted([steps[steps > 0].sum(), -steps[steps < 0].sum()], reverse=True)
+    return bool(back < _TURN * forth and forth > 1e-9 * np.nanmax(np.abs(places)))
+
+
+def _distributions(ax: Any, lines: Lines, count: int, scale: Scale, maximised: bool) -> None:
+    """Each share is of all `count` draws. One without an answer has the worst value, ∓∞."""
+    every = lines.table["value"].dropna().to_numpy() * scale.factor
+    for rows, style in lines:
         values = np.sort(rows["value"].dropna()) * scale.factor
-        style |= {
-            "label": plot_text(style["label"]),
-            "markevery": max(len(values) // _CDF_MARKS, 1),
-        }
-        corners = np.concatenate([values[:1], values])  # so that the curve rises from 0
-        ax.step(corners, np.arange(len(corners)) / count, where="post", **style)
+        below = count - len(values) if maximised else 0
+        corners = np.concatenate([values[:1], values])  # so that the first step is drawn
+        shares = (below + np.arange(len(corners))) / count
+        if below and every.size:  # the level of the outages, from the left edge
+            corners = np.concatenate([[every.min()], corners if values.size else [every.max()]])
+            shares = np.concatenate([[below / count], shares if values.size else [1.0]])
+        ax.step(corners, shares, where="post", markevery=max(len(values) // _CDF_MARKS, 1), **style)
     ax.set(xlabel=scale.label, ylabel=f"CDF over all {count:,} draws", ylim=(0, 1.02))
-    ax.set_xscale(_scale(samples["value"].to_numpy(), scale))
+    ax.set_xscale(_scale(every, scale))
+
+
+def _outages(samples: pd.DataFrame) -> str:
+    missing = samples["value"].isna()
+    shares = 100 * missing.groupby([samples[name] for name in axis_names(samples)]).mean()
+    span = "–".join(dict.fromkeys(f"{share:.3g}" for share in (shares.min(), shares.max())))
+    return f" (no answer in {span}%)" if missing.any() else ""
 
 
 def _proviso(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:

@@ -161,7 +161,7 @@ def test_a_difference_panel_needs_something_to_compare(study):
     assert len(fbl.plot_study(study, schemes=["alternating"], difference=True).figure.axes) == 1
 
 
-def test_a_cdf_ends_at_the_availability(study):
+def test_a_cdf_of_what_is_minimised_ends_at_the_availability(study):
     ends = [
         line.get_ydata()[-1]
         for line in fbl.plot_study(study, statistic="cdf").lines
