@@ -3,17 +3,20 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from joblib import Parallel, delayed
 
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 from fblmodel.solving.workers import checked_jobs
 from fblsolvers.process_state import PROCESS_STATE
 
 Tasks = Iterable[tuple[Any, ...]]
 Engine = Callable[[Callable[..., Any], Tasks], Generator[Any]]
+
+_PATIENCE = 2.0  # seconds to wait for a result before asking whether there are any workers
 
 
 def choose(jobs: int, scheduler: str | None) -> Engine:
@@ -51,6 +54,22 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Gen
         for task in tasks:
             pending.append(client.submit(function, *task, pure=False))
             if len(pending) > window:
-                yield pending.popleft().result()
+                yield _awaited(client, pending.popleft(), address)
         while pending:
-            yield pending.popleft().result()
+            yield _awaited(client, pending.popleft(), address)
+
+
+def _awaited(client: Any, future: Any, address: str) -> Any:
+    """Having no workers is no error: a cluster may start them only once it has tasks."""
+    while True:
+        with suppress(TimeoutError):
+            future.exception(_PATIENCE)
+            break
+        if not client.nthreads():
+            message = (
+                f"The Dask scheduler at {address} has no workers, so the study waits for one. "
+                f"Start one with: dask worker {address}"
+            )
+            warnings.warn(message, Caution, stacklevel=1)
+            break
+    return future.result()

@@ -28,9 +28,30 @@ from fblmodel.theory.channel import draw_gains
 
 
 class Scheme:
-    """A method with its settings (those of `solve`), run on the first `draws` draws or on all.
+    """A method with its own settings and label, for the `methods` of `sweep`.
 
-    The method may be your own function, scenario -> (power, error[, blocklength]).
+    Parameters
+    ----------
+    method : str or callable
+        A method's name, as in `solve`. Or your own function, which takes the scenario and
+        returns ``(power, error)`` or ``(power, error, blocklength)``.
+    label : str, optional
+        Its name in the table and the plots. The default is the method's name, with any solvers
+        that you choose.
+    draws : int, optional
+        Run it on only this many of the first draws, which suits a slow method. The default is all.
+    **settings
+        Settings of `solve`, such as ``power_solver`` or ``time_limit`` (seconds for each draw).
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, or `draws` is not a positive whole number.
+
+    Examples
+    --------
+    >>> fbl.Scheme("alternating", draws=50, power_solver="slsqp").label
+    'alternating (slsqp)'
     """
 
     def __init__(

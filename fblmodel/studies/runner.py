@@ -20,14 +20,13 @@ from fblmodel.results.batch import metrics
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.batch import solve_quietly
 from fblmodel.solving.dispatch import choose, chosen_lengths
-from fblmodel.studies import engines, folder
+from fblmodel.studies import engines, folder, memory
 from fblmodel.studies.axes import Builder, grid_of
 from fblmodel.studies.plan import Methods, Plan, Scheme, make_plan
 from fblmodel.studies.study import Study, study_of
 from fblmodel.studies.summary import USER_METRICS, Part, summarise
 
 _GAINS_PER_BLOCK = 10_000
-_MEMORY = 500e6  # bytes of the draws' own figures, where there is no folder
 _DRAWS_PER_LOOP = 20
 
 
@@ -57,16 +56,64 @@ def sweep(
     progress: bool = True,
     bits: bool = False,
 ) -> Study:
-    """Run each method on the same draws, at each point. A row is a point, a scheme and a metric.
+    """Compare methods on the same fading draws, while one or more quantities vary.
 
-    `vary` is a name with its `values`, or a dict of several for a grid. Values are a list, or a
-    range such as "0:2:20". The scenario may be a function that builds one; its parameters can then
-    be varied too. `draws` is a count, which fades the scenario's gains as `draw_gains` does, or
-    your own gains, draws × users.
+    Parameters
+    ----------
+    scenario : Scenario or callable
+        The cell, whose gains are the mean gains. Or a function that builds a `Scenario`; its
+        parameters can then be varied too.
+    vary : str or dict
+        The quantity to vary, such as "power_db", "blocklength", "users" or "min_bits". For a
+        grid, give a dict of names and their values.
+    values : array_like or str, optional
+        The values of one quantity, in its own unit: a list, or a range "start:step:stop" such as
+        "0:2:20". Leave it out if `vary` is a dict.
+    methods : list of str, Scheme or callable, default ()
+        The methods to compare, as `solve` takes them. A reference always runs beside them:
+        "global" where its fast kernel applies, and otherwise "alternating".
+    draws : int or array_like, default 1000
+        How many fading draws to make, as `draw_gains` does. Or your own linear gains, as an
+        array of draws × users.
+    seed : int, default 0
+        The seed of the draws.
+    shadowing_db : float, default 0
+        The standard deviation of log-normal shadowing, in dB.
+    rician_k : float, default 0
+        The Rician factor, linear. 0 is Rayleigh fading.
+    out : str or Path, optional
+        A folder for the tables, plots and settings. The same call then resumes an interrupted
+        study. By default nothing is written.
+    jobs : int, default -1
+        The number of processes. -1 uses all cores.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on, in place of this machine's cores.
+    progress : bool, default True
+        Show a progress bar.
+    bits : bool, default False
+        Give rates in bits in the plots in `out`. The table is always in nats per channel use.
 
-    The reference of the paired differences always runs: "global" where its kernel applies, and
-    else "alternating". With `out`, the table, plots (in `bits`, if asked) and settings go to that
-    folder, and the same call resumes an interrupted study.
+    Returns
+    -------
+    Study
+        A DataFrame with a row for each point, scheme and metric. `mean` is over the draws that
+        have an answer, `low` and `high` are its 95% interval, and `availability` is the share of
+        such draws. ``samples(metric)`` gives each draw's value, and ``by_user()`` each user's.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, a method cannot take the scenario, `out` holds other files or
+        another study, or the study cannot fit in memory.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> study = fbl.sweep(
+    ...     cell, "power_db", [0, 10], ["equal-power"], draws=20, jobs=1, progress=False
+    ... )
+    >>> study.query("metric == 'sum_rate' and power_db == 10")["scheme"].tolist()
+    ['global', 'equal-power']
     """
     channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
     stored = [] if out is None else folder.stored_schemes(Path(out))
@@ -88,6 +135,8 @@ def sweep(
 def run(
     plan: Plan, out: Path | None, engine: engines.Engine, progress: bool, by_user: bool = True
 ) -> Study:
+    tasks = sum(len(starts) for _, _, starts in _runs(plan))
+    memory.refuse_if_too_large(plan, tasks, by_user, out is not None)
     widest = max(plan.points, key=lambda point: len(point.scenario.gains))
     list(engine(_rehearse, [(widest.scenario, plan.gains(widest)[:1], plan.schemes)]))
     if out:
@@ -104,8 +153,9 @@ def run(
         head = plan.points[place].values | {"scheme": plan.schemes[index].label}
         rows += [head | row for row in summarise(whole, reference, plan.schemes[0].label)]
         held += sum(array.nbytes for array in whole.values())
-        if not out and held <= _MEMORY:
+        if not out and held <= memory.KEPT:
             kept[place, index] = whole
+        del whole  # or it is held while the next is computed
     record = {"format_version": folder.FORMAT_VERSION, "settings": plan.settings}
     source = partial(folder.read_whole, out.absolute()) if out else partial(_kept_part, kept)
     study = study_of(rows, record, source)
@@ -158,17 +208,22 @@ def _wholes(
 
 
 def _tasks(plan: Plan) -> list[_Task]:
-    tasks = []
+    return [
+        _Task(point, scheme, start, min(start + starts.step, starts.stop))
+        for point, scheme, starts in _runs(plan)
+        for start in starts
+    ]
+
+
+def _runs(plan: Plan) -> Iterator[tuple[int, int, range]]:
+    """For each point and scheme, the first draw of each of its parts."""
     for place, point in enumerate(plan.points):
         problem = Problem(point.scenario)
         for index, scheme in enumerate(plan.schemes):
             in_blocks = choose(problem, scheme.method, scheme.settings)[0].takes_blocks(problem)
             size = max(_GAINS_PER_BLOCK // problem.users, 1) if in_blocks else _DRAWS_PER_LOOP
             draws = min(plan.draws, scheme.draws or plan.draws)
-            tasks += [
-                _Task(place, index, at, min(at + size, draws)) for at in range(0, draws, size)
-            ]
-    return tasks
+            yield place, index, range(0, draws, size)
 
 
 def _rehearse(scenario: Scenario, gains: Array, schemes: list[Scheme]) -> None:

@@ -110,7 +110,30 @@ def on_common_draws(study: Study, schemes: list[str]) -> pd.DataFrame:
 
 
 def load_study(folder: str | Path) -> Study:
-    """The table of a finished sweep, with the folder's record in `.attrs`."""
+    """Read a finished study back from its folder.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that was given to `sweep` as `out`.
+
+    Returns
+    -------
+    Study
+        The table that `sweep` returned. Its `attrs` hold the settings and the package versions.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no study, an unfinished one, or one from a newer release.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> study = fbl.sweep(cell, "power_db", [10], draws=5, out="study", jobs=1, progress=False)
+    >>> fbl.load_study("study").equals(study)
+    True
+    """
     path = Path(folder)
     record = read_record(path)
     study = study_of(read_summary(path, record), record, partial(read_whole, path.absolute()))

@@ -4,12 +4,14 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 
 import pandas as pd
 import pytest
 from distributed import LocalCluster
 
 import fblmodel as fbl
+from fblmodel.studies import engines
 from support import constrained
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
@@ -67,3 +69,19 @@ def test_a_grid_killed_half_way_resumes_to_the_same_numbers(
     assert len(list(tmp_path.glob("parts/*.npz"))) == 5
     resumed = fbl.sweep(PAYLOAD, **arguments)
     pd.testing.assert_frame_equal(resumed, uninterrupted, check_exact=True)
+
+
+def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypatch):
+    monkeypatch.setattr(engines, "_PATIENCE", 0.05)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    with LocalCluster(n_workers=0, processes=False, **local) as cluster, warnings.catch_warnings():
+        said = []
+
+        def start_a_worker(message, *_):
+            said.append(str(message))
+            cluster.scale(1)
+
+        warnings.simplefilter("always", fbl.Caution)
+        warnings.showwarning = start_a_worker
+        assert list(engines.choose(1, cluster.scheduler_address)(abs, [(-2,)])) == [2]
+        assert f"{cluster.scheduler_address} has no workers" in said[0]

@@ -1,0 +1,60 @@
+"""The memory that a study needs, and the memory that this process may have."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from fblmodel.cell.scenario import mean_gains
+from fblmodel.errors import InputError
+from fblmodel.studies.plan import Plan
+from fblmodel.studies.summary import METRICS, USER_METRICS
+
+KEPT = 500e6  # bytes of the draws' own figures that stay in memory, where there is no folder
+_FLOAT, _STATUS, _TASK = 8, 10, 120  # bytes
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def refuse_if_too_large(plan: Plan, tasks: int, by_user: bool, has_folder: bool) -> None:
+    """Points are summarised one after another, so it is the largest that must fit."""
+    widest = max((point.scenario for point in plan.points), key=lambda cell: len(cell.gains))
+    users = len(widest.gains)
+    per_draw = _STATUS + _FLOAT * (len(METRICS) + (users * len(USER_METRICS) if by_user else 0))
+    draws = [min(plan.draws, scheme.draws or plan.draws) for scheme in plan.schemes]
+    # A scheme's results are held twice while its parts are joined, beside the reference's.
+    held = max(2 * draws[0], draws[0] + 2 * max(draws[1:], default=0)) * per_draw
+    gains = plan.draws * mean_gains(widest).size * _FLOAT if plan.own_gains is None else 0
+    results = len(plan.points) * sum(draws) * per_draw
+    kept = 0 if has_folder else min(results, KEPT)
+    if (need := held + gains + kept + tasks * _TASK) > (room := available()):
+        raise InputError(
+            f"This study needs about {need / 1e9:,.1f} GB of memory at once, and the limit here "
+            f"leaves {room / 1e9:,.1f} GB. It has {plan.draws:,} draws of {users:,} users, for "
+            f"{len(draws)} schemes at {len(plan.points):,} points: {results / 1e9:,.1f} GB of "
+            "results in all. Use fewer draws, or several smaller studies with different seeds."
+        )
+
+
+def available() -> float:
+    """Bytes, by the tightest limit that the system tells of."""
+    return max(min(_limits(), default=math.inf), 0)
+
+
+def _limits() -> Iterator[float]:
+    if sys.platform == "win32":
+        return
+    import resource
+
+    page, mapped = os.sysconf("SC_PAGE_SIZE"), 0
+    yield page * os.sysconf("SC_PHYS_PAGES")
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # it is missing, or says "max"
+            yield int(Path(path).read_text())
+    with suppress(OSError):
+        mapped = page * int(Path("/proc/self/statm").read_text().split()[0])
+    # `ulimit -v` also counts the libraries that are loaded.
+    for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, 0)):
+        if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield cap - used
