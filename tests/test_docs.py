@@ -17,6 +17,16 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    """The anchors that GitHub gives to the page's headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def words_and_numbers(output):
     """Without the residual, whose digits depend on the machine."""
     parts = NUMBER.split(RESIDUAL.sub("", output))
@@ -44,6 +54,17 @@ def test_the_tutorial_shows_what_its_code_prints(tmp_path, monkeypatch, capsys):
             last_digit = Decimal(1).scaleb(expected.as_tuple().exponent)
             assert abs(number - expected) <= max(last_digit, abs(expected) / 100_000), code
     assert (tmp_path / "tutorial.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_relative_links_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", re.sub(r"`[^`]*`", "", prose(page))):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
 
 
 @pytest.mark.parametrize(
