@@ -146,14 +146,17 @@ class Formulation:
         model = self.stated
         goal = peel_objective(model.goal)[0]
         parts = [(goal.node, CONCAVE)]
+        wanted = self.wanted
         if ratio := as_scaled_ratio(goal):
             parts = [(ratio[0], CONCAVE), (ratio[1], CONVEX)]
+            if facts.bounds(ratio[0])[1] > 0:  # a gain for a cost, though a dip makes it negative
+                wanted = wanted_ways(model, ratio[0] - ratio[1])
         for relation in model.relations:
             body = peel_relation(relation.form).node
             parts += [(body, -way) for way in relation.ways]
         return (
             not (self.heard or self.chooses_lengths or self.own)
-            and is_natural(self.wanted, {*RATES, "power", "snr"})
+            and is_natural(wanted, {*RATES, "power", "snr"})
             and all(bend in curvatures(node) for node, bend in parts)
         )
 
@@ -237,10 +240,10 @@ def shared(formulation: Formulation) -> Formulation:
     return formulation
 
 
-def wanted_ways(model: Model) -> dict[Node, Ways]:
+def wanted_ways(model: Model, score: Node | None = None) -> dict[Node, Ways]:
     """The ways in which moving each quantity could do any good."""
     rules = [(r.node, r.ways) for r in (*model.relations, *model.domain)]
-    found = facts.monotonicity([(model.score, UP), *rules])
+    found = facts.monotonicity([(model.score if score is None else score, UP), *rules])
     return {node: ways for node, ways in found.items() if is_quantity(node)}
 
 

@@ -330,3 +330,18 @@ def test_an_answer_that_a_failed_start_beats_is_not_given():
 @pytest.mark.parametrize("formula", [lambda v: -v.rate.sum(), lambda v: (v.rate**2).sum()])
 def test_an_objective_that_wants_negative_rates_ends_quietly(formula):
     assert fbl.solve(CELL.replace(objective=fbl.Maximize(formula))).objective > 0
+
+
+def test_an_efficiency_under_payloads_needs_one_start():
+    cell = fbl.Scenario(
+        [1, 2, 3, 4],
+        1e-5,
+        16,
+        200,
+        objective="energy-efficiency",
+        circuit_power=2,
+        constraints=[fbl.MinBits(128)],
+    )
+    result = fbl.solve(cell)
+    assert result.history.start.nunique() == 1
+    assert result.objective == pytest.approx(fbl.solve(cell, "global").objective, rel=1e-7)
