@@ -71,8 +71,8 @@ def _with_outages(problem: Problem, points: Allocation) -> Answers:
         misses = problem.judge(points).violations > FEASIBLE
         rows = np.flatnonzero(misses.any(axis=-1))
         for row in rows.tolist():
-            broken = [problem.model.relations[k] for k in np.flatnonzero(misses[row])]
-            found.messages[row] = f"this baseline misses {quoted_names(broken)}"
+            found.missed[row] = [problem.model.relations[k] for k in np.flatnonzero(misses[row])]
+            found.messages[row] = f"this baseline misses {quoted_names(found.missed[row])}"
         found.status[rows] = Status.INFEASIBLE.value
         points.power[rows] = points.error[rows] = np.nan
     return found

@@ -281,7 +281,8 @@ def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Answer:
     if found.status[0] == Status.FAILED:
         raise SolverError(found.messages[0], Status.VIOLATION)
     if found.messages:  # a baseline misses a rule, or the proof above was too coarse
-        raise infeasible(problem, problem.relations, found.messages[0], proven=False)
+        culprits = found.missed.get(0, problem.relations)
+        raise infeasible(problem, culprits, found.messages[0], proven=False)
     bound = None if found.bound is None else float(found.bound[0])
     point = problem.allocation(found.points.power[0], found.points.error[0])
     return Answer(point, dict(method.solvers), Status(found.status[0]), bound, free=method.free)

@@ -52,6 +52,13 @@ def test_a_missed_rule_is_named(rule, method):
     assert not raised.value.proven
 
 
+@pytest.mark.parametrize("objective", ["tradeoff", "sum-rate"])
+def test_only_the_user_that_misses_its_payload_is_blamed(objective):
+    scenario = CELL.replace(constraints=[fbl.MinBits(420)], objective=objective)
+    with pytest.raises(fbl.InfeasibleError, match="'MinBits' on user 0: this baseline"):
+        fbl.solve(scenario, "waterfill")
+
+
 def test_a_sweep_counts_the_outages_of_every_baseline():
     methods = [*BASELINES, "optimal-power-minmax"]
     study = fbl.sweep(LOADED, "power_db", [10], methods, draws=GAINS, jobs=1, progress=False)

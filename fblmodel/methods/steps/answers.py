@@ -10,6 +10,7 @@ from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Allocation
 from fblmodel.cell.record import Step
 from fblmodel.inputs import Array
+from fblmodel.model.relation import Relation
 from fblmodel.tolerances import FEASIBLE
 from fblsolvers.outcome import Status
 
@@ -47,6 +48,7 @@ class Answers:
     status: Any  # an object array of strings
     bound: Array | None = None
     messages: dict[int, str] = field(default_factory=dict)  # why a row has no answer
+    missed: dict[int, list[Relation]] = field(default_factory=dict)  # the rules, where known
 
     @classmethod
     def converged(cls, points: Allocation) -> "Answers":
