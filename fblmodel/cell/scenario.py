@@ -267,7 +267,8 @@ class Scenario:
         ----------
         power : float or array_like
             The powers, in the unit of the budget: one for all users, or one for each in the
-            scenario's order. They are not checked against the budget.
+            scenario's order. A pandas Series is matched by name. They are not checked against the
+            budget.
 
         Returns
         -------
@@ -280,6 +281,8 @@ class Scenario:
         >>> cell.snr([4, 6]).round(2)
         array([ 2., 12.])
         """
+        power = by_name("power", power, self.names)
+        inputs.broadcast({"power": np.asarray(power), "gains": self.gains})
         share = np.divide(power, budget(self, self.gains)) * np.ones(len(self.gains))
         physical = self._full_snr * from_db(self.gap_db)
         return np.asarray(physical * share / noise_rise(coupling(self, self.gains), share))

@@ -41,7 +41,9 @@ def path_gain(distance: ArrayLike, exponent: ArrayLike, gain_at_1m: ArrayLike = 
     """
     metres = inputs.numbers("distance", distance, inputs.POSITIVE)
     delta = inputs.numbers("exponent", exponent, inputs.NONNEGATIVE)
-    return inputs.numbers("gain_at_1m", gain_at_1m, inputs.GAIN) * metres**-delta
+    at_1m = inputs.numbers("gain_at_1m", gain_at_1m, inputs.GAIN)
+    inputs.broadcast({"distance": metres, "exponent": delta, "gain_at_1m": at_1m})
+    return at_1m * metres**-delta
 
 
 def draw_gains(

@@ -60,3 +60,15 @@ def test_a_label_in_decibels_is_doubted_and_still_matched():
 def test_rows_that_are_no_draws_are_refused(rows, message):
     with pytest.raises(fbl.InputError, match=message):
         fbl.solve_many(CELL, pd.DataFrame(np.ones((2, 2)), index=list(rows)), "waterfill")
+
+
+def test_the_snr_matches_a_series_of_powers_by_name():
+    assert CELL.snr(pd.Series({"video": 3, "brake": 1})) == pytest.approx([1, 6])
+
+
+@pytest.mark.parametrize(
+    "call", [lambda: CELL.snr([1, 2, 3]), lambda: fbl.path_gain([1, 2], [1, 2, 3])]
+)
+def test_shapes_that_do_not_fit_are_refused(call):
+    with pytest.raises(fbl.InputError, match="shapes"):
+        call()
