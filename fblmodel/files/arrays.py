@@ -114,11 +114,10 @@ def _choose(query: Query, variables: list[Variable]) -> Variable:
             others = [name for name in others if variable_meaning(name).kind not in PARTS]
             query.remarks.extend([f"left out {listed(others)}"] * bool(others))
     if len(likely) != 1:
-        raise InputError(
-            f"{query.path}: its numeric variables are "
-            f"{listed([v.name for v in whole], 30) or 'none'}; name the one with the draws as "
-            f"{'; '.join(['--draws-variable', *query.remarks])}."
-        )
+        names = listed([v.name for v in whole], 30)
+        ask = f"its numeric variables are {names}; name the one with the draws as --draws-variable"
+        causes = [ask if whole else "it has no plain array of numbers", *query.remarks]
+        raise InputError(f"{query.path}: {'; '.join(causes)}.")
     return likely[0]
 
 

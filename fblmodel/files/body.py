@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark
 _ROWS_PER_CHECK = 4096
 _PERCENTILE = re.compile(r"[\d.]+\s*(?:%|\w*\W*(?:percentile|pct|quantile))", re.IGNORECASE)
 _DIGITS = b"0123456789"
+_IN_TIMES = "0123456789.,:/- "
 _ALL_BUT_DIGITS = bytes(set(range(256)) - set(_DIGITS + b"#\n"))
 
 
@@ -49,7 +51,9 @@ class Labels:
         return [texts[code] for code in self._codes]
 
     def _code(self, text: str) -> int:
-        return self.texts.setdefault(text.strip(INVISIBLE), len(self.texts))
+        text = text.strip(INVISIBLE)
+        text = normalize("NFKC", text) if text.isdecimal() else text  # full-width digits
+        return self.texts.setdefault(text, len(self.texts))
 
 
 class Body:
@@ -140,11 +144,10 @@ class Body:
             return False
         if frame.shape[1] < self._width or (frame.iloc[:, self._width :] != "").any(axis=None):
             return False
-        values = frame[self._columns].to_numpy()
         types = {dtype.kind for dtype in frame.dtypes.iloc[self._columns]}
         if not types <= set("if" if mark else "i") or self._may_summarise(frame[0]):
             return False
-        self._parts.frombytes(values.astype(float, copy=False).tobytes())
+        self._parts.frombytes(frame[self._columns].to_numpy(float).tobytes())
         for labels, column in zip(self.labels, self._kept, strict=True):
             labels.extend(frame[column])
         self._count(line + 1, len(frame))
@@ -153,7 +156,8 @@ class Body:
     def _may_summarise(self, labels: Any) -> bool:
         if labels.dtype.kind in "if":
             return False
-        texts = (str(label).strip(INVISIBLE) for label in labels.unique().tolist())
+        words = (label for label in map(str, labels.unique().tolist()) if label.strip(_IN_TIMES))
+        texts = (word.strip(INVISIBLE) for word in words)
         return any(self._summarises(text) or self._is_stray(text) for text in texts)
 
     def _read_rows(self, rows: Iterable[Row]) -> None:

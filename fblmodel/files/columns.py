@@ -163,7 +163,7 @@ def _settle_strays(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> li
         return [Kind.OTHER if column in strays else kind for column, kind in enumerate(kinds)]
     for column in strays:
         is_odd = kinds[alike[0]] in CHANNEL or _rises(head.cells(column))
-        if is_odd and users != len(rest):
+        if is_odd and len(alike) > 1 and users != len(rest):
             raise _ask_wide(head, f"the column {titles[column]!r} may or may not be a user", alike)
     return _as_users(head, kinds, strays)
 
@@ -206,9 +206,9 @@ def _settle_by_count(head: Head, kinds: list[Kind]) -> list[Kind]:
         for column in sorted(set(range(head.width)) - set(rest))
         if head.titles[column] and is_number(head.first[column])
         if column or query.index != "first"
+        # A letter may rise by chance, but a word or a first column that rises is a time.
+        if not _rises(head.cells(column)) or (column and len(head.titles[column]) == 1)
     ]
-    if len(rest) + len(others) > query.users:
-        others = [column for column in others if not _rises(head.cells(column))]
     fits = len(rest) + len(others) == query.users and not query.names
     return _as_users(head, kinds, others) if fits else kinds
 

@@ -36,8 +36,7 @@ def find_data(table: Table, head: list[Row], names: Sequence[str]) -> tuple[int,
 def find_header(query: Query, table: Table, above: list[Row], first: Row, width: int) -> Row | None:
     header = _plain_header(table, above, width)
     if header:
-        title = _COMMENT_MARK.sub("", str(header.cells[0]))
-        return Row(header.number, [title, *header.cells[1:]])
+        return Row(header.number, [_COMMENT_MARK.sub("", str(cell)) for cell in header.cells])
     for row in reversed(above):
         text = "\t".join(map(str, row.cells))
         if not _COMMENT_MARK.match(text):
@@ -57,16 +56,20 @@ def find_header(query: Query, table: Table, above: list[Row], first: Row, width:
 def _are_titles(query: Query, words: list[str]) -> bool:
     """numpy.savetxt writes its header as a comment, but a comment may be any sentence."""
     chosen = [c for c in (*query.columns, query.value_column) if isinstance(c, str)]
-    known = {squeezed(name) for name in (*query.names, *chosen) if not name.isdecimal()}
     meanings = list(map(meaning, words))
     spellings = {squeezed(text) for m in meanings for text in (m.user, m.bare)}
-    if set(words) == set(query.names) or known & {*spellings, *map(squeezed, words)}:
+    spellings |= set(map(squeezed, words))
+    if query.names and spellings >= set(map(squeezed, query.names)):
+        return True
+    if any(squeezed(column) in spellings for column in chosen if not column.isdecimal()):
         return True
     if any("=" in word or ":" in word for word in words):  # settings, as in snr=10
         return False
     is_trace = len(words) > 3 and any(m.kind is Kind.USER for m in meanings)
     return any(
-        m.counts is Kind.USER or (m.kind in CHANNEL and (m.user or is_trace)) or (m.user and m.unit)
+        (m.counts is Kind.USER and not query.names)
+        or (m.kind in CHANNEL and (m.user or is_trace))
+        or (m.user and m.unit)
         for m in meanings
     )
 

@@ -18,7 +18,7 @@ def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> 
         row = int(np.argmax(users == names.index("")))
         raise InputError(f"{source.where(row, 0)}: this row has no user.")
     # An index that differs in every row only counts the rows.
-    keys = [key.codes for key in labels[1:] if query.is_long or len(key.texts) < len(users)]
+    keys = [key for key in labels[1:] if query.is_long or len(key.texts) < len(users)]
     query.check_size(1, len(names))
     if keys:
         rows = _by_draw(query, source, names, users, keys, advice)
@@ -58,23 +58,27 @@ def _in_turn(query: Query, names: list[str], users: Any) -> Any:
 
 
 def _by_draw(
-    query: Query, source: Source, names: list[str], users: Any, keys: list[Any], advice: str
+    query: Query, source: Source, names: list[str], users: Any, keys: list[Labels], advice: str
 ) -> Any:
     """The row of each draw and user, where rows with the same keys are one draw."""
     import pandas as pd
 
-    draws = keys[0]
+    def draw_of(row: int) -> str:
+        return repr(" ".join(list(key.texts)[key.codes[row]] for key in keys)[:60])
+
+    draws = keys[0].codes
     for key in keys[1:]:
-        draws = pd.factorize(draws * len(key) + key)[0]
+        draws = pd.factorize(draws * len(users) + key.codes)[0]
     for row in np.flatnonzero(pd.Index(draws * len(names) + users).duplicated())[:1]:
-        user = names[users[row]]
         raise InputError(
-            f"{source.where(row, 0)}: the user {user!r} is given twice in this draw. {advice}"
+            f"{source.where(row, 0)}: the user {names[users[row]]!r} is given twice in the draw "
+            f"{draw_of(row)}. {advice}"
         )
     for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
         own = np.flatnonzero(draws == draw)
         user = names[np.setdiff1d(range(len(names)), users[own])[0]]
         raise InputError(
-            f"{source.where(own[-1], 0)}: this draw has no row for the user {user!r}. {advice}"
+            f"{source.where(own[-1], 0)}: the draw {draw_of(own[-1])} has no row for the user "
+            f"{user!r}. {advice}"
         )
     return np.lexsort((users, draws)).reshape(-1, len(names))

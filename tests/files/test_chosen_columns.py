@@ -20,6 +20,7 @@ DB = np.array([[3, -6], [-2, 7], [5, 1]])
 G = 10 ** (DB / 10)
 UNNAMED = fbl.Scenario([1, 1], 1e-5, 10, 200)
 NAMED = UNNAMED.replace(names=["a", "b"])
+ALONE = fbl.Scenario([1], 1e-5, 10, 200)
 TRACES = {
     "packet_trace.tsv": ({"user_column": "rnti", "value_column": "SINR(dB)"}, G),
     "pathloss_trace.tsv": ({"user_column": "IMSI", "value_column": "pathLoss(dB)"}, G / 1e8),
@@ -40,6 +41,7 @@ FORMS = {
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "upper case": lambda text: text.upper().encode(),
     "lower case": lambda text: text.lower().encode(),
+    "full-width digits": lambda text: text.replace("250", "２５０", 1).encode(),
     "% header": lambda text: ("% " + text.replace(",", "\t")).encode(),
     "# header": lambda text: ("# " + text.replace(",", " ")).encode(),
 }
@@ -105,9 +107,11 @@ def test_advice_works_when_followed(save, text):
     np.testing.assert_allclose(fbl.load_draws(save(text), **how), G)
 
 
-def test_metrics_of_one_link_are_not_users(save):
+def test_metrics_of_one_link_are_doubted_as_users(save):
     path = save("sinr,bler\n2.5,0.1\n1.5,0.3")
-    np.testing.assert_allclose(fbl.load_draws(path, **advice(path)[1]), [[2.5], [1.5]])
+    with pytest.warns(fbl.Caution, match="'bler' taken for users"):
+        fbl.load_draws(path)
+    np.testing.assert_array_equal(fbl.load_draws(path, ALONE), [[2.5], [1.5]])
 
 
 @pytest.mark.parametrize(
@@ -156,7 +160,10 @@ def test_columns_of_arrays_and_users_of_other_layouts(tmp_path, save):
         ({"value_column": 4}, "both a user column and a value column"),
         ({"user_column": 1, "value_column": "rsrp"}, "received power"),
         ({"user_column": 1, "value_column": 4, "draw_column": "cell"}, "row 4.*twice"),
-        ({"user_column": 1, "value_column": 4, "draw_column": "dl_mcs"}, "no row for the user"),
+        (
+            {"user_column": 1, "value_column": 4, "draw_column": "dl_mcs"},
+            "'11' has no row for the user",
+        ),
         ({"user_column": 1, "value_column": 4, "axes": "user,draw"}, "leave out --draws-axes"),
     ],
 )
@@ -177,7 +184,7 @@ def test_a_comment_is_not_always_a_header(tmp_path):
     np.testing.assert_allclose(fbl.load_draws(tmp_path / "t.txt"), G)
     np.savetxt(tmp_path / "t.txt", G, header="gains")
     np.testing.assert_array_equal(fbl.load_draws(tmp_path / "t.txt"), G)
-    for comment in ("exported today", "snr=10 seed=1"):
+    for comment in ("exported today", "snr=10 seed=1", "a test", "ue1 ue2"):
         np.savetxt(tmp_path / "t.txt", G, header=comment)
         with pytest.warns(fbl.Caution, match="taken for a comment"):
             np.testing.assert_array_equal(fbl.load_draws(tmp_path / "t.txt", NAMED), G)
@@ -198,9 +205,10 @@ def test_the_count_of_users_beats_a_guess(save, header):
     np.testing.assert_array_equal(fbl.load_draws(save(table(header, G)), UNNAMED), G)
 
 
-def test_a_time_does_not_stand_in_for_a_missing_user(save):
+@pytest.mark.parametrize("text", [table("time,ue1", G), "t,Anna\n1,5\n2,3\n4,1"])
+def test_a_time_does_not_stand_in_for_a_missing_user(save, text):
     with pytest.raises(fbl.InputError, match="for 2 users"):
-        fbl.load_draws(save(table("time,ue1", G)), UNNAMED)
+        fbl.load_draws(save(text), UNNAMED)
 
 
 @pytest.mark.parametrize("separator", [b",", b" ", b"\t", b";"])
