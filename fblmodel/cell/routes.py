@@ -54,10 +54,6 @@ def allocation_obstacle(problem: Problem) -> str:
     return _choice(problem) if problem.formulation.own else ""
 
 
-def baseline_obstacle(problem: Problem) -> str:
-    return _choice(problem) or _no_budget(problem) or _constraints(problem.relations)
-
-
 def kernel_obstacle(problem: Problem) -> str:
     """The kernel takes the trade-off, with priorities, under rate floors and power limits."""
     return (

@@ -22,7 +22,7 @@ from fblmodel.errors import InfeasibleError, InputError, SolverError
 from fblmodel.methods.steps.answers import Answer
 from fblmodel.methods.steps.base import Proposal, Stepper, refuse
 from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.methods.steps.error_step import error_step
+from fblmodel.methods.steps.error_step import NO_FIT, error_step
 from fblmodel.methods.steps.power_step import power_step
 from fblmodel.methods.steps.settings import Options, Settings, Solver
 from fblmodel.model.model import Verdict
@@ -31,8 +31,6 @@ from fblmodel.results.result import Result, result_of
 from fblmodel.search.clock import Clock
 from fblmodel.tolerances import HANDED_IN
 from fblsolvers.outcome import Status
-
-_NO_FIT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
 
 
 @np.errstate(all="ignore")
@@ -99,7 +97,7 @@ def solve_errors(
     try:
         point = step.run(problem, start, Clock(settings.time_limit)).point
     except SolverError as failure:
-        if isinstance(solver, str) and failure.status in _NO_FIT:
+        if isinstance(solver, str) and failure.status in NO_FIT:
             reason = f"{step.name} finds no errors that fit these powers"
             raise infeasible(
                 problem, moved_by("error", problem.relations), reason, proven=False
