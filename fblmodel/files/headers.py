@@ -48,8 +48,10 @@ def find_header(query: Query, table: Table, above: list[Row], first: Row, width:
             if len(titles) == width and row is above[-1]:
                 query.remarks.append(f"row {row.number} was taken for a comment, not for a header")
                 break
-        if len(text.split()) == width and text[:2] == "# " and str(first.cells[0]).isdecimal():
-            return Row(row.number, text.split())  # "#" is the title of an index
+        words = text.split()
+        is_indexed = len(words) == width and words[0] == "#" and str(first.cells[0]).isdecimal()
+        if is_indexed and (table.delimiter == " " or _are_titles(query, words[1:])):
+            return Row(row.number, words)  # "#" is the title of an index
     return None
 
 

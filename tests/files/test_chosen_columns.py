@@ -190,6 +190,13 @@ def test_a_comment_is_not_always_a_header(tmp_path):
             np.testing.assert_array_equal(fbl.load_draws(tmp_path / "t.txt", NAMED), G)
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_comment_of_one_word_over_whole_numbers(tmp_path, delimiter):
+    gains = [[4, 2], [3, 9], [5, 7]]
+    np.savetxt(tmp_path / "t.txt", gains, "%d", delimiter, header="Rayleigh")
+    np.testing.assert_array_equal(fbl.load_draws(tmp_path / "t.txt"), gains)
+
+
 def test_columns_in_the_order_of_text_are_pointed_out(save):
     path = save(table("ue1,ue10,ue11,ue2", np.hstack([G, G])))
     cell = fbl.Scenario([1] * 4, 1e-5, 10, 200)
