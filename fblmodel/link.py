@@ -407,8 +407,10 @@ def _faded(
     if holds_symbols([level, length]):
         raise InputError(
             "With fading, only the SNR may be an expression. For any other, average over draws: "
-            "gains = fbl.draw_gains(np.ones(antennas), 2000).sum(axis=1), and then "
-            "fbl.error_probability(gains * snr, bits, blocklength).mean()."
+            "gains = fbl.draw_gains(np.ones(antennas), 10_000).sum(axis=1), and then "
+            "fbl.error_probability(gains * snr, bits, blocklength).mean(). Take at least 100 / ε "
+            "draws: fewer miss the deep fades, and promise far too much. For a small ε, solve for "
+            "each fixed payload or blocklength in turn, with fading=."
         )
     inputs.number("With fading, the payload or the error", level, inputs.POSITIVE)
     return evaluated(curve(fading, float(level), float(length), kind), snr)

@@ -67,7 +67,7 @@ def load_draws(
         A CSV, TSV, xlsx, .npy, .npz, .mat or HDF5 file, gzipped or not.
     scenario : Scenario, optional
         Gives the number of users, and their order if both it and the file have names.
-        By default the users come in the file's order.
+        By default the users come in the file's order, but a long table's numeric ids are sorted.
     unit : {"linear", "db", "amplitude", "loss-db"}, optional
         What the numbers are. By default the titles say, and otherwise they are linear gains.
     variable : str, optional

@@ -1,5 +1,7 @@
 """A long table, which has a row for each draw and user, as one with a column for each user."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,8 +9,11 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.body import Labels
-from fblmodel.files.source import Query, Source
+from fblmodel.files.decoding import caution
+from fblmodel.files.source import Query, Source, listed
+from fblmodel.files.tables import Row
 from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning
+from fblmodel.naming import squeezed
 
 
 def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> Source:
@@ -35,7 +40,7 @@ def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> 
         values, stated = real + 1j * imaginary, Meaning(Kind.GAIN, stated.unit)
     elif stated.kind not in (*CHANNEL, Kind.RECEIVED) or not source.header:
         stated = Meaning(Kind.UNSTATED, stated.unit)
-    query.remarks.append("each row held one user in one draw")
+    query.remarks.append(f"each row held one user in one draw, and the users are {listed(names)}")
     return replace(
         source,
         values=values[rows],
@@ -45,9 +50,25 @@ def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> 
     )
 
 
+def doubt_shared_ids(query: Query, titles: Sequence[str], rows: list[Row], user: int) -> None:
+    """An RNTI is unique only within a cell. `rows` are the table's first ones."""
+    for cell, title in enumerate(titles):
+        if cell == user or squeezed(title) not in ("cell", "cellid", "pci"):
+            continue
+        whole = (row.cells for row in rows if len(row.cells) > max(cell, user))
+        cells_of = Counter(name for name, _ in {(str(r[user]), r[cell]) for r in whole})
+        if shared := sorted(name for name, count in cells_of.items() if count > 1):
+            caution(
+                f"{query.path}: {titles[user]} {listed(shared)} appears under more than one "
+                f"{title}, and was taken for one user. Unless that is a handover, choose a column "
+                "of unique ids, such as the IMSI, or keep one cell's rows."
+            )
+
+
 def _in_turn(query: Query, names: list[str], users: Any) -> Any:
     """The row of each draw and user, where a user's k-th row is draw k."""
     counts = np.bincount(users)
+    query.remarks.append("each user's k-th row is draw k, whatever its time")
     if counts.min() < counts.max():
         query.remarks.append(
             f"cut to the {counts.min():,} draws of the user {names[counts.argmin()]!r}, which "
@@ -72,7 +93,8 @@ def _by_draw(
     for row in np.flatnonzero(pd.Index(draws * len(names) + users).duplicated())[:1]:
         raise InputError(
             f"{source.where(row, 0)}: the user {names[users[row]]!r} is given twice in the draw "
-            f"{draw_of(row)}. {advice}"
+            f"{draw_of(row)}. If that id stands for several users, as an RNTI may in several "
+            f"cells, choose a column of unique ids or keep one cell's rows. {advice}"
         )
     for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
         own = np.flatnonzero(draws == draw)

@@ -11,7 +11,7 @@ from fblmodel.files.body import Body
 from fblmodel.files.choice import chosen_users, typed
 from fblmodel.files.columns import Head, layout
 from fblmodel.files.headers import doubt_numbered_header, find_data, find_header
-from fblmodel.files.long_form import pivoted
+from fblmodel.files.long_form import doubt_shared_ids, pivoted
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.tables import SAMPLE_ROWS, Table, is_comment
 
@@ -54,10 +54,12 @@ def from_table(query: Query, table: Table) -> Source:
     )
     if kept and not by_user:
         advice = (
-            "To take each user's k-th row for draw k, name only these columns: --draws-user-column "
-            f"{typed(titles, kept[:1])} --draws-value-column {typed(titles, columns)}"
+            "To take each user's k-th row for draw k, even where their times differ, name only "
+            f"these columns: --draws-user-column {typed(titles, kept[:1])} "
+            f"--draws-value-column {typed(titles, columns)}"
         )
         advice = advice if len(columns) == 1 else ""
+        doubt_shared_ids(query, titles or (), data, kept[0])
         return chosen_users(query, pivoted(query, source, body.labels, advice))
     if not by_user and _ends_with_mean(values):
         query.remarks.append("the last row is the mean of the others, but was taken for a draw")

@@ -197,6 +197,16 @@ def test_a_comment_of_one_word_over_whole_numbers(tmp_path, delimiter):
     np.testing.assert_array_equal(fbl.load_draws(tmp_path / "t.txt"), gains)
 
 
+def test_one_id_in_two_cells_is_pointed_out(save):
+    path = save("Time,CellId,RNTI,IMSI,sinr\n0,1,1,20,4\n0,2,1,3,9\n1,1,1,20,5\n1,2,1,3,8\n")
+    with pytest.warns(fbl.Caution, match="RNTI 1 appears under more than one CellId"):
+        fbl.load_draws(path, user_column="RNTI", value_column="sinr")
+    with pytest.warns(fbl.Caution, match="the users are 3, 20") as notes:
+        gains = fbl.load_draws(path, user_column="IMSI", value_column="sinr")
+    assert gains.tolist() == [[9, 4], [8, 5]]
+    assert not any("appears under" in str(note.message) for note in notes)
+
+
 def test_columns_in_the_order_of_text_are_pointed_out(save):
     path = save(table("ue1,ue10,ue11,ue2", np.hstack([G, G])))
     cell = fbl.Scenario([1] * 4, 1e-5, 10, 200)
