@@ -19,6 +19,7 @@ from fblmodel.search.local import Found
 from fblmodel.search.relaxation import Relaxation
 from fblmodel.search.workbench import unprovable
 from fblmodel.tolerances import FEASIBLE, LEAST_PROOF_GAP, PROOF_GAP
+from fblsolvers.catalog import SOUND_SCIP
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 
@@ -28,6 +29,7 @@ _AIM = 0.8  # of the tolerance, at which SCIP may stop
 _PADDING = 0.05  # of that aim, added to SCIP's bound for its rounding
 _WHOLE_STEP = 0.9
 _SCIP = {
+    **SOUND_SCIP,
     "display/verblevel": 0,
     # Else the LP solver complains at length, into a pipe that nobody can empty meanwhile.
     "constraints/nonlinear/tightenlpfeastol": False,

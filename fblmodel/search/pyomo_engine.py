@@ -9,6 +9,7 @@ from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.model.scaling import Scaled
 from fblmodel.search.cache import cached
 from fblmodel.search.clock import Clock
+from fblsolvers.catalog import SOUND_SCIP
 from fblsolvers.outcome import Outcome
 from fblsolvers.pyomo_adapter import PyomoSolver
 from fblsolvers.repeated import RepeatedSolver
@@ -28,7 +29,7 @@ _IPOPT = {
     "nlp_scaling_method": "none",  # the program comes scaled
 }
 # SCIP holds the GIL, so a log longer than a pipe's buffer would block Pyomo's reader for good.
-_SCIP = {"limits/absgap": 1e-7, "numerics/feastol": 1e-9, "display/verblevel": 0}
+_SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9, "display/verblevel": 0}
 _DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "scip": _SCIP}
 
 

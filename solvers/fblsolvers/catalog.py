@@ -5,6 +5,8 @@ from importlib import metadata
 
 # Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
 GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
+# After substituting one variable for another in nonlinear rows, SCIP 10 can lose the optimum.
+SOUND_SCIP = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 
 
 @dataclass(frozen=True)

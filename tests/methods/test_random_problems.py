@@ -37,6 +37,13 @@ def test_a_bound_from_a_poor_first_point_excludes_no_known_point(index):
     assert outcome.bound is not None
 
 
+def test_a_bound_holds_where_scips_aggregation_loses_the_optimum():
+    problem = grammar.problem(SEED, 303)  # twelve NOMA users, seven with floors
+    known = trial(problem, problem.planted).point
+    outcome = trial(problem, known, "global", poor=True, node_limit=300)
+    assert outcome.bound >= Judge(problem).objective(known) > 4.97
+
+
 @pytest.mark.parametrize("index", range(12, 15))
 def test_other_words_change_nothing(index):
     problem = grammar.problem(SEED, index)
