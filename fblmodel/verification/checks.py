@@ -26,6 +26,7 @@ from fblsolvers.outcome import Status
 _OBJECTIVE_TOLERANCE = 1e-6
 _BOUND_TOLERANCE = 1e-9
 _SMALL = 4  # users up to which SCIP and exhaustive search are quick
+_SEARCHES = ("alternating", "paper", "global")
 _FAULTS = (SolverError, CrossCheckError, InfeasibleError)
 
 
@@ -140,8 +141,9 @@ def method_findings(scenario: Scenario, best: Result, time_limit: float) -> Iter
             limit: dict[str, Any] = {"time_limit": time_limit} if method == "global" else {}
             result = best if method == best.method else solve(scenario, method, **limit)
         except (InputError, *_FAULTS) as error:
-            off_grid = method == "exhaustive" and isinstance(error, InfeasibleError)
-            yield _no_answer(check + "feasibility", InputError(error) if off_grid else error, code)
+            # A grid or a baseline's fixed powers may miss a rule without being at fault.
+            missed = method not in _SEARCHES and isinstance(error, InfeasibleError)
+            yield _no_answer(check + "feasibility", InputError(error) if missed else error, code)
             continue
         finding = partial(Finding, code=code)
         yield _feasibility(check + "feasibility", result, code)

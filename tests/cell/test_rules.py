@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import fblmodel as fbl
-from support import BASELINES, EQUAL_SPLIT, EXAMPLE, constrained
+from support import EQUAL_SPLIT, EXAMPLE, constrained
 
 NAMED = EXAMPLE.replace(names=["brake", "steering", "lidar", "video"])
 
@@ -113,7 +113,7 @@ def test_a_bad_built_in_is_refused_by_name(build):
 @pytest.mark.parametrize(
     ("settings", "constraint", "instead"),
     [
-        *(({"method": m}, fbl.MaxPower(2), "alternating") for m in ("paper", *BASELINES)),
+        ({"method": "paper"}, fbl.MaxPower(2), "alternating"),
         ({"method": "exhaustive"}, fbl.MaxTotalError(1e-5), "alternating"),
         ({"error_solver": "closed-form"}, fbl.MinRate(0.1), "clarabel"),
         ({"power_solver": "augmented-lagrangian"}, fbl.MaxPower(2), "ipopt"),
@@ -122,6 +122,12 @@ def test_a_bad_built_in_is_refused_by_name(build):
 def test_nothing_ignores_a_constraint(settings, constraint, instead):
     with pytest.raises(fbl.InputError, match=f"{constraint.name}.*{instead}"):
         fbl.solve(constrained(constraint), **settings)
+
+
+@pytest.mark.parametrize("method", ["waterfill", "waterfill-minmax", "equal-power"])
+def test_a_baseline_that_misses_a_rule_is_infeasible(method):
+    with pytest.raises(fbl.InfeasibleError, match="MaxPower"):
+        fbl.solve(constrained(fbl.MaxPower(0.5)), method)
 
 
 def test_a_users_step_is_held_to_the_constraints():
