@@ -159,3 +159,7 @@ def test_a_time_limit_among_highs_options_goes_with_the_solves_own():
     cell, options = fbl.Scenario([1, 2], 1e-5, 10, 200), {"highs_options": {"time_limit": 10.0}}
     result = fbl.solve(cell, error_solver="highs", time_limit=30, error_options=options)
     assert result.objective == pytest.approx(fbl.solve(cell).objective)
+
+
+def test_an_error_step_that_starts_near_its_answer_is_not_stopped_early():
+    assert shortfall(extreme_scenario(0, 421)) < 1e-9  # 150 users, of whom four are served

@@ -99,7 +99,7 @@ class _TrustRegion:
         self.radius = radius
         self.limit = np.full(users, MAX_RADIUS)
         self._last = np.zeros(users)
-        self._last_move = np.inf
+        self._last_move = 0.0  # one move alone cannot show that the steps shrink like Newton's
         self._repeats, self._most_repeats, self._direction = 1.0, _MAX_REPEATS, 0.0
 
     def is_loose(self) -> bool:
