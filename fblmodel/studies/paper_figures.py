@@ -55,7 +55,7 @@ def reproduce(
 ) -> pd.DataFrame:
     """Redraw the paper's Figures 1, 2a and 2b, and test each of its claims.
 
-    The full run takes about three minutes. The same call resumes an interrupted run.
+    The full run takes a minute or so. The same call resumes an interrupted run.
 
     Parameters
     ----------
