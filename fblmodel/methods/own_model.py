@@ -10,6 +10,7 @@ from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, Solver
 from fblmodel.expressions.nodes import Point, with_numbers
 from fblmodel.methods.steps.answers import Check
 from fblmodel.methods.steps.cross_check import kkt_check
+from fblmodel.methods.steps.error_step import NO_FIT
 from fblmodel.methods.steps.settings import Options
 from fblmodel.model import kkt
 from fblmodel.model.model import Box, Model
@@ -196,8 +197,7 @@ def _no_point(
     _refuse_if_hopeless(instance, tightened(model, instance.box))
     if pole := looming_pole(model, instance.box):
         return SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
-    no_point = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
-    if not search.ends and not any(failure.status in no_point for failure in search.failures):
+    if not search.ends and not any(failure.status in NO_FIT for failure in search.failures):
         first = search.failures[0]
         advice = f"Try another solver, bounds on the variables, {remedy}."
         return SolverError(
