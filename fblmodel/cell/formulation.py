@@ -36,6 +36,7 @@ from fblmodel.expressions.nodes import (
     substitute,
     walk,
 )
+from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.symbols import Symbol
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
@@ -112,7 +113,9 @@ class Formulation:
             receiver, source = divmod(link, self.users)
             noise_rise[receiver] += datum("cross_per_power", link) * given["power"][source]
         found = derived(given, np.array(noise_rise, dtype=object), self.dispersion, self.gap)
-        return {quantity(name, i): found[name][i].node for name in found for i in users}
+        nodes = {quantity(name, i): found[name][i].node for name in found for i in users}
+        plain = simplify_all(list(nodes.values()))
+        return {part: form.node for part, form in zip(nodes, plain, strict=True)}
 
     @cached_property
     def definitions_tape(self) -> Tape:

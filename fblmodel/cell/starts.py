@@ -101,7 +101,9 @@ def _neighbours(members: Mask, worth: Array) -> Iterator[Mask]:
     strongest = order[~members[order]][::-1][:_MARGINAL]
     singles = [(user,) for user in (*strongest, *weakest)]
     for flipped in (*singles, *product(weakest, strongest)):
-        yield members ^ np.isin(np.arange(len(members)), flipped)
+        changed = members.copy()
+        changed[list(flipped)] ^= True
+        yield changed
 
 
 def _error_grid(problem: Problem) -> Array:

@@ -105,14 +105,14 @@ def _of_the_others(x: Any) -> Any:
     """For each operand, the product of all the others."""
     if len(x) == 2:
         return x[::-1]
-    others = np.ones_like(x)
-    others[1:] = np.cumprod(x[:-1], axis=0)
-    others[:-1] *= np.cumprod(x[:0:-1], axis=0)[::-1]
+    others = np.ones(x.shape, x.dtype)
+    others[1:] = x[:-1].cumprod(axis=0)
+    others[:-1] *= x[:0:-1].cumprod(axis=0)[::-1]
     return others
 
 
 def _product_size(x: Any, sizes: Any, _value: Any) -> Any:
-    return (sizes * _of_the_others(np.maximum(np.abs(x), _LEAST_PART * sizes))).max(axis=0)
+    return np.maximum.reduce(sizes * _of_the_others(np.maximum(np.abs(x), _LEAST_PART * sizes)))
 
 
 def _power_size(x: Any, sizes: Any, value: Any) -> Any:
@@ -178,7 +178,7 @@ SUM = _listed(
         range=intervals.total,
         directions=_rising,
         formula=lambda _, *terms: sum(terms),
-        size=lambda _x, sizes, _value: sizes.max(axis=0),
+        size=lambda _x, sizes, _value: np.maximum.reduce(sizes),
     )
 )
 PRODUCT = _listed(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.expressions.atoms import AUXILIARY, GUARD, Atom
+from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM, Atom
 from fblmodel.expressions.intervals import Interval
 from fblmodel.expressions.nodes import Constant, Leaf, Node, Point, walk
 from fblmodel.inputs import Array
@@ -28,7 +28,7 @@ class Layout:
         self._by_name = {name: tuple(np.array(listed).T) for name, listed in pairs.items()}
 
     def gather(self, point: Point) -> Array:
-        parts = [(places, point[name][..., own]) for name, (places, own) in self._by_name.items()]
+        parts = [(at, point[name].take(own, axis=-1)) for name, (at, own) in self._by_name.items()]
         shapes = {part.shape[:-1] for _, part in parts}
         batch = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         flat = np.empty((*batch, len(self.leaves)))
@@ -63,10 +63,10 @@ class _Step(NamedTuple):
 
 
 class _Chain(NamedTuple):
-    """The chain rule for one step: each path adds slope[edge] · entry[source] to entry[target]."""
+    """The chain rule for one step: each path adds slope[edge] · entry[source] to an entry."""
 
     entries: slice
-    target: Any
+    firsts: Any  # the first path into each entry
     source: Any
     edge: Any
 
@@ -97,7 +97,8 @@ class Tape:
             group = list(alike)
             first, atom = places[group[0]], group[0].atom
             assert atom
-            operands = np.array([[places[part] for part in node.operands] for node in group]).T
+            rows = [[places[part] for part in node.operands] for node in group]
+            operands = np.ascontiguousarray(np.transpose(rows))
             self._steps.append(_Step(atom, slice(first, first + len(group)), operands))
 
     def __len__(self) -> int:
@@ -127,36 +128,45 @@ class Tape:
         return lows[self._roots].T, highs[self._roots].T
 
     @np.errstate(all="ignore")
-    def slopes(self, point: Point, units: Array, auxiliaries: Array | None = None) -> Slopes:
-        """At one point, by forward differentiation. A variable whose unit is 0 is held fixed.
+    def slopes(self, point: Point, units: Array) -> Slopes:
+        """At one point. A variable whose unit is 0 is held fixed.
 
-        An auxiliary has its operand's value unless one is given, and its size as its unit.
+        An auxiliary has its operand's value, and its size as its unit.
         """
-        values = self._values(point, auxiliaries)
+        values = self._values(point)
         sizes = np.abs(values)
         sizes[self._variable_places] = np.maximum(sizes[self._variable_places], units)
         sizes = self._sizes(values, sizes)
         own = sizes[self._auxiliary_places]
         units = np.concatenate([units, np.where((own > 0) & (own < np.inf), own, 1.0)])
-        chains, count, picked = self._paths[:3]
-        entries, gross = np.zeros(count), np.zeros(count)
-        entries[: len(units)] = gross[: len(units)] = units
-        for (atom, results, operands), chain in zip(self._steps, chains, strict=True):
-            if not chain.edge.size:
-                continue
-            x = values[operands]
-            slope = atom.slopes(x, values[results]).ravel()[chain.edge]
-            for table in (entries, gross):
-                rise = table[chain.source]
-                if atom.slope_is_by_logarithm:
-                    rise /= x.ravel()[chain.edge]
-                rise *= slope
-                rise[np.isnan(rise)] = 0.0  # 0 · ∞, as at a root of something that is held at 0
-                rise = rise if table is entries else np.abs(rise)
-                table[chain.entries] = np.bincount(chain.target, rise)
+        entries, gross = self._differentiated(values, units)
         position = np.concatenate([values[self._variable_places], values[self._auxiliary_places]])
-        roots = self._roots
-        return Slopes(values[roots], sizes[roots], entries[picked], gross[picked], position, units)
+        return Slopes(values[self._roots], sizes[self._roots], entries, gross, position, units)
+
+    @np.errstate(all="ignore")
+    def jacobian(
+        self, point: Point, units: Array, auxiliaries: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The values and the entries alone, with a unit given for each auxiliary too."""
+        values = self._values(point, auxiliaries)
+        return values[self._roots], self._differentiated(values, units)[0]
+
+    def _differentiated(self, values: Array, units: Array) -> Array:
+        """The chain rule, forwards. The rows are the entries and their gross amounts."""
+        chains, count, picked = self._paths[:3]
+        table = np.empty((2, count))
+        table[:, : len(units)] = units
+        for (atom, results, operands), chain in chains:
+            rise = table.take(chain.source, axis=1)
+            if atom is not SUM:
+                x = values.take(operands, 0)
+                if atom.slope_is_by_logarithm:
+                    rise /= x.take(chain.edge)
+                rise *= atom.slopes(x, values[results]).take(chain.edge)
+                np.abs(rise[1], out=rise[1])
+            rise[np.isnan(rise)] = 0.0  # 0 · ∞, as at a root of something that is held at 0
+            np.add.reduceat(rise, chain.firsts, axis=1, out=table[:, chain.entries])
+        return np.asarray(table.take(picked, axis=1))
 
     @property
     def rows(self) -> Any:
@@ -178,7 +188,7 @@ class Tape:
     def _values(self, point: Point, auxiliaries: Array | None = None) -> Array:
         values = self._table(point)
         for atom, results, operands in self._steps:
-            values[results] = atom.value(values[operands])
+            values[results] = atom.value(values.take(operands, 0))
             if auxiliaries is not None and atom in (AUXILIARY, GUARD):
                 values[self._auxiliary_places] = auxiliaries
         return values
@@ -186,18 +196,20 @@ class Tape:
     @np.errstate(all="ignore")
     def _sizes(self, values: Array, sizes: Array) -> Array:
         for atom, results, operands in self._steps:
-            sizes[results] = atom.size(values[operands], sizes[operands], values[results])
+            x = values.take(operands, 0)  # several times as fast as an index
+            sizes[results] = atom.size(x, sizes.take(operands, 0), values[results])
         return sizes
 
     @cached_property
-    def _paths(self) -> tuple[list[_Chain], int, Any, Any, Any]:
+    def _paths(self) -> tuple[list[tuple[_Step, _Chain]], int, Any, Any, Any]:
         """Each step's chain; the number of entries; and the roots' entries, rows and columns."""
         independent = [*self._variable_places.tolist(), *self._auxiliary_places.tolist()]
         entries: list[dict[int, int]] = [{} for _ in self._nodes]  # by node, then by column
         for column, place in enumerate(independent):
             entries[place][column] = column
         count, chains = len(independent), []
-        for atom, results, operands in self._steps:
+        for step in self._steps:
+            atom, results, operands = step
             first, paths = count, []
             for node, parts in enumerate([] if atom in (AUXILIARY, GUARD) else operands.T.tolist()):
                 own = entries[results.start + node]
@@ -207,7 +219,10 @@ class Tape:
                         target = own.setdefault(column, count + len(own))
                         paths.append((target - first, source, edge))
                 count += len(own)
-            chains.append(_Chain(slice(first, count), *_columns(paths)))
+            if paths:
+                targets, sources, edges = _columns(sorted(paths))
+                firsts = np.flatnonzero(np.diff(targets, prepend=-1))
+                chains.append((step, _Chain(slice(first, count), firsts, sources, edges)))
         found = [
             (entry, row, column)
             for row, root in enumerate(self._roots.tolist())

@@ -11,6 +11,7 @@ from fblmodel.cell.routes import Route, route
 from fblmodel.cell.sets import search
 from fblmodel.cell.starts import with_grid_errors
 from fblmodel.errors import SolverError
+from fblmodel.inputs import Array
 from fblmodel.methods.steps.answers import Answer, Check
 from fblmodel.methods.steps.base import Proposal, Stepper
 from fblmodel.methods.steps.cross_check import (
@@ -30,6 +31,7 @@ from fblmodel.tolerances import SOLVER_NOISE, THEOREM
 from fblsolvers.outcome import Status
 
 _FAR = 1e-2  # more than further steps could add to the trade-off
+_SAME = 3e-2  # relative; powers this close to a known optimum lead to it again
 _NOISE = 10 * SOLVER_NOISE  # between the scores of two solvers
 
 
@@ -50,6 +52,7 @@ class _Alternation:
         self.clock = Clock(settings.time_limit)
         self.joint = JointStep(self.record, self.clock) if self.route is Route.JOINT else None
         self.checks: list[Check] = []
+        self.ends: list[Array] = []  # the powers at which each alternation settled
         self.status = Status.CONVERGED
 
     def run(self, start: Allocation | None) -> Answer:
@@ -95,7 +98,9 @@ class _Alternation:
             # Prices rule out nothing here, so one power step must show that this start can win.
             start = with_grid_errors(problem, self._step(self.powers, start).point)
             verdict = problem.judge(start)
-            if record.offer(start, verdict, "power", self.powers.name, False) < record.score - _FAR:
+            score = record.offer(start, verdict, "power", self.powers.name, eligible=False)
+            is_known = any(np.allclose(start.power, end, rtol=_SAME, atol=0) for end in self.ends)
+            if is_known or score < record.score - _FAR:
                 return start, verdict
         found = self._error_step(start)
         self._offer(found, "error", self.errors, eligible=False)
@@ -104,13 +109,15 @@ class _Alternation:
             powered = self._step(self.powers, found.point)
             if self._offer(powered, "power", self.powers) < score - _NOISE:
                 break  # the step went downhill, so this start has nothing more to give
-            found = self._error_step(powered.point)
+            if not np.array_equal(powered.point.power, found.point.power):
+                found = self._error_step(powered.point)
             previous, score = score, self._offer(found, "error", self.errors)
             moved = error_disagreement(found.point.power, found.point.error, powered.point.error)[0]
             if moved <= THEOREM or score <= previous:
                 break
         else:
             self.status = Status.ITERATION_LIMIT
+        self.ends.append(found.point.power)
         return found.point, found.verdict
 
     def _confirm(self, joint: JointStep) -> None:

@@ -155,9 +155,9 @@ class Epigraph:
         at_least[list(picks.values())] = True
         return at_most, at_least
 
-    def at(self, point: Point, units: Array, auxiliaries: Array | None = None) -> "Tangent":
+    def at(self, point: Point, units: Array) -> "Tangent":
         """`units` are by the tape's variables. A unit of 0 fixes its variable."""
-        return Tangent(self, self.tape.slopes(point, units, auxiliaries))
+        return Tangent(self, self.tape.slopes(point, units))
 
 
 class Tangent:
@@ -179,7 +179,8 @@ class Tangent:
             if self.moves[moved].all():
                 break
             self.moves[moved] = True
-        self.entries: Array = np.where(is_finite & self.moves[columns], slopes.entries, 0.0)
+        self._counts = is_finite & self.moves[columns]
+        self.entries: Array = np.where(self._counts, slopes.entries, 0.0)
         self.reach: Any = reach[:-1]  # Σ |entries| of each row, before any terms cancel
         own = rows == len(owners)
         self.gradient: Any = np.bincount(columns[own], self.entries[own], len(self.moves))
@@ -188,7 +189,8 @@ class Tangent:
         size = slopes.sizes[-1] if reach[-1] > 0 and slopes.sizes[-1] < np.inf else 0.0
         self.steepness = self.gross + float(_FLATTEST * size)
 
-    def weighted(self, multipliers: Array) -> Any:
-        """By column, the slope of objective − Σ multiplier · row."""
+    def weighted(self, multipliers: Array, entries: Array | None = None) -> Any:
+        """By column, the slope of objective − Σ multiplier · row: here, or at other `entries`."""
         weights = np.append(-multipliers, 1.0)[self.rows]
-        return np.bincount(self.columns, weights * self.entries, len(self.moves))
+        own = self.entries if entries is None else np.where(self._counts, entries, 0.0)
+        return np.bincount(self.columns, weights * own, len(self.moves))

@@ -83,7 +83,7 @@ class Scaled:
         return bool(
             end.objective_unit * _SHRINKAGE > self.objective_unit
             and (rows_fit | ~end.is_held).all()
-            and (end.typical < _GROWTH * self.typical).all()
+            and (end.typical <= _GROWTH * self.typical).all()  # 0 for what is fixed at 0
         )
 
     def _auxiliary_ends(self, units: Array) -> tuple[Array, Array]:

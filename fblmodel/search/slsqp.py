@@ -36,13 +36,12 @@ def run(options: Mapping[str, Any], scaled: Scaled, clock: Clock) -> tuple[Outco
         clock.remaining()
         solution = columns(np.frombuffer(key))
         point = {**scaled.start_point, NAME: scaled.coordinates(solution)}
-        slopes = tape.slopes(
-            point, (scaled.units * free)[:count], (solution * scaled.units)[count:]
+        values, entries = tape.jacobian(
+            point, scaled.units * free, (solution * scaled.units)[count:]
         )
         jacobian = np.zeros((len(divisors), len(free)))
-        jacobian[tape.rows, tape.columns] = np.nan_to_num(slopes.entries, posinf=0.0, neginf=0.0)
-        jacobian = jacobian[:, free] * (scaled.units[free] / slopes.units[free])
-        return slopes.values / divisors, jacobian / divisors[:, None]
+        jacobian[tape.rows, tape.columns] = np.nan_to_num(entries, posinf=0.0, neginf=0.0)
+        return values / divisors, jacobian[:, free] / divisors[:, None]
 
     def part(rows: Any, sign: float, which: int) -> Any:
         return lambda moved: sign * expanded(moved.tobytes())[which][rows]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.search import clock
+from fblmodel.search import clock, pyomo_engine
 from fblmodel.verification.random_scenarios import random_scenario
 from support import CAPS, EQUAL, EXAMPLE, METHODS, assert_feasible, reference
 
@@ -138,3 +138,19 @@ def test_limits_show_in_the_status(monkeypatch):
     result = fbl.solve(scenario, power_solver=slow, time_limit=500)
     assert result.status == "time_limit"
     np.testing.assert_allclose(result.power, scenario.waterfilling())
+
+
+@pytest.mark.parametrize("gains", [[0.01, 3, 0.02, 0.01], [0.01, 3, 2.5, 0.01]])
+def test_silent_users_cost_no_second_run_of_the_power_solver(gains, monkeypatch):
+    runs, run = [], pyomo_engine.run
+    monkeypatch.setattr(pyomo_engine, "run", lambda *given: runs.append(1) or run(*given))
+    result = fbl.solve(EXAMPLE.replace(gains=gains))
+    assert not result.served.all()
+    assert len(runs) == (result.history.step == "power").sum()
+
+
+def test_starts_that_lead_to_a_known_optimum_are_not_alternated_again():
+    cross = 0.05 * (1 - np.eye(3))
+    result = fbl.solve(fbl.Scenario([1, 1.5, 2], 1e-5, 30, 200, interference=cross))
+    steps = result.history
+    assert steps[steps.step == "error"].start.nunique() < steps.start.nunique() / 2

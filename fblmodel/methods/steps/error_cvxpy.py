@@ -12,6 +12,7 @@ from fblmodel.cell.routes import theorem_obstacle
 from fblmodel.cell.tidy import tidy
 from fblmodel.errors import Caution, SolverError
 from fblmodel.inputs import Array, Mask
+from fblmodel.methods.steps.base import Proposal
 from fblmodel.methods.steps.error_model import MAX_RADIUS, ErrorModel, usable_iterate
 from fblmodel.methods.steps.settings import Options
 from fblmodel.search.clock import Clock, failure
@@ -21,6 +22,7 @@ from fblsolvers import cvxpy_adapter
 from fblsolvers.outcome import Outcome, Status
 
 _MIN_RADIUS = 1e-4  # a small last radius magnifies the model, and so the solver's accuracy
+_FIRST_RADIUS = 0.1  # where the model is exact to second order
 _LAST_STEP = 1e-5  # Newton's error after a step is about its square
 _LAST_SLOW_STEP = 1e-7  # where the steps shrink more slowly
 _NO_GAIN = 1e-12
@@ -32,7 +34,7 @@ _ALLOWANCE = 1e-10  # a start from another solver may miss a rule by rounding
 
 def solve(
     solver: str, options: Options, problem: Problem, start: Allocation, clock: Clock
-) -> Array:
+) -> Proposal:
     if clock.remaining() and not cvxpy_adapter.takes_time_limit(solver):
         message = f"{solver} cannot take a time limit; it is checked only between its solves."
         warnings.warn(message, Caution, stacklevel=1)
@@ -42,13 +44,12 @@ def solve(
         plain = start._replace(error=silence(problem).error)
         verdict = problem.judge(plain)
         if verdict.score >= problem.judge(start).score and not problem.broken(verdict, relations):
-            return plain.error
+            return Proposal(plain, verdict)
 
     def attempt(program: object) -> Outcome:
         return cvxpy_adapter.solve(program, solver, options, clock.remaining())
 
-    # A start is often the answer already, and then one short solve shows it.
-    iterate, region = usable_iterate(problem, start), _TrustRegion(problem, _MIN_RADIUS)
+    iterate, region = usable_iterate(problem, start), _TrustRegion(problem)
     counted = active | bool(relations) | (not problem.is_tradeoff)
     multipliers, restorations, stuck = None, 0, 0
     for _ in range(_MAX_SOLVES):
@@ -72,11 +73,11 @@ def solve(
             if not moved.error.any() or (
                 settled and not (relations and problem.broken(problem.judge(moved), relations))
             ):
-                moved = tidy(problem, moved, ["error"])[0]
+                moved, verdict = tidy(problem, moved, ["error"])
                 inaccurate = outcome.status is Status.INACCURATE
                 if inaccurate and optimality.residual(problem, moved, ["error"]) > STATIONARY:
                     raise failure(solver, outcome)
-                return moved.error
+                return Proposal(moved, verdict)
             stuck = stuck + 1 if settled else 0
             if stuck > _MAX_RESTORATIONS:
                 raise SolverError(f"{solver} finds no errors that fit.", Status.LOCALLY_INFEASIBLE)
@@ -93,10 +94,11 @@ def solve(
 class _TrustRegion:
     """How far the next solve may move the errors."""
 
-    def __init__(self, problem: Problem, radius: float) -> None:
+    def __init__(self, problem: Problem, radius: float | None = None) -> None:
         users = problem.users
         self.may_drift = bool(theorem_obstacle(problem))  # the best errors need not be unique
-        self.radius = radius
+        # A start is often the answer already, and then one short solve shows it.
+        self.radius = radius or (_MIN_RADIUS if self.may_drift else _FIRST_RADIUS)
         self.limit = np.full(users, MAX_RADIUS)
         self._last = np.zeros(users)
         self._last_move = 0.0  # one move alone cannot show that the steps shrink like Newton's
@@ -109,7 +111,9 @@ class _TrustRegion:
         move = _felt_move(model)
         like_newton = move <= _LAST_STEP and move <= self._last_move / 100
         small = (like_newton or move <= _LAST_SLOW_STEP) and not self._strains(model).any()
-        return self.radius == _MIN_RADIUS and (small or self._drifts(model))
+        if self.may_drift:
+            return self.radius == _MIN_RADIUS and (small or self._drifts(model))
+        return small
 
     def follow(self, model: ErrorModel) -> None:
         """Fit the radius to the move. An error that swings to and fro gets a shorter limit."""

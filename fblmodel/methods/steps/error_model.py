@@ -51,9 +51,8 @@ class _Template:
     It is one parameter, since CVXPY is slow to take each.
     """
 
-    def __init__(self, size: int, inequalities: Pattern, equalities: Pattern) -> None:
-        given = {"inequality": inequalities, "equality": equalities}
-        patterns = {k: [np.frombuffer(part, int) for part in p] for k, p in given.items() if p[0]}
+    def __init__(self, size: int, blocks: tuple[tuple[str, Pattern], ...]) -> None:
+        patterns = {k: [np.frombuffer(part, int) for part in p] for k, p in blocks if p[0]}
         lengths = [size] * 3 + [
             n for rows, _ in patterns.values() for n in (len(rows), rows.max() + 1)
         ]
@@ -116,13 +115,14 @@ class ErrorModel:
         pull = ours(np.bincount(tangent.columns, pulls, len(places)))
         self.felt: Mask = np.abs(gradient) + pull > _FELT
         # The Lagrangian's curvature, from the change in its slope.
-        nudged = form.at({**point, "error": point["error"] + _NUDGE * self.unit}, by_variable)
-        fall = ours(tangent.weighted(self._multipliers) - nudged.weighted(self._multipliers))
+        nudged = {**point, "error": point["error"] + _NUDGE * self.unit}
+        _, entries = form.tape.jacobian(nudged, tangent.slopes.units)
+        fall = ours(tangent.weighted(self._multipliers, tangent.entries - entries))
         curvature = np.nan_to_num(np.maximum(fall[:users], 0) / (2 * _NUDGE), posinf=0.0)
         curvature[~self.felt[:users] & (curvature == 0)] = _ANCHOR
 
         self._blocks = _blocks(form, tangent, places, allowance, radius)
-        shape: tuple[Any, ...] = size, *(block.pattern for block in self._blocks.values())
+        shape = size, tuple((kind, block.pattern) for kind, block in self._blocks.items())
         self._template = template = cached(_Template, *shape) if shared else _Template(*shape)
 
         reach = np.minimum(limit, radius)
@@ -132,8 +132,9 @@ class ErrorModel:
         others = np.ones(size - users)
         self._gradient, self._box = gradient, (np.append(lower, -others), np.append(upper, others))
         rows = [part for block in self._blocks.values() for part in (block.entries, block.offsets)]
-        template.data.value = np.concatenate([gradient, *self._box, *rows])
-        template.curvature.value = radius * np.append(curvature, 0 * others)
+        # Assigning to `value` would check each number, which takes as long as the solver.
+        template.data.save_value(np.concatenate([gradient, *self._box, *rows]))
+        template.curvature.save_value(radius * np.append(curvature, 0 * others))
 
     def problem(self) -> Any:
         return self._template.problem
@@ -187,8 +188,11 @@ def _blocks(
     offsets = np.clip(np.where(is_open, (tangent.values - slack) / divisors / radius, 0.0), -2, 2)
     blocks = {}
     for kind, chosen in (("inequality", at_most ^ at_least), ("equality", at_most & at_least)):
+        if not chosen.any():
+            continue
         kept = ours & np.append(chosen, False)[tangent.rows]
-        rows, renumbered = np.unique(tangent.rows[kept], return_inverse=True)
+        rows = np.flatnonzero(np.bincount(tangent.rows[kept]))
+        renumbered = rows.searchsorted(tangent.rows[kept])
         pattern = renumbered.astype(int).tobytes(), places[tangent.columns[kept]].tobytes()
         entries = tangent.entries[kept] / divisors[tangent.rows[kept]]
         factors = np.where(reach[rows] > _TINY, 1 / divisors[rows], 0.0)

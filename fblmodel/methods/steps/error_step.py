@@ -10,8 +10,7 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.cell.routes import theorem_obstacle
 from fblmodel.errors import InputError, SolverError
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.base import Proposal, Stepper, call_user, refuse
+from fblmodel.methods.steps.base import Proposal, Run, Stepper, call_user, refuse
 from fblmodel.methods.steps.registry import unavailable
 from fblmodel.methods.steps.settings import Options, Solver, solver_name
 from fblmodel.model.relation import quoted_names
@@ -33,23 +32,24 @@ def error_step(problem: Problem, solver: Solver, options: Options | None = None)
 
     def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
         clock.remaining()
-        return _checked(name, problem, start, find(problem, start, clock))
+        found = find(problem, start, clock)
+        if broken := problem.broken(found.verdict, moved_by("error", problem.relations)):
+            message = f"{name} returned errors that violate {quoted_names(broken)}."
+            raise SolverError(message, Status.VIOLATION)
+        return found
 
     return Stepper(name, run, is_users=callable(solver))
 
 
-def _finder(problem: Problem, solver: Solver, options: Options) -> Callable[..., Array]:
+def _finder(problem: Problem, solver: Solver, options: Options) -> Run:
     name = solver_name(solver)
     if callable(solver):
-        return lambda problem, start, _: call_user(
-            name, solver, problem.scenario_at(start), start.power.copy(), **options
-        )
+        return partial(_by_function, solver, options)
     if name in CLOSED_FORMS:
         refuse(f"error_solver {name!r}", theorem_obstacle(problem), "'clarabel'")
         if options:
             raise InputError(f"error_options is {options!r}, but {name!r} has no options.")
-        return lambda problem, start, _: CLOSED_FORMS[name](problem.tradeoff(start.power))
-
+        return partial(_by_closed_form, name)
     with PROCESS_STATE:  # a first import swaps warning filters
         from fblmodel.methods.steps import error_cvxpy
         from fblsolvers.cvxpy_adapter import installed_names, known_names
@@ -59,6 +59,18 @@ def _finder(problem: Problem, solver: Solver, options: Options) -> Callable[...,
             "error", solver, "is not installed" if name in known_names() else "is unknown"
         )
     return partial(error_cvxpy.solve, name, options)
+
+
+def _by_function(
+    function: Callable[..., Any], options: Options, problem: Problem, start: Allocation, _: Clock
+) -> Proposal:
+    name = solver_name(function)
+    error = call_user(name, function, problem.scenario_at(start), start.power.copy(), **options)
+    return _checked(name, problem, start, error)
+
+
+def _by_closed_form(name: str, problem: Problem, start: Allocation, _: Clock) -> Proposal:
+    return _checked(name, problem, start, CLOSED_FORMS[name](problem.tradeoff(start.power)))
 
 
 def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> Proposal:
@@ -76,9 +88,4 @@ def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> Prop
             f"{problem.labels[user]}, whose cap is {caps[user]:g}."
         )
     point = start._replace(error=np.minimum(error, caps))
-    verdict = problem.judge(point)
-    if broken := problem.broken(verdict, moved_by("error", problem.relations)):
-        raise SolverError(
-            f"{name} returned errors that violate {quoted_names(broken)}.", Status.VIOLATION
-        )
-    return Proposal(point, verdict)
+    return Proposal(point, problem.judge(point))

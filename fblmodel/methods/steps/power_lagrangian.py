@@ -59,7 +59,7 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
         penalty = max(0.0, zeta - mu * (budget - power.sum())) ** 2 / (2 * mu)
         return float(price * rates.two_term(gain * power, q, AWGN).sum() - penalty)
 
-    power = start.copy()
+    power, before = start.copy(), lagrangian(start)
     for _ in range(_MAX_NEWTON_STEPS):
         on = power > 0
         if not on.any():
@@ -72,13 +72,12 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
         pressure = zeta - mu * (budget - power.sum() - slope @ reach)
         step = np.zeros_like(power)
         step[on] = reach * (slope - max(0.0, pressure / (1 + mu * reach.sum())))
-        before = lagrangian(power)
         for _ in range(50):
             trial = np.maximum(power + step, 0.0)
-            if lagrangian(trial) >= before - 1e-15 * abs(before):
+            if (after := lagrangian(trial)) >= before - 1e-15 * abs(before):
                 break
             step /= 2
-        power = trial
+        power, before = trial, after
         if np.abs(step).max() <= _SETTLED * power.sum() / 10:
             break
     return power
