@@ -132,7 +132,7 @@ def meaning(label: object) -> Meaning:
         kind = Kind.GAIN
 
     spent = _COEFFICIENTS.union(*(_QUANTITIES[k] for k in stated), _SQUARES, _FILLERS, _RECEIVING)
-    of_unit = {*units, *("in",) * bool(units)}
+    of_unit = {*units, "in"} if units else set()
     own = {word for word in present - of_unit - _FILLERS if not word.isdecimal()}
     numbered = any(word.isdecimal() for word in words) and "unnamed" not in present
     role = _role(own - spent if stated else own)

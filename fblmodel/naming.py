@@ -63,9 +63,10 @@ def _doubt_quantity(field: str, labels: list[str]) -> None:
     for label in labels:
         stated = meaning(label)
         if stated.unit.startswith("db") or (field == "gains" and stated.kind in _NO_GAINS):
+            wanted = "linear power gains" if field == "gains" else "linear"
             message = (
-                f"{field} is labelled {label!r}, but was taken as it is. It must be linear"
-                f"{' power gains' * (field == 'gains')}; convert it, or else rename it."
+                f"{field} is labelled {label!r}, but was taken as it is. It must be {wanted}; "
+                "convert it, or else rename it."
             )
             warnings.warn(message, Caution, stacklevel=4)
             return

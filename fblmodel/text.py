@@ -32,5 +32,10 @@ def from_spreadsheet_text(text: str) -> str:
 
 def plot_text(text: str) -> str:
     """`text` with Matplotlib's mathematics switched off."""
+    shown = printable(text).replace("$", r"\$")
     # A legend drops a label that starts with an underscore.
-    return " " * text.startswith("_") + printable(text).replace("$", r"\$")
+    return f" {shown}" if text.startswith("_") else shown
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"

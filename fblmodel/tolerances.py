@@ -15,6 +15,8 @@ PROOF_GAP = 1e-5
 LEAST_PROOF_GAP = 1e-7
 # What a local solver's rounding can explain. A smaller gain is none, and a smaller move is free.
 SOLVER_NOISE = 1e-9
+# What floating-point error can add to a long sum.
+ROUNDING = 1e-12
 # A variable this close to a bound, or to 0, is tried there: interior-point solvers stop short.
 TRACE = 1e-7
 # Absolute: a relaxed integer this close to a whole number is taken for it.

@@ -66,7 +66,7 @@ def _least_power_in_frame(problem: Problem, ranges: Ranges, share: Array) -> flo
     """A lower bound. In a cell of the grid, L is at least its start, and no better than its end."""
     starts = np.rint(np.geomspace(problem.shortest, problem.longest, _LENGTHS))
     ends = np.maximum(np.vstack([starts[1:] - 1, problem.longest]), starts)
-    floor = problem.bounds.floor_at(ends) * ranges.required
+    floor = np.where(ranges.required, problem.bounds.floor_at(ends), 0.0)
     need = floor_power(problem, floor, ranges.loosest, ends)
     need = np.where(need <= ranges.limit * (1 + MARGIN), need, np.inf)
     if np.where(need < np.inf, share * starts, np.inf).min(axis=0).sum() > 1 + MARGIN:

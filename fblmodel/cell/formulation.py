@@ -24,6 +24,7 @@ from fblmodel.expressions import facts
 from fblmodel.expressions.arrays import vector_of
 from fblmodel.expressions.atoms import CONCAVE, CONVEX, NONNEGATIVE
 from fblmodel.expressions.facts import UP, Ways, curvatures
+from fblmodel.expressions.fading_curves import is_faded
 from fblmodel.expressions.nodes import (
     Leaf,
     Node,
@@ -73,8 +74,12 @@ class Formulation:
 
     @cached_property
     def own(self) -> OwnVariables:
+        return OwnVariables(self._as_written)
+
+    @property
+    def _as_written(self) -> list[Node]:
         objective = [] if isinstance(self.objective, str) else [self.objective[1]]
-        return OwnVariables([*objective, *(relation.body for relation in self.written)])
+        return [*objective, *(relation.body for relation in self.written)]
 
     @cached_property
     def stated_relations(self) -> tuple[Relation, ...]:
@@ -186,6 +191,11 @@ class Formulation:
                     "positive were considered. Negate it to search the other side."
                 )
         return ""
+
+    @cached_property
+    def mentions_fading(self) -> bool:
+        """Whether the objective or a rule takes a mean over fading."""
+        return any(map(is_faded, walk(self._as_written)))
 
     @cached_property
     def has_error_rule(self) -> Mask:

@@ -32,11 +32,8 @@ class Prices:
 
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, ranges: Ranges, point: Allocation) -> None:
-        errors_free, values, verdict = (
-            ranges.error is None,
-            problem.values(point),
-            problem.judge(point),
-        )
+        errors_free = ranges.error is None
+        values, verdict = problem.values(point), problem.judge(point)
         fit = optimality.fit(problem, point, optimality.EVERYTHING if errors_free else ["power"])
         slopes, z_price, all_priced = _lagrangian_slopes(problem, values, fit.multipliers)
         slopes["power"] -= _harm(problem, slopes, point)
@@ -101,7 +98,9 @@ def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
     defined, tape = problem.formulation.definitions, problem.formulation.definitions_tape
     users = np.array([leaf.index for leaf in tape.variables.leaves])
     is_power = np.array([leaf.name == "power" for leaf in tape.variables.leaves])
-    entries = tape.slopes(optimality.expansion(problem, point, ())[0], is_power * 1.0).entries
+    entries = tape.slopes(
+        optimality.expansion(problem, point, ())[0], np.where(is_power, 1.0, 0.0)
+    ).entries
     worth, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
     of_others = (owners[tape.rows] != users[tape.columns]) & np.isfinite(entries)
     harm = -worth[tape.rows] * np.where(of_others, entries, 0.0)

@@ -21,8 +21,7 @@ from fblmodel.cell.scenario import (
     variant,
 )
 from fblmodel.errors import InputError
-from fblmodel.expressions.fading_curves import is_faded
-from fblmodel.expressions.nodes import Point, walk
+from fblmodel.expressions.nodes import Point
 from fblmodel.inputs import Array
 from fblmodel.model.model import Model, Verdict
 from fblmodel.model.relation import Relation
@@ -63,7 +62,7 @@ class Problem:
         self.labels = scenario.labels
         self.gains, self._cross = scenario.gains if gains is None else gains, None
         if self.gains.ndim == 3:
-            self._cross = self.gains * ~np.eye(self.users, dtype=bool)
+            self._cross = np.where(np.eye(self.users, dtype=bool), 0.0, self.gains)
             self.gains = self.gains.diagonal(axis1=1, axis2=2)
         self.gap = float(from_db(scenario.gap_db))
         self.full_snr = full_snr(scenario, self.gains)
@@ -119,14 +118,6 @@ class Problem:
     def snr_alone(self, power: Array) -> Array:
         """Without interference."""
         return self.snr_per_power * power
-
-    @cached_property
-    def mentions_fading(self) -> bool:
-        """Whether the objective or a rule takes a mean over fading."""
-        if self.is_tradeoff and not self.relations:
-            return False
-        roots = [self.model.score, *(r.node for r in self.formulation.stated_relations)]
-        return any(is_faded(node) for node in walk(roots))
 
     def noise_rise(self, power: Array) -> Any:
         return noise_rise(self.coupling, power / self.budget)

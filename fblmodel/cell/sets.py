@@ -20,7 +20,7 @@ from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Verdict
 from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE
-from fblsolvers.outcome import Status
+from fblsolvers.outcome import NO_FIT, NO_POINT
 
 # From a start, and whether it is its set's first. It offers its points, and returns the last.
 Descend = Callable[[Allocation, bool], tuple[Allocation, Verdict]]
@@ -40,7 +40,6 @@ _MORE_STARTS = (14, 8, 6, 4, 3, 3, 2, 2)
 _MORE_STARTS_FOR_MANY = (4, 1)
 _RETRIES = (6, 4, 2, 2)  # for the fullest sets that led nowhere
 _ADVICE = " Try method 'global', or another spelling of the problem."
-_NO_POINT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
 
 
 def search(record: Record, descend: Descend, ranges: Ranges) -> None:
@@ -238,8 +237,8 @@ class _PricedSearch:
     def _report(self) -> None:
         """A start that leads nowhere is normal. A solver that fails from them all is not."""
         record, problem, failures = self.record, self.problem, self.failures
-        faults = [f for f in failures if f.status not in (*_NO_POINT, Status.VIOLATION)]
-        has_dead_end = any(failure.status in _NO_POINT for failure in failures)
+        faults = [f for f in failures if f.status not in NO_FIT]
+        has_dead_end = any(failure.status in NO_POINT for failure in failures)
         lost = [trial for trial in self.trials.values() if trial.end is None]
         # Rather no answer than one that a mere start is known to beat.
         if failures and any(trial.at_start.beats(record.score) for trial in lost):

@@ -144,7 +144,7 @@ def _climb(problem: Problem, sets: Mask, options: Array) -> tuple[Array, Array]:
         for _ in range(_POWER_ROUNDS):
             share = _refilled(problem, share, q)
     has_rate = rates.two_term(problem.full_snr * share, q, problem.dispersion) > 0
-    share = _normalised(share * has_rate)
+    share = _normalised(np.where(has_rate, share, 0.0))
     return share, scores(share)
 
 
@@ -154,7 +154,7 @@ def _refilled(problem: Problem, share: Array, q: Array) -> Array:
     snr = np.maximum(full_snr * share, _TINY)
     weight = np.maximum(rates.two_term_slope(snr, q, problem.dispersion) * (1 + snr), 0)
     floor = 1 / np.where(full_snr > 0, full_snr, np.inf)
-    water = 1 + (floor * (weight > 0)).sum(axis=1, keepdims=True)
+    water = 1 + np.where(weight > 0, floor, 0.0).sum(axis=1, keepdims=True)
     filled = _normalised(weight) * water - floor
     # Halving at most keeps one hasty step from silencing a user for good.
     return _normalised(np.maximum(filled, share / 2))

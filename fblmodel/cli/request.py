@@ -122,10 +122,10 @@ def _complete_from_example(draft: Draft, draws: Draws | None) -> list[str]:
             f"{draft.source}: it has no gain, gain_db or distance; add one, or --draws."
         )
     if "max_error" in missing and draft.count() not in (None, 4):
-        transposed = draws is not None and len(draws.gains) == 4
+        hint = " Or are the draws transposed?" if draws and len(draws.gains) == 4 else ""
         raise InputError(
             f"max_error is missing for these {draft.count()} users; give --max-error, with one "
-            "cap for all or one each." + " Or are the draws transposed?" * transposed
+            f"cap for all or one each.{hint}"
         )
     if "power_db" in missing and draft.in_watts() and draft.has("noise_power"):
         raise InputError("power_budget is missing; with powers in dBm, give --power-dbm.")

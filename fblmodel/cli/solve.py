@@ -9,6 +9,7 @@ from fblmodel.cli import options
 from fblmodel.cli.options import Text, option
 from fblmodel.cli.output import chatter_to_stderr
 from fblmodel.errors import InputError
+from fblsolvers.outcome import Status
 
 _METHODS = (
     "alternating, global (proven), paper, exhaustive, or a baseline: waterfill, "
@@ -89,4 +90,4 @@ def solve(
         return
     answers.show_batch(batch, request, bits, as_json)
     if batch.messages:
-        raise typer.Exit(1 if "failed" in batch.status else 3)
+        raise typer.Exit(1 if Status.FAILED in batch.status else 3)

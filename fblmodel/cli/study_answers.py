@@ -36,5 +36,6 @@ def overview(table: Any, bits: bool) -> str:
         first = rows.iloc[0]
         share = "{:.1%} ({:.1%} to {:.1%})".format(*first.filter(like="availability"))
         lines.append([*(f"{x:g}" for x in point), scheme, *means, share, *map(str, first[_COUNTS])])
-    is_partial = (table.solved < table.draws).any()
-    return text_table(lines) + "\n\nEach mean is over the solved draws alone." * int(is_partial)
+    if (table.solved < table.draws).any():
+        return f"{text_table(lines)}\n\nEach mean is over the solved draws alone."
+    return text_table(lines)

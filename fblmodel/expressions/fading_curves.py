@@ -79,10 +79,8 @@ def _curve(
         """The series is far quicker, where it holds."""
         snr = np.asarray(snr, dtype=float)
         place = series.place(np.log(snr), np.arcsinh)
-        values, outside = (
-            np.array(chebval(np.clip(place, -1, 1), series.coefficients)),
-            ~(np.abs(place) <= 1),
-        )
+        values = np.array(chebval(np.clip(place, -1, 1), series.coefficients))
+        outside = ~(np.abs(place) <= 1)
         if outside.any():
             values[outside] = np.where(snr[outside] >= 0, exact(np.fmax(snr[outside], 0)), np.nan)
         return values

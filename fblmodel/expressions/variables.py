@@ -51,7 +51,8 @@ class Declaration:
 
     def flat(self, what: str, value: Any, within: Range = inputs.FINITE, draws: int = 0) -> Array:
         """A value in this shape, or that many along a leading axis, as a point holds it."""
-        what, shape = f"{what} of {self.name!r}", (draws,) * (draws > 0) + self.shape
+        leading = (draws,) if draws else ()
+        what, shape = f"{what} of {self.name!r}", (*leading, *self.shape)
         if holds_symbols(value):
             raise InputError(f"{what} holds an expression; it takes numbers. Write a constraint.")
         is_complex = self.kind == "complex" and np.iscomplexobj(value)
@@ -62,7 +63,7 @@ class Declaration:
         except ValueError:
             raise InputError(f"{what} has shape {arrays[0].shape}; it must fit {shape}.") from None
         kept = pairs if self.kind == "complex" else pairs[..., 0]
-        return kept.reshape(*shape[: draws > 0], self.size)
+        return kept.reshape(*leading, self.size)
 
     def units(self, flat: Array) -> Array:
         """By how much each element may move, in a check of optimality. An integer may not."""

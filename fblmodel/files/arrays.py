@@ -110,12 +110,13 @@ def _choose(query: Query, variables: list[Variable]) -> Variable:
     else:
         arrays = [v for v in whole if math.prod(v.shape) > 1] or whole
         likely = _likely(arrays)
-        if len(likely) == 1 and (others := [v.name for v in arrays if v.name != likely[0].name]):
-            others = [name for name in others if variable_meaning(name).kind not in PARTS]
-            query.remarks.extend([f"left out {listed(others)}"] * bool(others))
+        if len(likely) == 1:
+            names = (v.name for v in arrays if v.name != likely[0].name)
+            if others := [name for name in names if variable_meaning(name).kind not in PARTS]:
+                query.remarks.append(f"left out {listed(others)}")
     if len(likely) != 1:
-        names = listed([v.name for v in whole], 30)
-        ask = f"its numeric variables are {names}; name the one with the draws as --draws-variable"
+        known = listed([v.name for v in whole], 30)
+        ask = f"its numeric variables are {known}; name the one with the draws as --draws-variable"
         causes = [ask if whole else "it has no plain array of numbers", *query.remarks]
         raise InputError(f"{query.path}: {'; '.join(causes)}.")
     return likely[0]

@@ -102,7 +102,7 @@ def linear_gains(query: Query, source: Source, meanings: list[Meaning]) -> tuple
         where = source.where(int(place[0]), int(place[1]))
         hint = " If so, give --draws-unit db; for real coefficients h, --draws-unit amplitude."
         refusal = inputs.GAIN.refusal(f"{where}: the gain", gains[place])
-        raise InputError(f"{refusal}{hint * bool(gains[place] < 0)}")
+        raise InputError(f"{refusal}{hint}") if gains[place] < 0 else refusal
     return gains, " and ".join(were)
 
 
@@ -161,8 +161,8 @@ def _by_title(query: Query, title: Meaning, unit: str) -> Kind:
         return Kind.LOSS
     if title.kind is Kind.AMPLITUDE and not title.user:
         return Kind.AMPLITUDE
-    doubtful = (Kind.LOSS, Kind.AMPLITUDE, *PARTS, *(Kind.RECEIVED,) * (not title.user))
-    if title.kind in doubtful and not query.unit:
+    is_received = title.kind is Kind.RECEIVED and not title.user
+    if (is_received or title.kind in (Kind.LOSS, Kind.AMPLITUDE, *PARTS)) and not query.unit:
         raise InputError(
             f"{query.path}: its title or sheet says {title.kind.value}, and its columns do not, so "
             f"the quantity is ambiguous; if these are gains, {_ASK}"
@@ -188,7 +188,7 @@ def _convert(query: Query, source: Source, gains: Any, columns: Any, kind: Kind,
             were, how, values = "linear losses", "the gains are 1/loss", 1 / values
         elif unit == "db":
             doubt = "; if they are losses, give --draws-unit loss-db"
-            how = "made linear" + doubt * bool(values.min() > _LEAST_LOSS_DB)
+            how = f"made linear{doubt}" if values.min() > _LEAST_LOSS_DB else "made linear"
             were, values = "gains in dB", from_db(values)
         elif (values < 0).any() and not query.unit:
             raise InputError(

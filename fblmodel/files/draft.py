@@ -47,10 +47,9 @@ class Draft:
         for name in fields:
             for holder in (self.common, *self.users):
                 # One end of a range leaves a user's own fixed length alone.
-                half = (
-                    name in _RANGE and holder is not self.common and not set(_RANGE) <= set(fields)
-                )
-                for replaced in (name, *_RIVALS.get(name, ()) * (not half)):
+                is_one_end = name in _RANGE and not set(_RANGE) <= set(fields)
+                rivals = () if is_one_end and holder is not self.common else _RIVALS.get(name, ())
+                for replaced in (name, *rivals):
                     holder.pop(replaced, None)
         self.common |= fields
 

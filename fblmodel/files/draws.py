@@ -107,27 +107,38 @@ def load_draws(
     >>> fbl.load_draws("draws.csv", columns=["far", "near"]).tolist()
     [[2.0, 1.0], [0.5, 4.0], [1.0, 3.0]]
     """
-    draws = read_draws(
-        Path(path),
-        scenario.names if scenario else None,
-        len(scenario.gains) if scenario else None,
-        unit=unit,
-        variable=variable,
-        sheet=sheet,
-        axes=axes,
-        index=index,
-        encoding=encoding,
-        columns=columns,
-        user_column=user_column,
-        value_column=value_column,
-        draw_column=draw_column,
-    )
+    try:
+        draws = read_draws(
+            Path(path),
+            scenario.names if scenario else None,
+            len(scenario.gains) if scenario else None,
+            unit=unit,
+            variable=variable,
+            sheet=sheet,
+            axes=axes,
+            index=index,
+            encoding=encoding,
+            columns=columns,
+            user_column=user_column,
+            value_column=value_column,
+            draw_column=draw_column,
+        )
+    except InputError as error:
+        raise InputError(_for_python(str(error))) from None
     if draws.changed:
-        caution(draws.account)
+        caution(_for_python(draws.account))
     if scenario:
         doubt_level(str(path), draws.direct, scenario.gains)
         doubt_snr(str(path), scenario, draws.direct)
     return draws.gains
+
+
+def _for_python(message: str) -> str:
+    """Messages name the options of the command line, so this adds what Python calls them."""
+    flags = dict.fromkeys(re.findall(r"--(?:draws-[a-z-]*[a-z]|encoding)", message))
+    names = (flag.removeprefix("--").removeprefix("draws-").replace("-", "_") for flag in flags)
+    pairs = [f"{name}= for {flag}" for name, flag in zip(names, flags, strict=True)]
+    return f"{message} In load_draws, write {', '.join(pairs)}." if pairs else message
 
 
 def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how: Any) -> Draws:
@@ -154,8 +165,8 @@ def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how
     shape = " × ".join(
         f"{n:,} {what}" for n, what in zip(gains.shape, ("draws", "users", "users"), strict=False)
     )
-    read = f"{path}{', ' * bool(source.part)}{source.part}: read {shape}, as {were}"
-    account = "; ".join([read, *query.remarks]) + "."
+    place = f"{path}, {source.part}" if source.part else path
+    account = "; ".join([f"{place}: read {shape}, as {were}", *query.remarks]) + "."
     return Draws(gains, header, np.iscomplexobj(source.values), account, bool(query.remarks))
 
 

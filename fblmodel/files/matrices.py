@@ -14,6 +14,7 @@ from fblmodel.files.headers import doubt_numbered_header, find_data, find_header
 from fblmodel.files.long_form import doubt_shared_ids, pivoted
 from fblmodel.files.source import Query, Source, listed
 from fblmodel.files.tables import SAMPLE_ROWS, Table, is_comment
+from fblmodel.text import plural
 
 _MEAN_TOLERANCE = 1e-5
 
@@ -37,7 +38,7 @@ def from_table(query: Query, table: Table) -> Source:
         or any(row.cells[column : column + 1] != [""] for row in data)
     ]
     if left_out:
-        query.remarks.append(f"left out the column{'s' * (len(left_out) > 1)} {listed(left_out)}")
+        query.remarks.append(f"left out the {plural('column', len(left_out))} {listed(left_out)}")
 
     body = Body(query, table, header, width, columns, kept)
     values = body.read(data)

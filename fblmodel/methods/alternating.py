@@ -127,7 +127,7 @@ class _Alternation:
         assert self.record.best is not None
         checks = check_whole(self.problem, self.record.best)
         is_asked = any(name.startswith(("error_", "power_")) for name in self.settings.given())
-        if not self.record.solved or not (is_asked or checks[-1].outcome == "failed"):
+        if not self.record.solved or not (is_asked or checks[-1].has_failed):
             self.checks = checks
             return
         for _ in range(self.max_iterations):

@@ -17,14 +17,14 @@ from fblmodel.errors import SolverError
 from fblmodel.inputs import Array
 from fblmodel.methods.steps.answers import Answer, Answers
 from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.methods.steps.error_step import NO_FIT, error_step
+from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
 from fblmodel.methods.steps.settings import Settings
 from fblmodel.model.relation import Relation, quoted_names
 from fblmodel.search.clock import Clock
 from fblmodel.theory import rates, theorem
 from fblmodel.tolerances import FEASIBLE
-from fblsolvers.outcome import Status
+from fblsolvers.outcome import NO_FIT, Status
 
 PowerRule = Callable[[Problem], Array]
 

@@ -10,7 +10,6 @@ from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, Solver
 from fblmodel.expressions.nodes import Point, with_numbers
 from fblmodel.methods.steps.answers import Check
 from fblmodel.methods.steps.cross_check import kkt_check
-from fblmodel.methods.steps.error_step import NO_FIT
 from fblmodel.methods.steps.settings import Options
 from fblmodel.model import kkt
 from fblmodel.model.model import Box, Model
@@ -23,7 +22,7 @@ from fblmodel.search.engines import engine
 from fblmodel.search.local import Found
 from fblmodel.search.multistart import Multistart
 from fblmodel.tolerances import ERROR_FLOOR
-from fblsolvers.outcome import Status
+from fblsolvers.outcome import NO_FIT, Status
 from fblsolvers.process_state import PROCESS_STATE
 
 _RUNAWAY = 1e50
@@ -46,6 +45,7 @@ class ModelSettings:
 
 class ModelAnswer(NamedTuple):
     point: Point
+    objective: float
     status: Status
     starts: int
     agreeing: int
@@ -60,7 +60,7 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
         raise _no_point(instance, search, bool(notes), "more starts, or method='global'")
     status = Status.TIME_LIMIT if notes else Status.CONVERGED
     answer = _answer(instance, search, search.best, status, notes)
-    if answer.check.outcome == "failed" and settings.cross_check and not notes:
+    if answer.check.has_failed and settings.cross_check and not notes:
         if pole := looming_pole(instance.program.model, instance.box):
             raise SolverError(f"The answer is no optimum.{pole}", Status.UNBOUNDED)
         raise CrossCheckError(
@@ -77,10 +77,8 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
     with PROCESS_STATE:
         from fblmodel.search.proof import TIME_LIMIT, Proof, checked_tolerance
 
-    tolerance, clock = (
-        checked_tolerance(settings.tolerance),
-        Clock(settings.time_limit or TIME_LIMIT),
-    )
+    tolerance = checked_tolerance(settings.tolerance)
+    clock = Clock(settings.time_limit or TIME_LIMIT)
     search, cut_short = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
     improver = replace(search, clock=clock)
     model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, instance.data))
@@ -129,7 +127,10 @@ def _answer(
     if _has_underflowed(instance.program.model, best):
         notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
         check = Check(check.check, "not applicable", detail="the objective has no digits left")
-    return ModelAnswer(point, status, search.tried, search.agreeing(), check, notes=notes)
+    objective = float(instance.program.model.judge(point).objective)
+    return ModelAnswer(
+        point, objective, status, search.tried, search.agreeing(), check, notes=notes
+    )
 
 
 def fit(instance: Instance, point: Point, quick: bool = False) -> kkt.Fit:

@@ -24,10 +24,8 @@ from fblsolvers.outcome import Status
 
 
 def solve(problem: Problem, settings: Settings) -> Answer:
-    tolerance, clock = (
-        checked_tolerance(settings.tolerance),
-        Clock(settings.time_limit or TIME_LIMIT),
-    )
+    tolerance = checked_tolerance(settings.tolerance)
+    clock = Clock(settings.time_limit or TIME_LIMIT)
     ranges = Ranges(problem)
     refuse_if_infeasible(problem, ranges)
     answers: list[tuple[Found, Answer]] = []

@@ -174,7 +174,8 @@ class Tangent:
         self.moves: Mask = slopes.units > 0  # by column
         self.moves[len(epigraph.tape.variables.leaves) :] = False
         while True:  # an auxiliary moves if one of its links does
-            reach = np.bincount(rows, gross * self.moves[columns], len(slopes.values))
+            moving = np.where(self.moves[columns], gross, 0.0)
+            reach = np.bincount(rows, moving, len(slopes.values))
             moved = owners[(owners >= 0) & (reach[:-1] > 0)]
             if self.moves[moved].all():
                 break

@@ -75,10 +75,8 @@ def _active_rows(epigraph: Epigraph, tangent: Tangent) -> tuple[Any, Array, Arra
     scales = scales[:-1]
     is_near = (scales > 0) & (np.abs(tangent.values) < _NEAR * scales)
     is_broken = (scales > 0) & (tangent.values > 0)
-    upper, lower = (
-        np.flatnonzero(at_most & (is_near | is_broken)),
-        np.flatnonzero(at_least & is_near),
-    )
+    upper = np.flatnonzero(at_most & (is_near | is_broken))
+    lower = np.flatnonzero(at_least & is_near)
     rows = np.concatenate([upper, lower])
     signs = np.concatenate([np.ones(len(upper)), -np.ones(len(lower))])
     parts = []

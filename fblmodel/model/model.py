@@ -14,10 +14,9 @@ from fblmodel.expressions.tape import Layout, Tape
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.epigraph import Epigraph
 from fblmodel.model.relation import Condition, Relation, conditions, simplified_together
-from fblmodel.tolerances import FEASIBLE, SOLVER_NOISE
+from fblmodel.tolerances import FEASIBLE, ROUNDING, SOLVER_NOISE
 
 OBJECTIVE = "the objective"  # the owner of a part of the domain
-_ROUNDING = 1e-12  # of a long sum
 _UNDEFINED = 3.0  # as a violation; a defined one is seldom above 2
 _NEAR_ZERO = 1e-2  # of its terms; an objective below this is taken for near 0
 
@@ -58,7 +57,7 @@ class Verdict(NamedTuple):
     @property
     def sure_score(self) -> Any:
         """The score, less what rounding can make of terms that cancel."""
-        return self.score - _ROUNDING * self.size
+        return self.score - ROUNDING * self.size
 
     @property
     def missed(self) -> Any:

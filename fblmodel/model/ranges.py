@@ -79,7 +79,7 @@ def _shaved(model: Model, box: Box, score: float, chosen: Mask, parts: Array, sl
             is_empty = outlook.is_hopeless | (outlook.ceiling < score)
             for side, place, cut in (batch[k] for k in np.flatnonzero(is_empty)):
                 outwards = 2 * side - 1
-                end = cut - outwards * is_whole[place]
+                end = cut - outwards if is_whole[place] else cut
                 ends[side, place] = outwards * min(outwards * end, outwards * ends[side, place])
         ends[1] = np.maximum(*ends)
         if np.array_equal(before, ends):

@@ -49,10 +49,9 @@ class Scaled:
             self.typical[coordinates.is_whole] = 1.0
         if coordinates.is_quantile.any():  # by the step that changes ε by a factor e
             self.typical[coordinates.is_quantile] = 1 / np.maximum(x[coordinates.is_quantile], 1)
+        self.free_units = np.where(low < high, self.typical, 0.0)
         self.used = used = np.array([leaf.index for leaf in epigraph.tape.variables.leaves], int)
-        self.tangent = tangent = epigraph.at(
-            {**start, NAME: x}, (self.typical * (low < high))[used]
-        )
+        self.tangent = tangent = epigraph.at({**start, NAME: x}, self.free_units[used])
         self.picks = epigraph.leaders(tangent.slopes) if picks is None else picks
 
         self.units = np.where(tangent.moves, tangent.slopes.units, 1.0)

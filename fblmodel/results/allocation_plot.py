@@ -37,7 +37,7 @@ def plot_allocation(result: Any, quantity: str, ax: Any) -> Any:
         panel.bar(users, values, color="0.45", width=0.6)
     if len(names) <= _MOST_NAMES:
         upright = len(names) * max(map(len, names)) > _LEVEL_CHARACTERS
-        panel.set_xticks(users, list(map(plot_text, names)), rotation=90 * upright)
+        panel.set_xticks(users, list(map(plot_text, names)), rotation=90 if upright else 0)
     else:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set(xlabel="User", ylabel=label)

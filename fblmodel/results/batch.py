@@ -133,10 +133,8 @@ class BatchResult:
         from fblmodel.results.certificate import Certified, certified
 
         assert self.blocklength is not None
-        block, points = (
-            Problem(self.scenario, self._gains),
-            Allocation(self.power, self.error, self.blocklength),
-        )
+        block = Problem(self.scenario, self._gains)
+        points = Allocation(self.power, self.error, self.blocklength)
         draws = (draw for draw in range(len(self)) if draw not in self.messages)
         rows = [(k, *row) for k in draws for row in certified(block.draw(k), points.at(k))]
         return frame(rows, ["draw", *Certified._fields])

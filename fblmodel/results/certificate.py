@@ -37,7 +37,7 @@ def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
         }
         per_nat = link["blocklength"] / np.log(2)
         assumptions = []
-        if problem.mentions_fading:
+        if problem.formulation.mentions_fading:
             assumptions.append("a known channel, without your fading")
         if problem.scenario.gap_db:
             assumptions.append("the best codes, without your gap_db")

@@ -9,7 +9,7 @@ import numpy as np
 from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.methods.steps.answers import Check
 from fblmodel.results.tables import ConstraintRow, Table, html_table, html_text, text_table
-from fblmodel.text import printable
+from fblmodel.text import plural, printable
 from fblmodel.units import to_db, to_dbm
 
 Result = Any  # the class imports this module
@@ -138,7 +138,10 @@ def _summary(result: Result, checks: Sequence[Check], bits: bool) -> Lines:
     which = (
         "" if objective == TRADEOFF else f" ({objective if isinstance(objective, str) else own})"
     )
-    solvers = ", ".join(f"{step}: {name}" for step, name in result.solvers.items())
+    # Beside the joint step, the two others run only if they are asked for or needed.
+    idle = {"error", "power"} - {row.step for row in result._steps}
+    ran = [step for step in result.solvers if "joint" not in result.solvers or step not in idle]
+    solvers = ", ".join(f"{step}: {result.solvers[step]}" for step in ran)
     return [
         ("objective", objective_text(result.objective) + which),
         ("sum rate", f"{result.sum_rate * factor:.6f} {unit} per channel use"),
@@ -158,7 +161,7 @@ def _check_lines(checks: Sequence[Check]) -> list[str]:
     lines = []
     for (name, outcome), group in groups.items():
         worst = max(group, key=lambda check: check.disagreement)
-        count = f"{len(group)} error step{'s' * (len(group) > 1)}"
+        count = f"{len(group)} error {plural('step', len(group))}"
         measured = f"{count}, worst disagreement {worst.disagreement:.1e}"
         lines.append(f"{name}: {outcome} ({worst.detail or measured})")
     return lines

@@ -46,7 +46,7 @@ class ModelResult:
         self._verdict = instance.program.model.judge(answer.point)
         self.model, self.method, self.solver = instance.model, method, solver
         self.values = values_by_name(instance.declared, answer.point)
-        self.objective = float(self._verdict.objective)
+        self.objective = answer.objective
         self.status, self.bound, self.notes = answer.status.value, answer.bound, answer.notes
         self.starts, self.agreeing = answer.starts, answer.agreeing
 

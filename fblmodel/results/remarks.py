@@ -28,7 +28,7 @@ def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
             "The dispersion 'awgn' takes interference for Gaussian noise, against the best codes. "
             "With Gaussian codebooks for all, 'iid' is the dispersion that applies."
         )
-    if problem.mentions_fading:
+    if problem.formulation.mentions_fading:
         yield (
             "Fading counts only where you wrote it. The errors, rates and bits shown are those of "
             "a known channel at the same SNR."

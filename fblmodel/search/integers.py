@@ -137,9 +137,9 @@ def _neighbours(whole: Array) -> Iterator[Array]:
     """With one number a step up or down, and then with a step moved from one to another."""
     places = np.arange(len(whole))
     for place, step in product(places, (1, -1)):
-        yield whole + step * (places == place)
+        yield np.where(places == place, whole + step, whole)
     for giver, taker in permutations(places, 2):
-        yield whole + (places == taker) - (places == giver)
+        yield np.select([places == taker, places == giver], [whole + 1, whole - 1], whole)
 
 
 def _roundings(values: Array) -> Iterator[Array]:
@@ -149,4 +149,4 @@ def _roundings(values: Array) -> Iterator[Array]:
     rank, most = np.argsort(np.argsort(-remainder)), (remainder > WHOLE).sum()
     covering = np.ceil(remainder.sum() - WHOLE * len(values))
     for raised in (covering, covering - 1, *(covering + 2 ** np.arange(10)), 0):
-        yield floor + (rank < min(raised, most))
+        yield np.where(rank < min(raised, most), floor + 1, floor)

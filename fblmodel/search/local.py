@@ -135,7 +135,7 @@ def _is_optimum(outcome: Outcome, verdict: Verdict, scaled: Scaled) -> bool:
     if outcome.status is Status.ITERATION_LIMIT:
         return False
     low, high = scaled.bounds
-    point, units = {**scaled.start_point, NAME: scaled.x}, {NAME: scaled.typical * (low < high)}
+    point, units = {**scaled.start_point, NAME: scaled.x}, {NAME: scaled.free_units}
     fit = kkt.fit(scaled.program.epigraph, point, Box({NAME: low}, {NAME: high}), units, quick=True)
     return fit.residual <= STATIONARY / 10
 

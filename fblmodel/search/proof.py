@@ -113,7 +113,8 @@ class Proof:
         by_intervals = float(
             np.nan_to_num(bounds(self.model.goal.node)[1], nan=np.inf, posinf=np.inf)
         )
-        by_intervals += FEASIBLE * abs(by_intervals) * (not is_whole(self.model.score))
+        if not is_whole(self.model.score):
+            by_intervals += FEASIBLE * abs(by_intervals)
         ceilings = [by_intervals if by_intervals >= self._goal else np.inf]
         for ceiling, goal in self._ceilings:
             lead = self.model.lead(self.model.sense * self._goal, self.model.sense * goal)

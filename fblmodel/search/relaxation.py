@@ -19,7 +19,7 @@ from fblmodel.search.envelopes import LAST_T, Envelopes
 from fblmodel.search.workbench import Workbench, unprovable
 from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
 
-_ROUNDING = 1e-8  # ten times what SCIP takes for 0
+_SCIPS_ZERO = 1e-8  # ten times what SCIP takes for 0
 _REACH = 30.0  # units around the reference, in which an objective with a pole is followed
 _MAX_DEPTH = 100  # SCIP and Pyomo recurse
 
@@ -61,7 +61,7 @@ class Relaxation:
 
     def goal_at(self, levels: Any) -> Any:
         """The most that the model's goal can be where the relaxation's objective is at a level."""
-        rise = (np.asarray(levels) + _ROUNDING) * self._unit
+        rise = (np.asarray(levels) + _SCIPS_ZERO) * self._unit
         peeled = self._offset + np.maximum(rise / self._divisors[0], rise / self._divisors[1])
         peeled = np.where(peeled < self._limit, peeled, np.inf)
         return value(self._restored, {PEELED.name: peeled[..., None]})

@@ -37,7 +37,7 @@ def run(options: Mapping[str, Any], scaled: Scaled, clock: Clock) -> tuple[Outco
         solution = columns(np.frombuffer(key))
         point = {**scaled.start_point, NAME: scaled.coordinates(solution)}
         values, entries = tape.jacobian(
-            point, scaled.units * free, (solution * scaled.units)[count:]
+            point, np.where(free, scaled.units, 0.0), (solution * scaled.units)[count:]
         )
         jacobian = np.zeros((len(divisors), len(free)))
         jacobian[tape.rows, tape.columns] = np.nan_to_num(entries, posinf=0.0, neginf=0.0)

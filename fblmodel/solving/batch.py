@@ -11,7 +11,7 @@ from fblmodel.cell.evaluation import measure
 from fblmodel.cell.lengths import warn_if_short
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.scenario import Scenario
-from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.errors import InputError
 from fblmodel.inputs import Array
 from fblmodel.methods.steps.answers import Answers
 from fblmodel.methods.steps.settings import Settings, Solver, solver_name
@@ -21,8 +21,7 @@ from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_block, solve_draw
 from fblmodel.solving.models import solve_models
-from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_of_missing
-from fblsolvers.outcome import Status
+from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_of_missing
 
 _GAINS_PER_BLOCK = 4000
 
@@ -191,14 +190,12 @@ def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Answers
     found = Answers.converged(Allocation(power, error, length, own))
     found.bound = np.full(len(block.gains), np.nan)
     for row in range(len(block.gains)):
-        try:
-            answer = solve_draw(block.draw(row), method, settings)
-        except (InfeasibleError, SolverError, CrossCheckError) as error:
-            status = Status.INFEASIBLE if isinstance(error, InfeasibleError) else Status.FAILED
-            found.status[row] = status.value
-            found.messages[row] = str(error)
+        status, answer = attempt(solve_draw, block.draw(row), method, settings)
+        found.status[row] = status.value
+        if isinstance(answer, str):
+            found.messages[row] = answer
             continue
         for decisions, decided in zip(found.points, answer.point, strict=True):
             decisions[row] = decided
-        found.status[row], found.bound[row] = answer.status.value, answer.bound
+        found.bound[row] = answer.bound
     return found

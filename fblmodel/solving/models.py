@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fblmodel import inputs
-from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Point
 from fblmodel.inputs import Array
 from fblmodel.methods import own_model
@@ -17,7 +17,7 @@ from fblmodel.model.own import Instance, Model
 from fblmodel.results.model_result import ModelBatch, ModelResult
 from fblmodel.results.progress import with_progress
 from fblmodel.search.engines import is_global
-from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_of_missing
+from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_of_missing
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
@@ -53,16 +53,16 @@ def solve_models(
     flat = {x.key: np.full((count, x.size), np.nan) for x in own}
     objective, bound = np.full((2, count), np.nan)
     status, messages = np.empty(count, object), {}
-    chunks = run_tasks(_solve_chunk, map(task, offsets), jobs, "processes")
+    chunks = run_tasks(_solve_chunk, map(task, offsets), jobs)
     for first, chunk in zip(with_progress(offsets, "draws", progress), chunks, strict=True):
         for row, (ending, answer) in enumerate(chunk, first):
             status[row] = ending.value
             if isinstance(answer, str):
                 messages[row] = answer
                 continue
-            point, objective[row], bound[row] = answer
+            objective[row], bound[row] = answer.objective, answer.bound
             for key, array in flat.items():
-                array[row] = point[key]
+                array[row] = answer.point[key]
     warn_of_missing(messages, count)
     by_name = {x.name: x.shaped(flat[x.key]) for x in own}
     return ModelBatch(model, method, objective, status, by_name, bound, messages)
@@ -119,18 +119,7 @@ def _answer(instance: Instance, method: str, settings: ModelSettings) -> ModelAn
 def _solve_chunk(
     model: Model, draws: list[Point], method: str, settings: ModelSettings
 ) -> list[tuple[Status, Any]]:
-    found: list[tuple[Status, Any]] = []
-    for data in draws:
-        instance = Instance(model, data)
-        try:
-            answer = _answer(instance, method, settings)
-        except (InfeasibleError, SolverError, CrossCheckError) as error:
-            status = Status.INFEASIBLE if isinstance(error, InfeasibleError) else Status.FAILED
-            found.append((status, str(error)))
-        else:
-            objective = instance.program.model.judge(answer.point).objective
-            found.append((answer.status, (answer.point, objective, answer.bound)))
-    return found
+    return [attempt(_answer, Instance(model, data), method, settings) for data in draws]
 
 
 def _choose(method: Any, keywords: dict[str, Any]) -> tuple[str, ModelSettings]:

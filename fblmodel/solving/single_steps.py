@@ -22,7 +22,7 @@ from fblmodel.errors import InfeasibleError, InputError, SolverError
 from fblmodel.methods.steps.answers import Answer
 from fblmodel.methods.steps.base import Proposal, Stepper, refuse
 from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.methods.steps.error_step import NO_FIT, error_step
+from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
 from fblmodel.methods.steps.settings import Options, Settings, Solver
 from fblmodel.model.model import Verdict
@@ -30,7 +30,7 @@ from fblmodel.naming import by_name
 from fblmodel.results.result import Result, result_of
 from fblmodel.search.clock import Clock
 from fblmodel.tolerances import HANDED_IN
-from fblsolvers.outcome import Status
+from fblsolvers.outcome import NO_FIT, Status
 
 
 @np.errstate(all="ignore")

@@ -1,11 +1,13 @@
-"""What solving many draws takes, for a scenario and for a model alike."""
+"""What solving many draws takes, for a scenario, a model and a study alike."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any
 
 from fblmodel import inputs
-from fblmodel.errors import Caution
+from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, SolverError
+from fblsolvers.outcome import Status
+from fblsolvers.process_state import PROCESS_STATE
 
 DRAWS_PER_LOOP = 10
 
@@ -15,15 +17,36 @@ def checked_jobs(jobs: int) -> int:
 
 
 def run_tasks(
-    work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int, prefer: str
-) -> Any:
+    work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int, prefer: str = "processes"
+) -> Generator[Any]:
     """Each task's answer in turn, from "threads" or from "processes"."""
     if checked_jobs(jobs) == 1:
-        return (work(*task) for task in tasks)
+        yield from (work(*task) for task in tasks)
+        return
     from joblib import Parallel, delayed
 
-    pool = Parallel(checked_jobs(jobs), prefer=prefer, return_as="generator")
-    return pool(delayed(work)(*task) for task in tasks)
+    pool = Parallel(
+        checked_jobs(jobs), prefer=prefer, return_as="generator", batch_size=1, max_nbytes=None
+    )
+    answers = pool(delayed(work)(*task) for task in tasks)
+    try:
+        for answer in answers:  # noqa: UP028  (`yield from` would close it outside the filter)
+            yield answer
+    finally:
+        with PROCESS_STATE, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
+            answers.close()
+
+
+def attempt(solve: Callable[..., Any], *arguments: Any) -> tuple[Status, Any]:
+    """One draw's status, and its answer or else the reason why it has none."""
+    try:
+        answer = solve(*arguments)
+    except InfeasibleError as error:
+        return Status.INFEASIBLE, str(error)
+    except (SolverError, CrossCheckError) as error:
+        return Status.FAILED, str(error)
+    return answer.status, answer
 
 
 def warn_of_missing(messages: Mapping[int, str], count: int, stacklevel: int = 4) -> None:

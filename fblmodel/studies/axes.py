@@ -73,7 +73,8 @@ def _users(scenario: Scenario, value: float) -> Scenario:
     }
     if scenario.names:
         changes["names"] = [
-            scenario.names[i % known] + f" #{i}" * (i >= known) for i in range(count)
+            scenario.names[i] if i < known else f"{scenario.names[i % known]} #{i}"
+            for i in range(count)
         ]
     if isinstance(scenario.interference, np.ndarray):
         if count > known:

@@ -18,6 +18,7 @@ from fblmodel.theory import rates
 from fblmodel.theory.coding.link import rate_bound
 from fblmodel.theory.theorem import printed
 from fblmodel.tolerances import THEOREM
+from fblsolvers.outcome import Status
 
 LOCAL_MINMAX = "local-power-minmax"
 _CLOSE = 0.05  # our reading of "close", "almost" and, beyond it, "considerable"
@@ -72,7 +73,7 @@ def _at_the_setting(
         wrong == 0,
     )
     yield _achievability(scenario, best)
-    proven = int((best.status == "optimal").sum())
+    proven = int((best.status == Status.OPTIMAL).sum())
     yield (
         "The global optimum is out of computational reach",
         "some draw is left unproven",

@@ -7,11 +7,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from joblib import Parallel, delayed
-
 from fblmodel.errors import Caution, InputError
-from fblmodel.solving.workers import checked_jobs
-from fblsolvers.process_state import PROCESS_STATE
+from fblmodel.solving.workers import checked_jobs, run_tasks
 
 Tasks = Iterable[tuple[Any, ...]]
 Engine = Callable[[Callable[..., Any], Tasks], Generator[Any]]
@@ -22,19 +19,7 @@ _PATIENCE = 2.0  # seconds to wait for a result before asking whether there are 
 def choose(jobs: int, scheduler: str | None) -> Engine:
     if scheduler:
         return partial(_on_cluster, address=scheduler)
-    return partial(_on_cores, jobs=checked_jobs(jobs))
-
-
-def _on_cores(function: Callable[..., Any], tasks: Tasks, jobs: int) -> Generator[Any]:
-    pool = Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
-    answers = pool(delayed(function)(*task) for task in tasks)
-    try:
-        for answer in answers:  # noqa: UP028  (`yield from` would close it outside the filter)
-            yield answer
-    finally:
-        with PROCESS_STATE, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
-            answers.close()
+    return partial(run_tasks, jobs=checked_jobs(jobs))
 
 
 def _on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Generator[Any]:

@@ -14,10 +14,11 @@ import pandas as pd
 
 from fblmodel.errors import Caution, InputError
 from fblmodel.results.tables import csv_bytes
-from fblmodel.studies.summary import Part
+from fblmodel.studies.summary import Part, count
 from fblmodel.text import from_spreadsheet_text
 from fblmodel.writing import UNFINISHED, write_atomically
 from fblsolvers.catalog import Package
+from fblsolvers.outcome import Status
 
 FORMAT_VERSION = 2
 RECORD, SUMMARY = "study.json", "summary.csv"
@@ -100,7 +101,7 @@ def read_part(path: Path, trust_failures: bool = False) -> Part | None:
     try:
         with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
             part = dict(stored)
-        return None if (part["status"] == b"failed").any() and not trust_failures else part
+        return None if count(part, Status.FAILED) and not trust_failures else part
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
         return None
 

@@ -85,7 +85,7 @@ def plot_study(
     """
     names, metrics = _chosen(study, schemes), list(study["metric"].unique())
     is_overall_mean = statistic == "mean" and "user" not in study
-    inputs.choice("metric", metric, [*metrics, *[_AVAILABILITY] * is_overall_mean])
+    inputs.choice("metric", metric, [*metrics, _AVAILABILITY] if is_overall_mean else metrics)
     inputs.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
     table, caption = study[study["scheme"].isin(names)], None
     if isinstance(study, Study) and table["draws"].nunique() > 1:
@@ -97,7 +97,7 @@ def plot_study(
     compares = compares and bool((table["scheme"] != table["reference"]).any())
     if compares and ax is not None:
         raise InputError("A difference panel needs a figure of its own; leave out ax.")
-    panels = [ax] if ax is not None else plotting.panels(1 + compares)
+    panels = [ax] if ax is not None else plotting.panels(2 if compares else 1)
     if statistic == "cdf":
         if not isinstance(study, Study):
             raise InputError("A CDF needs the whole study; choose its points with at=.")
@@ -121,8 +121,10 @@ def plot_study(
 
 
 def plot_sweep(study: Study, out: Path, bits: bool) -> None:
-    lacks_answers = (study["solved"] < study["draws"]).any()
-    for metric in (*study["metric"].unique(), *[_AVAILABILITY] * int(lacks_answers)):
+    metrics = list(study["metric"].unique())
+    if (study["solved"] < study["draws"]).any():
+        metrics.append(_AVAILABILITY)
+    for metric in metrics:
         with plotting.off_screen():
             save(plot_study(study, metric, bits=bits, difference=True), out / metric)
 
@@ -173,7 +175,7 @@ def _curves(
     if metric == _AVAILABILITY:
         columns = [_AVAILABILITY, f"{_AVAILABILITY}_low", f"{_AVAILABILITY}_high"]
     shown: list[Any] = []
-    others = [name for name in axes if name != along] + ["user"] * ("user" in table)
+    others = [name for name in (*axes, "user") if name != along and name in table]
     own_metric = table["metric"].iloc[0] if metric == _AVAILABILITY else metric
 
     def note(rows: pd.DataFrame) -> str:

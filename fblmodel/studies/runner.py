@@ -25,6 +25,7 @@ from fblmodel.studies.axes import Builder, grid_of
 from fblmodel.studies.plan import Methods, Plan, Scheme, make_plan
 from fblmodel.studies.study import Study, study_of
 from fblmodel.studies.summary import USER_METRICS, Part, summarise
+from fblsolvers.outcome import Status
 
 _GAINS_PER_BLOCK = 10_000
 _DRAWS_PER_LOOP = 20
@@ -233,13 +234,11 @@ def _rehearse(scenario: Scenario, gains: Array, schemes: list[Scheme]) -> None:
 
 
 def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme, by_user: bool) -> Part:
-    batch, problem = (
-        solve_quietly(scenario, gains, scheme.method, 1, scheme.settings),
-        Problem(scenario),
-    )
+    batch = solve_quietly(scenario, gains, scheme.method, 1, scheme.settings)
+    problem = Problem(scenario)
     part: Part = metrics(batch) | {"status": batch.status.astype(bytes)}
     part["messages"] = np.array(list(dict.fromkeys(batch.messages.values()))[:10], dtype=str)
-    failed = np.flatnonzero(batch.status == "failed")[:1]
+    failed = np.flatnonzero(batch.status == Status.FAILED)[:1]
     part["failures"] = np.array([batch.messages[draw] for draw in failed], dtype=str)
     part["short"] = np.unique(chosen_lengths(problem, batch.power, batch.blocklength))[:1]
     if not problem.is_tradeoff:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from fblmodel.inputs import Array
+from fblsolvers.outcome import Status
 
 Part = dict[str, Any]  # arrays by name, with a row for each draw
 
@@ -47,15 +48,20 @@ def availability(solved: int, draws: int) -> dict[str, float]:
     return {"availability": share, "availability_low": low, "availability_high": high}
 
 
+def count(part: Part, *statuses: Status) -> int:
+    """The draws that ended in one of these ways. A part holds its statuses as bytes."""
+    return int(np.isin(part["status"], [status.encode() for status in statuses]).sum())
+
+
 def summarise(part: Part, reference: Part, reference_label: str) -> Iterator[dict[str, Any]]:
     """A row for each metric. Differences are scheme − reference, draw by draw."""
     status = part["status"]
     counts = {
         "draws": len(status),
         "solved": int((~np.isnan(part["objective"])).sum()),
-        "infeasible": int((status == b"infeasible").sum()),
-        "failed": int((status == b"failed").sum()),
-        "at_limit": int(np.isin(status, [b"time_limit", b"iteration_limit"]).sum()),
+        "infeasible": count(part, Status.INFEASIBLE),
+        "failed": count(part, Status.FAILED),
+        "at_limit": count(part, Status.TIME_LIMIT, Status.ITERATION_LIMIT),
     }
     shared = {**counts, "reference": reference_label, **availability(counts["solved"], len(status))}
     columns = ("mean", "low", "high", "difference", "difference_low", "difference_high")

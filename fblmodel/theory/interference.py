@@ -15,7 +15,7 @@ def _is_stronger(gains: Array) -> Any:
 
 def noma_downlink(gains: Array) -> Array:
     """G_ij = g_i where j is stronger: each receiver cancels the signals for weaker users."""
-    return np.asarray(gains[..., :, None] * _is_stronger(gains))
+    return np.where(_is_stronger(gains), gains[..., :, None], 0.0)
 
 
 def noma_uplink(gains: Array) -> Array:
@@ -44,7 +44,7 @@ def least_shares(alone: Array, coupling: Array) -> Array:
     system = np.eye(len(coupling)) - alone[..., :, None] * coupling
     singular = np.linalg.slogdet(system)[0] == 0
     system[singular] = np.eye(len(coupling))
-    shares = np.linalg.solve(system, alone[..., None])[..., 0] * (alone > 0)
+    shares = np.where(alone > 0, np.linalg.solve(system, alone[..., None])[..., 0], 0.0)
     # Only a radius below 1 gives a solution that is positive.
     exists = ((shares > 0) | (alone == 0)).all(axis=-1) & ~singular
     return np.where(exists[..., None] | (alone == 0), shares, np.inf)

@@ -73,15 +73,15 @@ class AllocationReport(Report):
         return [["outcome", "draws", "meaning"], *rows]
 
     def _remarks(self) -> list[str]:
-        lines = [
-            f"mean gap {self.mean_gap:.1e}, worst {self.worst_gap:.1e}; allowed {self.tolerance:g}"
-        ] * bool(self._gaps)
-        lines += ["A gap is relative; for an error, it is that of the logarithm."] * bool(
-            self._gaps
-        )
-        lines += [
-            draw.detail for draw in self._draws if draw.outcome == "unproven" and draw.detail
-        ][:1]
+        lines = []
+        if self._gaps:
+            lines += [
+                f"mean gap {self.mean_gap:.1e}, worst {self.worst_gap:.1e}; "
+                f"allowed {self.tolerance:g}",
+                "A gap is relative; for an error, it is that of the logarithm.",
+            ]
+        doubts = [draw.detail for draw in self._draws if draw.outcome == "unproven" and draw.detail]
+        lines += doubts[:1]
         if self._worst and self._worst.detail:
             lines.append(f"In the first infeasible draw, {self._worst.detail.rstrip('.')}.")
         if self._worst:

@@ -44,10 +44,8 @@ def judge(
     returned, fault = None, "it returned None"
     try:
         if point := call_allocation(function, problem):
-            returned, fault = (
-                tuple(part.tolist() for part in point[:3]),
-                objection(problem, point, HANDED_IN),
-            )
+            returned = tuple(part.tolist() for part in point[:3])
+            fault = objection(problem, point, HANDED_IN)
     except SolverError as error:
         point, fault = None, str(error)
     shown = "print(allocation(scenario))", 'print(fbl.solve(scenario, "global"))'
@@ -63,8 +61,7 @@ def judge(
     figures = objective(problem, point), optimum, shortfall
     if shortfall > tolerance:
         return Draw("short", *figures, counterexample=code)
-    if best.bound is not None and lead(
-        problem, figures[0], best.bound
-    ) > tolerance < problem.model.gap(problem.judge(best.point), figures[0]):
+    beats_bound = best.bound is not None and lead(problem, figures[0], best.bound) > tolerance
+    if beats_bound and problem.model.gap(problem.judge(best.point), figures[0]) > tolerance:
         return Draw("unproven", *figures, detail=_REFUTED)
     return Draw("optimal" if best.status is Status.OPTIMAL else "unproven", *figures)

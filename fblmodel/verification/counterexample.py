@@ -35,7 +35,7 @@ def solver_code(solver: Solver, returned: object, variable: str = "solver") -> s
     module = sys.modules.get(getattr(solver, "__module__", ""))
     file = getattr(module, "__file__", None)
     if module and file and module.__name__ != "__main__" and getattr(module, name, None) is solver:
-        depth = module.__name__.count(".") + (Path(file).stem == "__init__")
+        depth = module.__name__.count(".") + (1 if Path(file).stem == "__init__" else 0)
         root = str(Path(file).resolve().parents[depth])
         return (
             f"import sys; sys.path.append({root!r})\n"

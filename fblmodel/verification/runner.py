@@ -19,7 +19,7 @@ from fblmodel.methods.steps.settings import Solver
 from fblmodel.results.result import point_of
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import best_method, solve
-from fblmodel.solving.workers import checked_jobs
+from fblmodel.solving.workers import run_tasks
 from fblmodel.theory.channel import draw_gains
 from fblmodel.verification import checks
 from fblmodel.verification.allocation_report import AllocationReport
@@ -167,8 +167,6 @@ def _verify_allocation(
     time_limit: float,
     jobs: int,
 ) -> AllocationReport:
-    from joblib import Parallel, delayed
-
     users = Problem(scenario).users
     if not callable(function):
         raise InputError(f"allocation is {function!r}; it must be a function of the scenario.")
@@ -177,8 +175,6 @@ def _verify_allocation(
     )
     if np.ndim(draws) == 0:
         draws = draw_gains(mean_gains(scenario), _DRAWS if draws is None else draws, seed)
-    tasks = (
-        delayed(judge)(scenario, gains, function, tolerance, time_limit)
-        for gains in checked_draws(draws, users, scenario.names)
-    )
-    return AllocationReport(Parallel(checked_jobs(jobs))(tasks), tolerance)
+    checked = checked_draws(draws, users, scenario.names)
+    tasks = ((scenario, gains, function, tolerance, time_limit) for gains in checked)
+    return AllocationReport(list(run_tasks(judge, tasks, jobs)), tolerance)

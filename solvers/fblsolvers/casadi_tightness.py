@@ -14,7 +14,7 @@ import numpy as np
 from fblsolvers.casadi_model import Numbers
 
 METHOD = "bound_mult_init_method"
-_ROUNDING = 4 * sys.float_info.epsilon
+_FEW_ULPS = 4 * sys.float_info.epsilon
 
 
 class Tightness:
@@ -31,8 +31,8 @@ class Tightness:
 
         self._is_mu_based = word(METHOD) == "mu-based"
         self._relaxes_bounds = word("fixed_variable_treatment") == "relax_bounds"
-        self._stays_on_bounds = least(0.01, "bound_push", "slack_bound_push") <= _ROUNDING
-        self._least_width = _ROUNDING / least(0.01, "bound_frac", "slack_bound_frac")
+        self._stays_on_bounds = least(0.01, "bound_push", "slack_bound_push") <= _FEW_ULPS
+        self._least_width = _FEW_ULPS / least(0.01, "bound_frac", "slack_bound_frac")
         # To IPOPT a distance below mu times the rounding is zero, and it may scale a row down.
         mu = 1.0 if word("mu_strategy") == "adaptive" else min(1.0, least(0.1, "mu_init"))
         row_scale = least(1e-8, "nlp_scaling_min_value")

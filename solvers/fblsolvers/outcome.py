@@ -21,6 +21,11 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+# How a solve ends when it finds no feasible point; and also when its point breaks a rule.
+NO_POINT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
+NO_FIT = (*NO_POINT, Status.VIOLATION)
+
+
 def seconds_until(deadline: float) -> float:
     """Within what every solver takes: 0 means "no limit" to some, and 1e30 is invalid."""
     return min(max(deadline - time.perf_counter(), 1e-9), 1e6)

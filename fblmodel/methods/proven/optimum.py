@@ -15,14 +15,16 @@ from fblmodel.methods.proven.z_search import Shared
 from fblmodel.methods.steps.answers import Answers
 from fblmodel.methods.steps.settings import Settings
 from fblmodel.theory import rates, theorem
+from fblmodel.tolerances import ROUNDING
 from fblsolvers.background import interruptibly
+from fblsolvers.outcome import Status
 
 _TOLERANCE = 1e-7
 _MIN_TOLERANCE = 1e-11
 _LEAST_CAP = 1e-305  # the price of z is its inverse, which must not overflow
-_ROUNDING = 1e-12  # added to the search's bound, to cover its floating-point error
 _USER_NODES = 100_000_000  # default limit on nodes × users: about a minute
-_STATUS = np.array(["infeasible", "optimal", "time_limit", "iteration_limit"], dtype=object)
+_ENDINGS = (Status.INFEASIBLE, Status.OPTIMAL, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+_STATUS = np.array([ending.value for ending in _ENDINGS], dtype=object)
 
 
 def solve(problem: Problem, settings: Settings) -> Answers:
@@ -48,13 +50,13 @@ def solve(problem: Problem, settings: Settings) -> Answers:
     else:  # the search places z only to about the root of the tolerance; this is exact
         error = theorem.completed(problem.tradeoff(power))
     objective = measure(problem, problem.allocation(power, error)).objective
-    upper_bound = bound + (1 - problem.weight) + _ROUNDING * scale
+    upper_bound = bound + (1 - problem.weight) + ROUNDING * scale
 
     no_point = np.isnan(t)
     power[no_point] = error[no_point] = np.nan
     proven = upper_bound - objective <= tolerance
     status = _STATUS[np.argmax([no_point, proven, timed_out, ~proven], axis=0)]
-    reason = "the floors do not fit the budget and the limits, even at the loosest errors"
+    reason = "The floors do not fit the budget and the limits, even at the loosest errors."
     messages = dict.fromkeys(np.flatnonzero(no_point).tolist(), reason)
     return Answers(problem.allocation(power, error), status, upper_bound, messages)
 

@@ -26,6 +26,10 @@ class Check(NamedTuple):
     tolerance: float = np.nan
     detail: str = ""
 
+    @property
+    def has_failed(self) -> bool:
+        return self.outcome == "failed"
+
 
 @dataclass(frozen=True)
 class Answer:

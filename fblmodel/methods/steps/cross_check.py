@@ -55,7 +55,7 @@ def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[C
 
 def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allocation) -> None:
     for check in checks:
-        if check.outcome == "failed":
+        if check.has_failed:
             if pole := suspicion(problem):
                 raise SolverError(f"{who} is no optimum.{pole}", Status.UNBOUNDED)
             what = "a residual of" if check.check == _KKT else "the error"

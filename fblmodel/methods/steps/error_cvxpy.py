@@ -19,7 +19,7 @@ from fblmodel.search.clock import Clock, failure
 from fblmodel.theory.rates import LEAST_ERROR
 from fblmodel.tolerances import STATIONARY
 from fblsolvers import cvxpy_adapter
-from fblsolvers.outcome import Outcome, Status
+from fblsolvers.outcome import NO_POINT, Outcome, Status
 
 _MIN_RADIUS = 1e-4  # a small last radius magnifies the model, and so the solver's accuracy
 _FIRST_RADIUS = 0.1  # where the model is exact to second order
@@ -55,7 +55,7 @@ def solve(
     for _ in range(_MAX_SOLVES):
         model = ErrorModel(problem, iterate, region.radius, region.limit, multipliers, _ALLOWANCE)
         outcome = attempt(model.problem())
-        restoring = relations and outcome.status in (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
+        restoring = relations and outcome.status in NO_POINT
         if restoring:
             restorations += 1
             if restorations > _MAX_RESTORATIONS:

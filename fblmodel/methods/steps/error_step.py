@@ -21,8 +21,6 @@ from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
 CLOSED_FORMS = {"closed-form": theorem.completed, "closed-form-printed": theorem.printed}
-# How the step ends where no errors meet the rules.
-NO_FIT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE, Status.VIOLATION)
 
 
 def error_step(problem: Problem, solver: Solver, options: Options | None = None) -> Stepper:

@@ -28,11 +28,11 @@ KINDS = (NORMAL, *BOUNDS, LDPC)
 
 LEAST_ERROR = 1e-15
 _SNRS, _ERRORS, LENGTHS = (1e-2, 1e5), (LEAST_ERROR, 0.4), (10, 100_000)
-_ROUNDING = 1e-9  # relative, at an end of a range
+_AT_THE_END = 1e-9  # relative, at an end of a range
 
 
 def _checked_range(what: str, ends: tuple[float, float]) -> Range:
-    low, high = ends[0] * (1 - _ROUNDING), ends[1] * (1 + _ROUNDING)
+    low, high = ends[0] * (1 - _AT_THE_END), ends[1] * (1 + _AT_THE_END)
     return Range(
         f"{what}, where the coding bounds have been checked", lambda x: (x >= low) & (x <= high)
     )
@@ -178,7 +178,7 @@ def _inverse(
 
     low, high = np.log(ends)
     at_low, at_high = miss(low), miss(high)
-    if at_low > _ROUNDING or at_high < -_ROUNDING:
+    if at_low > _AT_THE_END or at_high < -_AT_THE_END:
         side = f"below {ends[0]:g}" if at_low > 0 else f"above {ends[1]:g}"
         raise InputError(f"{what} for {bits:g} bits is {side}; it must be {CHECKED[name].allowed}.")
     if at_low >= 0 or at_high <= 0:
