@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 _BIDI_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
@@ -35,6 +36,11 @@ def plot_text(text: str) -> str:
     shown = printable(text).replace("$", r"\$")
     # A legend drops a label that starts with an underscore.
     return f" {shown}" if text.startswith("_") else shown
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
 
 
 def plural(noun: str, count: int) -> str:

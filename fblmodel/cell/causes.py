@@ -27,7 +27,7 @@ class Cause(NamedTuple):
 
 def want_of_power(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     need = np.where(ranges.required, ranges.need, 0.0)
-    return _overrun(problem, need, f"{when}, so power is the cause")
+    return _overrun(problem, need, when, "So power is the cause.")
 
 
 def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
@@ -35,12 +35,12 @@ def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
         return None
     alone, need = np.where(ranges.required, ranges.need, 0.0), ranges.least_power(ranges.required)
     if np.isfinite(need).all():
-        why = f"{when}; {alone.sum():.4g} in all would do without interference, which is the cause"
-        return _overrun(problem, need, why)
+        why = f"A total of {alone.sum():.4g} would do without interference, which is the cause."
+        return _overrun(problem, need, when, why)
     radius = spectral_radius(alone / problem.budget, problem.coupling)
     reason = (
-        f"no power is enough {when}, and interference is the cause: at the SNRs that these floors "
-        f"need, its spectral radius is {radius:.4g}, and must be below 1"
+        f"{when}, no power is enough, and interference is the cause. At the SNRs that these users "
+        f"need, the spectral radius of the interference is {radius:.4g}. It must be below 1."
     )
     return Cause(alone > 0, reason)
 
@@ -50,13 +50,13 @@ def frame(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     for relation, share in shares(problem, "blocklength"):
         if (least := _least_power_in_frame(problem, ranges, share)) > problem.budget * (1 + MARGIN):
             need = (
-                f"at least {_apart(least, problem.budget)} of power"
+                f"at least {_apart(least, problem.budget)} units of power"
                 if least < np.inf
                 else "more power than their limits allow"
             )
             reason = (
-                f"within {relation.name!r} these payloads need {need} {when}, and the budget is "
-                f"{problem.budget:.4g}. Longer packets would fit, so the frame is the cause"
+                f"{when}, these payloads need {need} to fit into {relation.name!r}, and the budget "
+                f"is {problem.budget:.4g}. Longer packets need less, so the frame is the cause."
             )
             return Cause(ranges.required, reason, rules=(relation,))
     return None
@@ -75,27 +75,27 @@ def _least_power_in_frame(problem: Problem, ranges: Ranges, share: Array) -> flo
     return float(max((need + price * share * starts).min(axis=0).sum() - price for price in prices))
 
 
-def _overrun(problem: Problem, need: Array, why: str) -> Cause | None:
+def _overrun(problem: Problem, need: Array, when: str, why: str) -> Cause | None:
     limit = problem.bounds.limit
     if (over := need > limit).any():
 
         def one(user: int) -> str:
             most = "its limit" if limit[user] < problem.budget else "the budget"
             return (
-                f"user {problem.labels[user]} needs {_apart(need[user], limit[user])} of power, "
-                f"and {most} is {_apart(limit[user], need[user])}"
+                f"user {problem.labels[user]} needs {_apart(need[user], limit[user])} units of "
+                f"power, but {most} is {_apart(limit[user], need[user])}"
             )
 
         limited = bool((limit[over] < problem.budget).any())
         listed = "; ".join(map(one, np.flatnonzero(over)[:_NAMED].tolist()))
-        return Cause(over, f"{listed}, {why}", limited)
+        return Cause(over, f"{when}, {listed}. {why}", limited)
     if need.sum() <= problem.budget:
         return None
     dearest = int(need.argmax())
     reason = (
-        f"together they need {_apart(need.sum(), problem.budget)} of power (user "
-        f"{problem.labels[dearest]} the most, {need[dearest]:.4g}), and the budget is "
-        f"{_apart(problem.budget, need.sum())}, {why}"
+        f"{when}, together they need {_apart(need.sum(), problem.budget)} units of power, but the "
+        f"budget is {_apart(problem.budget, need.sum())}. User {problem.labels[dearest]} needs the "
+        f"most, {need[dearest]:.4g}. {why}"
     )
     return Cause(need > 0, reason)
 

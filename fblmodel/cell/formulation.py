@@ -188,7 +188,8 @@ class Formulation:
             if facts.sign(positive) <= 0:
                 return (
                     f"The divisor {excerpt(divisor)} holds a rate, so only points where it is "
-                    "positive were considered. Negate it to search the other side."
+                    "positive were considered. To search where it is negative, divide by its "
+                    "negative instead."
                 )
         return ""
 

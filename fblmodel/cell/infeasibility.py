@@ -13,12 +13,11 @@ from fblmodel.errors import InfeasibleError
 from fblmodel.expressions.facts import is_linear, is_whole
 from fblmodel.expressions.nodes import leaves
 from fblmodel.inputs import Array, Mask
-from fblmodel.model.relation import Relation, quoted_names
+from fblmodel.model import relation as core
+from fblmodel.model.relation import Relation
 from fblmodel.tolerances import FEASIBLE
 
-_DOMAIN = (
-    " What is under a logarithm or a root must be positive, and so must a divisor with a rate."
-)
+_DOMAIN = "What is under a logarithm or a root must be positive, and so must a divisor with a rate."
 
 
 def infeasible(
@@ -32,18 +31,11 @@ def infeasible(
     """`users` are those to blame; by default, all that the relations name."""
     named = sorted({i for r in relations for i in users_of(r.body)})
     labels = [problem.labels[i] for i in (named if users is None else np.flatnonzero(users))]
-    listed = ", ".join(labels[:12]) + (f" and {len(labels) - 12} more" if len(labels) > 12 else "")
-    whom = f" on user{'s' if len(labels) > 1 else ''} {listed}" if labels else ""
-    hint = _DOMAIN if any(r.name.startswith("the domain") for r in relations) else ""
     if note := problem.formulation.divisor_note:
-        hint, proven = f" {note}", False
-    verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
-    return InfeasibleError(
-        f"{verdict}: {quoted_names(relations) or 'the problem'}{whom}: {reason}.{hint}",
-        proven,
-        list(dict.fromkeys(relation.name for relation in relations)),
-        labels,
-    )
+        reason, proven = f"{reason} {note}", False
+    elif any(r.name.startswith("the domain") for r in relations):
+        reason = f"{reason} {_DOMAIN}"
+    return core.infeasible(relations, reason, proven=proven, users=labels)
 
 
 def refuse_if_infeasible(problem: Problem, ranges: Ranges | None = None) -> None:
@@ -52,7 +44,7 @@ def refuse_if_infeasible(problem: Problem, ranges: Ranges | None = None) -> None
         return
     ranges, bounds = ranges or Ranges(problem), problem.bounds
     need = np.where(ranges.required, ranges.need, 0.0)
-    when = "even at the loosest errors" if ranges.error is None else "at these errors"
+    when = "Even at the loosest errors" if ranges.error is None else "At these errors"
 
     def behind(users: Iterable[int], limits: bool = False) -> list[Relation]:
         """What gives these users their floors or limits, and what tightens their errors."""
@@ -69,21 +61,21 @@ def refuse_if_infeasible(problem: Problem, ranges: Ranges | None = None) -> None
         constant, varying = relation.form.constant, relation.form.varying.node
         is_off = abs(constant - np.rint(constant)) > 2 * FEASIBLE * max(abs(constant), 1)
         if relation.equality and is_whole(varying) and is_off:
-            raise infeasible(problem, [relation], "no whole numbers meet it", proven=True)
+            raise infeasible(problem, [relation], "No whole numbers meet it.", proven=True)
     if not bounds.others and not problem.domain:
         return
     shortfalls = ranges.outlook(ranges.required, ranges.able).shortfalls
     judged = [*problem.model.relations, *(part.relation for part in problem.model.conditions)]
     for relation, shortfall in zip(judged, shortfalls, strict=True):
         if shortfall:
-            how = (
-                f"falls short by {shortfall:.4g} at best" if shortfall < np.inf else "is undefined"
-            )
+            how = f"falls short by {shortfall:.4g}" if shortfall < np.inf else "is undefined"
             culprits = [relation, *behind(users_of(relation.body), limits=True)]
-            raise infeasible(problem, culprits, f"{relation.name!r} {how}", proven=True)
+            raise infeasible(
+                problem, culprits, f"Even at best, {relation.name!r} {how}.", proven=True
+            )
     if conflict := _conflict_in_power(problem, bounds.others, need, bounds.limit):
         culprits = conflict + behind(np.flatnonzero(need))
-        reason = f"no powers within the budget of {problem.budget:.4g} meet them together"
+        reason = f"No powers within the budget of {problem.budget:.4g} meet all of them."
         raise infeasible(problem, culprits, reason, proven=True)
 
 

@@ -39,7 +39,7 @@ _SEED_SIZES = 8
 _MORE_STARTS = (14, 8, 6, 4, 3, 3, 2, 2)
 _MORE_STARTS_FOR_MANY = (4, 1)
 _RETRIES = (6, 4, 2, 2)  # for the fullest sets that led nowhere
-_ADVICE = " Try method 'global', or another spelling of the problem."
+_ADVICE = " Try method 'global', or write the objective and the rules in another way."
 
 
 def search(record: Record, descend: Descend, ranges: Ranges) -> None:
@@ -244,12 +244,13 @@ class _PricedSearch:
         if failures and any(trial.at_start.beats(record.score) for trial in lost):
             first = (faults or failures)[0]
             advice = suspicion(problem) or _ADVICE
-            raise SolverError(f"From a start better than any answer, {first}{advice}", first.status)
+            fault = "The solver failed from a starting point that is better than its best answer."
+            raise SolverError(f"{fault} {first}{advice}", first.status)
         if record.best is None and (has_dead_end or not failures or len(lost) < len(self.trials)):
-            reason = f"none of {record.start} starts reached one"
-            reason += f". First: {failures[0]}".rstrip(".") if failures else ""
+            reason = f"The search tried {record.start} starting points, and none reached one."
+            reason += f" The first failure: {failures[0]}" if failures else ""
             proven = not record.start and self.optional.sum() <= _LIST_ALL_UP_TO
-            reason = "no set of served users can meet them" if proven else reason
+            reason = "No choice of served users can meet the rules." if proven else reason
             raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=proven)
         never_worked = failures and not any(
             t.end and t.start.power.any() for t in self.trials.values()
@@ -260,5 +261,7 @@ class _PricedSearch:
             first = (faults or failures)[0]
             raise SolverError(f"{first}{suspicion(problem) or _ADVICE}", first.status) from first
         if faults and lost:
-            failed = f"{len(faults)} of {record.start} starts failed"
-            record.notes.append(f"{failed}. First: {faults[0]}")
+            record.notes.append(
+                f"{len(faults)} of {record.start} starts failed, so a better answer may have been "
+                f"missed. The first failure: {faults[0]}"
+            )

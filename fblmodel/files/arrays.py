@@ -9,10 +9,11 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.files.source import Query, Source, listed
+from fblmodel.files.source import Query, Source
 from fblmodel.files.variables import NAME_FIELDS, UNIT_FIELDS, Variable, variables_of
 from fblmodel.meanings import CHANNEL, PARTS, Kind, Meaning, meaning, variable_meaning
 from fblmodel.naming import squeezed
+from fblmodel.text import listed
 
 _AXES = ("draw", "user", "receiver", "transmitter", "antenna")
 _FORMATS = {"npy": ".npy", "npz": ".npz", "mat": ".mat", "mat73": ".mat", "hdf5": "HDF5"}

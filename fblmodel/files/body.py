@@ -14,9 +14,10 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE
-from fblmodel.files.source import Query, listed
+from fblmodel.files.source import Query
 from fblmodel.files.tables import INVISIBLE, Row, Table, is_comment
 from fblmodel.meanings import is_summary
+from fblmodel.text import listed
 
 _BLOCK_BYTES = 2 * MEGABYTE
 _SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark

@@ -7,9 +7,10 @@ from numbers import Integral
 from typing import Any
 
 from fblmodel.errors import InputError
-from fblmodel.files.source import Column, Query, Source, listed
+from fblmodel.files.source import Column, Query, Source
 from fblmodel.meanings import meaning
 from fblmodel.naming import squeezed
+from fblmodel.text import listed
 
 MOST_SHOWN = 40
 

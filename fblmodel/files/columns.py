@@ -8,10 +8,11 @@ from itertools import pairwise
 from fblmodel.errors import InputError
 from fblmodel.files.choice import MOST_SHOWN, find_columns, shown, typed
 from fblmodel.files.numerals import is_number
-from fblmodel.files.source import Query, listed
+from fblmodel.files.source import Query
 from fblmodel.files.tables import Row, Table
 from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning
 from fblmodel.naming import squeezed
+from fblmodel.text import listed
 
 _LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
 _ASIDES = (Kind.SUMMARY, Kind.OTHER)
@@ -19,7 +20,7 @@ _TRANSPOSED = (
     "so the table looks transposed. Give --draws-axes user,draw if each row is a user, or "
     "draw,user if each is a draw."
 )
-_ANTENNAS = "Sum |h|² over each user's, or save an array and give --draws-axes draw,user,antenna."
+_ANTENNAS = "Sum |h|² over antennas, or save an array and give --draws-axes draw,user,antenna."
 
 
 @dataclass(frozen=True)

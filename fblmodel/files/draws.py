@@ -19,11 +19,12 @@ from fblmodel.files.decoding import caution
 from fblmodel.files.formats import TABLE_FORMATS, read_file
 from fblmodel.files.levels import doubt_level, doubt_snr
 from fblmodel.files.matrices import from_table
-from fblmodel.files.source import Query, Source, listed
+from fblmodel.files.source import Query, Source
 from fblmodel.files.tables import read_table
 from fblmodel.inputs import Array
 from fblmodel.meanings import Kind, Meaning
 from fblmodel.naming import squeezed
+from fblmodel.text import listed
 
 MAX_MEGABYTES = 512
 _RISING_BY_CHANCE = 10  # draws that may all rise by chance; more do so once in 10! files

@@ -10,10 +10,11 @@ import numpy as np
 from fblmodel.errors import InputError
 from fblmodel.files.body import Labels
 from fblmodel.files.decoding import caution
-from fblmodel.files.source import Query, Source, listed
+from fblmodel.files.source import Query, Source
 from fblmodel.files.tables import Row
 from fblmodel.meanings import CHANNEL, Kind, Meaning, meaning
 from fblmodel.naming import squeezed
+from fblmodel.text import listed
 
 
 def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> Source:

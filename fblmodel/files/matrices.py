@@ -12,9 +12,9 @@ from fblmodel.files.choice import chosen_users, typed
 from fblmodel.files.columns import Head, layout
 from fblmodel.files.headers import doubt_numbered_header, find_data, find_header
 from fblmodel.files.long_form import doubt_shared_ids, pivoted
-from fblmodel.files.source import Query, Source, listed
+from fblmodel.files.source import Query, Source
 from fblmodel.files.tables import SAMPLE_ROWS, Table, is_comment
-from fblmodel.text import plural
+from fblmodel.text import listed, plural
 
 _MEAN_TOLERANCE = 1e-5
 

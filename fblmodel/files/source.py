@@ -48,8 +48,3 @@ class Source:
     part: str = ""  # the sheet or the variable
     stated: Meaning = field(default=Meaning(Kind.UNSTATED))  # of all its values
     title: str = ""  # free text that might state a quantity or a unit
-
-
-def listed(names: Sequence[object], most: int = 8) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + more

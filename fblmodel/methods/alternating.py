@@ -149,7 +149,9 @@ class _Alternation:
             if passed_over(failure) and stepper.is_users and not gains:
                 raise
             if not gains:
-                record.notes.append(f"The {name} step could not move from the answer: {failure}")
+                record.notes.append(
+                    f"The {name} step failed, so the answer stays as it was. {failure}"
+                )
         return gains
 
     def _offer(self, found: Proposal, name: str, stepper: Stepper, eligible: bool = True) -> float:

@@ -72,17 +72,21 @@ def _with_outages(problem: Problem, points: Allocation) -> Answers:
         rows = np.flatnonzero(misses.any(axis=-1))
         for row in rows.tolist():
             found.missed[row] = [problem.model.relations[k] for k in np.flatnonzero(misses[row])]
-            found.messages[row] = f"this baseline misses {quoted_names(found.missed[row])}"
+            found.messages[row] = _miss(found.missed[row])
         found.status[rows] = Status.INFEASIBLE.value
         points.power[rows] = points.error[rows] = np.nan
     return found
+
+
+def _miss(relations: Iterable[Relation]) -> str:
+    return f"This baseline keeps its own powers, and they miss {quoted_names(relations)}."
 
 
 def _require(problem: Problem, point: Allocation, relations: Iterable[Relation]) -> None:
     """Raise unless these rules hold at the point, and the objective is defined there."""
     verdict = problem.judge(point)
     if broken := problem.broken(verdict, relations):
-        raise infeasible(problem, broken, "this baseline misses it", proven=False)
+        raise infeasible(problem, broken, _miss(broken), proven=False)
     if verdict.score == -np.inf:
         raise undefined(problem, point)
 
@@ -98,7 +102,7 @@ def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
     except SolverError as failure:
         if not mendable or failure.status not in NO_FIT:
             raise
-        reason = "no errors fit this baseline's powers"
+        reason = "No errors meet the rules at this baseline's fixed powers."
         raise infeasible(problem, mendable, reason, proven=False) from None
     checks = check_error_step(problem, step.name, point)
     raise_if_failed(checks, f"The error step by {step.name}", problem, point)

@@ -69,7 +69,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     if best == np.inf:
         raise unbounded(problem, point)
     if best == -np.inf:
-        reason = f"no point of the grid fits ({resolution})"
+        reason = f"The rules hold at no point of the grid, which has {resolution}."
         raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=False)
     return Answer(point, notes=(f"Resolution: {resolution}.",))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.errors import CrossCheckError, InputError, SolverError
 from fblmodel.expressions.nodes import Point, with_numbers
 from fblmodel.methods.steps.answers import Check
 from fblmodel.methods.steps.cross_check import kkt_check
@@ -16,7 +16,7 @@ from fblmodel.model.model import Box, Model
 from fblmodel.model.own import Instance
 from fblmodel.model.poles import culprit, looming_pole
 from fblmodel.model.ranges import tightened, with_fixings
-from fblmodel.model.relation import quoted_names
+from fblmodel.model.relation import infeasible
 from fblmodel.search.clock import Clock
 from fblmodel.search.engines import engine
 from fblmodel.search.local import Found
@@ -64,9 +64,9 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
         if pole := looming_pole(instance.program.model, instance.box):
             raise SolverError(f"The answer is no optimum.{pole}", Status.UNBOUNDED)
         raise CrossCheckError(
-            f"The answer fails its cross-check: its KKT residual is {answer.check.found:.3g}, and "
-            f"must be at most {answer.check.tolerance:g}. Try method='global'. To record this and "
-            "go on, pass cross_check=False.",
+            "The answer fails its cross-check, so a small change might still improve it. Its KKT "
+            f"residual is {answer.check.found:.3g}, above the limit of {answer.check.tolerance:g}. "
+            "Try method='global'. To get this answer anyway, pass cross_check=False.",
             answer.check.found,
             0.0,
         )
@@ -87,7 +87,8 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
     )
     best, status, bound, notes = proof.run()
     if status is Status.INFEASIBLE:
-        raise _infeasible(instance, "two runs of SCIP show that no point meets them", proven=True)
+        reason = "Two runs of SCIP show that no point meets the rules."
+        raise infeasible(model.relations, reason, proven=True)
     if best is None:
         is_out_of_time = bool(cut_short) or status is Status.TIME_LIMIT
         raise _no_point(instance, search, is_out_of_time, "more starts, or a start")
@@ -144,12 +145,11 @@ def _refuse_if_hopeless(instance: Instance, box: Box) -> None:
     outlook = model.outlook(box)
     judged = [*model.relations, *(condition.relation for condition in model.conditions)]
     for place in np.flatnonzero(outlook.shortfalls)[:1]:
-        name = judged[place].name
-        reason = f"Proven infeasible: {name!r} cannot hold within the variables' bounds"
         together = "" if box is instance.box else ", together with the other constraints"
-        raise InfeasibleError(f"{reason}{together}.", True, [name])
+        reason = f"It cannot hold within the variables' bounds{together}."
+        raise infeasible([judged[place]], reason, proven=True)
     if outlook.is_hopeless:
-        raise InfeasibleError("Proven infeasible: the objective is nowhere defined.", True)
+        raise infeasible([], "The objective is nowhere defined.", proven=True)
 
 
 def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
@@ -202,17 +202,8 @@ def _no_point(
         first = search.failures[0]
         advice = f"Try another solver, bounds on the variables, {remedy}."
         return SolverError(
-            f"All {search.tried} starts failed. First: {first} {advice}", first.status
+            f"All {search.tried} starts failed. The first failure: {first} {advice}", first.status
         )
     what = "whole numbers that fit" if search.ends else "one"
-    reason = f"none of {search.tried} starts reached {what}. Try {remedy}"
-    return _infeasible(instance, reason, proven=False)
-
-
-def _infeasible(instance: Instance, reason: str, proven: bool) -> InfeasibleError:
-    relations = instance.program.model.relations
-    verdict = "Proven infeasible" if proven else "No feasible point found (one may still exist)"
-    names = list(dict.fromkeys(relation.name for relation in relations))
-    return InfeasibleError(
-        f"{verdict}: {quoted_names(relations) or 'the model'}: {reason}.", proven, names
-    )
+    reason = f"The search tried {search.tried} starts, and none reached {what}. Try {remedy}."
+    return infeasible(model.relations, reason, proven=False)

@@ -79,9 +79,9 @@ def _start_at(problem: Problem, point: Point) -> Allocation:
 def _no_point(problem: Problem, status: Status, note: str, pole: str) -> Exception:
     relations = (*problem.relations, *problem.domain)
     if status is Status.INFEASIBLE:
-        reason = "two runs of SCIP show that no allocation meets them"
+        reason = "Two runs of SCIP show that no allocation meets the rules."
         return infeasible(problem, relations, reason, proven=True)
     if pole or status is Status.TIME_LIMIT:
         return SolverError(f"No optimum was found. {note}{pole}".replace("  ", " "), status)
-    reason = f"SCIP neither found a point nor ruled one out. {note}".rstrip(". ")
+    reason = f"SCIP neither found a point nor ruled one out. {note}".rstrip()
     return infeasible(problem, relations, reason, proven=False)

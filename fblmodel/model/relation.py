@@ -1,14 +1,18 @@
 """One scalar relation, and the conditions under which an expression is defined."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from fblmodel.errors import InfeasibleError
 from fblmodel.expressions import atoms
 from fblmodel.expressions.facts import BOTH, DOWN, Ways, bounds, names, sign
 from fblmodel.expressions.nodes import Node, call, exponent, walk
 from fblmodel.expressions.simplify import Sum, simplify, simplify_all
 from fblmodel.expressions.text import render
+from fblmodel.text import listed, plural
+
+_NAMED_USERS = 12  # in a message
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,19 @@ def simplified_together(relations: Iterable[Relation]) -> tuple[Relation, ...]:
 
 def quoted_names(relations: Iterable[Relation]) -> str:
     return ", ".join(dict.fromkeys(repr(relation.name) for relation in relations))
+
+
+def infeasible(
+    relations: Sequence[Relation], reason: str, *, proven: bool, users: Sequence[str] = ()
+) -> InfeasibleError:
+    """`reason` is in whole sentences. `users` are those whom the relations concern."""
+    rules = list(dict.fromkeys(relation.name for relation in relations))
+    words = ["Proven infeasible" if proven else "No feasible point found (one may still exist)"]
+    if rules:
+        words.append(f"under the {plural('rule', len(rules))} {quoted_names(relations)}")
+    if users:
+        words.append(f"for {plural('user', len(users))} {listed(users, _NAMED_USERS)}")
+    return InfeasibleError(f"{' '.join(words)}. {reason}", proven, rules, users)
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,8 @@ def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
         yield problem.formulation.divisor_note
     if problem.coupling is not None and problem.scenario.dispersion == "awgn":
         yield (
-            "The dispersion 'awgn' takes interference for Gaussian noise, against the best codes. "
-            "With Gaussian codebooks for all, 'iid' is the dispersion that applies."
+            "The dispersion 'awgn' assumes the best codes, and treats interference as Gaussian "
+            "noise. If all users send with Gaussian codebooks, set dispersion='iid'."
         )
     if problem.formulation.mentions_fading:
         yield (
@@ -41,7 +41,7 @@ def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
             reason = "with weight 0 only the error probability counts"
         elif problem.is_tradeoff or names(problem.model.score) & {"rate", "bits", "served"}:
             reason = "this method found no user with a worthwhile rate"
-        yield f"The answer is silence: {reason}."
+        yield f"The answer is silence, with no power for any user: {reason}."
     elif not problem.is_tradeoff and (point.error[point.power > 0] < ERROR_FLOOR).any():
         yield "An error is near 1e-300, where floats end. The true optimum may lie further down."
 

@@ -24,6 +24,7 @@ from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 
 TIME_LIMIT = 60.0  # seconds
+_UNFINISHED = "There is no proof, since SCIP reached its limit on nodes or on rounds first."
 _MAX_ROUNDS = 10
 _AIM = 0.8  # of the tolerance, at which SCIP may stop
 _PADDING = 0.05  # of that aim, added to SCIP's bound for its rounding
@@ -59,7 +60,7 @@ def checked_tolerance(tolerance: float | None) -> float:
     if tolerance is not None and tolerance < LEAST_PROOF_GAP:
         raise InputError(
             f"tolerance is {tolerance:g}; for this problem it must be at least "
-            f"{LEAST_PROOF_GAP:g}, below which SCIP's own tolerances decide."
+            f"{LEAST_PROOF_GAP:g}, since SCIP is no more accurate than that."
         )
     return tolerance or PROOF_GAP
 
@@ -102,7 +103,7 @@ class Proof:
         if self._is_proven():
             status, notes = Status.OPTIMAL, ()
         elif not notes:
-            notes = ("The gap was still open at the limit on SCIP's nodes or on its rounds.",)
+            notes = (_UNFINISHED,)
         return Conclusion(self.best, status, self.model.sense * self._ceiling() + 0.0, notes)
 
     @property

@@ -98,7 +98,7 @@ def solve_errors(
         point = step.run(problem, start, Clock(settings.time_limit)).point
     except SolverError as failure:
         if isinstance(solver, str) and failure.status in NO_FIT:
-            reason = f"{step.name} finds no errors that fit these powers"
+            reason = f"{step.name} finds no errors that meet the rules at these powers."
             raise infeasible(
                 problem, moved_by("error", problem.relations), reason, proven=False
             ) from None
@@ -205,7 +205,7 @@ def _prove_infeasible(problem: Problem, start: Allocation, name: str, clock: Clo
         power_step(problem, name, options).run(problem, start, clock)
     except SolverError as failure:
         agrees = failure.status == Status.INFEASIBLE
-    reason = f"{name} finds that no powers fit these errors"
+    reason = f"{name} finds no powers that meet the rules at these errors."
     raise infeasible(problem, moved_by("power", problem.relations), reason, proven=agrees) from None
 
 
@@ -357,5 +357,6 @@ def _unbroken(problem: Problem, kept: str, point: Allocation) -> Allocation:
     moved = moved_by("error" if kept == "power" else "power", problem.relations)
     relations = [relation for relation in problem.relations if relation not in moved]
     if relations and (broken := problem.broken(problem.judge(point), relations)):
-        raise infeasible(problem, broken, f"the given {kept} violates it", proven=True)
+        reason = f"The given {kept} violates it, and this step cannot change the {kept}."
+        raise infeasible(problem, broken, reason, proven=True)
     return point

@@ -168,7 +168,11 @@ def run(
         warnings.warn(
             f"{counts.infeasible.sum():,} solves were infeasible and {counts.failed.sum():,} "
             f"failed. The means leave them out; the table counts them. "
-            + (f"The first failure: {failures[0]}" if failures else f"The first: {reasons[0]}"),
+            + (
+                f"The first failure: {failures[0]}"
+                if failures
+                else f"The first reason: {reasons[0]}"
+            ),
             Caution,
             stacklevel=3,
         )

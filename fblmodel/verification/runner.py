@@ -1,5 +1,6 @@
 """`verify`: which scenarios get which checks."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from fblmodel import inputs
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.routes import allocation_obstacle, paper_obstacle
 from fblmodel.cell.scenario import Scenario, mean_gains, traced
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 from fblmodel.methods.steps.base import refuse
 from fblmodel.methods.steps.error_step import error_step
 from fblmodel.methods.steps.power_step import power_step
@@ -27,6 +28,7 @@ from fblmodel.verification.allocations import judge
 from fblmodel.verification.random_scenarios import random_scenario
 from fblmodel.verification.report import Finding, Report
 
+_ERROR_SOLVERS = ("clarabel", "highs", "scs")
 _DRAWS = 200
 _TOLERANCE = 1e-5
 
@@ -38,7 +40,7 @@ def verify(
     random: int = 0,
     seed: int = 0,
     thorough: int = 20,
-    error_solvers: Sequence[Solver] = ("clarabel", "highs", "scs"),
+    error_solvers: Sequence[Solver] = _ERROR_SOLVERS,
     power_solvers: Sequence[Solver] | None = None,
     time_limit: float = 10.0,
     allocation: Callable[[Scenario], Any] | None = None,
@@ -119,6 +121,8 @@ def verify(
     if allocation is not None:
         if random or candidate != "closed-form" or power_solvers:
             raise InputError("With allocation, leave out candidate, random and the solvers.")
+        if tuple(error_solvers) != _ERROR_SOLVERS:
+            warnings.warn("With allocation, error_solvers has no effect.", Caution, stacklevel=2)
         return _verify_allocation(scenario, allocation, draws, seed, tolerance, time_limit, jobs)
     if draws is not None or tolerance is not None:
         raise InputError("draws and tolerance go with allocation=, your function to check.")

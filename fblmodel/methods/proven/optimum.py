@@ -34,7 +34,7 @@ def solve(problem: Problem, settings: Settings) -> Answers:
     if tolerance < least_tolerance:
         raise InputError(
             f"tolerance is {tolerance:g}; it must be at least {least_tolerance:g}, "
-            "below which rounding decides."
+            "since rounding errors are about that large."
         )
     bounds, caps = problem.bounds, problem.caps
     if caps.max() < _LEAST_CAP:

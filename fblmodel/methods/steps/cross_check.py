@@ -58,12 +58,14 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
         if check.has_failed:
             if pole := suspicion(problem):
                 raise SolverError(f"{who} is no optimum.{pole}", Status.UNBOUNDED)
-            what = "a residual of" if check.check == _KKT else "the error"
+            fault = f"It gave the error {check.found:.10g} where {check.expected:.10g} is right"
+            if check.check == _KKT:
+                fault = f"It is no optimum, since the residual is {check.found:.3g} and not 0"
             raise CrossCheckError(
-                f"{who} fails its cross-check, {check.check}: it gave {what} "
-                f"{check.found:.10g} where {check.expected:.10g} is right (tolerance "
-                f"{check.tolerance:g}), at powers {np.array2string(point.power, threshold=8)}."
-                " To record this and go on, pass cross_check=False (--no-cross-check).",
+                f"{who} fails its cross-check, {check.check}. {fault}. The tolerance is "
+                f"{check.tolerance:g}, and the powers were "
+                f"{np.array2string(point.power, threshold=8)}. To get this answer anyway, pass "
+                "cross_check=False (--no-cross-check).",
                 check.found,
                 check.expected,
             )
@@ -71,7 +73,7 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
 
 def _excused(problem: Problem) -> Check:
     return Check(
-        _COMPLETED, "not applicable", detail=f"it knows nothing of {theorem_obstacle(problem)}"
+        _COMPLETED, "not applicable", detail=f"it does not cover {theorem_obstacle(problem)}"
     )
 
 
