@@ -18,6 +18,7 @@ from fblmodel.cell.routes import Route, route
 from fblmodel.errors import SolverError
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Verdict
+from fblmodel.model.poles import has_two_sided_pole, pole_notes
 from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE
 from fblsolvers.outcome import NO_FIT, NO_POINT
@@ -240,6 +241,10 @@ class _PricedSearch:
         faults = [f for f in failures if f.status not in NO_FIT]
         has_dead_end = any(failure.status in NO_POINT for failure in failures)
         lost = [trial for trial in self.trials.values() if trial.end is None]
+        if has_two_sided_pole(problem.model):
+            box = self.ranges.box(self.ranges.required, self.ranges.able)
+            is_beaten = any(trial.at_start.beats(record.score) for trial in self.trials.values())
+            record.notes += pole_notes(problem.model, box, is_beaten)
         # Rather no answer than one that a mere start is known to beat.
         if failures and any(trial.at_start.beats(record.score) for trial in lost):
             first = (faults or failures)[0]

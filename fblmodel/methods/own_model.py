@@ -14,7 +14,7 @@ from fblmodel.methods.steps.settings import Options
 from fblmodel.model import kkt
 from fblmodel.model.model import Box, Model
 from fblmodel.model.own import Instance
-from fblmodel.model.poles import culprit, looming_pole
+from fblmodel.model.poles import culprit, has_two_sided_pole, looming_pole, pole_notes
 from fblmodel.model.ranges import tightened, with_fixings
 from fblmodel.model.relation import infeasible
 from fblmodel.search.clock import Clock
@@ -60,8 +60,9 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
         raise _no_point(instance, search, bool(notes), "more starts, or method='global'")
     status = Status.TIME_LIMIT if notes else Status.CONVERGED
     answer = _answer(instance, search, search.best, status, notes)
+    model = instance.program.model
     if answer.check.has_failed and settings.cross_check and not notes:
-        if pole := looming_pole(instance.program.model, instance.box):
+        if pole := looming_pole(model, instance.box):
             raise SolverError(f"The answer is no optimum.{pole}", Status.UNBOUNDED)
         raise CrossCheckError(
             "The answer fails its cross-check, so a small change might still improve it. Its KKT "
@@ -70,6 +71,9 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
             answer.check.found,
             0.0,
         )
+    if has_two_sided_pole(model):
+        doubts = pole_notes(model, instance.box, search.is_beaten_by_a_start())
+        return answer._replace(notes=(*answer.notes, *doubts))
     return answer
 
 

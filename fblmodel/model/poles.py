@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from fblmodel.errors import SolverError
 from fblmodel.expressions.atoms import LOG, NONNEGATIVE
 from fblmodel.expressions.nodes import Node, Point, exponent, walk
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
-from fblmodel.model.model import Box, Model
+from fblmodel.model.model import OBJECTIVE, Box, Model
+from fblsolvers.outcome import Status
 
 
 def _arguments(model: Model) -> list[Node]:
@@ -26,15 +28,36 @@ def culprit(model: Model, point: Point) -> str:
     return "it overflows"
 
 
+def has_two_sided_pole(model: Model) -> bool:
+    """Whether the objective divides by something of either sign. A solver may leap that pole."""
+    return any(c.owner == OBJECTIVE and c.is_two_sided for c in model.conditions)
+
+
 def looming_pole(model: Model, box: Box) -> str:
     """A sentence on a pole within the box that could make the objective unbounded, or nothing."""
+    if argument := _vanishing(model, box):
+        return (
+            f" The objective looks unbounded, since {argument} can reach 0 under a logarithm or a "
+            "division; add a constraint that keeps it away."
+        )
+    return ""
+
+
+def pole_notes(model: Model, box: Box, is_beaten: bool) -> list[str]:
+    """For an answer beside a two-sided pole. It is refused if a mere start beats it."""
+    if not (argument := _vanishing(model, box)):
+        return []
+    if is_beaten:
+        raise SolverError(f"No optimum was found.{looming_pole(model, box)}", Status.UNBOUNDED)
+    return [
+        f"The objective has a pole where {argument} is 0. Unless your rules keep it away from 0, "
+        "the objective is unbounded, and this optimum is only local."
+    ]
+
+
+def _vanishing(model: Model, box: Box) -> str:
     if model.outlook(box).ceiling < np.inf:
         return ""
     arguments = _arguments(model)
-    for argument, low, high in zip(arguments, *Tape(arguments).ranges(*box), strict=True):
-        if low < 0 < high:
-            return (
-                f" The objective looks unbounded, since {excerpt(argument)} can reach 0 under a "
-                "logarithm or a division; add a constraint that keeps it away."
-            )
-    return ""
+    ends = zip(arguments, *Tape(arguments).ranges(*box), strict=True)
+    return next((excerpt(argument) for argument, low, high in ends if low < 0 < high), "")

@@ -44,7 +44,7 @@ class Program:
         rules = [*zip(bodies, ways, strict=True), *((guard, frozenset()) for guard in guards)]
         self.epigraph = Epigraph.of((objective, UP), rules, _guarded)
         # A rule whose divisor has either sign may hold right up to the pole, and not at it.
-        with_poles = {c.owner for c in model.conditions if c.argument.atom is atoms.MAX}
+        with_poles = {c.owner for c in model.conditions if c.is_two_sided}
         self.is_strict = np.zeros(len(self.epigraph.rows), bool)
         self.is_strict[: len(relations)] = [r.name in with_poles for r in relations]
 

@@ -79,6 +79,11 @@ class Condition:
     argument: Node
     is_strict: bool
 
+    @property
+    def is_two_sided(self) -> bool:
+        """Whether it only keeps a divisor from 0, which may be positive or negative."""
+        return self.argument.atom is atoms.MAX
+
     @cached_property
     def relation(self) -> Relation:
         return Relation(f"the domain of {self.owner}", -self.argument)

@@ -46,6 +46,7 @@ class Multistart:
         self._model, self._layout = self.program.model, self.program.model.variables
         self._descent = Descent(self.name, self.engine, self.program, self._judge, self.clock)
         self._integers = BranchAndBound(self._model, self._within, self._keep)
+        self._origins: list[Point] = []
         self._starts = starts_in(self.program, self.box, self.seed)
 
     @cached_property
@@ -83,6 +84,11 @@ class Multistart:
         top = self._by_score()[:1]
         return sum(_is_same(found, top[0]) for found in self.ends)
 
+    def is_beaten_by_a_start(self) -> bool:
+        """Whether a descent ended below where one began, as it may by leaping a pole."""
+        best = max((found.verdict.score for found in self.ends), default=-np.inf)
+        return any(self._model.judge(start).beats(best) for start in self._origins)
+
     @property
     def runs_away(self) -> bool:
         """Whether a descent went off to infinity through feasible points."""
@@ -94,7 +100,8 @@ class Multistart:
 
     def _start_at(self, x: Array) -> None:
         self.tried += 1
-        if found := self._attempt(self._point(x), self.box, tries_picks=self.tried <= 2):
+        self._origins.append(start := self._point(x))
+        if found := self._attempt(start, self.box, tries_picks=self.tried <= 2):
             self.ends.append(found)
             if not any(leaf.is_whole for leaf in self._layout.leaves):
                 self._keep(found)

@@ -230,3 +230,17 @@ def test_an_assignment_is_refused():
         X[0] = 1
     with pytest.raises(ValueError, match="read-only"):
         least_power()[1].value[0] = 3
+
+
+@pytest.mark.parametrize("pole", [1, 2.5, 9])
+def test_a_descent_that_leaps_a_pole_gives_no_answer(pole):
+    x = fbl.Variable("x", low=0, high=10)
+    with pytest.raises(fbl.SolverError, match="looks unbounded"):
+        fbl.solve(fbl.Model(fbl.Maximize(1 / (x - pole))))
+
+
+def test_an_answer_beside_a_pole_that_a_rule_guards_stands_with_a_note():
+    x = fbl.Variable("x", shape=2, low=0, high=10)
+    result = fbl.solve(fbl.Model(fbl.Maximize(1 / (x[0] - x[1])), [x[0] - x[1] >= 2]))
+    assert result.objective == pytest.approx(0.5)
+    assert "has a pole" in result.notes[0]
