@@ -73,8 +73,9 @@ def numbers(field: str, value: Any, within: Range) -> Array:
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError):
+        hint = " For several, give a list and not a dict." if isinstance(value, dict) else ""
         raise InputError(
-            f"{field} is {reprlib.repr(value)}; it must be {within.allowed}."
+            f"{field} is {reprlib.repr(value)}; it must be {within.allowed}.{hint}"
         ) from None
     valid = np.asarray(within.test(array))
     if not valid.all():

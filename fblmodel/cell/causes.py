@@ -14,6 +14,7 @@ from fblmodel.model.relation import Relation
 from fblmodel.theory.interference import spectral_radius
 
 _NAMED = 3  # users in a message
+_ABSURD = 1e6  # budgets; such a need points to a slip in the units
 _LENGTHS = 2000  # grid points
 _PRICES = np.geomspace(1e-8, 1e4, 400)  # of the whole frame, in budgets
 
@@ -27,7 +28,10 @@ class Cause(NamedTuple):
 
 def want_of_power(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     need = np.where(ranges.required, ranges.need, 0.0)
-    return _overrun(problem, need, when, "So power is the cause.")
+    why = "So power is the cause."
+    if need.sum() > _ABSURD * problem.budget and np.all(problem.scenario.noise_power == 1):
+        why += " Check the units too: noise_power is 1 unless you set it."
+    return _overrun(problem, need, when, why)
 
 
 def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:

@@ -44,7 +44,7 @@ def refuse_if_infeasible(problem: Problem, ranges: Ranges | None = None) -> None
         return
     ranges, bounds = ranges or Ranges(problem), problem.bounds
     need = np.where(ranges.required, ranges.need, 0.0)
-    when = "Even at the loosest errors" if ranges.error is None else "At these errors"
+    when = "Even at the largest errors allowed" if ranges.error is None else "At these errors"
 
     def behind(users: Iterable[int], limits: bool = False) -> list[Relation]:
         """What gives these users their floors or limits, and what tightens their errors."""

@@ -134,8 +134,9 @@ class Scenario:
     Notes
     -----
     A pandas Series or DataFrame is matched to the users by `names`, or else by the index of
-    `gains`. One that names only some of the users is refused, and one that names none is taken in
-    order, with a warning. Its values are never converted: a label such as "SNR (dB)" only warns.
+    `gains`. If its labels name only some of the users, it is refused. If they name none, it is
+    taken in order, with a warning. Its values are never converted: a label such as "SNR (dB)" only
+    warns.
 
     Examples
     --------

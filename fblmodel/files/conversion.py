@@ -8,6 +8,7 @@ import numpy as np
 
 from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
 from fblmodel.files.source import Query, Source
 from fblmodel.inputs import Array
 from fblmodel.meanings import PARTS, RECEIVED_HELP, Kind, Meaning, meaning
@@ -152,6 +153,11 @@ def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[
             query.remarks.append("if the file's name means otherwise, give --draws-unit")
         elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
             query.remarks.append("if DB in the titles means decibels, give --draws-unit db")
+        elif query.is_long and source.stated.kind is Kind.GAIN:  # traces are mostly in dB
+            caution(
+                f"{query.path}: the column of values states no unit, and was read as linear. If it "
+                "is in dB, give --draws-unit db (in load_draws, unit='db')."
+            )
     return forms
 
 

@@ -138,8 +138,8 @@ def _for_python(message: str) -> str:
     """Messages name the options of the command line, so this adds what Python calls them."""
     flags = dict.fromkeys(re.findall(r"--(?:draws-[a-z-]*[a-z]|encoding)", message))
     names = (flag.removeprefix("--").removeprefix("draws-").replace("-", "_") for flag in flags)
-    pairs = [f"{name}= for {flag}" for name, flag in zip(names, flags, strict=True)]
-    return f"{message} In load_draws, write {', '.join(pairs)}." if pairs else message
+    keywords = " and ".join(f"{name}=" for name in names)
+    return f"{message} (In load_draws, write {keywords} instead.)" if keywords else message
 
 
 def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how: Any) -> Draws:
@@ -178,6 +178,9 @@ def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict
         columns = [column.strip() for column in columns.split(",")]
     if columns is not None and not (np.iterable(columns) and len(columns := list(columns))):
         raise InputError(f"columns is {columns!r}; it must list titles, or positions from 0.")
+    for keyword in ("user_column", "value_column", "draw_column"):
+        if isinstance(how[keyword], list | tuple):
+            raise InputError(f"{keyword} is {how[keyword]!r}; it must be one title or position.")
     return how | {
         "unit": unit,
         "index": index,
@@ -275,7 +278,7 @@ def _match(query: Query, meanings: list[Meaning]) -> list[int]:
         _check_shape(query, (0, len(header)), header)
         return list(range(len(header)))
     if only_numbers and len(header) == len(names) and not any(map(_digits, names)):
-        query.remarks.append("the users are only numbered, so they were matched in that order")
+        query.remarks.append("the users are only numbered, so they were matched in rising order")
         return sorted(range(len(header)), key=lambda column: int(header[column]))
     extra = [m.bare for m in meanings if squeezed(m.user) not in known]
     missing = [name for name in names if squeezed(name) not in found]

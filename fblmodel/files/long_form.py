@@ -95,7 +95,8 @@ def _by_draw(
         raise InputError(
             f"{source.where(row, 0)}: the user {names[users[row]]!r} is given twice in the draw "
             f"{draw_of(row)}. If that id stands for several users, as an RNTI may in several "
-            f"cells, choose a column of unique ids or keep one cell's rows. {advice}"
+            "cells, choose a column of unique ids or keep one cell's rows. A draw column must "
+            f"also never start again, as a slot number does in each frame. {advice}"
         )
     for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
         own = np.flatnonzero(draws == draw)

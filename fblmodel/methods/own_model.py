@@ -128,7 +128,7 @@ def _answer(
     instance: Instance, search: Multistart, best: Found, status: Status, notes: tuple[str, ...]
 ) -> ModelAnswer:
     point = instance.completed(best.point)
-    check = kkt_check(fit(instance, point, quick=True).residual, "of the continuous variables")
+    check = kkt_check(fit(instance, point, quick=True).residual, "for the continuous variables")
     if _has_underflowed(instance.program.model, best):
         notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
         check = Check(check.check, "not applicable", detail="the objective has no digits left")

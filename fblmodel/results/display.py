@@ -24,11 +24,11 @@ def rate_unit(bits: bool) -> tuple[str, float]:
 
 
 def as_text(result: Result, rules: Rules, checks: Sequence[Check], dbm: bool, bits: bool) -> str:
-    return text_page(_tables(result, rules, dbm, bits), _summary(result, checks, bits))
+    return text_page(_tables(result, rules, dbm, bits), _summary(result, checks, dbm, bits))
 
 
 def as_html(result: Result, rules: Rules, checks: Sequence[Check]) -> str:
-    return html_page(_tables(result, rules, False, False), _summary(result, checks, bits=False))
+    return html_page(_tables(result, rules, False, False), _summary(result, checks, False, False))
 
 
 def text_page(tables: Sequence[Table], summary: Lines) -> str:
@@ -82,7 +82,7 @@ def status_text(result: Result, sense: int) -> str:
     if result.bound is None:
         return str(result.status)
     side, gap = "upper" if sense > 0 else "lower", abs(result.bound - result.objective)
-    return f"{result.status} ({side} bound {objective_text(result.bound)}, gap {gap:.1e})"
+    return f"{result.status} ({side} bound {objective_text(result.bound)}, absolute gap {gap:.1e})"
 
 
 def closing_lines(checks: Sequence[Check], notes: Sequence[str]) -> Lines:
@@ -131,13 +131,14 @@ def objective_text(value: float) -> str:
     return f"{value:.8f}" if 1e-2 <= abs(value) < 1e2 or value == 0 else f"{value:.8g}"
 
 
-def _summary(result: Result, checks: Sequence[Check], bits: bool) -> Lines:
+def _summary(result: Result, checks: Sequence[Check], dbm: bool, bits: bool) -> Lines:
     unit, factor = rate_unit(bits)
     objective = result.scenario.objective
     own = f"your own, {'maximised' if getattr(objective, 'sense', 1) > 0 else 'minimised'}"
     which = (
         "" if objective == TRADEOFF else f" ({objective if isinstance(objective, str) else own})"
     )
+    used = f"{result.power.sum():.6g} of {result.scenario.power_budget:.6g}"
     # Beside the joint step, the two others run only if they are asked for or needed.
     idle = {"error", "power"} - {row.step for row in result._steps}
     ran = [step for step in result.solvers if "joint" not in result.solvers or step not in idle]
@@ -146,7 +147,7 @@ def _summary(result: Result, checks: Sequence[Check], bits: bool) -> Lines:
         ("objective", objective_text(result.objective) + which),
         ("sum rate", f"{result.sum_rate * factor:.6f} {unit} per channel use"),
         ("throughput", f"{result.throughput * factor:.6f} {unit} per channel use"),
-        ("power used", f"{result.power.sum():.6g} of {result.scenario.power_budget:.6g}"),
+        ("power used", f"{used} W ({to_dbm(result.power.sum()):.2f} dBm used)" if dbm else used),
         ("status", status_text(result, -1 if result.upper_bound is None else 1)),
         ("method", f"{result.method} ({solvers})" if solvers else result.method),
         *closing_lines(checks, result.notes),

@@ -115,7 +115,7 @@ class ModelResult:
         sense = self.model.objective.sense
         reached = f"{self.agreeing} of {self.starts} reached the best optimum"
         if any(own.kind == "integer" for own in self._instance.declared.values()):
-            reached += " with the integers relaxed"
+            reached += ", with the integers taken as real numbers"
         solvers = f"scip, {self.solver}" if self.method == "global" else self.solver
         return [
             ("objective", f"{self.objective:.8g} ({'maximised' if sense > 0 else 'minimised'})"),

@@ -24,7 +24,6 @@ from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 
 TIME_LIMIT = 60.0  # seconds
-_UNFINISHED = "There is no proof, since SCIP reached its limit on nodes or on rounds first."
 _MAX_ROUNDS = 10
 _AIM = 0.8  # of the tolerance, at which SCIP may stop
 _PADDING = 0.05  # of that aim, added to SCIP's bound for its rounding
@@ -103,7 +102,8 @@ class Proof:
         if self._is_proven():
             status, notes = Status.OPTIMAL, ()
         elif not notes:
-            notes = (_UNFINISHED,)
+            limit = "node_limit was reached" if self.node_limit else "SCIP's runs left a gap"
+            notes = (f"There is no proof, since {limit}. A larger tolerance may give one.",)
         return Conclusion(self.best, status, self.model.sense * self._ceiling() + 0.0, notes)
 
     @property

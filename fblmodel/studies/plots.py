@@ -19,6 +19,7 @@ from fblmodel.studies.summary import PERCENTILES
 from fblmodel.text import plot_text
 
 _AVAILABILITY = "availability"
+_UNPAIRED = "Each curve leaves out its own unsolved draws"
 _WIDE_SPAN = 1e3  # positive values that span this factor get a log scale
 _CDF_MARKS = 6
 _TURN = 0.01  # of a curve's width; a smaller step back is noise
@@ -54,7 +55,7 @@ def plot_study(
         over all draws, in which one without an answer counts as the worst value.
     schemes : list of str or dict, optional
         The schemes to show, all by default. A dict also gives each a name for the legend. If
-        they saw different numbers of draws, all are shown on the draws that they share.
+        some ran on only the first draws, all are cut to those.
     at : dict, optional
         Varied quantities to hold at one value, as in ``{"power_db": 6}``. None by default.
     bits : bool, default False
@@ -92,6 +93,8 @@ def plot_study(
         table = on_common_draws(study, list(names))
         caption = f"All on the first {table['draws'].max():,} draws"
     table = _at(table, at or {})
+    if (table["solved"] < table["draws"]).any() and metric != _AVAILABILITY and statistic != "cdf":
+        caption = f"{caption}\n{_UNPAIRED}" if caption else _UNPAIRED
     scale = scale_of(metric, study.attrs, bits)
     compares = difference and is_overall_mean and metric != _AVAILABILITY
     compares = compares and bool((table["scheme"] != table["reference"]).any())

@@ -167,7 +167,8 @@ def run(
         counts = study[study.metric == "objective"]
         warnings.warn(
             f"{counts.infeasible.sum():,} solves were infeasible and {counts.failed.sum():,} "
-            f"failed. The means leave them out; the table counts them. "
+            f"failed, of {counts.draws.sum():,}. The means leave them out, and the table counts "
+            "them for each scheme. "
             + (
                 f"The first failure: {failures[0]}"
                 if failures

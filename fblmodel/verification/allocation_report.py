@@ -23,7 +23,7 @@ _NO_GAP = 1e-12  # smaller gaps are drawn here
 
 
 class AllocationReport(Report):
-    """`counts` has the draws by outcome. Gaps are relative; for an error, in the logarithm."""
+    """`counts` has the draws by outcome. A gap is relative to the allocation's objective."""
 
     def __init__(self, draws: Sequence[Draw], tolerance: float) -> None:
         self._draws, self.tolerance = draws, tolerance
@@ -78,7 +78,8 @@ class AllocationReport(Report):
             lines += [
                 f"mean gap {self.mean_gap:.1e}, worst {self.worst_gap:.1e}; "
                 f"allowed {self.tolerance:g}",
-                "A gap is relative; for an error, it is that of the logarithm.",
+                "A gap is the distance to the optimum, divided by your own objective. If the "
+                "objective is an error probability, both are taken in the logarithm.",
             ]
         doubts = [draw.detail for draw in self._draws if draw.outcome == "unproven" and draw.detail]
         lines += doubts[:1]

@@ -250,3 +250,21 @@ def test_a_long_trace_is_read_in_blocks(save, monkeypatch):
     for fault in ("7,DL,ue0,True", "7,DL,ue0,1,5", "7,DL,,1.5", "7,DL,ue0"):
         with pytest.raises(fbl.InputError, match="row 901, column"):
             fbl.load_draws(save("\n".join([*lines[:900], fault, *lines[900:]])), **how)
+
+
+def test_a_trace_without_a_unit_says_that_it_was_read_as_linear(save):
+    path = save("slot,rnti,sinr\n0,1,9.4\n0,2,6.3\n1,1,2.8\n1,2,6.6\n")
+    how = {"user_column": "rnti", "value_column": "sinr"}
+    with pytest.warns(fbl.Caution) as warned:
+        assert fbl.load_draws(path, **how)[0, 0] == 9.4
+    assert any("states no unit" in str(w.message) for w in warned)
+    with pytest.warns(fbl.Caution) as warned:
+        assert fbl.load_draws(path, unit="linear", **how)[0, 0] == 9.4
+    assert not any("states no unit" in str(w.message) for w in warned)
+
+
+def test_a_refusal_names_the_keyword_of_load_draws(save):
+    with pytest.raises(fbl.InputError, match=r"In load_draws, write unit= instead"):
+        fbl.load_draws(save("ue1,ue2\n-3.5,2\n1,4\n"))
+    with pytest.raises(fbl.InputError, match=r"draw_column is .* one title"):
+        fbl.load_draws(save("a,b,c\n1,2,3\n"), user_column=0, value_column=1, draw_column=[0, 2])

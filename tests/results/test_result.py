@@ -48,3 +48,15 @@ def test_the_error_residual_sees_one_wrong_user_among_thousands():
     assert best.checks.outcome[0] == "passed"
     best.error[17] /= 2
     assert residual(scenario, "error", best.power, best.error) > STATIONARY
+
+
+def test_the_method_line_names_only_the_solvers_that_ran():
+    cell = fbl.Scenario([1, 2], 1e-5, 10, 200, objective="sum-rate")
+    assert "alternating (joint: ipopt)" in repr(fbl.solve(cell))
+    assert "power: slsqp, joint: ipopt)" in repr(fbl.solve(cell, power_solver="slsqp"))
+
+
+def test_an_absurd_need_for_power_points_to_the_noise():
+    cell = fbl.Scenario([1e-11], 1e-5, 0.1, 200, constraints=[fbl.MinBits(256)])
+    with pytest.raises(fbl.InfeasibleError, match="noise_power is 1 unless"):
+        fbl.solve(cell)

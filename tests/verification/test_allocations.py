@@ -70,3 +70,9 @@ def test_on_the_command_line(cli, tmp_path, monkeypatch):
     )
     assert (code, json.loads(out)["counts"]["short"]) == (1, 3)
     assert (tmp_path / "gap.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_error_solvers_are_said_to_have_no_effect():
+    cell = fbl.Scenario([1], 1e-5, 10, 200, objective="sum-rate")
+    with pytest.warns(fbl.Caution, match="error_solvers has no effect"):
+        fbl.verify(cell, allocation=lambda s: ([10], 1e-5), draws=1, error_solvers=["scs"])

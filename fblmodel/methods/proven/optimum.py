@@ -56,7 +56,7 @@ def solve(problem: Problem, settings: Settings) -> Answers:
     power[no_point] = error[no_point] = np.nan
     proven = upper_bound - objective <= tolerance
     status = _STATUS[np.argmax([no_point, proven, timed_out, ~proven], axis=0)]
-    reason = "The floors do not fit the budget and the limits, even at the loosest errors."
+    reason = "The floors do not fit the budget and the limits, even at the largest errors."
     messages = dict.fromkeys(np.flatnonzero(no_point).tolist(), reason)
     return Answers(problem.allocation(power, error), status, upper_bound, messages)
 

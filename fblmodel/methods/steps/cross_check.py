@@ -31,13 +31,13 @@ def check_whole(problem: Problem, point: Allocation) -> list[Check]:
     """For a problem that Theorem 1 does not cover."""
     return [
         _excused(problem),
-        _by_kkt(problem, point, optimality.EVERYTHING, "of the whole problem"),
+        _by_kkt(problem, point, optimality.EVERYTHING, "for the whole problem"),
     ]
 
 
 def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[Check]:
     if theorem_obstacle(problem):
-        return [_excused(problem), _by_kkt(problem, point, ["error"], "of the error step")]
+        return [_excused(problem), _by_kkt(problem, point, ["error"], "for the error step")]
     snr, error, data = problem.snr(point.power), point.error, problem.tradeoff(point.power)
     right = theorem.completed(data)
     gap, found, expected = error_disagreement(snr, error, right)
