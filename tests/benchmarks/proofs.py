@@ -1,6 +1,6 @@
 """The proof under any rule: on the reference cases, on others like them, and by size.
 
-python tests/benchmarks/proofs.py reference | random [CASES] | size
+python tests/benchmarks/proofs.py reference | random [CASES] | size [SECONDS]
 """
 
 import sys
@@ -52,10 +52,10 @@ def against_default(case):
     return best.status == "optimal", lost, shortfall(case, best.bound, found)
 
 
-def largest_proven(case):
+def largest_proven(case, seconds):
     proven = 0
     for users in SIZES:
-        result = prove(resized(case, users), 60)[0]
+        result = prove(resized(case, users), seconds)[0]
         if getattr(result, "status", "") != "optimal":
             break
         proven = users
@@ -89,7 +89,7 @@ if __name__ == "__main__":
         print("short:", [i for i, row in enumerate(rows) if row[1] > SHORT])
         print(f"the default beats a bound by at most {np.max(rows, axis=0)[2]:.1e}")
     else:
-        for case, users in zip(
-            CASES[::4], run(map(delayed(largest_proven), CASES[::4])), strict=True
-        ):
+        seconds = float(sys.argv[2]) if sys.argv[2:] else 60
+        sizes = run(delayed(largest_proven)(case, seconds) for case in CASES[::4])
+        for case, users in zip(CASES[::4], sizes, strict=True):
             print(f"| {case['problem']} | {users} |")
