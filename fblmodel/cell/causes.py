@@ -44,7 +44,7 @@ def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     radius = spectral_radius(alone / problem.budget, problem.coupling)
     reason = (
         f"{when}, no power is enough, and interference is the cause. At the SNRs that these users "
-        f"need, the spectral radius of the interference is {radius:.4g}. It must be below 1."
+        f"need, the interference's spectral radius is {radius:.4g}. It must be below 1."
     )
     return Cause(alone > 0, reason)
 

@@ -139,7 +139,8 @@ def _for_python(message: str) -> str:
     flags = dict.fromkeys(re.findall(r"--(?:draws-[a-z-]*[a-z]|encoding)", message))
     names = (flag.removeprefix("--").removeprefix("draws-").replace("-", "_") for flag in flags)
     keywords = " and ".join(f"{name}=" for name in names)
-    return f"{message} (In load_draws, write {keywords} instead.)" if keywords else message
+    # A line of its own, since a message may end with options to be copied.
+    return f"{message}\nIn load_draws, write {keywords} instead." if keywords else message
 
 
 def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how: Any) -> Draws:

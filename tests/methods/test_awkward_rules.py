@@ -31,7 +31,7 @@ def test_the_default_reaches_the_optimum_at_a_pole_a_tip_or_the_least_error(scen
 
 
 def test_a_divisor_that_positive_rates_do_not_keep_positive_is_named_and_proves_nothing():
-    with pytest.raises(fbl.InfeasibleError, match=r"divisor .*rate\[0\].*Negate it") as caught:
+    with pytest.raises(fbl.InfeasibleError, match=r"divisor .*rate\[0\].*its negative") as caught:
         fbl.solve(cell(lambda v: 1 / (v.rate[0] - 3) >= -0.4))
     assert not caught.value.proven
     assert fbl.solve(cell(lambda v: 1 / (3 - v.rate[0]) <= 0.4)).objective == pytest.approx(

@@ -55,7 +55,7 @@ def test_a_missed_rule_is_named(rule, method):
 @pytest.mark.parametrize("objective", ["tradeoff", "sum-rate"])
 def test_only_the_user_that_misses_its_payload_is_blamed(objective):
     scenario = CELL.replace(constraints=[fbl.MinBits(420)], objective=objective)
-    with pytest.raises(fbl.InfeasibleError, match="'MinBits' on user 0: this baseline"):
+    with pytest.raises(fbl.InfeasibleError, match=r"'MinBits' for user 0\. This baseline"):
         fbl.solve(scenario, "waterfill")
 
 

@@ -335,7 +335,7 @@ def test_an_answer_that_a_failed_start_beats_is_not_given():
     def fails_on_many(scenario, error, start):
         return start if np.count_nonzero(start) == 1 else None
 
-    with pytest.raises(fbl.SolverError, match="better than any answer"):
+    with pytest.raises(fbl.SolverError, match="better than its best answer"):
         fbl.solve(constrained(fbl.MaxPower(3), scenario=CELL), power_solver=fails_on_many)
 
 
