@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -18,6 +20,12 @@ ORDER = (
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: [item.nodeid.startswith(start) for start in ORDER].index(True))
+
+
+def pytest_collection_finish():
+    """The libraries and the tests live to the end, so the collector need not scan them again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -67,17 +67,24 @@ assert len(set(ThreadPoolExecutor(4).map(run, range(4)))) == 1
     assert (run.returncode, run.stderr) == (0, "")
 
 
-@pytest.mark.parametrize(
-    "step", ["solve_power(cell, 1e-5, 'scip')", "solve_errors(cell, 1, 'scip')"]
-)
-def test_scip_outlives_many_threads(step):
-    script = f"""
+def test_scip_outlives_many_threads():
+    script = """
+import cvxpy as cp
 import fblmodel as fbl
 from concurrent.futures import ThreadPoolExecutor
-cell = fbl.Scenario([1, 2], 1e-5, 4, 200)
-for _ in range(66):
+from fblsolvers import cvxpy_adapter
+
+def through_pyomo():
+    assert fbl.solve_power(fbl.Scenario([1], 1e-5, 4, 200), 1e-5, "scip").status == "optimal"
+
+def through_cvxpy():
+    x = cp.Variable(2)
+    disc = cp.Problem(cp.Maximize(cp.sum(x)), [cp.norm(x) <= 1])
+    assert cvxpy_adapter.solve(disc, "scip", {}, None).has_point
+
+for solve in [through_pyomo, through_cvxpy] * 66:
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(lambda: fbl.{step}).result()
+        pool.submit(solve).result()
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
