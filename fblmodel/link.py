@@ -1,5 +1,7 @@
 """The public functions of one link. Each takes numbers, or expressions of a model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any

@@ -1,5 +1,7 @@
 """Decibels. Everything else in the package is linear."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -44,6 +44,11 @@ def test_the_documented_arguments_are_those_of_the_signature(name):
     assert sorted(documented_arguments(inspect.getdoc(CALLS[name]) or "")) == sorted(arguments)
 
 
+@pytest.mark.parametrize("name", [name for name in CALLS if is_called_by_users(CALLS[name])])
+def test_help_does_not_spell_out_numpys_array_types(name):
+    assert "_SupportsArray" not in str(inspect.signature(CALLS[name]))
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,5 +1,7 @@
 """The common constraints, each an ordinary rule. `users` are indices or names; default all."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The problem's data."""
 
+from __future__ import annotations
+
 import copy
 import reprlib
 from collections import Counter
@@ -223,7 +225,7 @@ class Scenario:
         shortest, longest = length_range(self.blocklength, len(checked))
         warn_if_short(shortest[shortest == longest], "blocklength", stacklevel=2)
 
-    def replace(self, **changes: Any) -> "Scenario":
+    def replace(self, **changes: Any) -> Scenario:
         """Make a copy of the scenario with some arguments changed.
 
         Parameters

@@ -1,5 +1,7 @@
 """The user's own variables and parameters."""
 
+from __future__ import annotations
+
 import reprlib
 import uuid
 from collections.abc import Iterable, Mapping

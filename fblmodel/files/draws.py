@@ -1,5 +1,7 @@
 """Channel draws, a row a draw and a column a user, as linear gains."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """What `solve_many` returns."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -79,7 +81,7 @@ class BatchResult:
     def __len__(self) -> int:
         return len(self.objective)
 
-    def to_frame(self, by: str = "draw") -> "DataFrame":
+    def to_frame(self, by: str = "draw") -> DataFrame:
         """Make a table of the answers.
 
         Parameters
@@ -122,7 +124,7 @@ class BatchResult:
         }
         return frame(columns).rename_axis("draw")
 
-    def certify(self) -> "DataFrame":
+    def certify(self) -> DataFrame:
         """Compare each served user's packet with what codes are proven to carry, in each draw.
 
         Returns

@@ -1,5 +1,7 @@
 """What a solve returns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -132,17 +134,17 @@ class Result:
         vars(self)["notes"] = (*remarks(problem, point_of(self)), *self.notes)
 
     @property
-    def history(self) -> "DataFrame":
+    def history(self) -> DataFrame:
         """A table with a row for each step of an iterative method, and the objective after it."""
         return frame(self._steps, Step._fields).rename_axis("iteration")
 
     @property
-    def checks(self) -> "DataFrame":
+    def checks(self) -> DataFrame:
         """A table with a row for each independent check of the answer, and its outcome."""
         return frame(self._checks, Check._fields)
 
     @property
-    def constraints(self) -> "DataFrame":
+    def constraints(self) -> DataFrame:
         """A table with a row for each equality or inequality in the scenario's constraints.
 
         `slack` is the room that is left, in the rule's own units, and `binds` says that none is.
@@ -151,7 +153,7 @@ class Result:
         """
         return frame(self._constraint_rows, ConstraintRow._fields)
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """Make a table with a row for each user.
 
         Returns
@@ -201,7 +203,7 @@ class Result:
 
         return plot_allocation(self, quantity, ax)
 
-    def certify(self) -> "DataFrame":
+    def certify(self) -> DataFrame:
         """Compare each served user's packet with what codes are proven to carry.
 
         The rates in a result are approximations. The random-coding bound says what some code

@@ -1,5 +1,7 @@
 """Many draws of the gains, solved in chunks."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

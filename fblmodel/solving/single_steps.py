@@ -1,5 +1,7 @@
 """One step on its own: its answer, or its model."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NoReturn

@@ -52,8 +52,8 @@ def attempt(solve: Callable[..., Any], *arguments: Any) -> tuple[Status, Any]:
 def warn_of_missing(messages: Mapping[int, str], count: int, stacklevel: int = 4) -> None:
     for draw, message in list(messages.items())[:1]:
         warnings.warn(
-            f"{len(messages):,} of {count:,} draws have no answer and hold NaN; "
-            f"see .status and .messages. Draw {draw}: {message}",
+            f"{len(messages):,} of {count:,} draws have no answer and hold NaN. The result "
+            f"has each draw's status, and messages that say why. Draw {draw}: {message}",
             Caution,
             stacklevel=stacklevel,
         )

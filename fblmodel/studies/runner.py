@@ -1,5 +1,7 @@
 """`sweep`: run a plan part by part, store what is finished, and summarise it."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing

@@ -1,5 +1,7 @@
 """The paper's channel model: gain = κ d^(−δ) × shadowing × small-scale fading."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`verify`: which scenarios get which checks."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """One link's rate, SNR, error or blocklength: by the normal approximation, or by a bound."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from typing import Any
