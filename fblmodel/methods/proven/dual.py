@@ -71,7 +71,8 @@ def dual_value(users: Users, region: Region, price: float) -> tuple[float, float
         value += gain
         slope -= user.snr / user.full_snr
         curvature += fall
-        on += user.snr >= user.bend
+        if user.snr >= user.bend:
+            on += 1
     if fewest <= on <= most:
         return value, slope, curvature
     added = switch_cheapest(users, box, price, min(max(on, fewest), most) - on)

@@ -60,8 +60,10 @@ def middle_kink(kinks: Array, start: float, end: float) -> float:
     """The middle one of the kinks strictly inside an interval, or NaN."""
     first, last = 0, 0  # they are kinks[first:last]
     for kink in kinks:
-        first += kink <= start
-        last += kink < end
+        if kink <= start:
+            first += 1
+        if kink < end:
+            last += 1
     return float(kinks[(first + last - 1) // 2]) if first < last else math.nan
 
 
