@@ -67,7 +67,8 @@ def branch(users: Users, region: Region, culprit: int) -> tuple[Region, Region]:
     if switches_on(user):
         others_on = 0
         for i in range(len(users)):
-            others_on += i != culprit and users[i].snr >= users[i].bend
+            if i != culprit and users[i].snr >= users[i].bend:
+                others_on += 1
         # A split of one user's range would only pass its part to the next user much like it.
         if fewest <= others_on < most:
             return Region(box, fewest, others_on), Region(box, others_on + 1, most)

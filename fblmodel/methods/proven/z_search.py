@@ -59,7 +59,7 @@ def set_errors(users: Users, t: float, root_length: float) -> None:
 def middle_kink(kinks: Array, start: float, end: float) -> float:
     """The middle one of the kinks strictly inside an interval, or NaN."""
     first, last = 0, 0  # they are kinks[first:last]
-    for kink in kinks:
+    for kink in kinks:  # np.searchsorted takes Numba over a second longer to compile
         if kink <= start:
             first += 1
         if kink < end:
