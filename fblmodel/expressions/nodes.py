@@ -121,8 +121,9 @@ def leaf(
     is_data: bool = False,
     source: Any = None,
 ) -> Leaf:
-    key = name, index, float(low), float(high), is_whole, is_error, is_data, source
-    return _alive.get(key) or _interned(Leaf, key, **dict(zip(_LEAF_FIELDS, key, strict=True)))  # type: ignore[no-any-return]
+    fields = name, index, float(low), float(high), is_whole, is_error, is_data, source
+    key = *fields[:-1], source and source.identity
+    return _alive.get(key) or _interned(Leaf, key, **dict(zip(_LEAF_FIELDS, fields, strict=True)))  # type: ignore[no-any-return]
 
 
 def call(atom: Atom, *given: Node | float) -> Node:

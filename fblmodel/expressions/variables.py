@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import reprlib
 import uuid
 from collections.abc import Iterable, Mapping
@@ -26,7 +27,11 @@ _BOUND = Range("a number, or None for no bound", lambda x: ~np.isnan(x))
 
 @dataclass(frozen=True)
 class Declaration:
-    """A Variable or a Parameter. A point holds its elements flat; if complex, as pairs of reals."""
+    """A Variable or a Parameter. A point holds its elements flat; if complex, as pairs of reals.
+
+    A copy equals its original, so a result from another process can evaluate the caller's
+    expressions. Whether two may stand for each other in a model is told by `identity`.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -35,6 +40,11 @@ class Declaration:
     token: int = field(default_factory=lambda: uuid.uuid4().int)  # tells namesakes apart
     # The flat "low", "high" and "start" of a variable, or the "value" of a parameter.
     numbers: dict[str, Array] = field(default_factory=dict, compare=False)
+
+    @property
+    def identity(self) -> tuple[int, int]:
+        """A value can be assigned, so each copy that holds one is a parameter of its own."""
+        return self.token, id(self) if "value" in self.numbers else 0
 
     @property
     def key(self) -> str:
@@ -86,11 +96,11 @@ class Declaration:
 def declarations(leaves: Iterable[Leaf]) -> dict[str, Declaration]:
     """By name, of the user's variables and parameters among these leaves."""
     found: dict[str, Declaration] = {}
-    for source in dict.fromkeys(part.source for part in leaves if part.source):
-        if found.setdefault(source.name, source) != source:
+    for source in {id(part.source): part.source for part in leaves if part.source}.values():
+        if found.setdefault(source.name, source).identity != source.identity:
             raise InputError(
                 f"Two variables or parameters are called {source.name!r}; give each its own name, "
-                "and make each only once."
+                "and make each only once. A deep copy or a pickle of a Parameter is a second one."
             )
     return dict(sorted(found.items()))
 
@@ -122,8 +132,17 @@ class _Declared:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self._is_whole:
-            return as_vector, (np.asarray(self),)
+            return as_vector, (np.asarray(self).copy(),)
         return _expression, (type(self).__mro__[1], self._declaration)
+
+    # NumPy's own copies would pass `__reduce__` by, and forget that the array is whole.
+    def __copy__(self) -> Any:
+        build, arguments = self.__reduce__()
+        return build(*arguments)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        build, arguments = self.__reduce__()
+        return build(*copy.deepcopy(arguments, memo))
 
 
 class Variable(_Declared):

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -81,6 +82,22 @@ class Model:
         sense = "maximise" if self.objective.sense > 0 else "minimise"
         return f"<Model: {sense} over {names}, under {len(self._relations):,} relations>"
 
+    @cached_property
+    def _structure(self) -> tuple[Node, tuple[Relation, ...]]:
+        """The objective and the relations, in parameters that hold no value.
+
+        They are the same nodes for every copy of the model, so the copies share one program.
+        """
+        blanks = {p.key: replace(p, numbers={}) for p in self._declared.values() if p.is_data}
+        if not blanks:
+            return self._node, self._relations
+        objective, *bodies = substitute(
+            [self._node, *(relation.body for relation in self._relations)],
+            lambda part: part.changed(source=blanks[part.name]) if part.is_data else part,
+        )
+        pairs = zip(self._relations, bodies, strict=True)
+        return objective, tuple(replace(relation, body=body) for relation, body in pairs)
+
 
 def _named(place: int, item: Any) -> Constraint:
     if not isinstance(item, Constraint):
@@ -103,7 +120,7 @@ class Instance:
     def program(self) -> Program:
         """It is built once for each pattern of the parameters' signs."""
         signs = tuple((key, _sign(value)) for key, value in self.data.items())
-        return _program(self.model.objective.sense, self.model._node, self.model._relations, signs)
+        return _program(self.model.objective.sense, *self.model._structure, signs)
 
     @cached_property
     def box(self) -> core.Box:
