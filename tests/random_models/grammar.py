@@ -1,78 +1,19 @@
-"""Random models as scripts. Every term is positive, so that its relative error has a meaning."""
+"""Random models, each built around a planted point that is feasible.
 
-from dataclasses import dataclass
-from functools import cache
-from typing import NamedTuple
+Every term is positive, so that its relative error has a meaning. Numbers are of ordinary size:
+units, huge bounds and big-Ms come with the wordings.
+"""
 
 import numpy as np
 
-from .plain import Plain, evaluate
-
-
-class Own(NamedTuple):
-    """A variable. Without its unit, it lies from low to high, or in a disc of radius high."""
-
-    name: str
-    kind: str
-    unit: float
-    low: float
-    high: float
-    bounded: bool
-
-    def bare(self):
-        return self.name if self.unit == 1 else f"({self.name} / {self.unit:g})"
-
-    def declaration(self):
-        words = [f'"{self.name}"']
-        if self.bounded or self.low >= 0:
-            words.append(f"low={self.low * self.unit!r}")
-        if self.bounded:
-            words.append(f"high={self.high * self.unit!r}")
-        if self.kind != "real":
-            words.append(f'kind="{self.kind}"')
-        return f"{self.name} = fbl.Variable({', '.join(words)})"
-
-    def fence(self):
-        """The rule that holds it in place of a bound."""
-        if self.kind == "complex":
-            return f"abs({self.name}) ** 2 <= {(self.high * self.unit) ** 2!r}"
-        side = self.name if self.low >= 0 else f"abs({self.name})"
-        return f"{side} <= {self.high * self.unit!r}"
-
-    def draw(self, rng):
-        if self.kind == "integer":
-            return float(rng.integers(self.low, self.high + 1))
-        if self.kind == "complex":
-            return complex(*rng.uniform(-0.7, 0.7, 2)) * self.high * self.unit
-        return rng.uniform(self.low, self.high) * self.unit
-
-
-@cache
-def compiled(source):
-    return compile(source, "<random model>", "exec")
-
-
-@dataclass
-class Problem:
-    variables: list
-    source: str  # leaves the model in `model`
-    planted: dict
-    is_probability: bool = False
-
-    def build(self, fbl):
-        scope = {"fbl": fbl, "np": np}
-        exec(compiled(self.source), scope)
-        return scope["model"]
-
-    def at(self, values):
-        return evaluate(self.build, values)
+from .problem import Decision, Problem, Rule, value_of
 
 
 class Grammar:
     def __init__(self, rng):
         self.rng = rng
         self.variables = [self.variable(f"x{index}") for index in range(rng.integers(1, 6))]
-        self.planted = {own.name: own.draw(rng) for own in self.variables}
+        self.planted = {variable.name: variable.draw(rng) for variable in self.variables}
         self.unused = list(self.variables)
 
     def pick(self, *options):
@@ -84,31 +25,24 @@ class Grammar:
     def number(self, low, high):
         return round(self.rng.uniform(low, high), 2)
 
-    def unit(self):
-        return 10.0 ** int(self.rng.integers(-9, 10)) if self.chance(0.6) else 1
-
     def value(self, term):
-        """At the planted point."""
-        plain = Plain(self.planted)
-        scope = {own.name: plain.Variable(own.name) for own in self.variables}
-        return float(eval(term, {"fbl": plain, "np": np, **scope}))
+        """Return the value of a term at the planted point."""
+        return value_of(term, self.planted)
 
     def variable(self, name):
         high = self.pick(2, 5, 20)
         if self.chance(0.06):
-            return Own(name, "complex", self.unit(), -high, high, bounded=False)
-        low = self.pick(0, 0, 1, -high)
-        if self.chance(0.25):
-            return Own(name, "integer", 1, low, high, self.chance(0.8))
-        return Own(name, "real", self.unit(), low, high, self.chance(0.7))
+            return Decision(name, "complex", -high, high, has_bounds=False)
+        kind = "integer" if self.chance(0.25) else "real"
+        return Decision(name, kind, self.pick(0, 0, 1, -high), high, self.chance(0.8))
 
     def leaf(self):
-        own = self.unused.pop() if self.unused else self.pick(*self.variables)
-        x, centre = own.bare(), self.number(0.1, own.high)
-        if own.kind == "complex":
+        variable = self.unused.pop() if self.unused else self.pick(*self.variables)
+        x, centre = variable.name, self.number(0.1, variable.high)
+        if variable.kind == "complex":
             return f"(0.1 + abs({x} - {centre} * (0.6 + 0.3j)) ** 2)"
-        if own.low >= 0 and self.planted[own.name] > 0 and self.chance(0.8):
-            return x
+        if variable.low >= 0 and self.planted[x] > 0 and self.chance(0.8):
+            return x if self.chance(0.85) else f"({x} ** {self.pick(0.6, 1.5, 2)})"
         return self.pick(f"(0.1 + abs({x} - {centre}))", f"(0.1 + ({x} - {centre}) ** 2)")
 
     def amount(self, depth):
@@ -127,20 +61,20 @@ class Grammar:
         )
 
     def near(self, size):
-        """An amount of about this size at the planted point."""
+        """Return an amount of about this size at the planted point."""
         amount = self.amount(1)
         return f"{size / self.value(amount):.3g} * {amount}"
 
     def error(self):
-        """A probability. At the planted point, the argument of its Q is from -2.5 to 5."""
-        argument = self.number(-2.5, 5)
+        """Return a probability, which is from 1e-9 to 0.99 at the planted point."""
+        argument = self.number(-2.5, 6)
         if self.chance(0.3):
             slope = self.number(3, 6)
             amount = self.near(slope)
             rising = f"{amount} - {slope - argument:.2f}"
             falling = f"{slope + argument:.2f} - {amount}"
             return f"fbl.q({self.pick(rising, falling)})"
-        snr = self.near(self.number(0.7, 6))
+        snr = self.near(self.number(1, 6))
         length, dispersion = self.pick(100, 200, 400), self.pick("awgn", "iid")
         link = f'{length}, dispersion="{dispersion}"'
         bits = round(self.value(f"fbl.max_bits({snr}, fbl.q({argument}), {link})"))
@@ -166,37 +100,54 @@ class Grammar:
             self.payload,
         )()
 
-    def in_units(self, term):
-        unit = self.unit()
-        return term if unit == 1 else f"{unit:g} * {term}"
+    def limit(self, side, relation, room, is_error):
+        """Return a limit that the planted point meets if the room is above 1."""
+        level = self.value(side)
+        limit = float(f"{level * room if relation == '<=' else level / room:.6g}")
+        if is_error and limit < 1e-6:
+            return 1 - (1 - limit)  # so that a rule on 1 − error can state the same cap
+        return limit
 
     def rule(self, relation):
-        side = self.error() if self.chance(0.35) else self.in_units(self.term())
-        level = self.value(side)
+        is_error = self.chance(0.35)
+        side = self.error() if is_error else self.term()
         if relation == "==":
-            return f"{side} == {level!r}"
-        room = 1 + self.pick(0.002, 0.05, 0.3)
-        return f"{side} {relation} {level * room if relation == '<=' else level / room:.6g}"
+            return Rule(side, relation, self.value(side), is_error)
+        limit = self.limit(side, relation, self.pick(1.002, 1.05, 1.3), is_error)
+        return Rule(side, relation, limit, is_error)
+
+    def admission(self, switch):
+        """Return a cap on an error, or a floor on a term, that holds if the switch is on."""
+        is_error = self.chance(0.5)
+        side, relation = (self.error(), "<=") if is_error else (self.term(), ">=")
+        room = self.pick(1.002, 1.3) if self.planted[switch] else self.pick(0.1, 0.5, 0.9)
+        limit = self.limit(side, relation, room, is_error)
+        return Rule(side, relation, limit, is_error, switch, 1 if is_error else limit)
+
+    def switched_rule(self, switch):
+        """Return an admission, or a rule that holds a variable at 0 if the switch is off."""
+        from_zero = [x for x in self.variables if x.kind == "real" and x.low == 0]
+        if from_zero and self.chance(0.35):
+            self.planted[switch] = 1.0
+            idle = self.pick(*from_zero)
+            return Rule(idle.name, "<=", 0, when=f"(1 - {switch})", worst_miss=idle.high)
+        self.planted[switch] = self.pick(0.0, 1.0)
+        return self.admission(switch)
 
     def problem(self):
-        is_probability = self.chance(0.25)
-        if is_probability:
-            objective = f"fbl.Minimize({self.error()})"
-        else:
-            objective = f"fbl.{self.pick('Minimize', 'Maximize')}({self.in_units(self.term())})"
+        is_error = self.chance(0.25)
+        sense, objective = (-1, self.error()) if is_error else (self.pick(-1, 1), self.term())
         relations = [self.pick("<=", ">=") for _ in range(self.rng.integers(3))]
         rules = [self.rule(relation) for relation in relations + ["=="] * self.chance(0.25)]
+        size, switches = self.value(objective), []
+        for index in range(0 if is_error else self.pick(0, 0, 0, 1, 2)):
+            switches.append(Decision(f"on{index}", "switch", 0, 1))
+            rules.append(self.switched_rule(f"on{index}"))
+            earns = rules[-1].when if sense == 1 else f"(1 - {rules[-1].when})"
+            objective = f"({objective} + {size * self.number(0.1, 2):.3g} * {earns})"
         while self.unused:
             rules.append(self.rule(self.pick("<=", ">=")))
-        rules += [own.fence() for own in self.variables if not own.bounded]
-        lines = [
-            *(own.declaration() for own in self.variables),
-            "rules = [",
-            *(f"    {rule}," for rule in rules),
-            "]",
-            f"model = fbl.Model({objective}, rules)",
-        ]
-        return Problem(self.variables, "\n".join(lines), self.planted, is_probability)
+        return Problem(self.variables + switches, sense, objective, rules, self.planted, is_error)
 
 
 def problem(seed, index):

@@ -70,6 +70,9 @@ class Plain:
             self.outside.append(f"{name} is not whole")
         return held(value)
 
+    def Parameter(self, name, value):
+        return held(value)
+
     def Model(self, objective, constraints=()):
         return Verdict(*objective, list(constraints), self.outside)
 

@@ -1,60 +1,85 @@
-"""A cheap rival: random points, and SciPy's SLSQP from a few of them with the integers fixed."""
+"""A cheap rival: for each setting of the switches, random points and SciPy's SLSQP from a few.
 
+Its points must be strictly feasible, so that none profits from a tolerance.
+"""
+
+import itertools
 import warnings
-from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
 
-STRICT = 1e-10  # a known point must not profit from a tolerance
+from .problem import log_error
+
+INSET = 1e-9  # SLSQP aims this far inside an inequality, so that its last point meets it
 
 
-def cost(verdict):
-    return -verdict.sense * np.log(max(verdict.objective, 1e-300))
+def cost(problem, point):
+    return -problem.sense * log_error(problem.value(point))
 
 
-def margin(rule):
-    return float((rule.large - rule.small) / (abs(rule.large) + abs(rule.small) + 1e-300))
+def rank(problem, point):
+    """Return a key by which strictly feasible points come first, and the best of them first."""
+    return bool(problem.broken(point, strict=True)), cost(problem, point)
+
+
+def held_at_zero(problem, point):
+    """Return the variables that the switches of this point hold at 0, with that value."""
+    return {rule.side: 0.0 for rule in problem.rules if rule.limit == 0 and rule.applies(point)}
 
 
 def polish(problem, start):
-    free = [own for own in problem.variables if own.kind != "integer"]
-    axes = [(own, axis) for own in free for axis in ((1, 1j) if own.kind == "complex" else (1,))]
+    """Return the point that SLSQP reaches from a start, with the whole numbers fixed."""
+    idle = held_at_zero(problem, start)
+    start = start | idle
+    free = [x for x in problem.variables if not x.is_whole and x.name not in idle]
+    axes = [(x, axis) for x in free for axis in ((1, 1j) if x.kind == "complex" else (1,))]
     if not axes:
         return start
 
-    def point(x):
-        values = start | {own.name: 0 for own in free}
-        for (own, axis), coordinate in zip(axes, x, strict=True):
-            values[own.name] += float(coordinate) * own.unit * axis
+    def point(coordinates):
+        values = start | {x.name: 0 for x in free}
+        for (x, axis), coordinate in zip(axes, coordinates, strict=True):
+            values[x.name] += float(coordinate) * axis
         return values
 
-    verdict = cache(lambda *x: problem.at(point(x)))
+    def constraint(slack, is_equality=False):
+        kind, inset = ("eq", 0) if is_equality else ("ineq", INSET)
+        return {"type": kind, "fun": lambda coordinates: slack(point(coordinates)) - inset}
 
-    def constraint(index, rule):
-        kind, inset = ("eq", 0) if rule.equal else ("ineq", 1e-9)
-        return {"type": kind, "fun": lambda x: margin(verdict(*x).rules[index]) - inset}
-
+    rules = [rule for rule in problem.rules if rule.limit != 0 and rule.applies(start)]
+    constraints = [constraint(rule.slack, rule.relation == "==") for rule in rules]
+    discs = [x for x in free if x.kind == "complex"]
+    constraints += [constraint(lambda values, x=x: -x.excess(values[x.name])) for x in discs]
+    lows, highs = [x.low for x, _ in axes], [x.high for x, _ in axes]
     with warnings.catch_warnings(action="ignore"):
         found = minimize(
-            lambda x: cost(verdict(*x)),
-            [(start[own.name] / axis).real / own.unit for own, axis in axes],
+            lambda coordinates: cost(problem, point(coordinates)),
+            [(start[x.name] / axis).real for x, axis in axes],
             method="SLSQP",
-            bounds=[(own.low, own.high) for own, _ in axes],
-            constraints=[constraint(*pair) for pair in enumerate(problem.at(start).rules)],
-            options={"maxiter": 30, "ftol": 1e-11},
+            bounds=list(zip(lows, highs, strict=True)),
+            constraints=constraints,
+            options={"maxiter": 30, "ftol": 1e-12},
         )
-    return point(found.x)
+    return point(np.clip(found.x, lows, highs))
+
+
+def best_of(problem, starts):
+    """Return the best among these points and those that SLSQP reaches from them."""
+    points = [*starts, *(polish(problem, start) for start in starts)]
+    return min(points, key=lambda point: rank(problem, point))
 
 
 def rival(problem):
-    """The best feasible point found, which is at worst the planted one."""
-
-    def rank(values):
-        verdict = problem.at(values)
-        return bool(verdict.broken(STRICT)), cost(verdict)
-
+    """Return the best feasible point found, which is at worst the planted one."""
     rng = np.random.default_rng(0)
-    draws = [{own.name: own.draw(rng) for own in problem.variables} for _ in range(60)]
-    starts = [problem.planted, *draws[:2], *sorted(draws, key=rank)[:2]]
-    return min([*starts, *(polish(problem, start) for start in starts)], key=rank)
+    switches = [x.name for x in problem.variables if x.kind == "switch"]
+    starts = []
+    for states in itertools.product((0.0, 1.0), repeat=len(switches)):
+        setting = dict(zip(switches, states, strict=True))
+        setting |= held_at_zero(problem, problem.planted | setting)
+        draws = [{x.name: x.draw(rng) for x in problem.variables} | setting for _ in range(60)]
+        promising = sorted(draws, key=lambda point: rank(problem, point))
+        each = 1 if switches else 2
+        starts += [problem.planted | setting, *draws[:each], *promising[:each]]
+    return best_of(problem, starts)
