@@ -45,7 +45,7 @@ def test_a_random_model_has_one_answer_in_every_wording(index):
     assert [outcome.faults for outcome in solved(index, range(3), "local")] == [{}, {}, {}]
 
 
-@pytest.mark.parametrize("index", range(8, 10))
+@pytest.mark.parametrize("index", [9, 11])
 def test_a_reworded_model_has_a_true_bound(index):
     [outcome] = solved(index, [1], "global")
     assert outcome.faults == {}
