@@ -9,6 +9,7 @@ import numpy as np
 
 from fblmodel.inputs import Array
 from fblmodel.methods.proven.branching import NODES_LEFT
+from fblmodel.methods.proven.disk_cache import cached_on_disk
 from fblmodel.methods.proven.response import inflection
 from fblmodel.methods.proven.user import USER
 from fblmodel.methods.proven.z_search import Shared, search_z
@@ -59,10 +60,7 @@ def _build() -> Any:
                 share[row, order[row, place]] = users[place].answer / users[place].full_snr
         return fingerprint
 
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(solve_draws)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(nogil=True, error_model="numpy")(solve_draws)
+    return cached_on_disk(numba.njit(nogil=True, error_model="numpy")(solve_draws))
 
 
 solve_draws = _build()
