@@ -28,13 +28,17 @@ _IPOPT = {
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",  # the program comes scaled
 }
-# SCIP holds the GIL, so a log longer than a pipe's buffer would block Pyomo's reader for good.
-_SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9, "display/verblevel": 0}
+_SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
 _DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "scip": _SCIP}
 
 
 def is_available(name: str) -> bool:
     return PyomoSolver(name).available()
+
+
+def check_option(solver: str, name: str, value: Any) -> None:
+    """Raise KeyError for an option that the solver lacks, and ValueError for a bad value."""
+    PyomoSolver(solver).check_option(name, value)
 
 
 def run(

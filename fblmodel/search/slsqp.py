@@ -1,13 +1,15 @@
 """One run of SciPy's SLSQP on a smooth program. Its slopes are the atoms' own."""
 
+import io
 import warnings
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeWarning, minimize
 
 from fblmodel.inputs import Array
 from fblmodel.model.coordinates import NAME
@@ -18,6 +20,21 @@ from fblsolvers.process_state import PROCESS_STATE
 
 _DEPENDENT = 1e-12
 _STATUS = {0: Status.CONVERGED, 4: Status.LOCALLY_INFEASIBLE, 9: Status.ITERATION_LIMIT}
+
+
+def check_option(name: str, value: Any) -> None:
+    """Raise KeyError for an option that SLSQP lacks, and ValueError for a bad value.
+
+    SciPy only warns of an unknown option, so the option is tried on a trivial problem.
+    """
+    with PROCESS_STATE, warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
+        warnings.filterwarnings("error", "Unknown solver options", OptimizeWarning)
+        try:
+            minimize(np.square, [1.0], jac=lambda x: 2 * x, method="SLSQP", options={name: value})
+        except OptimizeWarning:
+            raise KeyError(name) from None
+        except (TypeError, OverflowError) as error:
+            raise ValueError(error) from None
 
 
 def run(options: Mapping[str, Any], scaled: Scaled, clock: Clock) -> tuple[Outcome, Array | None]:

@@ -7,19 +7,21 @@ import time
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
-from functools import partial
+from functools import cache, partial
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.modeling import unique_component_name
-from pyomo.common.tee import capture_output
+from pyomo.common.tee import capture_output, redirect_fd
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import identify_variables
 
 from fblsolvers.casadi_ipopt import CasadiIpopt
+from fblsolvers.casadi_nlp import check_options
 from fblsolvers.casadi_program import violated_rows
 from fblsolvers.catalog import GLOBAL_SOLVERS
 from fblsolvers.outcome import Outcome, Status, seconds_until
@@ -73,6 +75,36 @@ def _replacing(model: Any, rows: Collection[Any], relations: list[Any]) -> Itera
             row.activate()
 
 
+class _MutedScip:
+    """A PySCIPOpt model whose search writes to the null device.
+
+    Pyomo sends the output into a pipe that a Python thread empties. SCIP holds the GIL, so a log
+    longer than the pipe's buffer would block it for good, and many options make it log.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def optimize(self) -> None:
+        with redirect_fd(1, synchronize=False), redirect_fd(2, synchronize=False):
+            self._model.optimize()
+
+
+@cache
+def _muted(interface: type[Any]) -> type[Any]:
+    """Derive from one of Pyomo's interfaces to SCIP the same one with a `_MutedScip`."""
+
+    class Muted(interface):  # type: ignore[misc]
+        def _create_solver_model(self, *arguments: Any) -> tuple[Any, ...]:
+            model, *others = super()._create_solver_model(*arguments)
+            return _MutedScip(model), *others
+
+    return Muted
+
+
 class PyomoSolver:
     """The solver that Pyomo registers as `name`, in its current or its classic interface."""
 
@@ -81,7 +113,10 @@ class PyomoSolver:
         self._is_scip = name.startswith("scip")
         self._is_current = name in SolverFactory
         with _quietly():
-            self._solver = (SolverFactory if self._is_current else pyo.SolverFactory)(name)
+            if self._is_scip and self._is_current:
+                self._solver = _muted(SolverFactory.get_class(name))()
+            else:
+                self._solver = (SolverFactory if self._is_current else pyo.SolverFactory)(name)
 
     def available(self) -> bool:
         if isinstance(self._solver, CasadiIpopt):
@@ -89,6 +124,17 @@ class PyomoSolver:
         with _quietly(), suppress(Exception):
             return bool(self._solver.available())
         return False  # classic solvers raise when they are missing
+
+    def check_option(self, name: str, value: Any) -> None:
+        """Raise KeyError for an unknown option of IPOPT or SCIP, and ValueError for a bad value.
+
+        Other solvers judge their options only when they run.
+        """
+        if isinstance(self._solver, CasadiIpopt):
+            _check_ipopt_option(name, value)
+        elif self._is_scip and self._is_current:
+            with _quietly(), capture_output(capture_fd=True):
+                on_resident_thread(partial(_check_scip_option, name, value))
 
     def solve(self, model: Any, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
         """Solve `model`, and load the point into it if there is a feasible one."""
@@ -121,8 +167,7 @@ class PyomoSolver:
         ranges = [row for row in rows if type(row.expr) is RangedExpression and row not in constant]
         sides = [row.body >= row.lb for row in ranges if row.has_lb()]
         sides += [row.body <= row.ub for row in ranges if row.has_ub()]
-        # SCIP holds the GIL, so a log longer than a pipe's buffer would block it for good.
-        options = {"display/verblevel": 0, **options}
+        options = {"display/verblevel": 0, **options}  # nobody reads the log
         if time_limit is not None and "limits/time" in options:  # Pyomo lets the option win
             options["limits/time"] = min(options["limits/time"], time_limit)
         # Pyomo captures SCIP's output only during the search, and not its complaints before.
@@ -162,6 +207,30 @@ class PyomoSolver:
         if status is Status.CONVERGED:
             model.solutions.load_from(results)
         return Outcome(status, condition, has_point=status is Status.CONVERGED)
+
+
+def _check_ipopt_option(name: str, value: Any) -> None:
+    option = name, value
+    if not isinstance(value, str | Real):
+        raise ValueError("It takes a number or a string")
+    try:
+        check_options(option)
+    except ValueError as error:
+        if "No such IPOPT option" in str(error):
+            raise KeyError(name) from None
+        # CasADi's own complaints start with places in its source.
+        raise ValueError("" if ".cpp:" in str(error) else error) from None
+
+
+def _check_scip_option(name: str, value: Any) -> None:
+    from pyscipopt import Model
+
+    model = Model()
+    model.getParam(name)
+    try:
+        model.setParam(name, value)
+    except Exception:  # PySCIPOpt has several for this, and none says more
+        raise ValueError from None
 
 
 def known_names() -> list[str]:
