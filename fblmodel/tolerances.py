@@ -1,7 +1,10 @@
 """The tolerances that decide what an answer is. Each is relative, unless it says otherwise."""
 
-# The largest violation of a relation that an answer may have. Proofs of infeasibility allow it too.
+# An answer may miss a relation by what this change in its continuous variables could mend, and by
+# no more than this part of its largest term. Proofs of infeasibility allow that too.
 FEASIBLE = 2e-8
+# Besides, it may miss it by the last digits of that term: about 16 roundings.
+LAST_DIGITS = 4e-15
 # The same for numbers that a user hands in, which may come from a formula or a root finder.
 HANDED_IN = 1e-6
 # A relation with less slack than this is said to bind.

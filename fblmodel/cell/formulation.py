@@ -37,6 +37,7 @@ from fblmodel.expressions.nodes import (
     substitute,
     walk,
 )
+from fblmodel.expressions.powers import with_plain_powers
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.symbols import Symbol
 from fblmodel.expressions.tape import Tape
@@ -233,7 +234,7 @@ class Formulation:
                 return call(NONNEGATIVE, parts[0]) ** exponent(node)
             return rebuilt(node, parts)
 
-        return fold(nodes, reread)
+        return fold(with_plain_powers(nodes, {}), reread)
 
     def in_decisions(self, nodes: Sequence[Node], kept: tuple[str, ...]) -> list[Node]:
         """Over the decisions, with those that a step keeps as data."""

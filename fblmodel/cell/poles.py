@@ -8,7 +8,13 @@ import numpy as np
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.ranges import Ranges
 from fblmodel.errors import InfeasibleError, InputError
+from fblmodel.expressions.nodes import Point
+from fblmodel.inputs import Array
 from fblmodel.model.poles import culprit, looming_pole
+from fblmodel.model.unboundedness import reached_pole
+
+_PROBES = 64  # random powers, between two of which a pole is sought
+_LOPSIDED = 6  # the largest exponent on a user's share, so that some have next to nothing
 
 
 def unbounded(problem: Problem, point: Allocation) -> InputError:
@@ -26,8 +32,17 @@ def undefined(problem: Problem, point: Allocation) -> InfeasibleError:
 
 
 def suspicion(problem: Problem) -> str:
-    """A sentence on a pole within reach that could make the objective unbounded, or nothing."""
+    """Return a sentence on a pole that makes the objective unbounded, or might; or nothing."""
     if problem.is_tradeoff:
         return ""
     ranges = Ranges(problem)
-    return looming_pole(problem.model, ranges.box(ranges.required, ranges.able))
+    if not (doubt := looming_pole(problem.model, ranges.box(ranges.required, ranges.able))):
+        return ""
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.ones(problem.users + 1), _PROBES)[:, 1:]
+    powers = problem.budget * shares ** rng.uniform(1, _LOPSIDED, shares.shape)
+
+    def point_at(power: Array) -> Point:
+        return problem.values(problem.allocation(power, problem.caps))
+
+    return reached_pole(problem.model, powers, point_at) or doubt

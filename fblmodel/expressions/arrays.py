@@ -12,6 +12,7 @@ from fblmodel.errors import InputError
 from fblmodel.expressions import atoms
 from fblmodel.expressions.nodes import Node, Point
 from fblmodel.expressions.simplify import simplify_all
+from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.symbols import Scalar, Symbol, applied, node_of
 from fblmodel.expressions.tape import Tape
 from fblmodel.inputs import suggestion
@@ -155,8 +156,7 @@ def evaluate(expression: Any, point_for: Callable[[list[Node]], Point]) -> Any:
     parts = [(item.real, item.imag) if is_complex else (item,) for item in items.flat]
     nodes = [node_of(part) for pair in parts for part in pair]
     point = point_for(nodes)
-    # The plain form keeps the digits of 1 − (1 − ε).
-    values = Tape([form.node for form in simplify_all(nodes)]).values(point)
+    values = Tape(stable_forms([form.node for form in simplify_all(nodes)])).values(point)
     return (values[::2] + 1j * values[1::2] if is_complex else values).reshape(items.shape)[()]
 
 

@@ -42,7 +42,7 @@ class Atom:
     slope_is_by_logarithm: bool = False  # where the plain slope would overflow
     # Of a function that is the root of something smooth, on nodes:
     square: Callable[[Any], Any] | None = None
-    definition: Callable[[Any], Any] | None = None  # in other atoms
+    definition: Callable[..., Any] | None = None  # in other atoms
     # Of one that is made on demand, and whose formula is only a fit: the call that makes it.
     recipe: tuple[Any, ...] | None = None
 
@@ -202,6 +202,16 @@ POWER = _listed(  # the exponent is a constant
         directions=_power_directions,
         formula=lambda m, base, exponent: m.sqrt(base) if exponent == 0.5 else base**exponent,
         size=_power_size,
+    )
+)
+RAISED = _listed(  # the exponent is an expression; no solver sees this unless it is all data
+    Atom(
+        "raised",
+        value=lambda x: np.power(x[0], x[1]),
+        slopes=lambda x, value: np.array([x[1] * value / x[0], np.log(x[0]) * value]),
+        range=intervals.raised,
+        directions=lambda low, _: np.zeros(np.shape(low), int),
+        definition=lambda base, exponent: (exponent * base.under(LOG)).under(EXP),
     )
 )
 MAX = _extreme("max", np.maximum, CONVEX)

@@ -48,6 +48,16 @@ def power(low: Any, high: Any, exponent: Any) -> Interval:
     return least, np.where(has_pole, np.inf, most)
 
 
+def raised(low: Any, high: Any) -> Interval:
+    """Return the range of x^a, with x and a along the first axis."""
+    corners = np.array([np.power(x, a) for x in (low[0], high[0]) for a in (low[1], high[1])])
+    ends_at_corners = (low[0] >= 0) | (low == high).all(axis=0)
+    return (
+        np.where(ends_at_corners, corners.min(axis=0), -np.inf),
+        np.where(ends_at_corners, corners.max(axis=0), np.inf),
+    )
+
+
 def cosine(low: Any, high: Any) -> Interval:
     def holds(angle: float) -> Any:
         return np.floor((high - angle) / (2 * np.pi)) >= np.ceil((low - angle) / (2 * np.pi))

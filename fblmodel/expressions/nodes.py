@@ -58,6 +58,10 @@ class Node:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def under(self, atom: Atom) -> "Node":
+        """Return a function of one operand, applied to this node."""
+        return call(atom, self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         places: dict[Node, int] = {}
         steps: list[Any] = []

@@ -2,6 +2,7 @@
 
 Spellings of one rule then look alike. And 1 − ε is never formed, since it rounds to 1: the
 constant is carried outwards, as in Π (1 − ε_i) = 1 + expm1(Σ log1p(−ε_i)), until it cancels.
+Likewise the 1 − on of a big-M switch stays one term, so that it is exactly 0 beside a tiny limit.
 The plain form has the same value wherever the original has one.
 """
 
@@ -13,10 +14,12 @@ import numpy as np
 
 from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import EXP, EXPM1, LOG, LOG1P, MAX, MIN, POWER, PRODUCT, SUM, Atom
-from fblmodel.expressions.facts import bounds, sign, vanishes
+from fblmodel.expressions.facts import bounds, is_whole, sign, vanishes
 from fblmodel.expressions.nodes import Constant, Node, call, chained, constant, exponent, fold
 
 _MODEST = 1e4  # a sum that can exceed its constant by more is not near that constant
+_CANCELLED = 1e-3  # a constant that shrinks to this part of itself has lost that many digits
+_LAST_DIGITS = 4 * np.finfo(float).eps  # as in 1 − 3 · (1 / 3)
 _UNDOES = {
     LOG: EXP,
     LOG1P: EXPM1,
@@ -91,6 +94,23 @@ def total(parts: Iterable[Sum]) -> Sum:
     return Sum(float(add(constants)), {term: k for term, k in terms.items() if k})
 
 
+def complemented(parts: Sequence[Sum]) -> Sum | None:
+    """Return the total with each k Q(t) as k − k Q(−t), if that cancels its constant."""
+    form = total(parts)
+    opposed = {
+        term: (k, complement)
+        for term, k in (form.terms.items() if form.constant else ())
+        if (complement := _complement(term)) and k * complement.constant * form.constant < 0
+    }
+    offsets = [k * complement.constant for k, complement in opposed.values()]
+    remainder = _remainder(parts, offsets)
+    if remainder is None:
+        return None
+    others = {term: k for term, k in form.terms.items() if term not in opposed}
+    flipped = [complement.varying.times(k) for k, complement in opposed.values()]
+    return total([Sum(remainder, others), *flipped])
+
+
 def factors(term: Node) -> dict[Node, float]:
     """A plain term as a product: each base with its exponent."""
     parts = term.operands if term.atom is PRODUCT else [term]
@@ -112,7 +132,7 @@ def _simplified(node: Node, parts: list[Sum]) -> Sum:
     if node.atom is None:
         return as_sum(node)
     if node.atom is SUM:
-        return total(parts)
+        return _sum(parts)
     if not any(part.terms for part in parts):
         return Sum(float(node.atom.value(np.array([part.constant for part in parts]))), {})
     if node.atom is PRODUCT:
@@ -124,6 +144,80 @@ def _simplified(node: Node, parts: list[Sum]) -> Sum:
     if len(parts) == 1:
         return _function(node.atom, parts[0])
     return _term(call(node.atom, *(part.node for part in parts)))
+
+
+def _sum(parts: list[Sum]) -> Sum:
+    """Return the total, in a form in which a large constant does not swallow a small one."""
+    if not any(part.constant for part in parts):
+        return total(parts)
+    if switched := _with_switch(parts):
+        return switched
+    flipped = complemented(parts)
+    return flipped if flipped and flipped.constant else total(parts)
+
+
+def _with_switch(parts: list[Sum]) -> Sum | None:
+    """Return the total with M − M · on as the one term M (1 − on), if it holds more than that."""
+    entries = [entry for part in parts for entry in part.terms.items()]
+    sizes = [abs(k) for term, k in entries if term.atom is not SUM and is_whole(term)]
+    number = total(Sum(part.constant, {}) for part in parts).constant
+    if not sizes or not abs(number) < max(sizes) / _CANCELLED:
+        return None
+    big_m, steps = max(sizes), round(number / max(sizes))
+    remainder = _remainder(parts, [-steps * big_m])
+    inside, outside = [Sum(float(steps), {})], []
+    for term, k in entries:
+        if abs(k) == big_m and term.atom is not SUM and is_whole(term):
+            inside.append(Sum(0.0, {term: k / big_m}))
+        else:
+            outside.append(Sum(0.0, {term: k}))
+    switch = total(inside)
+    low, high = bounds(switch.node)
+    if remainder is None or not (remainder or outside) or not switch.terms or not low <= 0 <= high:
+        return None
+    return total([Sum(remainder, {switch.node: big_m}), *outside])
+
+
+def _remainder(parts: Sequence[Sum], offsets: list[float]) -> float | None:
+    """Return the sum of the parts' constants and the offsets, if nearly all of it cancels."""
+    constants = [part.constant for part in parts]
+    size = abs(sum(offsets))
+    if not 0 < size < 1e300 or not all(abs(number) < 1e300 for number in constants):
+        return None
+    large = [number for number in constants if abs(number) > _CANCELLED * size]
+    small = [number for number in constants if abs(number) <= _CANCELLED * size]
+    left = math.fsum([*large, *offsets])
+    remainder = math.fsum([left if abs(left) > _LAST_DIGITS * size else 0.0, *small])
+    return remainder if abs(remainder) <= _CANCELLED * size else None
+
+
+def _complement(term: Node) -> Sum | None:
+    """Return the term as ±1 plus something small, if it can come so near that digits are lost."""
+    if term.atom is EXPM1:
+        reaches = bounds(term)[0] < _CANCELLED - 1
+        return Sum(-1.0, {call(EXP, *term.operands): 1.0}) if reaches else None
+    powers = factors(term)
+    if not all(base.atom in (EXP, atoms.TAIL) for base in powers):
+        return None
+    low, high = bounds(term)
+    if not (low < 1 + _CANCELLED and high > 1 - _CANCELLED):
+        return None
+    if term.atom is atoms.TAIL:
+        return Sum(1.0, {_mirrored(term): -1.0})
+    logarithm = total(_logarithm(base).times(k) for base, k in powers.items())
+    return Sum(1.0, {call(EXPM1, logarithm.node): 1.0})
+
+
+def _mirrored(tail: Node) -> Node:
+    """Return Q(−t), from Q(t)."""
+    return call(atoms.TAIL, as_sum(tail.operands[0]).times(-1).node)
+
+
+def _logarithm(base: Node) -> Sum:
+    """Return the logarithm of exp(x), or of a Q that is near 1."""
+    if base.atom is EXP:
+        return as_sum(base.operands[0])
+    return _term(call(LOG1P, -_mirrored(base)))
 
 
 def _factored(part: Sum) -> tuple[float, Node]:

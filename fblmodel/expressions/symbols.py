@@ -80,7 +80,7 @@ def _power(base: Node, exponent: Node) -> Node:
     if isinstance(exponent, Constant):
         return base**exponent.number
     if not isinstance(base, Constant):
-        return call(atoms.EXP, exponent * call(atoms.LOG, base))
+        return call(atoms.RAISED, base, exponent)
     if base.number <= 0:
         raise InputError(f"{base.number:g} is raised to a variable power; the base must be above 0")
     return call(atoms.EXP, exponent * math.log(base.number))

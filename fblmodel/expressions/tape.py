@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM, Atom
+from fblmodel.expressions.facts import is_whole
 from fblmodel.expressions.intervals import Interval
 from fblmodel.expressions.nodes import Constant, Leaf, Node, Point, walk
 from fblmodel.inputs import Array
@@ -115,6 +116,21 @@ class Tape:
         return values[self._roots].T, self._sizes(values, np.abs(given))[self._roots].T
 
     @np.errstate(all="ignore")
+    def sensitivities(self, point: Point, sizes: Point | None = None) -> Array:
+        """Return Σ |x_j ∂root/∂x_j|, over the variables that are not at a whole number by force.
+
+        A leaf that has a size in `sizes` is measured by that.
+        """
+        values = self._values(point)
+        given = self._table({**point, **sizes}) if sizes else values
+        x = given[self._variable_places].T
+        is_integer = np.array([leaf.is_whole for leaf in self.variables.leaves], bool)
+        units = np.where(is_integer & (x % 1 == 0), 0.0, np.abs(x)).T
+        totals = np.zeros((len(self._roots), *values.shape[1:]))
+        np.add.at(totals, self.rows, np.abs(self._differentiated(values, units)[0]))
+        return totals.T
+
+    @np.errstate(all="ignore")
     def ranges(self, low: Point, high: Point, widening: float = 0.0) -> Interval:
         """Over a box, whose variables' ends first move outwards by `widening`, relatively."""
         ends = np.broadcast_arrays(self._table(low).T, self._table(high).T)
@@ -154,15 +170,16 @@ class Tape:
     def _differentiated(self, values: Array, units: Array) -> Array:
         """The chain rule, forwards. The rows are the entries and their gross amounts."""
         chains, count, picked = self._paths[:3]
-        table = np.empty((2, count))
+        many = values.shape[1:]
+        table = np.empty((2, count, *many))
         table[:, : len(units)] = units
         for (atom, results, operands), chain in chains:
             rise = table.take(chain.source, axis=1)
             if atom is not SUM:
                 x = values.take(operands, 0)
                 if atom.slope_is_by_logarithm:
-                    rise /= x.take(chain.edge)
-                rise *= atom.slopes(x, values[results]).take(chain.edge)
+                    rise /= x.reshape(-1, *many).take(chain.edge, 0)
+                rise *= atom.slopes(x, values[results]).reshape(-1, *many).take(chain.edge, 0)
                 np.abs(rise[1], out=rise[1])
             rise[np.isnan(rise)] = 0.0  # 0 · ∞, as at a root of something that is held at 0
             np.add.reduceat(rise, chain.firsts, axis=1, out=table[:, chain.entries])
@@ -198,7 +215,19 @@ class Tape:
         for atom, results, operands in self._steps:
             x = values.take(operands, 0)  # several times as fast as an index
             sizes[results] = atom.size(x, sizes.take(operands, 0), values[results])
+            if atom is SUM and (exact := self._whole_sums.get(results.start)) is not None:
+                sizes[exact] = np.where(values[exact] % 1 == 0, abs(values[exact]), sizes[exact])
         return sizes
+
+    @cached_property
+    def _whole_sums(self) -> dict[int, Any]:
+        """By a step's first place, its sums of whole numbers. Their terms cancel exactly."""
+        if not any(leaf.is_whole for leaf in self._layout.leaves):
+            return {}
+        inner = {part for node in self._nodes for part in node.operands if part.atom is SUM}
+        is_exact = np.array([node in inner and is_whole(node) for node in self._nodes])
+        steps = (step.results for step in self._steps if is_exact[step.results].any())
+        return {places.start: places.start + np.flatnonzero(is_exact[places]) for places in steps}
 
     @cached_property
     def _paths(self) -> tuple[list[tuple[_Step, _Chain]], int, Any, Any, Any]:

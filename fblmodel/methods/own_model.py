@@ -1,7 +1,6 @@
 """The two methods on a `Model`: "local" from several starts, and "global" with a proof."""
 
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from fblmodel.model.own import Instance
 from fblmodel.model.poles import culprit, has_two_sided_pole, looming_pole, pole_notes
 from fblmodel.model.ranges import tightened, with_fixings
 from fblmodel.model.relation import infeasible
+from fblmodel.model.unboundedness import growing_variables, open_variables, reached_pole
 from fblmodel.search.clock import Clock
 from fblmodel.search.engines import engine
 from fblmodel.search.local import Found
@@ -25,8 +25,10 @@ from fblmodel.tolerances import ERROR_FLOOR
 from fblsolvers.outcome import NO_FIT, Status
 from fblsolvers.process_state import PROCESS_STATE
 
-_RUNAWAY = 1e50
-_STRETCHES = np.array([1e2, 1e5, 1e10])[:, None]
+_PLATEAU = (
+    "This point lies on a plateau: an error is at its worst, so the objective has no slope here. "
+    "It need not be an optimum. Try more starts, or give the variables a start."
+)
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,11 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
     answer = _answer(instance, search, search.best, status, notes)
     model = instance.program.model
     if answer.check.has_failed and settings.cross_check and not notes:
-        if pole := looming_pole(model, instance.box):
-            raise SolverError(f"The answer is no optimum.{pole}", Status.UNBOUNDED)
         raise CrossCheckError(
             "The answer fails its cross-check, so a small change might still improve it. Its KKT "
             f"residual is {answer.check.found:.3g}, above the limit of {answer.check.tolerance:g}. "
-            "Try method='global'. To get this answer anyway, pass cross_check=False.",
+            "Try method='global'. To get this answer anyway, pass cross_check=False."
+            + looming_pole(model, instance.box),
             answer.check.found,
             0.0,
         )
@@ -132,6 +133,10 @@ def _answer(
     if _has_underflowed(instance.program.model, best):
         notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
         check = Check(check.check, "not applicable", detail="the objective has no digits left")
+    elif status is not Status.OPTIMAL and instance.program.plateau.holds_at(point):
+        notes = (*notes, _PLATEAU)
+        check = Check(check.check, "not applicable", detail="the objective has no slope")
+        status = Status.STALLED if status is Status.CONVERGED else status
     objective = float(instance.program.model.judge(point).objective)
     return ModelAnswer(
         point, objective, status, search.tried, search.agreeing(), check, notes=notes
@@ -163,28 +168,17 @@ def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
             f"The objective is unbounded: at a feasible point, {culprit(model, best.point)}. Add a "
             "bound or a constraint that keeps it from 0."
         )
-    layout = model.variables
-    low, high = layout.gather(instance.box.low), layout.gather(instance.box.high)
-    is_open, names = ~np.isfinite(high - low), [leaf.source.name for leaf in layout.leaves]
-    suspects = list(dict.fromkeys(compress(names, is_open)))
-
-    def gains_by_growing(best: Found, group: list[str]) -> bool:
-        x, grows = layout.gather(best.point), is_open & np.isin(names, group)
-        far = np.clip(np.where(grows, x * _STRETCHES, x), low, high)
-        verdicts = model.judge(layout.scatter(far, best.point))
-        gains = verdicts.sure_score > best.verdict.score
-        if _has_underflowed(model, best):
-            gains = (verdicts.objective == 0) & (far != x).any()
-        return bool((verdicts.is_feasible & gains).all() or (np.abs(x[grows]) > _RUNAWAY).any())
-
-    groups = [*([name] for name in suspects), suspects] if best and suspects else []
-    growing = next((group for group in groups if best and gains_by_growing(best, group)), None)
-    if growing or (search.runs_away and suspects):
+    growing = growing_variables(model, instance.box, best.point) if best else []
+    if growing := growing or (search.runs_away and open_variables(model, instance.box)):
         raise InputError(
             "The model is unbounded, or has no optimum: its objective keeps improving as "
-            f"{' or '.join(map(repr, growing or suspects))} grows. Add a bound or a constraint "
-            "that limits it."
+            f"{' or '.join(map(repr, growing))} grows. Add a bound or a constraint that limits it."
         )
+    if search.origins and looming_pole(model, instance.box):
+        layout, points = model.variables, [*search.origins, *(end.point for end in search.ends)]
+        rows = np.array(list(map(layout.gather, points)))
+        if pole := reached_pole(model, rows, lambda x: layout.scatter(x, points[0])):
+            raise SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
 
 
 def _has_underflowed(model: Model, best: Found) -> bool:
@@ -200,14 +194,13 @@ def _no_point(
         )
     model = instance.program.model
     _refuse_if_hopeless(instance, tightened(model, instance.box))
-    if pole := looming_pole(model, instance.box):
-        return SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
+    pole = looming_pole(model, instance.box)
     if not search.ends and not any(failure.status in NO_FIT for failure in search.failures):
         first = search.failures[0]
-        advice = f"Try another solver, bounds on the variables, {remedy}."
+        advice = f"Try another solver, bounds on the variables, {remedy}.{pole}"
         return SolverError(
             f"All {search.tried} starts failed. The first failure: {first} {advice}", first.status
         )
     what = "whole numbers that fit" if search.ends else "one"
-    reason = f"The search tried {search.tried} starts, and none reached {what}. Try {remedy}."
+    reason = f"The search tried {search.tried} starts, and none reached {what}. Try {remedy}.{pole}"
     return infeasible(model.relations, reason, proven=False)

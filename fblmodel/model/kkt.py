@@ -1,17 +1,19 @@
 """The KKT residual, computed from a point alone, with no solver's slopes or multipliers."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog, nnls
 from scipy.sparse import coo_array, eye_array, hstack
 
-from fblmodel.expressions.facts import BOTH, bounds
-from fblmodel.expressions.nodes import Point, walk
+from fblmodel.expressions.facts import BOTH, UP, bounds, monotonicity
+from fblmodel.expressions.nodes import Point, exponent
 from fblmodel.expressions.tape import Tape
 from fblmodel.inputs import Array
 from fblmodel.model.epigraph import Epigraph, Row, Tangent, norm_terms
 from fblmodel.model.model import Box
+from fblmodel.model.prices import least_multipliers
 from fblmodel.tolerances import STATIONARY
 
 _NEAR = 1e-3  # a constraint with more relative slack than this gets no multiplier
@@ -19,6 +21,7 @@ _THRIFT = 1e-9  # the cost of a multiplier, so that the least is chosen where se
 _SMALL = 20_000  # entries of a matrix that is quicker to take dense
 _LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _AT_THE_TIP = 1e-5  # of the size of a norm's terms
+_FELT = 1e-3  # of a row's slopes: the part that a variable at 0 is given
 
 
 class Fit(NamedTuple):
@@ -36,11 +39,36 @@ def fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool = 
     will do that show the point to be stationary.
     """
     found = _fit(epigraph, point, box, units, quick)
-    if found.residual > STATIONARY and (tips := _tips(epigraph, point)):
-        pinned = Epigraph(epigraph.objective, (*epigraph.rows, *tips), epigraph.pulled_up)
-        residual, multipliers = _fit(pinned, point, box, units, quick)
-        return Fit(residual, multipliers[: len(epigraph.rows)])
-    return found
+    if found.residual <= STATIONARY:
+        return found
+    # Where something is 0 there may be no slope to fit, or no size to measure it by.
+    tips = _tips(epigraph, point)
+    pinned = replace(epigraph, rows=(*epigraph.rows, *tips)) if tips else epigraph
+    wider = _units_at_zero(pinned, point, units)
+    if not tips and wider is units:
+        return found
+    residual, multipliers = _fit(pinned, point, box, wider, quick)
+    return Fit(residual, multipliers[: len(epigraph.rows)])
+
+
+def _units_at_zero(epigraph: Epigraph, point: Point, units: Point) -> Point:
+    """Return the units, with a variable that is lost in each of its binding rows measured by those.
+
+    An epigraph variable at 0 is such a one.
+    """
+    layout = epigraph.tape.variables
+    given = layout.gather(units)
+    tangent = epigraph.at(point, given)
+    is_binding = np.append(np.abs(tangent.values) < _NEAR * tangent.reach, False)
+    counts = is_binding[tangent.rows] & (tangent.entries != 0)
+    parts = np.abs(tangent.entries[counts]) / tangent.reach[tangent.rows[counts]]
+    largest_part = np.zeros(len(tangent.moves))
+    np.maximum.at(largest_part, tangent.columns[counts], parts)
+    largest_part = largest_part[: len(given)]
+    is_lost = (largest_part > 0) & (largest_part < _FELT)
+    if not is_lost.any():
+        return units
+    return layout.scatter(np.where(is_lost, given * _FELT / largest_part, given), units)
 
 
 def _fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool) -> Fit:
@@ -55,9 +83,12 @@ def _fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool) 
     place, column, entry = normals
     places = np.concatenate([place, len(rows) + np.arange(len(limit_slacks))])
     entries = np.concatenate([entry, limits[1]]), (np.concatenate([column, limits[0]]), places)
-    residual, prices = _least_residual(
-        tangent.gradient / tangent.steepness, entries, np.append(slacks, limit_slacks), quick
-    )
+    slacks = np.append(slacks, limit_slacks)
+    residual, prices = _least_residual(tangent.gradient / tangent.steepness, entries, slacks, quick)
+    if not quick and len(prices):
+        is_rule = np.append(epigraph.owners[rows] < 0, np.zeros(len(limit_slacks), bool))
+        matrix = coo_array(entries, (len(tangent.gradient), len(prices))).tocsc()
+        prices = least_multipliers(matrix, slacks, prices, is_rule)
     np.add.at(multipliers, rows, signs * prices[: len(rows)] * tangent.steepness / scales)
     # A root has no slope to fit at 0, but nothing beats a score that has reached its own end.
     if residual > STATIONARY:
@@ -125,10 +156,13 @@ def _least_residual(target: Array, normals: Any, slacks: Array, quick: bool) -> 
 
 
 def _tips(epigraph: Epigraph, point: Point) -> list[Row]:
-    """A norm has no slope where it is 0. There its terms are held at 0, as if by rules."""
+    """Return rows that hold at 0 what has no slope there: a norm's terms, or a costly radicand."""
+    pushes = monotonicity([(epigraph.objective, UP), *((r.node, r.ways) for r in epigraph.rows)])
     tips = []
-    for node in walk([epigraph.objective, *(row.node for row in epigraph.rows)]):
-        if terms := norm_terms(node):
+    for node, ways in pushes.items():
+        is_root = 0 < exponent(node) < 1 or bool(node.atom and node.atom.square)
+        terms = norm_terms(node) or (list(node.operands[:1]) if is_root and -1 in ways else [])
+        if terms and not node.is_data:
             values, sizes = Tape(terms).values_and_sizes(point)
             if (np.abs(values) <= _AT_THE_TIP * sizes).all():
                 tips += [Row(term, BOTH) for term in terms]

@@ -6,20 +6,11 @@
 import math
 from collections.abc import Sequence
 
-from fblmodel.expressions import atoms
-from fblmodel.expressions.atoms import EXP, LOG, MAX, MIN, POWER, PRODUCT, SUM, TAIL
-from fblmodel.expressions.facts import bounds, fact, is_made_of_errors, sign, vanishes
-from fblmodel.expressions.nodes import (
-    Constant,
-    Node,
-    call,
-    constant,
-    exponent,
-    fold,
-    rebuilt,
-    substitute,
-)
+from fblmodel.expressions.atoms import EXP, LOG, SUM
+from fblmodel.expressions.facts import bounds, is_made_of_errors, sign, vanishes
+from fblmodel.expressions.nodes import Constant, Node, call, substitute
 from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, simplify_all
+from fblmodel.expressions.stable import plain_logarithm, stable_forms, without_complement
 from fblmodel.model.peeling import PEELED, peel_objective, peel_relation
 
 _MAGNIFIED = 1e150  # so that the second derivative of log x stays finite down to x = 1e-300
@@ -27,6 +18,11 @@ _MAGNIFIED = 1e150  # so that the second derivative of log x stays finite down t
 
 def rewritten_objective(goal: Sum, with_sums: bool = True) -> tuple[Node, Node]:
     """An expression with the same maximisers, and the goal as a rising function of PEELED."""
+    if len(goal.terms) == 1:  # so that a bound on 1 − Q keeps its digits when it is restored
+        [(term, factor)] = goal.terms.items()
+        if flipped := without_complement(term):
+            goal = simplify(factor * flipped + goal.constant)
+        goal = as_sum(without_complement(goal.node) or goal.node)
     goal, restored = peel_objective(goal)
     outer: Node = PEELED
     for side in (1, -1) if _is_small(goal) else ():
@@ -97,42 +93,8 @@ def _positive_terms(form: Sum) -> Node | None:
     return simplify(call(SUM, 0.0, *(term * factor.node for term, factor in kept.items()))).node
 
 
-@fact
-def _is_exponential(node: Node) -> bool:
-    """Whether the node is positive, and may span many decades."""
-    if node.atom is POWER:
-        return _is_exponential(node.operands[0])
-    if node.atom in (SUM, PRODUCT, MAX, MIN):
-        is_positive = all(sign(part) > 0 for part in node.operands)
-        return is_positive and any(map(_is_exponential, node.operands))
-    return node.atom in (EXP, TAIL) and not node.is_data
-
-
 def _expanded(nodes: Sequence[Node], with_sums: bool) -> list[Node]:
-    """With each logarithm of an exponential taken apart, so that nothing underflows."""
-
-    def expand(original: Node, parts: list[tuple[Node, Node]]) -> tuple[Node, Node]:
-        """The node, and its logarithm."""
-        node = rebuilt(original, [part for part, _ in parts])
-        logarithms = [logarithm for _, logarithm in parts]
-        if original.atom is LOG:
-            node = logarithms[0]
-        elif original.atom is atoms.LOG1P and with_sums:
-            node = _log_of_complement(1 + node.operands[0]) or node
-        if isinstance(node, Constant):
-            return node, constant(math.log(node.number)) if node.number > 0 else call(LOG, node)
-        if not _is_exponential(original) or (original.atom is SUM and not with_sums):
-            return node, _whole_logarithm(original, node) if with_sums else call(LOG, node)
-        if original.atom in (EXP, TAIL):
-            first = node.operands[0]
-            return node, first if original.atom is EXP else call(atoms.LOG_TAIL, first)
-        if original.atom is POWER:
-            return node, exponent(original) * logarithms[0]
-        joined = {PRODUCT: SUM, SUM: atoms.LOG_SUM_EXP, MAX: MAX, MIN: MIN}
-        assert original.atom
-        return node, call(joined[original.atom], *logarithms)
-
-    return [node for node, _ in fold(nodes, expand)]
+    return stable_forms(nodes, with_sums, _whole_logarithm if with_sums else plain_logarithm)
 
 
 def _whole_logarithm(original: Node, node: Node) -> Node:
@@ -144,17 +106,4 @@ def _whole_logarithm(original: Node, node: Node) -> Node:
         and sign(original) > 0
     ):
         return call(LOG, _MAGNIFIED * node + 1e-5 / _MAGNIFIED) - math.log(_MAGNIFIED)
-    return _log_of_complement(node) or call(LOG, node)
-
-
-def _log_of_complement(node: Node) -> Node | None:
-    """log(1 − Q(t)) is log Q(−t), which keeps its digits where Q is near 1."""
-    if node.atom is not SUM or len(node.operands) != 2:
-        return None
-    number, terms = as_sum(node)
-    if number != 1 or list(terms.values()) != [-1]:
-        return None
-    [tail] = terms
-    if tail.atom is not TAIL or sign(tail.operands[0]) > 0:
-        return None
-    return call(atoms.LOG_TAIL, -tail.operands[0])
+    return call(LOG, node)

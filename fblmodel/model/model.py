@@ -9,12 +9,13 @@ import numpy as np
 
 from fblmodel.expressions.facts import UP, is_made_of_errors, sign, vanishes
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaves
-from fblmodel.expressions.simplify import Sum, simplify
+from fblmodel.expressions.simplify import Sum, complemented, simplify
+from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Layout, Tape
 from fblmodel.inputs import Array, Mask
 from fblmodel.model.epigraph import Epigraph
 from fblmodel.model.relation import Condition, Relation, conditions, simplified_together
-from fblmodel.tolerances import FEASIBLE, ROUNDING, SOLVER_NOISE
+from fblmodel.tolerances import FEASIBLE, HANDED_IN, LAST_DIGITS, ROUNDING, SOLVER_NOISE
 
 OBJECTIVE = "the objective"  # the owner of a part of the domain
 _UNDEFINED = 3.0  # as a violation; a defined one is seldom above 2
@@ -35,7 +36,7 @@ class Verdict(NamedTuple):
     score: Any  # ± the objective, less a constant. Higher is better, and −∞ is undefined.
     size: Any  # of the score's terms, against which a change in it is judged
     slacks: Array  # how far each relation is from failing
-    violations: Array  # relative to the relation's terms; ∞ where it is undefined
+    violations: Array  # relative, as FEASIBLE is; ∞ where the relation is undefined
     undefined: Mask  # for each condition
 
     @property
@@ -104,8 +105,10 @@ class Model:
 
     @cached_property
     def goal(self) -> Sum:
-        """The objective, as something to maximise."""
-        return simplify(self.objective).times(self.sense)
+        """The objective, as something to maximise. A chance that is to be small stays small."""
+        goal = simplify(self.objective).times(self.sense)
+        flipped = complemented([goal])
+        return flipped if flipped and sign(flipped.node) < 0 else goal
 
     @cached_property
     def score(self) -> Node:
@@ -143,16 +146,24 @@ class Model:
 
     @cached_property
     def epigraph(self) -> Epigraph:
-        rules = [(r.node, r.ways) for r in (*self.relations, *self.domain)]
-        return Epigraph.of((self.score, UP), rules)
+        relations = (*self.relations, *self.domain)
+        score, *bodies = stable_forms([self.score, *(r.node for r in relations)])
+        rules = [(body, r.ways) for body, r in zip(bodies, relations, strict=True)]
+        return Epigraph.of((score, UP), rules)
 
     @cached_property
     def tape(self) -> Tape:
-        """Of the score, the rest of the goal, each relation and each condition."""
-        bodies = [relation.node for relation in self.relations]
-        arguments = [condition.argument for condition in self.conditions]
-        roots = [self.score, self.goal.split()[1].node, *bodies, *arguments]
-        return Tape(roots, also=self.variables.leaves)
+        """The tape of the score, the goal, each relation and each condition."""
+        witnesses = [condition.witness for condition in self.conditions]
+        return Tape([*self._stable, *witnesses], also=self.variables.leaves)
+
+    @cached_property
+    def _stable(self) -> list[Node]:
+        return stable_forms([self.score, self.goal.node, *(r.node for r in self.relations)])
+
+    @cached_property
+    def _relations_tape(self) -> Tape:
+        return Tape(self._stable[2:], also=self.variables.leaves)
 
     @cached_property
     def is_equality(self) -> Mask:
@@ -170,7 +181,12 @@ class Model:
         excess = np.where(self.is_equality, np.abs(values[..., rules]), values[..., rules])
         violations = np.where(excess == 0, 0.0, excess / scales[..., rules])
         violations[np.isnan(violations) | (excess == -np.inf)] = np.inf
-        score, rest = values[..., 0], values[..., 1]
+        # Large terms that cancel earn no room, so a near miss is judged by its backward error.
+        if (is_doubtful := (violations > LAST_DIGITS) & (violations <= HANDED_IN)).any():
+            room = self._relations_tape.sensitivities(point, sizes)
+            room += LAST_DIGITS / FEASIBLE * scales[..., rules]
+            violations = np.where(is_doubtful, np.fmax(violations, excess / room), violations)
+        score, goal = values[..., 0], values[..., 1]
         arguments = values[..., rules.stop :]
         undefined = ~np.where(self.is_strict, arguments > 0, arguments >= 0)
         at_pole: Any = False
@@ -182,8 +198,8 @@ class Model:
             at_pole = broken[..., -1]
         # An infinite score shows an unbounded objective at a pole, and else only an overflow.
         score = np.where(at_pole != (score == np.inf), np.nan, score)
-        objective = self.sense * (score + rest) + 0.0
-        score = np.where(score + rest > -np.inf, score, -np.inf)
+        objective = np.where(np.isnan(score), np.nan, self.sense * goal + 0.0)
+        score = np.where(self.sense * objective > -np.inf, score, -np.inf)
         size = np.where(np.isfinite(scales[..., 0]), scales[..., 0], 0.0)
         if self.is_error_like:
             size = size * np.clip(-np.log(size), 1.0, 1e3)
@@ -224,13 +240,14 @@ class Model:
             return float(abs(logarithms[0] - logarithms[1]) / max(*map(abs, logarithms), 1.0))
         return difference / max(abs(value), abs(other))
 
-    def gap(self, verdict: Verdict, better: float) -> float:
+    def gap(self, verdict: Verdict, better: float, usual_size: float = 0.0) -> float:
         """By how much the objective `better` beats the point's, relative to that; or 0.
 
-        If the objective's terms nearly cancel, it is relative to 1% of their size instead.
+        If the objective's terms nearly cancel, it is relative to 1% of their size instead. If
+        they all vanish, it is relative to 1% of `usual_size`.
         """
         own = float(verdict.objective)
         if self.is_error_like and np.sign(better) == np.sign(own) != 0:
             return self.lead(better, own)
-        scale = max(abs(own), min(_NEAR_ZERO * verdict.size, 1.0))
+        scale = max(abs(own), min(_NEAR_ZERO * (verdict.size or usual_size), 1.0))
         return float(max(self.sense * (better - own), 0.0) / (scale or 1.0))

@@ -10,6 +10,8 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
+from fblmodel.expressions.powers import data_exponents, with_plain_powers
+from fblmodel.expressions.tape import value
 from fblmodel.expressions.variables import declarations
 from fblmodel.inputs import Array
 from fblmodel.model import model as core
@@ -98,6 +100,12 @@ class Model:
         pairs = zip(self._relations, bodies, strict=True)
         return objective, tuple(replace(relation, body=body) for relation, body in pairs)
 
+    @cached_property
+    def _exponents(self) -> list[Node]:
+        """The exponents whose values shape the program."""
+        objective, relations = self._structure
+        return data_exponents([objective, *(relation.body for relation in relations)])
+
 
 def _named(place: int, item: Any) -> Constraint:
     if not isinstance(item, Constraint):
@@ -118,9 +126,10 @@ class Instance:
 
     @cached_property
     def program(self) -> Program:
-        """It is built once for each pattern of the parameters' signs."""
-        signs = tuple((key, _sign(value)) for key, value in self.data.items())
-        return _program(self.model.objective.sense, *self.model._structure, signs)
+        """It is built once for each pattern of the parameters' signs, and of their exponents."""
+        signs = tuple((key, _sign(numbers)) for key, numbers in self.data.items())
+        exponents = tuple((node, float(value(node, self.data))) for node in self.model._exponents)
+        return _program(self.model.objective.sense, *self.model._structure, signs, exponents)
 
     @cached_property
     def box(self) -> core.Box:
@@ -135,18 +144,27 @@ class Instance:
         return layout.scatter(layout.gather(point), nearest)
 
 
-def _sign(value: Array) -> int:
-    return 1 if value.min() >= 0 else -1 if value.max() <= 0 else 0
+def _sign(numbers: Array) -> int:
+    return 1 if numbers.min() >= 0 else -1 if numbers.max() <= 0 else 0
 
 
 @lru_cache(maxsize=16)
 def _program(
-    sense: int, objective: Node, relations: tuple[Relation, ...], signs: tuple[tuple[str, int], ...]
+    sense: int,
+    objective: Node,
+    relations: tuple[Relation, ...],
+    signs: tuple[tuple[str, int], ...],
+    exponents: tuple[tuple[Node, float], ...],
 ) -> Program:
     ends = {key: {1: {"low": 0}, -1: {"high": 0}, 0: {}}[sign] for key, sign in signs}
 
     def signed(part: Leaf) -> Node:
         return part.changed(**ends[part.name]) if part.is_data else part
 
-    model = core.Model(sense, objective, relations)
-    return Program(model.rewritten(lambda nodes: substitute(nodes, signed)) if signs else model)
+    def prepared(nodes: list[Node]) -> list[Node]:
+        values = {substitute([node], signed)[0]: number for node, number in exponents}
+        return with_plain_powers(substitute(nodes, signed) if signs else nodes, values)
+
+    objective, *bodies = prepared([objective, *(relation.body for relation in relations)])
+    pairs = zip(relations, bodies, strict=True)
+    return Program(core.Model(sense, objective, [replace(r, body=body) for r, body in pairs]))

@@ -15,6 +15,7 @@ from fblmodel.expressions.nodes import Node, call, exponent, leaf
 from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, total
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.rates import least_snr
+from fblmodel.tolerances import FEASIBLE
 
 _HIGHEST_RATE = 50.0  # nats
 PEELED = leaf("peeled objective", 0)
@@ -135,6 +136,12 @@ def _direction(term: Node) -> int:
 
 @np.errstate(all="ignore")
 def _inverse(term: Node, level: float) -> float:
-    if term.atom and term.atom.inverse:
-        return float(term.atom.inverse(level))
-    return float(np.power(level, 1 / exponent(term))) if level >= 0 else np.nan
+    """Return the operand at which the term has this level; NaN if no float is near enough."""
+    assert term.atom
+    if not term.atom.inverse:
+        return float(np.power(level, 1 / exponent(term))) if level >= 0 else np.nan
+    inner = float(term.atom.inverse(level))
+    if term.atom.recipe:  # its value is only a fit
+        return inner
+    reached = term.atom.value(np.array([inner]))
+    return inner if math.isclose(reached, level, rel_tol=FEASIBLE) else np.nan

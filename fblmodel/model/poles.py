@@ -8,11 +8,10 @@ from fblmodel.expressions.nodes import Node, Point, exponent, walk
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
 from fblmodel.model.model import OBJECTIVE, Box, Model
-from fblsolvers.outcome import Status
 
 
-def _arguments(model: Model) -> list[Node]:
-    """The innermost first."""
+def risky_arguments(model: Model) -> list[Node]:
+    """Return the objective's divisors, and what it takes a root or a logarithm of, inside out."""
     risky = (
         n for n in walk([model.objective]) if n.atom is LOG or exponent(n) % 1 or exponent(n) < 0
     )
@@ -21,7 +20,7 @@ def _arguments(model: Model) -> list[Node]:
 
 
 def culprit(model: Model, point: Point) -> str:
-    arguments = _arguments(model)
+    arguments = risky_arguments(model)
     for argument, value in zip(arguments, Tape(arguments).values(point), strict=True):
         if not value > 0:
             return f"{excerpt(argument)} is {value:.4g} under a logarithm, a root or a division"
@@ -34,11 +33,11 @@ def has_two_sided_pole(model: Model) -> bool:
 
 
 def looming_pole(model: Model, box: Box) -> str:
-    """A sentence on a pole within the box that could make the objective unbounded, or nothing."""
+    """Return a sentence on a pole that interval arithmetic cannot rule out, or nothing."""
     if argument := _vanishing(model, box):
         return (
-            f" The objective looks unbounded, since {argument} can reach 0 under a logarithm or a "
-            "division; add a constraint that keeps it away."
+            f" The cause may be that {argument} comes near 0 under a logarithm or a division; a "
+            "constraint can keep it away."
         )
     return ""
 
@@ -48,7 +47,7 @@ def pole_notes(model: Model, box: Box, is_beaten: bool) -> list[str]:
     if not (argument := _vanishing(model, box)):
         return []
     if is_beaten:
-        raise SolverError(f"No optimum was found.{looming_pole(model, box)}", Status.UNBOUNDED)
+        raise SolverError(f"No optimum was found.{looming_pole(model, box)}")
     return [
         f"The objective has a pole where {argument} is 0. Unless your rules keep it away from 0, "
         "the objective is unbounded, and this optimum is only local."
@@ -58,6 +57,6 @@ def pole_notes(model: Model, box: Box, is_beaten: bool) -> list[str]:
 def _vanishing(model: Model, box: Box) -> str:
     if model.outlook(box).ceiling < np.inf:
         return ""
-    arguments = _arguments(model)
+    arguments = risky_arguments(model)
     ends = zip(arguments, *Tape(arguments).ranges(*box), strict=True)
     return next((excerpt(argument) for argument, low, high in ends if low < 0 < high), "")

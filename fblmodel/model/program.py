@@ -8,7 +8,17 @@ import numpy as np
 from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM
 from fblmodel.expressions.facts import BOTH, DOWN, UP, Ways, bounds, is_linear, needs_positive
-from fblmodel.expressions.nodes import Constant, Node, Point, call, fold, rebuilt, walk
+from fblmodel.expressions.nodes import (
+    Constant,
+    Leaf,
+    Node,
+    Point,
+    call,
+    fold,
+    rebuilt,
+    substitute,
+    walk,
+)
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.tape import Tape
 from fblmodel.inputs import Array, Mask
@@ -17,6 +27,7 @@ from fblmodel.model.epigraph import Epigraph, Links, norm_terms
 from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
 from fblmodel.model.model import Model
 from fblmodel.model.peeling import PEELED, peel_relation
+from fblmodel.model.plateau import PlateauTest
 
 LARGEST_T = 37.0  # ε of 6e-300
 _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
@@ -53,6 +64,19 @@ class Program:
         """The model with plainer relations, whose violations better show the way to meet them."""
         relations = [replace(r, body=peel_relation(r.form).node) for r in self.model.relations]
         return Model(self.model.sense, self.model.objective, [*relations, *self.model.domain])
+
+    @cached_property
+    def with_integers_held(self) -> "Program":
+        """The program for given whole numbers. As data, a switch no longer hides a rule's form."""
+
+        def held(leaf: Leaf) -> Node:
+            return leaf.changed(is_data=True) if leaf.is_whole else leaf
+
+        return Program(self.model.rewritten(lambda nodes: substitute(nodes, held)))
+
+    @cached_property
+    def plateau(self) -> PlateauTest:
+        return PlateauTest(self.model)
 
     @cached_property
     def parameters(self) -> list[Node]:

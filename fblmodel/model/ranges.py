@@ -1,6 +1,7 @@
 """Bound propagation for any model, by shaving: a slice of a box is cut off if it is hopeless."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from fblmodel.inputs import Array, Mask
 from fblmodel.model.model import Box, Model
 from fblmodel.tolerances import FEASIBLE
 
+Cuts = Callable[[float, float], Array]  # between the end that stays and the one that may go
+
 _WORK = 4_000_000  # nodes × boxes, in one go
 _MOST_WORK = 200_000_000
 _PASSES = 4
-_THIN = 1e-12  # of a variable's range; a slice this close to the whole leaves the variable fixed
+_THIN = 1e-12  # of its own ends; a range this thin leaves its variable fixed
+_NEXT_TO_ZERO = 1e-60  # the same for an end at 0: far below any unit, and its cube is still a float
 # Distances of a cut from the end that stays: as parts of a finite range, and else as they are.
 _PARTS = np.concatenate([np.geomspace(_THIN, 0.3, 36), [0.5, 0.7, 0.9]])
-_DISTANCES = np.geomspace(1e-18, 1e18, 73)
+_DISTANCES = np.geomspace(1e-36, 1e36, 73)
 
 
 def own_box(model: Model, around: Point) -> Box:
@@ -39,7 +43,7 @@ def bounded(leaf: Leaf, box: Box) -> Node:
 def tightened(model: Model, box: Box, score: float = -np.inf, which: Mask | None = None) -> Box:
     """A box that still holds every point that is feasible and reaches this score."""
     chosen = np.ones(len(model.variables.leaves), bool) if which is None else which
-    return _shaved(model, box, score, chosen, _PARTS, FEASIBLE)
+    return _shaved(model, box, score, chosen, _graded_cuts, FEASIBLE)
 
 
 def roughly_tightened(model: Model, box: Box) -> Box:
@@ -52,24 +56,25 @@ def with_fixings(model: Model, box: Box) -> Box | None:
     """With the variables fixed that have no room; None if the box is hopeless. It is no proof."""
     layout = model.variables
     before = layout.gather(box.low), layout.gather(box.high)
-    shaved = _shaved(model, box, -np.inf, before[0] < before[1], _PARTS[:1], _THIN / 100)
+    shaved = _shaved(model, box, -np.inf, before[0] < before[1], _thinnest_cut, _THIN / 100)
     if model.outlook(shaved).is_hopeless:
         return None
     low, high = layout.gather(shaved.low), layout.gather(shaved.high)
-    is_fixed = high - low <= 2 * _THIN * np.nan_to_num(before[1] - before[0], posinf=1.0)
+    is_fixed = high - low <= 2 * _thinness(np.minimum(np.abs(low), np.abs(high)))
+    is_fixed &= np.isfinite(high - low)
     at = np.where(low == before[0], low, high)
     ends = (np.where(is_fixed, at, end) for end in before)
     return Box(*(layout.scatter(end, own) for end, own in zip(ends, box, strict=True)))
 
 
 @np.errstate(all="ignore")
-def _shaved(model: Model, box: Box, score: float, chosen: Mask, parts: Array, slack: float) -> Box:
+def _shaved(model: Model, box: Box, score: float, chosen: Mask, cuts: Cuts, slack: float) -> Box:
     layout = model.variables
     ends = np.array([layout.gather(box.low), layout.gather(box.high)])
     is_whole = np.array([leaf.is_whole for leaf in layout.leaves], bool)
     for _ in range(_PASSES):
         before = ends.copy()
-        slices = list(_slices(ends, is_whole, chosen, parts))
+        slices = list(_slices(ends, is_whole, chosen, cuts))
         if not slices or len(slices) * len(model.tape) > _MOST_WORK:
             break
         size = max(_WORK // len(model.tape), 1)
@@ -88,22 +93,32 @@ def _shaved(model: Model, box: Box, score: float, chosen: Mask, parts: Array, sl
 
 
 def _slices(
-    ends: Array, is_whole: Mask, chosen: Mask, parts: Array
+    ends: Array, is_whole: Mask, chosen: Mask, cuts_between: Cuts
 ) -> Iterator[tuple[int, int, float]]:
     """Each is from a cut to one end of one variable: which end, which variable, and the cut."""
     for place in np.flatnonzero(chosen & (ends[0] < ends[1])).tolist():
         for side, outwards in ((0, -1), (1, 1)):
             near, far = outwards * ends[1 - side, place], outwards * ends[side, place]
-            if np.isfinite(far - near):
-                cuts = near + (far - near) * parts
-            elif len(parts) == 1:
-                cuts = near + parts
-            else:
-                origin = np.clip(0.0, near, far)
-                cuts = origin + np.concatenate([-_DISTANCES, _DISTANCES])
+            cuts = cuts_between(near, far)
             cuts = np.unique(np.floor(cuts) + 1) if is_whole[place] else cuts
             inside = cuts[(cuts > near) & (cuts <= far) & np.isfinite(cuts)]
             yield from ((side, place, outwards * cut) for cut in inside.tolist())
+
+
+def _graded_cuts(near: float, far: float) -> Array:
+    """Return cuts at every scale, from the end that stays and from 0."""
+    if not np.isfinite(far - near):
+        return np.asarray(np.clip(0.0, near, far) + np.concatenate([-_DISTANCES, [0], _DISTANCES]))
+    around_zero = [near * _PARTS, far * _PARTS] if near < 0 < far else []
+    return np.concatenate([near + (far - near) * _PARTS, *around_zero])
+
+
+def _thinnest_cut(near: float, _far: float) -> Array:
+    return np.array([near + _thinness(near)])
+
+
+def _thinness(end: Any) -> Any:
+    return np.maximum(_THIN * np.abs(end), _NEXT_TO_ZERO)
 
 
 def _boxes(layout: Layout, box: Box, ends: Array, slices: list[tuple[int, int, float]]) -> Box:

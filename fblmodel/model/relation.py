@@ -9,6 +9,7 @@ from fblmodel.expressions import atoms
 from fblmodel.expressions.facts import BOTH, DOWN, Ways, bounds, names, sign
 from fblmodel.expressions.nodes import Node, call, exponent, walk
 from fblmodel.expressions.simplify import Sum, simplify, simplify_all
+from fblmodel.expressions.stable import is_exponential, stable_forms
 from fblmodel.expressions.text import render
 from fblmodel.text import listed, plural
 
@@ -85,14 +86,24 @@ class Condition:
         return self.argument.atom is atoms.MAX
 
     @cached_property
+    def witness(self) -> Node:
+        """A node with the argument's sign. It is positive even where the argument underflows."""
+        [argument] = stable_forms([self.argument])
+        if not is_exponential(argument):
+            return argument
+        [logarithm] = stable_forms([call(atoms.LOG, self.argument)])
+        return (1 + logarithm**2) ** -0.5
+
+    @cached_property
     def relation(self) -> Relation:
         return Relation(f"the domain of {self.owner}", -self.argument)
 
 
 def conditions(owner: str, written: Node) -> list[Condition]:
     """From the expression as it was written, since simplifying may cancel what is undefined."""
-    # Q is defined at ±∞, so its argument may reach a pole.
-    outside_tails = set(walk([written], lambda n: () if n.atom is atoms.TAIL else n.operands))
+    # Q is defined at ±∞, and exp at −∞, so their arguments may reach a pole.
+    closed = (atoms.TAIL, atoms.EXP)
+    outside_tails = set(walk([written], lambda n: () if n.atom in closed else n.operands))
     found = [
         (argument, is_strict and node in outside_tails)
         for node in walk([written])

@@ -17,6 +17,7 @@ from fblmodel.expressions.atoms import LOG_TAIL, MAX, MIN, POWER, PRODUCT, SUM, 
 from fblmodel.expressions.facts import BOTH, DOWN, UP, Ways, bounds, directions, sign, turned
 from fblmodel.expressions.nodes import Constant, Leaf, Node, call, exponent
 from fblmodel.expressions.simplify import as_sum, factors, monomial, simplify
+from fblmodel.expressions.stable import stable_forms
 from fblmodel.model.peeling import as_scaled_ratio
 from fblmodel.search.workbench import Workbench, unprovable
 from fblmodel.theory.rates import mills_ratio
@@ -59,6 +60,15 @@ class Envelopes:
         hold = self._bench.is_zero if ways == BOTH else self._bench.at_most_zero
         hold(expression if unit else 0.0)
 
+    def hold_if(self, is_on: Any, body: Node) -> None:
+        """body ≤ 0, where a binary expression is 1."""
+        expression, unit = self.of(body, DOWN)
+        most = bounds(body)[1] / unit
+        if most < _BIG:
+            self._bench.at_most_zero(expression - most * (1 - is_on))
+        else:  # within SCIP's tolerance on a binary, so large a factor would undo the rule
+            self._bench.at_most_zero(self._named(body, DOWN)[0] * is_on)
+
     def saturated(self, node: Node, way: int, low: float, high: float) -> Leaf:
         """A leaf in [low, high]. Pushed up, it is at most the node or else low; and likewise down.
 
@@ -86,7 +96,7 @@ class Envelopes:
         if atom in (MAX, MIN):
             return self._extreme(node, ways)
         if atom in (TAIL, LOG_TAIL):
-            return self._tail(node, ways) if atom is TAIL else self._log_tail(node, ways)
+            return self._tail(node, ways) if atom is TAIL else self._deep_log_tail(node, ways)
         if atom is atoms.QUANTILE:
             t = self._bench.new_leaf(node, *np.clip(bounds(node), -LAST_T, LAST_T))
             self.hold(call(TAIL, t) - first, BOTH)
@@ -100,6 +110,8 @@ class Envelopes:
             return self._named(first, inner, least=0.0)
         if atom in (atoms.LOG1P, atoms.EXPM1) and self._unit(first) < _SMALL:
             return self._nearly_linear(node, inner)
+        if atom is atoms.LOG1P and (stable := stable_forms([node])[0]).atom is LOG_TAIL:
+            return self.of(stable, ways)
         if atom in (atoms.LOG, atoms.LOG1P):
             return self._logarithm(first if atom is atoms.LOG else simplify(first + 1).node, ways)
         if atom is atoms.EXPM1:
@@ -225,15 +237,16 @@ class Envelopes:
     def _argument(self, node: Node, way: int) -> tuple[Node, Any, list[float]]:
         """Of Q, where Q is pushed this way: its node, its expression, and where tangents go."""
         t = node.operands[0]
-        if not _FIRST_T <= bounds(t)[0] <= bounds(t)[1] <= LAST_T:
+        if not _FIRST_T <= bounds(t)[0] <= bounds(t)[1] <= self._last(t):
             key = t, way
             if key not in self._made:
-                self._made[key] = self.saturated(t, -way, _FIRST_T, LAST_T), 1.0
+                self._made[key] = self.saturated(t, -way, _FIRST_T, self._last(t)), 1.0
             t = self._made[key][0]
         low, high = bounds(t)
         centre = np.nan_to_num(self._bench.value(t))
         points = [centre, *(centre + _OFFSETS), *(centre - _OFFSETS), *self._knots]
-        points = np.unique(np.clip([*points, *np.arange(low, high, _SPACING)], low, high)).tolist()
+        along = np.arange(low, high, _SPACING * max(high / LAST_T, 1.0))
+        points = np.unique(np.clip([*points, *along], low, high)).tolist()
         return t, math.prod(self._named(t, frozenset([-way]))), points
 
     def _tail(self, node: Node, ways: Ways) -> tuple[Any, float]:
@@ -254,10 +267,27 @@ class Envelopes:
                 bench.at_most_zero(pyo.exp(self._log_tail(node, DOWN)[0] - math.log(unit)) - tail)
         return tail, unit
 
+    def _last(self, t: Node) -> float:
+        """Return how far t is followed. Far out, only the logarithm of Q still tells."""
+        known = self._bench.value(t)
+        return max(LAST_T, 2 * known) if known < _BIG else LAST_T
+
+    def _deep_log_tail(self, node: Node, ways: Ways) -> tuple[Any, float]:
+        """log Q(t) as a number of its own, which may fall without end where t is not followed."""
+        bench, t = self._bench, node.operands[0]
+        value, last = self._log_tail(node, ways)[0], self._last(t)
+        if -1 not in ways or bounds(t)[1] <= last:
+            return value, 1.0
+        followed = self._argument(node, -1)[1]
+        is_beyond, depth = bench.switch(), bench.variable(0.0)
+        bench.at_most_zero(_FIRST_T + (last - _FIRST_T) * is_beyond - followed)
+        bench.at_most_zero(depth * (1 - is_beyond))
+        return value - depth, 1.0
+
     def _log_tail(self, node: Node, ways: Ways) -> tuple[Any, float]:
         """log Q is concave, so it lies under its tangents. log Q + t²/2 is convex."""
         bench, t = self._bench, node.operands[0]
-        ends = _of(LOG_TAIL, np.clip(bounds(t), _FIRST_T, LAST_T))
+        ends = _of(LOG_TAIL, np.clip(bounds(t), _FIRST_T, self._last(t)))
         value = bench.variable(float(ends[1]), float(ends[0]))
         if 1 in ways:
             _, expression, points = self._argument(node, 1)

@@ -105,7 +105,9 @@ class BranchAndBound:
             return
         if not off.any():
             return
-        chosen = np.arange(len(off)) == off.argmax()
+        # A switch comes first: beside a large number, even a trace of it changes the problem.
+        is_switch = (high - low == 1) & (off > 0)
+        chosen = np.arange(len(off)) == (off + is_switch).argmax()
         below = np.where(chosen, np.floor(values), high)
         above = np.where(chosen, np.ceil(values), low)
         for ends in ((low, below), (above, high)):

@@ -27,6 +27,9 @@ Judge = Callable[[Sequence[Point]], tuple[Point, Verdict]]
 
 _MAX_RUNS = 30
 _MAX_OTHER_PICKS = 12
+# IPOPT gives up 20 decades from its start. Three such legs through feasible points that improve
+# reach beyond any unit or stand-in for infinity, and show that the model is unbounded.
+_ESCAPES = 3
 _NEARLY_FEASIBLE = 1e-3  # a violation that better scales may mend
 
 
@@ -70,10 +73,11 @@ class Descent:
         """Solve, and again from the answer while that lies far from where the scales were taken."""
         best: Found | None = None
         errors: list[SolverError] = []
+        escapes: list[float] = []  # the scores at which the solver gave up for their size
         for _ in range(_MAX_RUNS):
             outcome, solution = self.engine(scaled, self.clock)
             if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):
-                errors.append(passed_over(failure(self.name, outcome)))
+                errors.append(passed_over(_failure(self.name, outcome)))
                 break
             point, verdict = self.judge(_versions(scaled, solution))
             if verdict.is_feasible and outcome.bound is not None:
@@ -86,10 +90,12 @@ class Descent:
                     best = Found(point, verdict)
                 if not gains or (scaled.still_fits(end) and end.picks == scaled.picks):
                     break
+            elif outcome.status is Status.UNBOUNDED and _gains(verdict, escapes):
+                escapes.append(verdict.score)
+                if len(escapes) == _ESCAPES:
+                    raise failure(self.name, outcome)
             else:
                 errors.append(self._objection(outcome, verdict))
-                if errors[-1].status == Status.UNBOUNDED and len(errors) > 1:  # at any scale
-                    raise errors[-1]
                 has_ended = outcome.has_point or outcome.status is Status.LOCALLY_INFEASIBLE
                 is_far = verdict.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
                 is_closing_in = outcome.has_point and not scaled.still_fits(end)
@@ -97,18 +103,28 @@ class Descent:
                     break
             scaled = end
         if best is None:
-            raise errors[0]
+            raise errors[0] if errors else self._objection(outcome, verdict)
         return best
 
     def _objection(self, outcome: Outcome, verdict: Verdict) -> SolverError:
-        is_real = verdict.is_feasible and abs(verdict.score) > SOLVER_NOISE * verdict.size
-        if outcome.status is Status.UNBOUNDED and not is_real:
-            outcome = replace(outcome, status=Status.FAILED)
         if not outcome.has_point:
-            return failure(self.name, outcome)
+            return _failure(self.name, outcome)
         broken = quoted_names(self.program.model.broken(verdict))
         what = f"violates {broken}" if broken else "leaves the objective undefined"
         return SolverError(f"{self.name} returned a point that {what}.", Status.VIOLATION)
+
+
+def _failure(solver: str, outcome: Outcome) -> SolverError:
+    """Return the error of one run. That its iterates ran away shows nothing of the model."""
+    is_guess = outcome.status is Status.UNBOUNDED
+    return failure(solver, replace(outcome, status=Status.FAILED) if is_guess else outcome)
+
+
+def _gains(verdict: Verdict, scores: list[float]) -> bool:
+    """Say whether the point is feasible, and better than these by more than its terms can hide."""
+    return (
+        verdict.beats(max(scores, default=-np.inf)) and verdict.score > SOLVER_NOISE * verdict.size
+    )
 
 
 def passed_over(error: SolverError) -> SolverError:

@@ -1,7 +1,7 @@
 """The local method for any model: descents from several starts, and then whole numbers."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 
@@ -44,9 +44,11 @@ class Multistart:
 
     def __post_init__(self) -> None:
         self._model, self._layout = self.program.model, self.program.model.variables
+        self._is_whole = np.array([leaf.is_whole for leaf in self._layout.leaves], bool)
         self._descent = Descent(self.name, self.engine, self.program, self._judge, self.clock)
         self._integers = BranchAndBound(self._model, self._within, self._keep)
-        self._origins: list[Point] = []
+        self.origins: list[Point] = []  # of the starts
+        self._witnesses: list[Found] = []  # the ends of starts that differed, and found no plateau
         self._starts = starts_in(self.program, self.box, self.seed)
 
     @cached_property
@@ -62,7 +64,7 @@ class Multistart:
             self._start_at(self._layout.gather({**self.usual, **given}))
         self._start_at(first)
         while self.tried < (count or usual * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
-            if self.runs_away or self._is_futile():
+            if self.runs_away or (not count and self._is_futile()):
                 return
             if self.ends:
                 self._starts.rescale(self._layout.gather(self._by_score()[0].point))
@@ -80,14 +82,14 @@ class Multistart:
         return self.best
 
     def agreeing(self) -> int:
-        """How many starts reached the best optimum; with integers, the best relaxed one."""
+        """Count the distinct starts that reached the best optimum, or the best relaxed one."""
         top = self._by_score()[:1]
-        return sum(_is_same(found, top[0]) for found in self.ends)
+        return sum(_is_same(found, top[0]) for found in self._witnesses)
 
     def is_beaten_by_a_start(self) -> bool:
         """Whether a descent ended below where one began, as it may by leaping a pole."""
         best = max((found.verdict.score for found in self.ends), default=-np.inf)
-        return any(self._model.judge(start).beats(best) for start in self._origins)
+        return any(self._model.judge(start).beats(best) for start in self.origins)
 
     @property
     def runs_away(self) -> bool:
@@ -100,10 +102,14 @@ class Multistart:
 
     def _start_at(self, x: Array) -> None:
         self.tried += 1
-        self._origins.append(start := self._point(x))
+        self.origins.append(start := self._point(x))
+        is_new = self._starts.is_new(x)
+        self._starts.remember(x)
         if found := self._attempt(start, self.box, tries_picks=self.tried <= 2):
             self.ends.append(found)
-            if not any(leaf.is_whole for leaf in self._layout.leaves):
+            if is_new and not self.program.plateau.holds_at(found.point):
+                self._witnesses.append(found)
+            if not self._is_whole.any():
                 self._keep(found)
 
     def _attempt(self, start: Point, box: Box, tries_picks: bool = False) -> Found | None:
@@ -136,12 +142,23 @@ class Multistart:
         narrowed = with_fixings(self._model, box)
         if narrowed is None or self._model.outlook(narrowed, 0.0).ceiling <= self._score:
             raise SolverError("No better point lies within these bounds.", Status.INFEASIBLE)
+        x, low, high = map(self._layout.gather, (start, *narrowed))
+        start, descent = self._point(np.clip(x, low, high)), self._descent
+        if (low == high).all():
+            return self._as_it_is(start)
+        if (low == high)[self._is_whole].all():
+            descent = replace(descent, program=self.program.with_integers_held)
         for point, bounds in self._restarts(start, narrowed):
             try:
-                return self._descent.run(point, bounds, tries_picks=False)
+                return descent.run(point, bounds, tries_picks=False)
             except SolverError as failure:
                 last = passed_over(failure)
         raise last
+
+    def _as_it_is(self, point: Point) -> Found:
+        if not (verdict := self._model.judge(point)).is_feasible:
+            raise SolverError("The only point within these bounds fails.", Status.INFEASIBLE)
+        return Found(point, verdict)
 
     def _restarts(self, start: Point, box: Box) -> Iterator[tuple[Point, Box]]:
         """With other whole numbers, other variables may have to be at 0, or away from it."""
@@ -157,6 +174,9 @@ class Multistart:
             if is_idle.any():
                 yield self._point(np.where(is_idle, low, fresh)), fewest
         yield self._point(fresh), box
+        stretched = self._point(starts_in(self.program, box, self.seed).best(self._judge_many))
+        if self._model.judge(stretched).is_feasible:
+            yield stretched, box
 
     @cached_property
     def _is_rooted(self) -> Mask:

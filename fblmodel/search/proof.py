@@ -10,6 +10,7 @@ import numpy as np
 from fblmodel.errors import InputError, SolverError
 from fblmodel.expressions.facts import bounds, is_whole
 from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.text import excerpt
 from fblmodel.model.model import Model
 from fblmodel.model.ranges import own_box, tightened, within
@@ -82,6 +83,7 @@ class Proof:
 
     def run(self) -> Conclusion:
         self._knots: list[float] = []
+        self._usual_size = float(self.model.judge(self.usual).size)
         self._doubts = 0  # runs of SCIP that a point refuted
         self._is_empty = False
         self._may_be_poor = True  # until a descent has failed to gain
@@ -112,7 +114,9 @@ class Proof:
 
     def _ceiling(self, near: bool = False) -> float:
         by_intervals = float(
-            np.nan_to_num(bounds(self.model.goal.node)[1], nan=np.inf, posinf=np.inf)
+            np.nan_to_num(
+                bounds(stable_forms([self.model.goal.node])[0])[1], nan=np.inf, posinf=np.inf
+            )
         )
         if not is_whole(self.model.score):
             by_intervals += FEASIBLE * abs(by_intervals)
@@ -124,9 +128,9 @@ class Proof:
         return min(ceilings)
 
     def _gap(self, ceiling: float) -> float:
-        return (
-            self.model.gap(self.best.verdict, self.model.sense * ceiling) if self.best else np.inf
-        )
+        if self.best is None:
+            return np.inf
+        return self.model.gap(self.best.verdict, self.model.sense * ceiling, self._usual_size)
 
     def _is_proven(self, near: bool = False) -> bool:
         return self._gap(self._ceiling(near)) <= self.tolerance

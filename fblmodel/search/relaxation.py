@@ -1,20 +1,23 @@
 """A relaxation of a model in Pyomo, for a global solver. docs/global.md argues for it."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from fblmodel.expressions.atoms import MAX, MIN, TAIL
-from fblmodel.expressions.facts import BOTH, UP, Ways, bounds, is_made_of_errors, vanishes
+from fblmodel.expressions.facts import BOTH, DOWN, UP, bounds, is_made_of_errors, vanishes
 from fblmodel.expressions.nodes import Node, Point, walk
 from fblmodel.expressions.simplify import as_sum, simplify, simplify_all
-from fblmodel.expressions.tape import value
+from fblmodel.expressions.tape import Tape, value
 from fblmodel.model.coordinates import Coordinates
 from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
 from fblmodel.model.model import Model
 from fblmodel.model.peeling import PEELED, as_scaled_ratio
 from fblmodel.model.ranges import own_box
+from fblmodel.model.relation import Relation
+from fblmodel.model.switches import implication
 from fblmodel.search.envelopes import LAST_T, Envelopes
 from fblmodel.search.workbench import Workbench, unprovable
 from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
@@ -36,7 +39,7 @@ class Relaxation:
         if max(node.depth for node in written) > _MAX_DEPTH:
             raise unprovable(f"SCIP takes expressions that are nested at most {_MAX_DEPTH} deep")
         self.coordinates = coordinates = Coordinates(written, with_roots=False, largest_t=LAST_T)
-        self._source = model
+        self._source, self._reference = model, reference
         self.bench = bench = Workbench()
         self.model = bench.model
         values = np.column_stack([coordinates.of(reference), coordinates.of(usual)])
@@ -45,11 +48,13 @@ class Relaxation:
             bench.add_leaf(leaf, pair, scaled)
         self._envelopes = Envelopes(bench, knots)
 
-        goal, *forms = simplify_all(coordinates.substituted(written))
+        rules = [implication(relation) for relation in relations]
+        nodes = [model.goal.node, *(relation.node for relation, _ in rules)]
+        goal, *forms = simplify_all(coordinates.substituted(nodes))
         pairs = [(form, r.ways == BOTH) for form, r in zip(forms, relations, strict=True)]
         bodies = rewritten_relations(pairs, with_sums=False)
-        for relation, body in zip(relations, bodies, strict=True):
-            self._hold(body, relation.ways)
+        for (relation, switch), body in zip(rules, bodies, strict=True):
+            self._hold(relation, body, switch and coordinates.substituted([switch])[0])
         objective, self._restored = rewritten_objective(goal, with_sums=False)
         self._offset, self._divisors, self._limit = 0.0, (1.0, 1.0), np.inf
         self._set_error_unit(objective)
@@ -81,14 +86,24 @@ class Relaxation:
             float(t) for t in knots
         ]
 
-    def _hold(self, body: Node, ways: Ways) -> None:
+    def _hold(self, relation: Relation, body: Node, switch: Node | None) -> None:
+        """Hold the relation's rewritten body: always, or where the switch is 1."""
+        is_on = math.prod(self._envelopes.of(switch, DOWN)) if switch else 1.0
         if body.is_data:  # then bounds have settled it, to within rounding
-            number = as_sum(body).constant
-            if not (abs(number) if ways == BOTH else number) <= FEASIBLE:
-                self.bench.at_most_zero(1.0)
+            if self._misses(relation, as_sum(body).constant):
+                self.bench.at_most_zero(is_on)
             return
         self._set_error_unit(body)
-        self._envelopes.hold(body, ways)
+        if switch:
+            self._envelopes.hold_if(is_on, body)
+        else:
+            self._envelopes.hold(body, relation.ways)
+
+    def _misses(self, relation: Relation, body: float) -> bool:
+        """Say whether a body that is a mere number misses 0 by more than its terms' rounding."""
+        values, sizes = Tape([relation.body]).values_and_sizes(self._reference)
+        is_rounding = abs(values[0]) <= FEASIBLE * sizes[0] < np.inf
+        return not (abs(body) if relation.ways == BOTH else body) <= 0 and not is_rounding
 
     def _set_error_unit(self, node: Node) -> None:
         """In a row of errors, every Q is measured by the largest."""

@@ -18,6 +18,9 @@ _INSIDE = 0.999  # of the way to a bound
 _NEARLY_BEST = 0.02  # of the size of the score
 _LEVEL = 1e-9  # a spread in violation that is only rounding
 _NEARLY_LEAST = 0.1  # of the spread in violation along a line
+_APART = 0.1  # of a variable's size or range; starts that are nearer in every variable are one
+_LOOSE = 1e3  # times a variable's size; a range this wide says nothing of where to start
+_REDRAWS = 8  # for a start that differs from the earlier ones; these cost no evaluation
 
 
 class Starts:
@@ -31,6 +34,8 @@ class Starts:
         self._groups = [group for group in groups if (low < high)[group].any()]
         # Sizes for the variables that lack a bound: none, the first start's and the best point's.
         self._scales = np.ones((3, len(leaves)))
+        self._has_scales = np.zeros(len(leaves), bool)
+        self._earlier = np.empty((0, len(leaves)))
 
     def best(self, judge: Judge) -> Array:
         """From the middle of the bounds, as good as stretching makes it."""
@@ -44,7 +49,20 @@ class Starts:
         """Unless `greedy`, it is stretched no further than to meet the rules."""
         x = self._stretched(self._point(self._rng.random(len(self._low)), 1.0), judge, greedy)
         # From far away the factors are coarse.
-        return x if greedy else self._stretched(x, judge, greedy)
+        x = x if greedy else self._stretched(x, judge, greedy)
+        # Stretching can move all starts to one place, which would show nothing.
+        for _ in range(_REDRAWS):
+            if not self.is_new(x):
+                x = self._point(self._rng.random(len(self._low)), 1.0)
+        return x
+
+    def is_new(self, x: Array) -> bool:
+        """Say whether the point differs from every start that was remembered."""
+        sizes = np.minimum(np.maximum(np.abs(x), np.abs(self._earlier)), self._high - self._low)
+        return bool((np.abs(x - self._earlier) > _APART * sizes).any(axis=1).all())
+
+    def remember(self, x: Array) -> None:
+        self._earlier = np.vstack([self._earlier, x])
 
     def rescale(self, x: Array) -> None:
         """Take the size of later starts from this point."""
@@ -52,15 +70,19 @@ class Starts:
             size = np.sqrt(np.mean((x - self._origin)[group] ** 2))
             if 0 < size < np.inf:
                 self._scales[2, group] = size
+                self._has_scales |= group
 
     def _point(self, parts: Array, spread: float) -> Array:
         low, high, count = self._low, self._high, len(parts)
-        scale = self._scales[min(int(self._rng.integers(4)), 2)]
-        outwards = np.where(high == np.inf, 1.0, -1.0)
+        choice = min(int(self._rng.integers(4)), 2)
+        scale = self._scales[choice]
+        is_open = self._is_open | (self._has_scales & (choice > 0) & (high - low > _LOOSE * scale))
+        outwards = np.where(high > self._origin, 1.0, -1.0)
         one_sided = outwards * np.exp(spread * self._rng.normal(size=count))
         has_both_signs = (low < 0) & (high > 0)
         step = np.where(has_both_signs, self._rng.normal(size=count), one_sided)
-        return np.where(self._is_open, self._origin + scale * step, low + parts * (high - low))
+        outside = np.clip(self._origin + scale * step, low, high)
+        return np.where(is_open, outside, low + parts * (high - low))
 
     def _stretched(self, x: Array, judge: Judge, greedy: bool) -> Array:
         together = [self._is_open, np.ones(len(x), bool)] if len(self._groups) > 1 else []

@@ -6,8 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fblmodel.errors import SolverError
+from fblmodel.expressions.atoms import LOG1P
 from fblmodel.expressions.facts import bounds
 from fblmodel.expressions.nodes import Constant, Leaf, Node, leaf, walk
+from fblmodel.expressions.stable import stable_forms, without_complement
 from fblmodel.inputs import Array
 from fblsolvers.outcome import Status
 
@@ -85,6 +87,8 @@ class Workbench:
         for node in walk([root], lambda n: () if n in known else n.operands):
             if isinstance(node, Constant):
                 known[node] = np.full(2, node.number), np.full(2, abs(node.number))
+            elif node not in known and node.atom is LOG1P and without_complement(node):
+                known[node] = self._measure(stable_forms([node])[0])
             elif node not in known and node.atom:
                 x, sizes = map(np.array, zip(*(known[part] for part in node.operands), strict=True))
                 values = node.atom.value(x)

@@ -8,6 +8,7 @@ from enum import StrEnum
 class Status(StrEnum):
     OPTIMAL = "optimal"  # proven: a convex problem, or a global solver
     CONVERGED = "converged"  # a local optimum
+    STALLED = "stalled"  # a feasible point that the method cannot improve, but no known optimum
     INACCURATE = "inaccurate"  # near an optimum, but short of the tolerance asked for
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"

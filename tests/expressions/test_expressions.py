@@ -87,7 +87,7 @@ def test_an_expression_keeps_its_value_slope_range_directions_and_curvature(seed
         assert abs(slope) < 1e-12 or np.sign(slope) in ways[part]
 
 
-@pytest.mark.parametrize("name", sorted(set(ATOMS) - {"**", "auxiliary", "guard"}))
+@pytest.mark.parametrize("name", sorted(set(ATOMS) - {"**", "raised", "auxiliary", "guard"}))
 def test_each_atom_is_true_to_its_own_entry(name):
     atom, rng = ATOMS[name], np.random.default_rng(1)
     count = 3 if name in ("+", "*", "max", "min", "logaddexp") else 1
@@ -106,6 +106,12 @@ def test_each_atom_is_true_to_its_own_entry(name):
         )
         assert atom.curvature * CONVEX * (ends.mean() - middle) >= -1e-12
         assert not atom.inverse or atom.inverse(own) == pytest.approx(x[0], abs=1e-4)
+
+
+@pytest.mark.parametrize("base", [-2.0, 0.0, 0.5, 3.0])
+def test_a_power_of_data_has_the_value_that_python_gives_it(base):
+    tape, at = Tape([call(ATOMS["raised"], leaf("x", 0), leaf("x", 1))]), {"x": np.array([base, 3])}
+    assert [*tape.values(at), *np.ravel(tape.ranges(at, at))] == [base**3] * 3
 
 
 def test_a_deep_or_much_reused_expression_is_handled_once():

@@ -13,7 +13,6 @@ from fblmodel.inputs import Array
 from fblmodel.methods.steps.answers import Check
 from fblmodel.theory import theorem
 from fblmodel.tolerances import STATIONARY, THEOREM
-from fblsolvers.outcome import Status
 
 _COMPLETED, _PRINTED, _KKT = "Theorem 1 (completed)", "Theorem 1 (as printed)", "KKT residual"
 
@@ -57,7 +56,7 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
     for check in checks:
         if check.has_failed:
             if pole := suspicion(problem):
-                raise SolverError(f"{who} is no optimum.{pole}", Status.UNBOUNDED)
+                raise SolverError(f"{who} is no optimum.{pole}")
             fault = f"It gave the error {check.found:.10g} where {check.expected:.10g} is right"
             if check.check == _KKT:
                 fault = f"It is no optimum, since the residual is {check.found:.3g} and not 0"

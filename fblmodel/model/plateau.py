@@ -1,0 +1,37 @@
+"""The test for a plateau: a point without slope, where an error is as bad as it can be.
+
+Such a point passes the KKT check, and is no optimum.
+"""
+
+import numpy as np
+
+from fblmodel.expressions.atoms import TAIL
+from fblmodel.expressions.facts import UP, monotonicity
+from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.stable import stable_forms
+from fblmodel.expressions.tape import Tape
+from fblmodel.model.model import Model
+
+_SATURATED = 1e-9  # an error this near to 0 or 1 has no slope that a solver could follow
+_FLAT = 1e-6  # of the score: the most by which it changes when the variables do by 100%
+
+
+class PlateauTest:
+    """Built once for a model."""
+
+    def __init__(self, model: Model) -> None:
+        pushes = monotonicity([(model.score, UP)])
+        tails = [node for node in pushes if node.atom is TAIL and not node.is_data]
+        self._gains_by_falling = np.array([-1 in pushes[tail] for tail in tails], bool)
+        self._tails, self._score = Tape(tails), Tape(stable_forms([model.score]))
+
+    def holds_at(self, point: Point) -> bool:
+        """Say whether the point lies on a plateau."""
+        if not len(self._gains_by_falling):
+            return False
+        errors = self._tails.values(point)
+        is_worst = np.where(self._gains_by_falling, errors > 1 - _SATURATED, errors == 0)
+        if not is_worst.any():
+            return False
+        [_], [size] = self._score.values_and_sizes(point)
+        return bool(self._score.sensitivities(point)[0] <= _FLAT * size)
