@@ -44,6 +44,7 @@ _FEASIBILITY = 1e-2  # SCIP's tolerance on a row, as a part of ours
 _SCIPS_SHARE = 0.95  # of the time left; the rest is for a descent from its point
 _CUTOFF = 20  # margins below the best point
 _LOOSE = 100.0  # times its known values
+_VANISHING = 1e-20  # of a variable's larger bound; above this, a small value may be its true scale
 _FAR = 100  # tolerances; a bound whose scales were taken this far from the answer is found anew
 
 
@@ -162,6 +163,7 @@ class Proof:
     def _round(self) -> bool:
         """One run of SCIP, and a descent from its point. Returns whether another may help."""
         best, goal = self.best, self._goal
+        self.usual = _without_vanishing(self.model, self.usual, best.point if best else self.usual)
         relaxation = self._relaxed(self.model)
         options: dict[str, Any] = dict(
             _CAREFUL if self._doubts > 1 else _FAST if best and not self._doubts else {}
@@ -248,6 +250,19 @@ class Proof:
             return same_whole or self._gap(ceiling) <= _AIM * self.tolerance
 
         return float(margins[min(bisect_left(ceilings, True, key=is_close), len(margins) - 1)])
+
+
+def _without_vanishing(model: Model, usual: Point, best: Point) -> Point:
+    """Return `usual`, with each variable that vanishes at both points halfway to its larger bound.
+
+    A first start may shrink towards a local optimum at 0. In so small a unit, the variable's
+    bounds are beyond SCIP, and the relaxation is unbounded.
+    """
+    layout = model.variables
+    x = layout.gather(usual)
+    ends = np.array([0.0 if v.is_error else max(v.low, v.high, key=abs) for v in layout.leaves])
+    vanishes = np.maximum(np.abs(x), np.abs(layout.gather(best))) < _VANISHING * np.abs(ends)
+    return layout.scatter(np.where(vanishes & np.isfinite(ends), ends / 2, x), usual)
 
 
 def _loosened(model: Model) -> Model:
