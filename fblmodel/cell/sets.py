@@ -244,7 +244,9 @@ class _PricedSearch:
         if has_two_sided_pole(problem.model):
             box = self.ranges.box(self.ranges.required, self.ranges.able)
             is_beaten = any(trial.at_start.beats(record.score) for trial in self.trials.values())
-            record.notes += pole_notes(problem.model, box, is_beaten)
+            if (notes := pole_notes(problem.model, box)) and is_beaten:
+                raise SolverError(f"No optimum was found.{suspicion(problem)}")
+            record.notes += notes
         # Rather no answer than one that a mere start is known to beat.
         if failures and any(trial.at_start.beats(record.score) for trial in lost):
             first = (faults or failures)[0]

@@ -195,23 +195,13 @@ PRODUCT = _listed(
 POWER = _listed(  # the exponent is a constant
     Atom(
         "**",
-        value=lambda x: np.power(x[0], x[1]),
+        value=lambda x: np.power(x[0] + 0.0, x[1]),  # 1 / −0 would have the wrong sign
         slopes=lambda x, value: x[::-1] * value,
         slope_is_by_logarithm=True,
         range=lambda low, high: intervals.power(low[0], high[0], low[1]),
         directions=_power_directions,
         formula=lambda m, base, exponent: m.sqrt(base) if exponent == 0.5 else base**exponent,
         size=_power_size,
-    )
-)
-RAISED = _listed(  # the exponent is an expression; no solver sees this unless it is all data
-    Atom(
-        "raised",
-        value=lambda x: np.power(x[0], x[1]),
-        slopes=lambda x, value: np.array([x[1] * value / x[0], np.log(x[0]) * value]),
-        range=intervals.raised,
-        directions=lambda low, _: np.zeros(np.shape(low), int),
-        definition=lambda base, exponent: (exponent * base.under(LOG)).under(EXP),
     )
 )
 MAX = _extreme("max", np.maximum, CONVEX)
@@ -231,6 +221,16 @@ LOG = monotone(
     curvature=CONCAVE,
     size=_at_least_one,
     domain=(0.0, np.inf),
+)
+RAISED = _listed(  # x^a for an expression a; no solver sees this unless it is all data
+    Atom(
+        "raised",
+        value=lambda x: np.power(x[0], x[1]),
+        slopes=lambda x, value: np.array([x[1] * value / x[0], np.log(x[0]) * value]),
+        range=intervals.raised,
+        directions=lambda low, _: np.zeros(np.shape(low), int),
+        definition=lambda base, exponent: (exponent * base.under(LOG)).under(EXP),
+    )
 )
 ARCTAN = monotone("arctan", np.arctan, lambda x: 1 / (1 + x**2), formula=lambda m, x: m.atan(x))
 TANH = monotone("tanh", np.tanh, lambda x: np.cosh(x) ** -2.0, formula=lambda m, x: m.tanh(x))

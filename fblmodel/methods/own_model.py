@@ -15,7 +15,7 @@ from fblmodel.model.model import Box, Model
 from fblmodel.model.own import Instance
 from fblmodel.model.poles import culprit, has_two_sided_pole, looming_pole, pole_notes
 from fblmodel.model.ranges import tightened, with_fixings
-from fblmodel.model.relation import infeasible
+from fblmodel.model.relation import infeasible, quoted_names
 from fblmodel.model.unboundedness import growing_variables, open_variables, reached_pole
 from fblmodel.search.clock import Clock
 from fblmodel.search.engines import engine
@@ -72,8 +72,9 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
             answer.check.found,
             0.0,
         )
-    if has_two_sided_pole(model):
-        doubts = pole_notes(model, instance.box, search.is_beaten_by_a_start())
+    if has_two_sided_pole(model) and (doubts := pole_notes(model, instance.box)):
+        if search.is_beaten_by_a_start():
+            raise SolverError(f"No optimum was found.{looming_pole(model, instance.box)}")
         return answer._replace(notes=(*answer.notes, *doubts))
     return answer
 
@@ -129,7 +130,12 @@ def _answer(
     instance: Instance, search: Multistart, best: Found, status: Status, notes: tuple[str, ...]
 ) -> ModelAnswer:
     point = instance.completed(best.point)
-    check = kkt_check(fit(instance, point, quick=True).residual, "for the continuous variables")
+    verdict = instance.stated.judge(point)
+    if not verdict.is_feasible:
+        broken = quoted_names(instance.stated.broken(verdict))
+        raise SolverError(f"The search ended at a point that violates {broken}.", Status.VIOLATION)
+    residual = fit(instance, instance.program.model, point, quick=True).residual
+    check = kkt_check(residual, "for the continuous variables")
     if _has_underflowed(instance.program.model, best):
         notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
         check = Check(check.check, "not applicable", detail="the objective has no digits left")
@@ -137,16 +143,16 @@ def _answer(
         notes = (*notes, _PLATEAU)
         check = Check(check.check, "not applicable", detail="the objective has no slope")
         status = Status.STALLED if status is Status.CONVERGED else status
-    objective = float(instance.program.model.judge(point).objective)
+    objective = float(verdict.objective)
     return ModelAnswer(
         point, objective, status, search.tried, search.agreeing(), check, notes=notes
     )
 
 
-def fit(instance: Instance, point: Point, quick: bool = False) -> kkt.Fit:
+def fit(instance: Instance, model: Model, point: Point, quick: bool = False) -> kkt.Fit:
     """The KKT conditions, with the integers as they are."""
     units = {x.key: x.units(point[x.key]) for x in instance.declared.values() if not x.is_data}
-    return kkt.fit(instance.program.model.epigraph, point, instance.box, units, quick)
+    return kkt.fit(model.epigraph, point, instance.box, units, quick)
 
 
 def _refuse_if_hopeless(instance: Instance, box: Box) -> None:
@@ -169,7 +175,9 @@ def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
             "bound or a constraint that keeps it from 0."
         )
     growing = growing_variables(model, instance.box, best.point) if best else []
-    if growing := growing or (search.runs_away and open_variables(model, instance.box)):
+    if search.runs_away and not growing:
+        growing = open_variables(model, instance.box)
+    if growing:
         raise InputError(
             "The model is unbounded, or has no optimum: its objective keeps improving as "
             f"{' or '.join(map(repr, growing))} grows. Add a bound or a constraint that limits it."

@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fblmodel.expressions.tape import value
 from fblmodel.expressions.variables import declarations
 from fblmodel.inputs import Array
 from fblmodel.model import model as core
+from fblmodel.model.elimination import Elimination
 from fblmodel.model.program import Program
 from fblmodel.model.relation import Relation
 from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
@@ -125,11 +126,21 @@ class Instance:
         self.starts = {x.key: x.numbers["start"] for x in own if "start" in x.numbers}
 
     @cached_property
-    def program(self) -> Program:
+    def _built(self) -> "_Built":
         """It is built once for each pattern of the parameters' signs, and of their exponents."""
         signs = tuple((key, _sign(numbers)) for key, numbers in self.data.items())
         exponents = tuple((node, float(value(node, self.data))) for node in self.model._exponents)
-        return _program(self.model.objective.sense, *self.model._structure, signs, exponents)
+        return _build(self.model.objective.sense, *self.model._structure, signs, exponents)
+
+    @property
+    def stated(self) -> core.Model:
+        """The model as it was written. Every answer is judged by this."""
+        return self._built.stated
+
+    @property
+    def program(self) -> Program:
+        """What is searched and proven: the model without its epigraph variables."""
+        return self._built.program
 
     @cached_property
     def box(self) -> core.Box:
@@ -141,7 +152,13 @@ class Instance:
         """An element that nothing depends on is given the value nearest to 0."""
         layout, (low, high) = self.program.model.variables, self.box
         nearest = {key: np.clip(0.0, low[key], high[key]) for key in low}
-        return layout.scatter(layout.gather(point), nearest)
+        return self._built.elimination.restored(layout.scatter(layout.gather(point), nearest))
+
+
+class _Built(NamedTuple):
+    stated: core.Model
+    elimination: Elimination
+    program: Program
 
 
 def _sign(numbers: Array) -> int:
@@ -149,13 +166,13 @@ def _sign(numbers: Array) -> int:
 
 
 @lru_cache(maxsize=16)
-def _program(
+def _build(
     sense: int,
     objective: Node,
     relations: tuple[Relation, ...],
     signs: tuple[tuple[str, int], ...],
     exponents: tuple[tuple[Node, float], ...],
-) -> Program:
+) -> _Built:
     ends = {key: {1: {"low": 0}, -1: {"high": 0}, 0: {}}[sign] for key, sign in signs}
 
     def signed(part: Leaf) -> Node:
@@ -167,4 +184,6 @@ def _program(
 
     objective, *bodies = prepared([objective, *(relation.body for relation in relations)])
     pairs = zip(relations, bodies, strict=True)
-    return Program(core.Model(sense, objective, [replace(r, body=body) for r, body in pairs]))
+    stated = core.Model(sense, objective, [replace(r, body=body) for r, body in pairs])
+    elimination = Elimination(stated)
+    return _Built(stated, elimination, Program(elimination.reduced))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fblmodel.errors import SolverError
 from fblmodel.expressions.atoms import LOG, NONNEGATIVE
 from fblmodel.expressions.nodes import Node, Point, exponent, walk
 from fblmodel.expressions.tape import Tape
@@ -42,12 +41,10 @@ def looming_pole(model: Model, box: Box) -> str:
     return ""
 
 
-def pole_notes(model: Model, box: Box, is_beaten: bool) -> list[str]:
-    """For an answer beside a two-sided pole. It is refused if a mere start beats it."""
+def pole_notes(model: Model, box: Box) -> list[str]:
+    """Return the note for an answer beside a two-sided pole, if there is one within the box."""
     if not (argument := _vanishing(model, box)):
         return []
-    if is_beaten:
-        raise SolverError(f"No optimum was found.{looming_pole(model, box)}")
     return [
         f"The objective has a pole where {argument} is 0. Unless your rules keep it away from 0, "
         "the objective is unbounded, and this optimum is only local."

@@ -28,6 +28,7 @@ from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
 from fblmodel.model.model import Model
 from fblmodel.model.peeling import PEELED, peel_relation
 from fblmodel.model.plateau import PlateauTest
+from fblmodel.model.switches import without_switch
 
 LARGEST_T = 37.0  # ε of 6e-300
 _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
@@ -40,7 +41,10 @@ class Program:
         self.model = model
         relations = [relation for relation in model.relations if not relation.node.is_data]
         arguments = [-relation.node for relation in model.domain if not relation.node.is_data]
-        peeled = [peel_relation(r.form, r.ways == BOTH).node for r in relations]
+        switched = [without_switch(relation.form) for relation in relations]
+        self._switches = {k: s for k, (_, s) in enumerate(switched) if not isinstance(s, Constant)}
+        pairs = zip(switched, relations, strict=True)
+        peeled = [peel_relation(form, r.ways == BOTH).node for (form, _), r in pairs]
         written = [model.goal.node, *peeled, *arguments]
         plain = [form.node for form in simplify_all(defined(written))]
         self.coordinates = Coordinates(
@@ -95,6 +99,17 @@ class Program:
         nodes = self.epigraph.tape.auxiliaries
         low, high = np.array(list(map(bounds, nodes))).reshape(-1, 2).T
         return low, high, np.array([node.atom is GUARD for node in nodes], bool)
+
+    def switched_off(self, data: Point) -> Mask:
+        """Return the rows that hold anyway, since a factor of theirs is 0."""
+        is_off = np.zeros(len(self.epigraph.rows), bool)
+        if self._switches:
+            is_off[list(self._switches)] = self._switch_tape.values(data) == 0
+        return is_off
+
+    @cached_property
+    def _switch_tape(self) -> Tape:
+        return Tape(list(self._switches.values()))
 
     def goal_at(self, level: float, data: Point) -> float:
         """The model's goal where the program's objective is at this level."""

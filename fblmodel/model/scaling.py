@@ -61,7 +61,8 @@ class Scaled:
         self.high = np.where(tangent.moves, np.append(high[used], most) / self.units, self.start)
 
         at_most, at_least = epigraph.sides(self.picks)
-        is_switched_off = np.isneginf(tangent.values) & ~at_least  # as log(on · error) can be
+        is_switched_off = program.switched_off(start)
+        is_switched_off |= np.isneginf(tangent.values) & ~at_least  # as log(on · error) can be
         self.is_held = (tangent.reach > 0) & (at_most | at_least) & ~is_switched_off
         size = np.where(np.isfinite(tangent.values), np.abs(tangent.values), 0.0) + tangent.reach
         self.row_units = np.where(self.is_held, size, 1.0)

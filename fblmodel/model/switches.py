@@ -1,13 +1,14 @@
 """Big-M rules and products with a switch, read as the implications that they stand for.
 
-A relation with one binary goes in. If it always holds for one value of that binary, the relation
-for the other value comes out, with no large number left in it.
+A relation with a switch goes in. If it always holds for one value of the switch, the relation for
+the other value comes out, with no large number left in it.
 """
 
 from dataclasses import replace
 
-from fblmodel.expressions.facts import DOWN, bounds
+from fblmodel.expressions.facts import DOWN, bounds, sign
 from fblmodel.expressions.nodes import Leaf, Node, constant, leaves, substitute
+from fblmodel.expressions.simplify import Sum, factors, monomial, simplify, total
 from fblmodel.model.relation import Relation
 
 
@@ -22,6 +23,24 @@ def implication(relation: Relation) -> tuple[Relation, Node | None]:
     if bounds(off.node)[1] <= 0:
         return on, switch
     return (off, 1 - switch) if bounds(on.node)[1] <= 0 else (relation, None)
+
+
+def without_switch(body: Sum) -> tuple[Sum, Node]:
+    """Return g and s, for a body s · g whose factor s is data that is never negative.
+
+    The relation is that of g, unless s is 0. Then it holds anyway.
+    """
+    powers = [factors(term) for term in body.terms]
+    common = {
+        base: k
+        for base, k in (powers[0].items() if powers and not body.constant else ())
+        if base.is_data and k > 0 and sign(base) > 0 and all(p.get(base) == k for p in powers)
+    }
+    if not common:
+        return body, constant(1.0)
+    rests = (monomial(term | dict.fromkeys(common, 0.0)) for term in powers)
+    divided = total(rest.times(k) for rest, k in zip(rests, body.terms.values(), strict=True))
+    return simplify(divided.node), monomial(common).node
 
 
 def _at(relation: Relation, switch: Leaf, value: float) -> Relation:

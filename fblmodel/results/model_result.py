@@ -43,7 +43,7 @@ class ModelResult:
 
     def __init__(self, instance: Instance, method: str, solver: str, answer: ModelAnswer) -> None:
         self._instance, self._point, self._check = instance, answer.point, answer.check
-        self._verdict = instance.program.model.judge(answer.point)
+        self._verdict = instance.stated.judge(answer.point)
         self.model, self.method, self.solver = instance.model, method, solver
         self.values = values_by_name(instance.declared, answer.point)
         self.objective = answer.objective
@@ -93,8 +93,12 @@ class ModelResult:
 
     @cached_property
     def _rows(self) -> list[RelationRow]:
-        relations, seen = self._instance.program.model.relations, Counter[str]()
-        found = prices(relations, self._verdict, lambda: fit(self._instance, self._point))
+        relations, seen = self._instance.stated.relations, Counter[str]()
+        found = prices(
+            relations,
+            self._verdict,
+            lambda: fit(self._instance, self._instance.stated, self._point),
+        )
         rows = []
         for relation, figures in zip(relations, found, strict=True):
             rows.append(RelationRow(relation.name, seen[relation.name], *figures))

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from fblmodel.expressions.nodes import constant
 from fblmodel.expressions.variables import leaves_of
 from fblmodel.model.own import Instance
+from fblmodel.model.program import Program
 from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.model.scaling import Scaled
 from fblmodel.search.multistart import starts_in
@@ -15,7 +16,7 @@ from fblmodel.search.multistart import starts_in
 
 def exported(instance: Instance) -> Any:
     """Scaled at the first start of the local method, with integers as such and every row kept."""
-    program, box, layout = instance.program, instance.box, instance.program.model.variables
+    program, box, layout = Program(instance.stated), instance.box, instance.stated.variables
     x = starts_in(program, box).best(lambda x: program.peeled.judge(layout.scatter(x, box.low)))
     start = instance.completed({**layout.scatter(x, box.low), **instance.starts})
     scaled = Scaled(program, start, box, keeps_integers=True)

@@ -56,6 +56,11 @@ class BranchAndBound:
                 waiting.sort(key=lambda node: node[0].verdict.score)
             waiting += sorted(self._branch(*waiting.pop()), key=lambda node: node[0].verdict.score)
 
+    def try_whole(self, start: Point, box: Box, score: float) -> None:
+        """Solve for the start's own whole numbers, if they may beat this score."""
+        self._score, self._tried = score, set()
+        self._fix(start, box, np.rint(self._integers.gather(start)))
+
     def polish(self, best: Found, box: Box) -> None:
         """Try other whole numbers: all if they are few, and the neighbours of the best.
 

@@ -77,6 +77,8 @@ class Multistart:
 
     def descend(self, start: Point) -> Found | None:
         """From this start alone. Returns the best point so far."""
+        if self._is_whole.any():  # a relaxed descent would give these whole numbers away
+            self._integers.try_whole(start, self.box, self._score)
         if found := self._attempt(start, self.box):
             self._integers.run(found, self.box, self._score)
         return self.best

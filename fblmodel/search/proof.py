@@ -32,7 +32,7 @@ _WHOLE_STEP = 0.9
 _SCIP = {
     **SOUND_SCIP,
     "display/verblevel": 0,
-    # Else the LP solver complains at length, into a pipe that nobody can empty meanwhile.
+    # Else the LP solver is asked for more digits than it has, and complains at length.
     "constraints/nonlinear/tightenlpfeastol": False,
 }
 # Tightening bounds at every node is several times faster, and the local search finds the points.
@@ -84,7 +84,7 @@ class Proof:
 
     def run(self) -> Conclusion:
         self._knots: list[float] = []
-        self._usual_size = float(self.model.judge(self.usual).size)
+        self._usual_size = 0.0  # of the objective
         self._doubts = 0  # runs of SCIP that a point refuted
         self._is_empty = False
         self._may_be_poor = True  # until a descent has failed to gain
@@ -94,6 +94,9 @@ class Proof:
         notes: tuple[str, ...] = ()
         try:
             self._tighten()
+            known = self.best.point if self.best else self.usual
+            self.usual = _without_vanishing(self.model, self.usual, known)
+            self._usual_size = float(self.model.judge(self.usual).size)
             for _ in range(_MAX_ROUNDS):
                 if self._is_proven(near=True) or not self._round():
                     break
@@ -163,7 +166,6 @@ class Proof:
     def _round(self) -> bool:
         """One run of SCIP, and a descent from its point. Returns whether another may help."""
         best, goal = self.best, self._goal
-        self.usual = _without_vanishing(self.model, self.usual, best.point if best else self.usual)
         relaxation = self._relaxed(self.model)
         options: dict[str, Any] = dict(
             _CAREFUL if self._doubts > 1 else _FAST if best and not self._doubts else {}

@@ -45,8 +45,10 @@ class Wording:
         return scope["model"]
 
     def plain_point(self, values):
+        # Adding 0 turns a mirrored −0 into 0, at which an error is 1 and not 0.
         return {
-            name: np.asarray(values[name]).item() / factor for name, factor in self.factors.items()
+            name: np.asarray(values[name]).item() / factor + 0.0
+            for name, factor in self.factors.items()
         }
 
     def outside(self, values):
