@@ -1,11 +1,11 @@
 """Elimination of epigraph variables: min z subject to f_i(x) ≤ z becomes min max f_i(x).
 
-A model goes in, and one without such variables comes out, with the formula for each. The search
-and the proof then see the objective itself, so they treat both wordings alike.
+A model goes in, and one without such variables comes out, with the formula for each. The same goes
+for z = f(x). The search and the proof then see the objective itself, however it was worded.
 """
 
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -55,7 +55,9 @@ def _epigraph_variables(model: Model) -> dict[Leaf, list[Relation]]:
     return {
         z: own
         for z, own in rules.items()
-        if z in candidates and any(len(relation.form.split()[0].terms) > 1 for relation in own)
+        if z in candidates
+        and (len(own) == 1 or not any(relation.equality for relation in own))
+        and any(len(relation.form.split()[0].terms) > 1 for relation in own)
     }
 
 
@@ -66,8 +68,8 @@ def _lone_terms(form: Sum) -> list[Leaf]:
 
 
 def _holds_back(relation: Relation, z: Leaf, push: float) -> bool:
-    is_linear = not relation.equality and z in _lone_terms(relation.form)
-    return is_linear and relation.form.terms[z] * push > 0
+    is_linear = z in _lone_terms(relation.form)
+    return is_linear and (relation.equality or relation.form.terms[z] * push > 0)
 
 
 def _limit(z: Leaf, relation: Relation) -> Node:
@@ -78,6 +80,8 @@ def _limit(z: Leaf, relation: Relation) -> Node:
 
 def _formula(z: Leaf, push: float, rules: list[Relation]) -> Node:
     limits = [_limit(z, relation) for relation in rules]
+    if rules[0].equality:
+        return limits[0]
     tightest = call(MIN if push > 0 else MAX, *limits) if len(limits) > 1 else limits[0]
     least, most = bounds(simplify_all([tightest])[0].node)
     if push > 0:
@@ -86,18 +90,25 @@ def _formula(z: Leaf, push: float, rules: list[Relation]) -> Node:
 
 
 def _reduced(model: Model, found: dict[Leaf, list[Relation]], formulas: dict[Leaf, Node]) -> Model:
-    """Return the model in which a variable's rules only keep it within its other bound."""
+    """Return the model in which a variable's rules only keep it within its bounds."""
     owners = {relation: z for z, rules in found.items() for relation in rules}
     relations = []
     for relation in model.relations:
         if (z := owners.get(relation)) is None:
             relations.append(relation)
-        elif np.isfinite(end := z.low if model.goal.terms[z] > 0 else z.high):
-            at_end = {z: constant(end)}
-            [body] = substitute([relation.body], partial(_replaced, at_end))
-            relations.append(replace(relation, body=body))
+        else:
+            relations += _within_bounds(z, model.goal.terms[z], relation)
     [objective] = substitute([model.objective], partial(_replaced, formulas))
     return Model(model.sense, objective, relations)
+
+
+def _within_bounds(z: Leaf, push: float, relation: Relation) -> Iterator[Relation]:
+    """Yield what the relation asks of the other variables, for z to be within its bounds."""
+    for side, end in ((-1, z.low), (1, z.high)):
+        if np.isfinite(end) and (relation.equality or side * push < 0):
+            [body] = substitute([relation.body], partial(_replaced, {z: constant(end)}))
+            is_mirrored = side * relation.form.terms[z] > 0
+            yield Relation(relation.name, -body if is_mirrored else body)
 
 
 def _replaced(replacements: dict[Leaf, Node], leaf: Leaf) -> Node:

@@ -18,6 +18,7 @@ import statistics
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,9 @@ from random_models.pool import each_with_a_worker
 from random_problems.trial import SHORT, Outcome
 from random_problems.worker import Lost
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # on the objective that is reported
+STEP = 2e-8  # the relative change in the variables that may be needed to meet a rule
+ROUNDING = 1e-12
 SMALLEST_SIZE = 1e-2  # an optimum of 0 has no size of its own
 KINDS = ("crash", "hang", "raises", "broken rule", "wrong objective", "false bound", "short")
 RELATIONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq}
@@ -84,13 +87,17 @@ def broken_declarations(row, point):
 
 
 def broken_rules(row, point):
-    """Yield each rule that is missed by more than 1e-6 of its limit, or of 1 if that is larger."""
+    """Yield each rule that is missed by more than the manual allows, by central differences."""
+    continuous = [name for name in point if row["variables"][name]["kind"] != "integer"]
     for index, (left, relation, right) in enumerate(row["constraints"]):
-        limit = formula(right, point)
-        gap = formula(left, point) - limit
-        excess = {"<=": gap, ">=": -gap, "==": abs(gap)}[relation]
-        if not excess <= TOLERANCE * max(abs(limit), 1):
-            yield f"rule {index} by {excess:.2g}, at a limit of {limit:.6g}"
+        gap = partial(formula, f"({left}) - ({right})")
+        excess = {"<=": gap(point), ">=": -gap(point), "==": abs(gap(point))}[relation]
+        room = ROUNDING * max(abs(formula(right, point)), 1)
+        for name in continuous:
+            up, down = (point | {name: point[name] * (1 + step)} for step in (STEP, -STEP))
+            room += np.nan_to_num(abs(gap(up) - gap(down)) / 2)
+        if not excess <= room:
+            yield f"rule {index} by {excess:.2g}, where {room:.2g} is allowed"
 
 
 def shortfall(row, value, reference):

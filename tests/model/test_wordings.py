@@ -171,6 +171,18 @@ def epigraph_variable_over_tiny_errors():
     return fbl.Minimize(worst), [fbl.error_probability(p, 256, 200) <= worst, p.sum() <= 12]
 
 
+@optimum(0)
+def objective_named_by_an_equation():
+    x, cost = fbl.Variable("x", 2, low=-2, high=2), fbl.Variable("cost", low=-1, high=50)
+    return fbl.Minimize(cost), [cost == 30 * (x[1] - x[0] ** 2) ** 2 + (x[0] - 0.5) ** 2]
+
+
+@optimum(2)
+def bound_on_a_named_objective():
+    x, cost = fbl.Variable("x", low=-2, high=2), fbl.Variable("cost", low=2, high=50)
+    return fbl.Minimize(cost), [cost == x**2 + 1]
+
+
 @optimum(3**0.6)
 def root_at_zero():
     x, y = (fbl.Variable(name, low=0, high=5) for name in "xy")
