@@ -13,7 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fblmodel.expressions import atoms
-from fblmodel.expressions.atoms import EXP, EXPM1, LOG, LOG1P, MAX, MIN, POWER, PRODUCT, SUM, Atom
+from fblmodel.expressions.atoms import (
+    EXP,
+    EXPM1,
+    LOG,
+    LOG1P,
+    MAX,
+    MIN,
+    POWER,
+    PRODUCT,
+    SUM,
+    TAIL,
+    Atom,
+)
 from fblmodel.expressions.facts import bounds, is_whole, sign, vanishes
 from fblmodel.expressions.nodes import Constant, Node, call, chained, constant, exponent, fold
 
@@ -24,8 +36,8 @@ _UNDOES = {
     LOG: EXP,
     LOG1P: EXPM1,
     EXPM1: LOG1P,
-    atoms.QUANTILE: atoms.TAIL,
-    atoms.TAIL: atoms.QUANTILE,
+    atoms.QUANTILE: TAIL,
+    TAIL: atoms.QUANTILE,
 }
 _MIRROR = {MAX: MIN, MIN: MAX}
 
@@ -196,21 +208,29 @@ def _complement(term: Node) -> Sum | None:
     if term.atom is EXPM1:
         reaches = bounds(term)[0] < _CANCELLED - 1
         return Sum(-1.0, {call(EXP, *term.operands): 1.0}) if reaches else None
-    powers = factors(term)
-    if not all(base.atom in (EXP, atoms.TAIL) for base in powers):
+    powers = {_as_tail(base): k for base, k in factors(term).items()}
+    if not all(base.atom in (EXP, TAIL) for base in powers):
         return None
     low, high = bounds(term)
-    if not (low < 1 + _CANCELLED and high > 1 - _CANCELLED):
+    if len(powers) < len(factors(term)) or not (low < 1 + _CANCELLED and high > 1 - _CANCELLED):
         return None
-    if term.atom is atoms.TAIL:
+    if term.atom is TAIL:
         return Sum(1.0, {_mirrored(term): -1.0})
     logarithm = total(_logarithm(base).times(k) for base, k in powers.items())
     return Sum(1.0, {call(EXPM1, logarithm.node): 1.0})
 
 
+def _as_tail(base: Node) -> Node:
+    """Return 1 − Q(t) as Q(−t), and any other node as it is."""
+    number, terms = as_sum(base)
+    if number == 1 and list(terms.values()) == [-1] and (tail := next(iter(terms))).atom is TAIL:
+        return _mirrored(tail)
+    return base
+
+
 def _mirrored(tail: Node) -> Node:
     """Return Q(−t), from Q(t)."""
-    return call(atoms.TAIL, as_sum(tail.operands[0]).times(-1).node)
+    return call(TAIL, as_sum(tail.operands[0]).times(-1).node)
 
 
 def _logarithm(base: Node) -> Sum:

@@ -6,7 +6,7 @@
 import math
 from collections.abc import Sequence
 
-from fblmodel.expressions.atoms import EXP, LOG, SUM
+from fblmodel.expressions.atoms import EXP, LOG, PRODUCT, SUM, TAIL
 from fblmodel.expressions.facts import bounds, is_made_of_errors, sign, vanishes
 from fblmodel.expressions.nodes import Constant, Node, call, substitute
 from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, simplify_all
@@ -25,7 +25,7 @@ def rewritten_objective(goal: Sum, with_sums: bool = True) -> tuple[Node, Node]:
         goal = as_sum(without_complement(goal.node) or goal.node)
     goal, restored = peel_objective(goal)
     outer: Node = PEELED
-    for side in (1, -1) if _is_small(goal) else ():
+    for side in (1, -1) if _is_small(goal) or _is_one_exponential(goal) else ():
         size = _positive_terms(goal.times(side))
         if size is None:
             continue
@@ -52,6 +52,15 @@ def rewritten_relations(bodies: Sequence[tuple[Sum, bool]], with_sums: bool = Tr
 def _is_small(form: Sum) -> bool:
     node = form.split()[0].node
     return not node.is_data and vanishes(node) and is_made_of_errors(node)
+
+
+def _is_one_exponential(form: Sum) -> bool:
+    """Say whether the sum is one product of probabilities and of factors that stay above 0."""
+    if len(form.terms) != 1 or next(iter(form.terms)).atom is not PRODUCT:
+        return False
+    bases = stable_forms([base for term in form.terms for base in factors(term)])
+    others = [base for base in bases if base.atom is not TAIL or base.is_data]
+    return len(others) < len(bases) and all(bounds(base)[0] > 0 for base in others)
 
 
 def _compared(body: Sum, with_sums: bool) -> Node:

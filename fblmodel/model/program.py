@@ -22,6 +22,7 @@ from fblmodel.expressions.nodes import (
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.tape import Tape
 from fblmodel.inputs import Array, Mask
+from fblmodel.model.consistency import Consistency
 from fblmodel.model.coordinates import Coordinates
 from fblmodel.model.epigraph import Epigraph, Links, norm_terms
 from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
@@ -77,6 +78,10 @@ class Program:
             return leaf.changed(is_data=True) if leaf.is_whole else leaf
 
         return Program(self.model.rewritten(lambda nodes: substitute(nodes, held)))
+
+    @cached_property
+    def consistency(self) -> Consistency:
+        return Consistency(self.model)
 
     @cached_property
     def plateau(self) -> PlateauTest:

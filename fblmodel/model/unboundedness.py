@@ -14,6 +14,7 @@ from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
 from fblmodel.inputs import Array
+from fblmodel.model.consistency import Consistency
 from fblmodel.model.model import Box, Model
 from fblmodel.model.poles import risky_arguments
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
@@ -54,7 +55,10 @@ def _gains_along(model: Model, box: Box, best: Point, group: list[str]) -> bool:
         return bool((verdicts.is_feasible & (verdicts.objective == 0))[1:].all())
     gains = verdicts.sure_score[1:] > verdicts.score[0]
     never_loses = np.diff(verdicts.score) >= -BINDING * verdicts.size[1:]
-    return bool((verdicts.is_feasible[1:] & gains & never_loses).all())
+    if not (verdicts.is_feasible[1:] & gains & never_loses).all():
+        return False
+    consistency, points = Consistency(model), (layout.scatter(row, best) for row in ray)
+    return all(consistency.holds_at(point, verdicts.at(k)) for k, point in enumerate(points))
 
 
 def reached_pole(model: Model, rows: Array, point_at: Callable[[Array], Point]) -> str:

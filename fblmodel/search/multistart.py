@@ -212,7 +212,10 @@ class Multistart:
             self._point(np.array(list(map(self._layout.gather, versions))))
         )
         best = verdicts.first_harmless()
-        return versions[best], verdicts.at(best)
+        point, verdict = versions[best], verdicts.at(best)
+        if verdict.is_feasible and not self.program.consistency.holds_at(point, verdict):
+            verdict = verdict._replace(violations=np.where(verdict.violations > 0, 1.0, 0.0))
+        return point, verdict
 
 
 def starts_in(program: Program, box: Box, seed: int = 0) -> Starts:

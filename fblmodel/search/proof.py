@@ -45,6 +45,7 @@ _SCIPS_SHARE = 0.95  # of the time left; the rest is for a descent from its poin
 _CUTOFF = 20  # margins below the best point
 _LOOSE = 100.0  # times its known values
 _VANISHING = 1e-20  # of a variable's larger bound; above this, a small value may be its true scale
+_FAINT = 1e-6  # the same, once SCIP has failed with those scales
 _FAR = 100  # tolerances; a bound whose scales were taken this far from the answer is found anew
 
 
@@ -94,8 +95,7 @@ class Proof:
         notes: tuple[str, ...] = ()
         try:
             self._tighten()
-            known = self.best.point if self.best else self.usual
-            self.usual = _without_vanishing(self.model, self.usual, known)
+            self._raise_scales(_VANISHING)
             self._usual_size = float(self.model.judge(self.usual).size)
             for _ in range(_MAX_ROUNDS):
                 if self._is_proven(near=True) or not self._round():
@@ -233,7 +233,21 @@ class Proof:
         self._doubts += 1
         if self._doubts > 2:
             raise unprovable(reason)
+        self._raise_scales(_FAINT)
         return True
+
+    def _raise_scales(self, least: float) -> None:
+        """Move each variable of `usual` that is below this part of its larger bound halfway there.
+
+        A first start may shrink towards a local optimum at 0. In so small a unit, the variable's
+        bounds are beyond SCIP, and the relaxation is unbounded.
+        """
+        layout = self.model.variables
+        x = layout.gather(self.usual)
+        known = np.abs([x, layout.gather(self.best.point) if self.best else x]).max(axis=0)
+        ends = np.array([0.0 if v.is_error else max(v.low, v.high, key=abs) for v in layout.leaves])
+        vanishes = (known < least * np.abs(ends)) & np.isfinite(ends)
+        self.usual = layout.scatter(np.where(vanishes, ends / 2, x), self.usual)
 
     def _rounded(self, relaxation: Relaxation, level: float, margin: float) -> float:
         ceiling = float(relaxation.goal_at(level + _PADDING * margin))
@@ -252,19 +266,6 @@ class Proof:
             return same_whole or self._gap(ceiling) <= _AIM * self.tolerance
 
         return float(margins[min(bisect_left(ceilings, True, key=is_close), len(margins) - 1)])
-
-
-def _without_vanishing(model: Model, usual: Point, best: Point) -> Point:
-    """Return `usual`, with each variable that vanishes at both points halfway to its larger bound.
-
-    A first start may shrink towards a local optimum at 0. In so small a unit, the variable's
-    bounds are beyond SCIP, and the relaxation is unbounded.
-    """
-    layout = model.variables
-    x = layout.gather(usual)
-    ends = np.array([0.0 if v.is_error else max(v.low, v.high, key=abs) for v in layout.leaves])
-    vanishes = np.maximum(np.abs(x), np.abs(layout.gather(best))) < _VANISHING * np.abs(ends)
-    return layout.scatter(np.where(vanishes & np.isfinite(ends), ends / 2, x), usual)
 
 
 def _loosened(model: Model) -> Model:

@@ -34,7 +34,6 @@ class Starts:
         self._groups = [group for group in groups if (low < high)[group].any()]
         # Sizes for the variables that lack a bound: none, the first start's and the best point's.
         self._scales = np.ones((3, len(leaves)))
-        self._has_scales = np.zeros(len(leaves), bool)
         self._earlier = np.empty((0, len(leaves)))
 
     def best(self, judge: Judge) -> Array:
@@ -70,13 +69,12 @@ class Starts:
             size = np.sqrt(np.mean((x - self._origin)[group] ** 2))
             if 0 < size < np.inf:
                 self._scales[2, group] = size
-                self._has_scales |= group
 
     def _point(self, parts: Array, spread: float) -> Array:
         low, high, count = self._low, self._high, len(parts)
         choice = min(int(self._rng.integers(4)), 2)
         scale = self._scales[choice]
-        is_open = self._is_open | (self._has_scales & (choice > 0) & (high - low > _LOOSE * scale))
+        is_open = self._is_open | ((choice != 1) & (high - low > _LOOSE * scale))
         outwards = np.where(high > self._origin, 1.0, -1.0)
         one_sided = outwards * np.exp(spread * self._rng.normal(size=count))
         has_both_signs = (low < 0) & (high > 0)

@@ -183,6 +183,19 @@ def bound_on_a_named_objective():
     return fbl.Minimize(cost), [cost == x**2 + 1]
 
 
+@optimum(1)
+def times_with_a_huge_bound_in_a_cycle():
+    x, on = fbl.Variable("x", 2, low=0, high=1e12), binary()
+    return fbl.Minimize(on), [x[0] >= x[1] + 1 - on, x[1] >= x[0]]
+
+
+@optimum(1.0259183522)
+def five_nines_of_a_product():
+    p = fbl.Variable("p", low=0, high=10)
+    success = np.exp(-1e-7 / p) * (1 - fbl.error_probability(p, 128, 200))
+    return fbl.Minimize(p), [success >= 1 - 1e-5]
+
+
 @optimum(3**0.6)
 def root_at_zero():
     x, y = (fbl.Variable(name, low=0, high=5) for name in "xy")
@@ -227,6 +240,19 @@ def test_nine_nines_are_not_met_by_eight(method):
     snr = fbl.Variable("snr", low=1, high=1e8)
     with pytest.raises(fbl.InfeasibleError):
         fbl.solve(fbl.Model(fbl.Minimize(snr), [np.exp(-1 / snr) >= 1 - 1e-9]), method)
+
+
+def test_rules_that_contradict_each_other_are_not_met_far_out():
+    x = fbl.Variable("x", 2, low=0, high=1e12)
+    with pytest.raises(fbl.InfeasibleError):
+        fbl.solve(fbl.Model(fbl.Maximize(x.sum()), [x[0] + 1 <= x[1], x[1] + 1 <= x[0]]), starts=3)
+
+
+def test_a_reliability_in_a_variable_does_not_hide_a_miss():
+    p, reliability = fbl.Variable("p", low=0, high=1.25), fbl.Variable("reliability", high=1)
+    rules = [reliability <= 1 - fbl.error_probability(p, 128, 200), reliability >= 1 - 1e-9]
+    with pytest.raises(fbl.InfeasibleError):
+        fbl.solve(fbl.Model(fbl.Minimize(p), rules), starts=3)
 
 
 def test_a_new_exponent_gives_a_new_answer():

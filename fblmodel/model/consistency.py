@@ -1,0 +1,64 @@
+"""The joint backward error of a point: whether one small change mends all of its near misses.
+
+Each of x ≥ y + 1 and y ≥ x is missed by next to nothing at x = y = 1e12, yet no point meets both.
+A linear program over the relations' slopes tells that from a solver's rounding.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_array, diags_array, vstack
+
+from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.stable import stable_forms
+from fblmodel.expressions.tape import Tape
+from fblmodel.model.model import Model, Verdict
+from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
+
+# Of a relation's limit. Limits that only touch leave a solver no better than a tenth of this.
+_ROOM = 1e-10
+_NO_SOLUTION = 2  # the status of linprog
+
+
+class Consistency:
+    """Built once for a model."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def holds_at(self, point: Point, verdict: Verdict) -> bool:
+        """Say whether the relations that a feasible point nearly meets can be met together."""
+        is_near = verdict.violations > -FEASIBLE
+        if is_near.sum() < 2 or verdict.violation <= LAST_DIGITS:
+            return True
+        room = _ROOM * np.abs(self._limits.values(point))
+        if (-verdict.slacks <= room).all():
+            return True
+        tape = self._bodies
+        x = tape.variables.gather(point)
+        is_integer = np.array([leaf.is_whole for leaf in tape.variables.leaves], bool)
+        steps = np.where(is_integer & (x % 1 == 0), 0.0, FEASIBLE * np.abs(x))
+        values, entries = tape.jacobian(point, steps)
+        room += LAST_DIGITS * tape.values_and_sizes(point)[1]
+        norms = np.bincount(tape.rows, np.abs(entries), len(values))
+        rows = np.flatnonzero(is_near & (norms > 0) & np.isfinite(norms + room))
+        slopes = coo_array((entries, (tape.rows, tape.columns)), (len(values), len(x))).tocsr()
+        mirrored = rows[self._model.is_equality[rows]]
+        matrix = vstack([slopes[rows], -slopes[mirrored]])
+        slack = np.concatenate([(room - values)[rows], (room + values)[mirrored]])
+        scale = 1 / norms[np.concatenate([rows, mirrored])]
+        if not len(scale):
+            return True
+        change = linprog(
+            np.zeros(len(x)), diags_array(scale) @ matrix, scale * slack, bounds=(-1, 1)
+        )
+        return bool(change.status != _NO_SOLUTION)
+
+    @cached_property
+    def _bodies(self) -> Tape:
+        return Tape(stable_forms([relation.node for relation in self._model.relations]))
+
+    @cached_property
+    def _limits(self) -> Tape:
+        return Tape([relation.form.split()[1].node for relation in self._model.relations])
