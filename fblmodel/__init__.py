@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fblmodel.cell.builtin import MaxPower as MaxPower
-    from fblmodel.cell.builtin import MaxTotalError as MaxTotalError
-    from fblmodel.cell.builtin import MaxWeightedPower as MaxWeightedPower
-    from fblmodel.cell.builtin import MinBits as MinBits
-    from fblmodel.cell.builtin import MinRate as MinRate
-    from fblmodel.cell.lengths import Between as Between
+    from fblmodel.cell.blocklength import Between as Between
+    from fblmodel.cell.constraints import MaxPower as MaxPower
+    from fblmodel.cell.constraints import MaxTotalError as MaxTotalError
+    from fblmodel.cell.constraints import MaxWeightedPower as MaxWeightedPower
+    from fblmodel.cell.constraints import MinBits as MinBits
+    from fblmodel.cell.constraints import MinRate as MinRate
     from fblmodel.cell.scenario import Scenario as Scenario
     from fblmodel.errors import Caution as Caution
     from fblmodel.errors import CrossCheckError as CrossCheckError
@@ -17,20 +17,21 @@ if TYPE_CHECKING:
     from fblmodel.errors import InfeasibleError as InfeasibleError
     from fblmodel.errors import InputError as InputError
     from fblmodel.errors import SolverError as SolverError
-    from fblmodel.expressions.variables import Parameter as Parameter
-    from fblmodel.expressions.variables import Variable as Variable
-    from fblmodel.files.draws import load_draws as load_draws
-    from fblmodel.files.scenario_file import load_scenario as load_scenario
+    from fblmodel.expressions.frontend.variables import Parameter as Parameter
+    from fblmodel.expressions.frontend.variables import Variable as Variable
+    from fblmodel.files.draws.loading import load_draws as load_draws
+    from fblmodel.files.scenarios.scenario_file import load_scenario as load_scenario
     from fblmodel.link import error_probability as error_probability
     from fblmodel.link import max_bits as max_bits
     from fblmodel.link import q as q
     from fblmodel.link import q_inverse as q_inverse
     from fblmodel.link import rate as rate
     from fblmodel.link import required_snr as required_snr
-    from fblmodel.model.own import Model as Model
+    from fblmodel.model.model import Model as Model
     from fblmodel.model.statement import Constraint as Constraint
     from fblmodel.model.statement import Maximize as Maximize
     from fblmodel.model.statement import Minimize as Minimize
+    from fblmodel.paper.figures import reproduce as reproduce
     from fblmodel.results.batch import BatchResult as BatchResult
     from fblmodel.results.result import Result as Result
     from fblmodel.solving.batch import solve_many as solve_many
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     from fblmodel.solving.single_steps import power_model as power_model
     from fblmodel.solving.single_steps import solve_errors as solve_errors
     from fblmodel.solving.single_steps import solve_power as solve_power
-    from fblmodel.studies.paper_figures import reproduce as reproduce
     from fblmodel.studies.plan import Scheme as Scheme
     from fblmodel.studies.plots import plot_study as plot_study
     from fblmodel.studies.runner import sweep as sweep
@@ -59,7 +59,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `fblmodel --help` loads no numerical library.
 _EXPORTS = {
-    "cell.builtin": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate", "MinBits"),
+    "cell.constraints": ("MaxPower", "MaxTotalError", "MaxWeightedPower", "MinRate", "MinBits"),
     "model.statement": ("Constraint", "Maximize", "Minimize"),
     "errors": (
         "Caution",
@@ -69,8 +69,8 @@ _EXPORTS = {
         "InputError",
         "SolverError",
     ),
-    "files.draws": ("load_draws",),
-    "files.scenario_file": ("load_scenario",),
+    "files.draws.loading": ("load_draws",),
+    "files.scenarios.scenario_file": ("load_scenario",),
     "results.batch": ("BatchResult",),
     "solving.batch": ("solve_many",),
     "solving.dispatch": ("solve", "solvers"),
@@ -78,16 +78,16 @@ _EXPORTS = {
     "theory.coding.link": ("rate_bound",),
     "theory.fading": ("Fading",),
     "link": ("error_probability", "max_bits", "q", "q_inverse", "rate", "required_snr"),
-    "model.own": ("Model",),
-    "expressions.variables": ("Parameter", "Variable"),
+    "model.model": ("Model",),
+    "expressions.frontend.variables": ("Parameter", "Variable"),
     "solving.models": ("to_pyomo",),
     "results.result": ("Result",),
-    "cell.lengths": ("Between",),
+    "cell.blocklength": ("Between",),
     "cell.scenario": ("Scenario",),
     "theory.channel": ("draw_gains", "path_gain"),
     "studies.plots": ("plot_study",),
     "studies.study": ("load_study",),
-    "studies.paper_figures": ("reproduce",),
+    "paper.figures": ("reproduce",),
     "studies.plan": ("Scheme",),
     "studies.runner": ("sweep",),
     "units": ("from_db", "from_dbm", "to_db", "to_dbm"),

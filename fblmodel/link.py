@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.expressions import atoms, fading_curves
-from fblmodel.expressions.arrays import elementwise, holds_symbols
-from fblmodel.expressions.functions import evaluated, root_dispersion, two_term
-from fblmodel.inputs import Range
+from fblmodel.expressions.frontend.arrays import elementwise, holds_symbols
+from fblmodel.expressions.frontend.functions import evaluated, root_dispersion, two_term
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Range
 from fblmodel.theory import fading as faded
 from fblmodel.theory import rates
 from fblmodel.theory.coding import ldpc
@@ -28,15 +28,15 @@ from fblmodel.units import from_db
 _INSIDE = Range("a probability in (0, 1)", lambda error: (error > 0) & (error < 1))
 _ALLOWED = {
     "t": Range("a number", lambda t: ~np.isnan(t)),
-    "snr": inputs.GAIN,
-    "bits": inputs.NONNEGATIVE,
-    "error": inputs.PROBABILITY,
-    "blocklength": inputs.BLOCKLENGTH,
+    "snr": validation.GAIN,
+    "bits": validation.NONNEGATIVE,
+    "error": validation.PROBABILITY,
+    "blocklength": validation.BLOCKLENGTH,
 }
 # Beside an expression, a number must keep the formula finite, and need not be whole.
 _BESIDE_EXPRESSIONS = _ALLOWED | {
     "error": _INSIDE,
-    "blocklength": inputs.POSITIVE,
+    "blocklength": validation.POSITIVE,
 }
 
 
@@ -137,8 +137,8 @@ def rate(
     >>> fbl.rate(snr=1.0, error=1e-5, blocklength=[100, 1000, 100_000]).round(3)
     array([0.37 , 0.583, 0.682])
     """
-    term = rates.THIRD_ORDER[inputs.choice("third_order", third_order, rates.THIRD_ORDER)]
-    inputs.choice("dispersion", dispersion, DISPERSIONS)
+    term = rates.THIRD_ORDER[validation.choice("third_order", third_order, rates.THIRD_ORDER)]
+    validation.choice("dispersion", dispersion, DISPERSIONS)
 
     def formula(x: Any, epsilon: Any, length: Any) -> Any:
         return two_term(x, epsilon, length, dispersion) + term(length)
@@ -209,7 +209,7 @@ def max_bits(
     """
     gap = _checked_gap(kind, dispersion, fading, gap_db, snr, error, blocklength)
     if kind != NORMAL:
-        lower = inputs.numbers("snr", snr, inputs.POWER) / gap
+        lower = validation.numbers("snr", snr, validation.POWER) / gap
         return coding.rate_bound(lower, error, blocklength, kind) * blocklength / np.log(2)
 
     def formula(x: Any, epsilon: Any, length: Any) -> Any:
@@ -217,7 +217,7 @@ def max_bits(
             return length * two_term(_less(x, gap), epsilon, length, dispersion) / np.log(2)
         if holds_symbols([x, epsilon, length]):
             return _faded(fading_curves.payload, fading, _less(x, gap), epsilon, length, dispersion)
-        inputs.numbers("error", epsilon, _INSIDE)
+        validation.numbers("error", epsilon, _INSIDE)
         return faded.max_bits(x / gap, epsilon, length, DISPERSIONS[dispersion], fading)
 
     return _applied(formula, snr=snr, error=error, blocklength=blocklength)
@@ -290,7 +290,7 @@ def error_probability(
     """
     gap = _checked_gap(kind, dispersion, fading, gap_db, snr, bits, blocklength)
     if kind in BOUNDS:
-        lower = inputs.numbers("snr", snr, inputs.POWER) / gap
+        lower = validation.numbers("snr", snr, validation.POWER) / gap
         return coding.bound_error(lower, bits, blocklength, kind)
 
     def formula(x: Any, k: Any, length: Any) -> Any:
@@ -383,12 +383,12 @@ def required_snr(
     if fading is None:
         return gap * coding.required_snr(bits, error, blocklength, kind, DISPERSIONS[dispersion])
     given = {
-        "bits": inputs.numbers("bits", bits, inputs.POSITIVE),
-        "error": inputs.numbers("error", error, _INSIDE),
-        "blocklength": inputs.numbers("blocklength", blocklength, inputs.BLOCKLENGTH),
+        "bits": validation.numbers("bits", bits, validation.POSITIVE),
+        "error": validation.numbers("error", error, _INSIDE),
+        "blocklength": validation.numbers("blocklength", blocklength, validation.BLOCKLENGTH),
     }
-    k, epsilon, length = inputs.broadcast(given)
-    inputs.numbers("bits per channel use", k / length, coding.CARRIED)
+    k, epsilon, length = validation.broadcast(given)
+    validation.numbers("bits per channel use", k / length, coding.CARRIED)
     return gap * faded.required_snr(k, epsilon, length, DISPERSIONS[dispersion], fading)
 
 
@@ -414,16 +414,16 @@ def _faded(
             "draws: fewer miss the deep fades, and promise far too much. For a small ε, solve for "
             "each fixed payload or blocklength in turn, with fading=."
         )
-    inputs.number("With fading, the payload or the error", level, inputs.POSITIVE)
+    validation.number("With fading, the payload or the error", level, validation.POSITIVE)
     return evaluated(curve(fading, float(level), float(length), kind), snr)
 
 
 def _checked_gap(kind: str, dispersion: str, fading: Any, gap_db: float, *arguments: Any) -> float:
     """The linear gap, if the options go together."""
-    inputs.choice("dispersion", dispersion, DISPERSIONS)
+    validation.choice("dispersion", dispersion, DISPERSIONS)
     if not isinstance(fading, Fading | None):
         raise InputError(f"fading is {fading!r}; it must be Fading(antennas, rician_k), or None.")
-    if inputs.choice("kind", kind, KINDS) != NORMAL:
+    if validation.choice("kind", kind, KINDS) != NORMAL:
         if holds_symbols(arguments):
             raise InputError(
                 f"kind is {kind!r}, which takes numbers only. Solve the model with the kind "
@@ -434,7 +434,7 @@ def _checked_gap(kind: str, dispersion: str, fading: Any, gap_db: float, *argume
                 f"kind is {kind!r}, which is for the AWGN channel alone. Only the kind 'normal' "
                 "takes fading or a dispersion; for a real code, add its gap_db to that."
             )
-    return float(from_db(inputs.number("gap_db", gap_db, inputs.GAP)))
+    return float(from_db(validation.number("gap_db", gap_db, validation.GAP)))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -443,9 +443,9 @@ def _applied(formula: Callable[..., Any], **arguments: Any) -> Any:
     has_symbols = holds_symbols(list(arguments.values()))
     allowed = _BESIDE_EXPRESSIONS if has_symbols else _ALLOWED
     checked = {
-        name: value if holds_symbols(value) else inputs.numbers(name, value, allowed[name])
+        name: value if holds_symbols(value) else validation.numbers(name, value, allowed[name])
         for name, value in arguments.items()
     }
     if has_symbols:
         return elementwise(formula, *checked.values())
-    return formula(*inputs.broadcast(checked))
+    return formula(*validation.broadcast(checked))

@@ -8,7 +8,7 @@ import numpy as np
 from fblmodel.cell import objectives
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.expressions.facts import names
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblmodel.model.relation import quoted_names
 from fblmodel.theory import rates
 from fblmodel.tolerances import FEASIBLE

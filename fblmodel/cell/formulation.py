@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
-from fblmodel.cell.own_variables import OwnVariables
 from fblmodel.cell.quantities import (
     NATURAL_WAYS,
     QUANTITIES,
@@ -20,11 +19,13 @@ from fblmodel.cell.quantities import (
     quantity,
     users_of,
 )
+from fblmodel.cell.user_variables import OwnVariables
 from fblmodel.expressions import facts
-from fblmodel.expressions.arrays import vector_of
 from fblmodel.expressions.atoms import CONCAVE, CONVEX, NONNEGATIVE
 from fblmodel.expressions.facts import UP, Ways, curvatures
 from fblmodel.expressions.fading_curves import is_faded
+from fblmodel.expressions.frontend.arrays import vector_of
+from fblmodel.expressions.frontend.symbols import Symbol
 from fblmodel.expressions.nodes import (
     Leaf,
     Node,
@@ -39,15 +40,18 @@ from fblmodel.expressions.nodes import (
 )
 from fblmodel.expressions.powers import with_plain_powers
 from fblmodel.expressions.simplify import simplify_all
-from fblmodel.expressions.symbols import Symbol
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
-from fblmodel.inputs import Mask
-from fblmodel.model.epigraph import Epigraph
-from fblmodel.model.model import Model
-from fblmodel.model.peeling import as_scaled_ratio, peel_objective, peel_relation
+from fblmodel.helpers.validation import Mask
 from fblmodel.model.program import Program
+from fblmodel.model.reductions.epigraph import Epigraph
+from fblmodel.model.reductions.monotone_transforms import (
+    as_scaled_ratio,
+    peel_objective,
+    peel_relation,
+)
 from fblmodel.model.relation import Relation, simplified_together
+from fblmodel.model.standard_form import Model
 
 BUDGET = "the power budget"
 POWER_STEP_KEEPS = ("served", "error", "blocklength", "own")

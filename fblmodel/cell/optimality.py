@@ -8,7 +8,7 @@ import numpy as np
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.expressions.nodes import Point
 from fblmodel.model import kkt
-from fblmodel.model.model import Box
+from fblmodel.model.standard_form import Box
 from fblmodel.tolerances import ERROR_FLOOR
 
 EVERYTHING = ("power", "error", "own")

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.cell.bounds import Bounds, find_bounds
+from fblmodel.cell.blocklength import length_range
+from fblmodel.cell.floors_and_limits import Bounds, find_bounds
 from fblmodel.cell.formulation import Formulation, shared
-from fblmodel.cell.lengths import length_range
 from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
 from fblmodel.cell.quantities import RATES, bits_of, derived
 from fblmodel.cell.scenario import (
@@ -22,9 +22,9 @@ from fblmodel.cell.scenario import (
 )
 from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Point
-from fblmodel.inputs import Array
-from fblmodel.model.model import Model, Verdict
+from fblmodel.helpers.validation import Array
 from fblmodel.model.relation import Relation
+from fblmodel.model.standard_form import Model, Verdict
 from fblmodel.theory import rates
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.interference import noise_rise

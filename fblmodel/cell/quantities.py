@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.expressions.arrays import vector_of
-from fblmodel.expressions.functions import two_term
+from fblmodel.expressions.frontend.arrays import vector_of
+from fblmodel.expressions.frontend.functions import two_term
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaf, leaves
-from fblmodel.inputs import suggestion
+from fblmodel.helpers.validation import suggestion
 from fblmodel.model.relation import Relation
 
 # What holds for each in any cell.

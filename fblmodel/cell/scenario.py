@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
-from fblmodel.cell.lengths import Between, checked_blocklength, length_range, warn_if_short
+from fblmodel.cell.blocklength import Between, checked_blocklength, length_range, warn_if_short
 from fblmodel.cell.objectives import NAMED, TRADEOFF
 from fblmodel.cell.tracing import trace_objective, trace_rule
 from fblmodel.errors import InputError
+from fblmodel.expressions.frontend.variables import declarations
 from fblmodel.expressions.nodes import Node, leaves
-from fblmodel.expressions.variables import declarations
-from fblmodel.inputs import Array
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
+from fblmodel.labels.matching import by_name, labels_of, order
 from fblmodel.model.relation import Relation
 from fblmodel.model.statement import Constraint, Objective
-from fblmodel.naming import by_name, labels_of, order
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.interference import NOMA, noise_rise
 from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
@@ -202,19 +202,21 @@ class Scenario:
             ]
         vars(self).update(
             gains=_read_only(checked),
-            max_error=_read_only(inputs.per_user("max_error", max_error, inputs.CAP, len(checked))),
-            power_budget=inputs.number("power_budget", power_budget, inputs.BUDGET),
+            max_error=_read_only(
+                validation.per_user("max_error", max_error, validation.CAP, len(checked))
+            ),
+            power_budget=validation.number("power_budget", power_budget, validation.BUDGET),
             blocklength=checked_blocklength(blocklength, len(checked)),
-            weight=inputs.number("weight", weight, inputs.WEIGHT),
+            weight=validation.number("weight", weight, validation.WEIGHT),
             noise_power=_checked_noise(by_name("noise_power", noise_power, users), len(checked)),
             names=names,
             constraints=_checked_constraints(constraints),
             objective=_checked_objective(objective),
             interference=_checked_interference(interference, len(checked)),
-            dispersion=inputs.choice("dispersion", dispersion, DISPERSIONS),
+            dispersion=validation.choice("dispersion", dispersion, DISPERSIONS),
             priorities=_checked_priorities(priorities, len(checked)),
-            circuit_power=inputs.number("circuit_power", circuit_power, inputs.NONNEGATIVE),
-            gap_db=inputs.number("gap_db", gap_db, inputs.GAP),
+            circuit_power=validation.number("circuit_power", circuit_power, validation.NONNEGATIVE),
+            gap_db=validation.number("gap_db", gap_db, validation.GAP),
         )
         _refuse_unused(self)
         _refuse_clashes(self)
@@ -250,7 +252,7 @@ class Scenario:
         (20.0, 10.0)
         """
         for field in changes:
-            inputs.choice("A field to replace", field, _FIELDS)
+            validation.choice("A field to replace", field, _FIELDS)
         return Scenario(**{field: getattr(self, field) for field in _FIELDS} | changes)
 
     @cached_property
@@ -285,7 +287,7 @@ class Scenario:
         array([ 2., 12.])
         """
         power = by_name("power", power, self.names)
-        inputs.broadcast({"power": np.asarray(power), "gains": self.gains})
+        validation.broadcast({"power": np.asarray(power), "gains": self.gains})
         share = np.divide(power, budget(self, self.gains)) * np.ones(len(self.gains))
         physical = self._full_snr * from_db(self.gap_db)
         return np.asarray(physical * share / noise_rise(coupling(self, self.gains), share))
@@ -420,13 +422,13 @@ def _read_only(array: Array) -> Array:
 
 
 def _checked_gains(gains: ArrayLike) -> Array:
-    array = inputs.numbers("gains", gains, inputs.GAIN)
+    array = validation.numbers("gains", gains, validation.GAIN)
     if array.ndim > 1 or array.size == 0:
         raise InputError(
             f"gains has shape {array.shape}; it must be a list with a gain for each user, and "
             "at least one. For a matrix of draws, use solve_many."
         )
-    inputs.check_size("gains", 1, array.size)
+    validation.check_size("gains", 1, array.size)
     return np.atleast_1d(array)
 
 
@@ -461,13 +463,13 @@ def _checked_objective(objective: Any) -> str | Objective:
     if callable(objective):
         raise InputError("objective is a bare function; wrap it in Maximize(...) or Minimize(...).")
     name = objective.replace("_", "-") if isinstance(objective, str) else objective
-    return inputs.choice("objective", TRADEOFF if name is None else name, NAMED)
+    return validation.choice("objective", TRADEOFF if name is None else name, NAMED)
 
 
 def _checked_priorities(priorities: Any, users: int) -> Array | None:
     if priorities is None:
         return None
-    return _read_only(inputs.per_user("priorities", priorities, inputs.POSITIVE, users))
+    return _read_only(validation.per_user("priorities", priorities, validation.POSITIVE, users))
 
 
 def _refuse_unused(scenario: Scenario) -> None:
@@ -482,9 +484,9 @@ def _refuse_unused(scenario: Scenario) -> None:
 
 
 def _checked_noise(noise: Any, users: int) -> Any:
-    if np.ndim(inputs.numbers("noise_power", noise, inputs.POWER)) == 0:
+    if np.ndim(validation.numbers("noise_power", noise, validation.POWER)) == 0:
         return float(noise)
-    return _read_only(inputs.per_user("noise_power", noise, inputs.POWER, users))
+    return _read_only(validation.per_user("noise_power", noise, validation.POWER, users))
 
 
 def _refuse_clashes(scenario: Scenario) -> None:
@@ -502,8 +504,10 @@ def _checked_interference(interference: Any, users: int) -> Array | str | None:
     if interference is None:
         return None
     if isinstance(interference, str):
-        return inputs.choice("interference, if not a matrix,", interference.replace("_", "-"), NOMA)
-    matrix = inputs.numbers("interference", interference, inputs.GAIN)
+        return validation.choice(
+            "interference, if not a matrix,", interference.replace("_", "-"), NOMA
+        )
+    matrix = validation.numbers("interference", interference, validation.GAIN)
     if matrix.shape != (users, users):
         raise InputError(
             f"interference has shape {matrix.shape}; it must be {users} × {users}, where [i][j] is "

@@ -12,9 +12,9 @@ import numpy as np
 
 from fblmodel.cell.quantities import Variables
 from fblmodel.errors import InputError
-from fblmodel.expressions.arrays import NO_Q, VOCABULARY, as_vector
+from fblmodel.expressions.frontend.arrays import NO_Q, VOCABULARY, as_vector
+from fblmodel.expressions.frontend.symbols import Symbol, TruthValueError
 from fblmodel.expressions.nodes import Node, leaves, with_numbers
-from fblmodel.expressions.symbols import Symbol, TruthValueError
 from fblmodel.model.relation import Relation
 from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
 

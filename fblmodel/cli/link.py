@@ -86,12 +86,12 @@ def link(
 def _fourth(
     kind: str, link: dict[str, Any], snr_db: Any, bits: Any, error: Any, blocklength: Any
 ) -> float:
-    from fblmodel import inputs
+    from fblmodel.helpers import validation
     from fblmodel.link import error_probability, max_bits, required_snr
     from fblmodel.units import from_db, to_db
 
     if error is not None:
-        inputs.number("error", error, inputs.CAP)
+        validation.number("error", error, validation.CAP)
     if snr_db is None:
         return float(to_db(required_snr(bits, error, blocklength, kind, **link)))
     if error is None:

@@ -5,7 +5,7 @@ import sys
 from contextlib import AbstractContextManager, redirect_stdout
 from typing import Any
 
-from fblmodel.text import printable
+from fblmodel.helpers.escaping import printable
 
 
 def tell(message: str) -> None:

@@ -9,14 +9,14 @@ from fblmodel.cell.scenario import Scenario
 from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import caution
-from fblmodel.files.draft import Draft
-from fblmodel.files.draws import Draws, read_draws
+from fblmodel.files.draws.loading import Draws, read_draws
 from fblmodel.files.levels import doubt_level, doubt_snr
-from fblmodel.files.numerals import NumberReader, is_number
-from fblmodel.files.quantities import CELL, USER, Fields, KeyReader, Reading
-from fblmodel.files.scenario_file import read_draft
-from fblmodel.files.users import read_users
-from fblmodel.text import printable
+from fblmodel.files.scenarios.draft import Draft
+from fblmodel.files.scenarios.quantities import CELL, USER, Fields, KeyReader, Reading
+from fblmodel.files.scenarios.scenario_file import read_draft
+from fblmodel.files.scenarios.users import read_users
+from fblmodel.files.tables.numerals import NumberReader, is_number
+from fblmodel.helpers.escaping import printable
 
 _EXAMPLE = {
     "gains": "0.5,1,1.5,2",

@@ -97,9 +97,9 @@ def sweep(
 
 
 def _grid(vary: list[str], values: list[str]) -> dict[str, list[float]]:
-    from fblmodel import inputs
     from fblmodel.cli.request import split_list
-    from fblmodel.files.numerals import NumberReader
+    from fblmodel.files.tables.numerals import NumberReader
+    from fblmodel.helpers import validation
     from fblmodel.studies.axes import expand_range
 
     names = [_ALIASES.get(name, name) for name in (text.replace("-", "_") for text in vary)]
@@ -111,8 +111,8 @@ def _grid(vary: list[str], values: list[str]) -> dict[str, list[float]]:
             expand_range(item) if ":" in item else [numbers.read(item, lambda: "--values")]
             for item in split_list(text)
         ]
-        grid[name] = inputs.numbers(
-            "--values", [x for item in items for x in item], inputs.FINITE
+        grid[name] = validation.numbers(
+            "--values", [x for item in items for x in item], validation.FINITE
         ).tolist()
     numbers.finish()
     return grid

@@ -83,7 +83,7 @@ def verify(
 
 def solvers(as_json: options.Json = False) -> None:
     """List the solvers: what is installed, and how to install the rest."""
-    from fblmodel.methods.steps.registry import solver_rows
+    from fblmodel.methods.registry import solver_rows
     from fblmodel.results.tables import text_table
 
     rows = solver_rows()

@@ -15,7 +15,7 @@ from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM, Atom
 from fblmodel.expressions.facts import is_whole
 from fblmodel.expressions.intervals import Interval
 from fblmodel.expressions.nodes import Constant, Leaf, Node, Point, walk
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 
 
 class Layout:

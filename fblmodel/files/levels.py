@@ -4,7 +4,7 @@ import numpy as np
 
 from fblmodel.cell.scenario import Scenario
 from fblmodel.files.decoding import caution
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblmodel.units import to_db
 
 _HIGHEST_SNR_DB = 100

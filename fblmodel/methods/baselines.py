@@ -9,17 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from fblmodel.cell import routes
-from fblmodel.cell.infeasibility import infeasible
-from fblmodel.cell.poles import undefined
+from fblmodel.cell.diagnosis.infeasibility import infeasible
+from fblmodel.cell.diagnosis.poles import undefined
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.errors import SolverError
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.answers import Answer, Answers
-from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.methods.steps.error_step import error_step
-from fblmodel.methods.steps.power_step import power_step
-from fblmodel.methods.steps.settings import Settings
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.alternating.steps.cross_check import check_error_step, raise_if_failed
+from fblmodel.methods.alternating.steps.error_step import error_step
+from fblmodel.methods.alternating.steps.power_step import power_step
+from fblmodel.methods.settings import Settings
+from fblmodel.methods.solution import Answer, Answers
 from fblmodel.model.relation import Relation, quoted_names
 from fblmodel.search.clock import Clock
 from fblmodel.theory import rates, theorem
@@ -127,7 +127,7 @@ def optimal_power_minmax(problem: Problem, settings: Settings) -> Answers:
 
     That proves nothing about the scenario's own objective, so no bound is passed on.
     """
-    from fblmodel.methods.proven import optimum
+    from fblmodel.methods.kernel import optimum
 
     strict = np.full_like(problem.caps, problem.caps.min())
     found = optimum.solve(problem.variant(weight=1.0, max_error=strict), settings)

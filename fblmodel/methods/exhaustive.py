@@ -7,9 +7,9 @@ from itertools import chain, combinations, islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.cell.diagnosis.poles import unbounded
 from fblmodel.cell.evaluation import silence
-from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.cell.poles import unbounded
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import users_of
 from fblmodel.errors import InputError
@@ -17,9 +17,9 @@ from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import Node, with_numbers
 from fblmodel.expressions.simplify import Sum, simplify
 from fblmodel.expressions.tape import Tape, value
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.answers import Answer
-from fblmodel.methods.steps.settings import Settings
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.settings import Settings
+from fblmodel.methods.solution import Answer
 from fblmodel.search.clock import Clock
 
 _Z_DECADES = 8

@@ -2,12 +2,12 @@
 
 from fblmodel.cell.evaluation import objective
 from fblmodel.cell.problem import Problem
-from fblmodel.cell.record import Step
-from fblmodel.methods.steps.answers import Answer, Check
-from fblmodel.methods.steps.cross_check import check_error_step, error_disagreement
-from fblmodel.methods.steps.error_step import error_step
-from fblmodel.methods.steps.power_step import power_step
-from fblmodel.methods.steps.settings import Settings
+from fblmodel.methods.alternating.incumbent import Step
+from fblmodel.methods.alternating.steps.cross_check import check_error_step, error_disagreement
+from fblmodel.methods.alternating.steps.error_step import error_step
+from fblmodel.methods.alternating.steps.power_step import power_step
+from fblmodel.methods.settings import Settings
+from fblmodel.methods.solution import Answer, Check
 from fblmodel.search.clock import Clock
 from fblsolvers.outcome import Status
 

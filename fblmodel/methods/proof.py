@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.cell.first_points import FirstPoints
-from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.cell.lifted import lifted_model
-from fblmodel.cell.poles import suspicion
+from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.cell.diagnosis.poles import suspicion
+from fblmodel.cell.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.cell.ranges import Ranges
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.expressions.nodes import Point
-from fblmodel.methods import alternating
-from fblmodel.methods.steps.answers import Answer
-from fblmodel.methods.steps.settings import Settings
+from fblmodel.methods.alternating import alternation
+from fblmodel.methods.alternating.starting_points import FirstPoints
+from fblmodel.methods.settings import Settings
+from fblmodel.methods.solution import Answer
 from fblmodel.search.clock import Clock
 from fblmodel.search.local import Found
-from fblmodel.search.proof import TIME_LIMIT, Proof, checked_tolerance
+from fblmodel.search.scip.proof import TIME_LIMIT, Proof, checked_tolerance
 from fblmodel.tolerances import TRACE
 from fblsolvers.outcome import Status
 
@@ -66,7 +66,7 @@ def _half_of(clock: Clock) -> float:
 def _descent(problem: Problem, time_limit: float, start: Allocation | None) -> Answer | None:
     """The default route's answer. Where that has none, SCIP may give another start."""
     with suppress(InfeasibleError, SolverError):
-        return alternating.solve(problem, Settings(time_limit=time_limit, cross_check=False), start)
+        return alternation.solve(problem, Settings(time_limit=time_limit, cross_check=False), start)
     return None
 
 

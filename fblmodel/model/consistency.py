@@ -13,7 +13,7 @@ from scipy.sparse import coo_array, diags_array, vstack
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Tape
-from fblmodel.model.model import Model, Verdict
+from fblmodel.model.standard_form import Model, Verdict
 from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
 
 # Of a relation's limit. Limits that only touch leave a solver no better than a tenth of this.

@@ -10,10 +10,10 @@ from scipy.sparse import coo_array, eye_array, hstack
 from fblmodel.expressions.facts import BOTH, UP, bounds, monotonicity
 from fblmodel.expressions.nodes import Point, exponent
 from fblmodel.expressions.tape import Tape
-from fblmodel.inputs import Array
-from fblmodel.model.epigraph import Epigraph, Row, Tangent, norm_terms
-from fblmodel.model.model import Box
-from fblmodel.model.prices import least_multipliers
+from fblmodel.helpers.validation import Array
+from fblmodel.model.reductions.epigraph import Epigraph, Row, Tangent, norm_terms
+from fblmodel.model.shadow_prices import least_multipliers
+from fblmodel.model.standard_form import Box
 from fblmodel.tolerances import STATIONARY
 
 _NEAR = 1e-3  # a constraint with more relative slack than this gets no multiplier

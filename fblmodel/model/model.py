@@ -1,253 +1,189 @@
-"""An optimisation problem as nodes, and the one routine that judges a point against it."""
+"""A model with the user's own variables, as the public `Model`."""
 
-from collections.abc import Callable, Iterable
+import reprlib
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.expressions.facts import UP, is_made_of_errors, sign, vanishes
-from fblmodel.expressions.nodes import Leaf, Node, Point, leaves
-from fblmodel.expressions.simplify import Sum, complemented, simplify
-from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Layout, Tape
-from fblmodel.inputs import Array, Mask
-from fblmodel.model.epigraph import Epigraph
-from fblmodel.model.relation import Condition, Relation, conditions, simplified_together
-from fblmodel.tolerances import FEASIBLE, HANDED_IN, LAST_DIGITS, ROUNDING, SOLVER_NOISE
-
-OBJECTIVE = "the objective"  # the owner of a part of the domain
-_UNDEFINED = 3.0  # as a violation; a defined one is seldom above 2
-_NEAR_ZERO = 1e-2  # of its terms; an objective below this is taken for near 0
-
-
-class Box(NamedTuple):
-    """Bounds on each variable. Equal bounds fix it."""
-
-    low: Point
-    high: Point
-
-
-class Verdict(NamedTuple):
-    """A point against a model. Relations and conditions lie along the last axis."""
-
-    objective: Any  # in the user's units and sign; NaN where it is undefined
-    score: Any  # ± the objective, less a constant. Higher is better, and −∞ is undefined.
-    size: Any  # of the score's terms, against which a change in it is judged
-    slacks: Array  # how far each relation is from failing
-    violations: Array  # relative, as FEASIBLE is; ∞ where the relation is undefined
-    undefined: Mask  # for each condition
-
-    @property
-    def violation(self) -> Any:
-        return self.violations.max(axis=-1, initial=0.0)
-
-    @property
-    def is_feasible(self) -> Any:
-        return (self.violation <= FEASIBLE) & (self.score > -np.inf)
-
-    def beats(self, score: float) -> bool:
-        """Whether the point is feasible, and better than this score by more than rounding."""
-        return bool(self.is_feasible and self.score > score + SOLVER_NOISE * self.size)
-
-    def at(self, place: Any) -> "Verdict":
-        """One of many points."""
-        return Verdict(*(field[place] for field in self))
-
-    @property
-    def sure_score(self) -> Any:
-        """The score, less what rounding can make of terms that cancel."""
-        return self.score - ROUNDING * self.size
-
-    @property
-    def missed(self) -> Any:
-        """The sum of the violations."""
-        total = np.minimum(np.maximum(self.violations, 0), _UNDEFINED).sum(axis=-1)
-        return np.where(self.score == -np.inf, total + _UNDEFINED, total)
-
-    def ranking(self) -> Any:
-        """Many points, the best first: the feasible by score, and then the rest by violation."""
-        return np.lexsort((-self.score, np.where(self.is_feasible, -1.0, self.missed.round(6))))
-
-    def first_harmless(self) -> int:
-        """Of many points, the first that is as good as the last, but for rounding."""
-        is_feasible, violation = self.is_feasible, self.violation
-        if not is_feasible[-1]:
-            return int(is_feasible.argmax()) if is_feasible.any() else len(violation) - 1
-        as_good = self.score >= self.score[-1] - 2 * SOLVER_NOISE * self.size[-1]
-        return int((as_good & (violation <= max(violation[-1], SOLVER_NOISE))).argmax())
-
-
-class Outlook(NamedTuple):
-    """A box against a model, by interval arithmetic."""
-
-    ceiling: Any  # of the score; −∞ if the objective is nowhere defined
-    shortfalls: Array  # by how much each relation, and then each condition, fails at best; or 0
-
-    @property
-    def is_hopeless(self) -> Any:
-        return (self.ceiling == -np.inf) | self.shortfalls.any(axis=-1)
+from fblmodel.errors import InputError
+from fblmodel.expressions.frontend.variables import declarations
+from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
+from fblmodel.expressions.powers import data_exponents, with_plain_powers
+from fblmodel.expressions.tape import value
+from fblmodel.helpers.validation import Array
+from fblmodel.model import standard_form as core
+from fblmodel.model.program import Program
+from fblmodel.model.reductions.elimination import Elimination
+from fblmodel.model.relation import Relation
+from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
 
 
 class Model:
-    """Maximise sense · objective, subject to the relations and to the bounds of the leaves."""
+    """An optimisation problem in variables of your own.
 
-    def __init__(self, sense: int, objective: Node, relations: Iterable[Relation]) -> None:
-        self.sense = sense
+    Use it when you decide something that a `Scenario` does not, such as a time split or a beam.
+    It need not be convex, and needs no starting point and no scaling. Pass it to `solve` or
+    `solve_many`.
+
+    Parameters
+    ----------
+    objective : Maximize or Minimize
+        What to optimise: an expression with one real value, in your own units.
+    constraints : iterable, default ()
+        Relations with ``<=``, ``>=`` or ``==``, between numbers or arrays. To name one, write
+        ``Constraint("name", relation)``; the others are called "constraint 0" and so on.
+
+    Raises
+    ------
+    InputError
+        If the model has no `Variable`, two variables share a name, a constraint is no relation, or
+        the objective or a constraint is a function of a scenario's `v`.
+
+    Notes
+    -----
+    The result of solving a model has `values` (each variable by name), `objective`, `status`,
+    `bound`, `constraints`, `checks` and `notes`, as a `Result` does. Its method ``value`` evaluates
+    any expression at the answer.
+
+    Examples
+    --------
+    Find the least power for two packets of 256 bits whose errors sum to at most 1e-5.
+
+    >>> power = fbl.Variable("power", shape=2, low=0)
+    >>> error = fbl.error_probability(np.array([0.5, 2.0]) * power, bits=256, blocklength=200)
+    >>> result = fbl.solve(fbl.Model(fbl.Minimize(power.sum()), [error.sum() <= 1e-5]))
+    >>> result.values["power"].round(2)
+    array([4.49, 1.16])
+    >>> print(f"{result.value(error).sum():.1e}")
+    1.0e-05
+    """
+
+    def __init__(self, objective: Objective, constraints: Iterable[Any] = ()) -> None:
+        if not isinstance(objective, Objective) or callable(objective.function):
+            raise InputError(
+                f"objective is {reprlib.repr(objective)}; it must be Maximize(expression) or "
+                "Minimize(expression). A function of v goes in a Scenario."
+            )
+        is_one = isinstance(constraints, np.ndarray | str) or not np.iterable(constraints)
+        listed = [constraints] if is_one else constraints
         self.objective = objective
-        self.relations = simplified_together(relations)
+        self.constraints = tuple(_named(place, item) for place, item in enumerate(listed))
+        self._node = objective_node(objective.function)
+        self._relations = tuple(r for c in self.constraints for r in relations_in(c.name, c.rule))
+        found = leaves([self._node, *(relation.body for relation in self._relations)])
+        if any(part.source is None for part in found):
+            raise InputError("The model holds a quantity of a Scenario's v; use Variables alone.")
+        self._declared = declarations(found)
+        if all(own.is_data for own in self._declared.values()):
+            raise InputError("The model has no Variable, so there is nothing to decide.")
 
-    def rewritten(self, rewrite: Callable[[list[Node]], list[Node]]) -> "Model":
-        objective, *bodies = rewrite([self.objective, *(r.body for r in self.relations)])
-        pairs = zip(self.relations, bodies, strict=True)
-        return Model(self.sense, objective, [replace(r, body=body) for r, body in pairs])
-
-    @cached_property
-    def goal(self) -> Sum:
-        """The objective, as something to maximise. A chance that is to be small stays small."""
-        goal = simplify(self.objective).times(self.sense)
-        flipped = complemented([goal])
-        return flipped if flipped and sign(flipped.node) < 0 else goal
-
-    @cached_property
-    def score(self) -> Node:
-        """The goal without what no decision moves, which would drown small errors."""
-        return self.goal.split()[0].node
+    def __repr__(self) -> str:
+        names = ", ".join(name for name, own in self._declared.items() if not own.is_data)
+        sense = "maximise" if self.objective.sense > 0 else "minimise"
+        return f"<Model: {sense} over {names}, under {len(self._relations):,} relations>"
 
     @cached_property
-    def is_error_like(self) -> bool:
-        """Whether the objective goes to 0 with the errors. It is then judged in its logarithm."""
-        return vanishes(self.goal.node) and is_made_of_errors(self.goal.node)
+    def _structure(self) -> tuple[Node, tuple[Relation, ...]]:
+        """The objective and the relations, in parameters that hold no value.
 
-    @cached_property
-    def conditions(self) -> tuple[Condition, ...]:
-        return tuple(condition for listed in self._conditions_by_owner for condition in listed)
-
-    @cached_property
-    def _conditions_by_owner(self) -> list[list[Condition]]:
-        """Of each relation, and then of the objective."""
-        owners = [(relation.name, relation.body) for relation in self.relations]
-        return [conditions(*owner) for owner in (*owners, (OBJECTIVE, self.objective))]
-
-    @cached_property
-    def domain(self) -> tuple[Relation, ...]:
-        """The conditions that a solver must keep: those that do not hold but for a pole."""
-        kept = (c.relation for c in self.conditions if sign(c.argument) <= 0)
-        return tuple(dict.fromkeys(kept))
-
-    @cached_property
-    def leaves(self) -> list[Leaf]:
-        return leaves([self.objective, *(relation.body for relation in self.relations)])
-
-    @cached_property
-    def variables(self) -> Layout:
-        return Layout([leaf for leaf in self.leaves if not leaf.is_data])
-
-    @cached_property
-    def epigraph(self) -> Epigraph:
-        relations = (*self.relations, *self.domain)
-        score, *bodies = stable_forms([self.score, *(r.node for r in relations)])
-        rules = [(body, r.ways) for body, r in zip(bodies, relations, strict=True)]
-        return Epigraph.of((score, UP), rules)
-
-    @cached_property
-    def tape(self) -> Tape:
-        """The tape of the score, the goal, each relation and each condition."""
-        witnesses = [condition.witness for condition in self.conditions]
-        return Tape([*self._stable, *witnesses], also=self.variables.leaves)
-
-    @cached_property
-    def _stable(self) -> list[Node]:
-        return stable_forms([self.score, self.goal.node, *(r.node for r in self.relations)])
-
-    @cached_property
-    def _relations_tape(self) -> Tape:
-        return Tape(self._stable[2:], also=self.variables.leaves)
-
-    @cached_property
-    def is_equality(self) -> Mask:
-        return np.array([relation.equality for relation in self.relations], bool)
-
-    @cached_property
-    def is_strict(self) -> Mask:
-        return np.array([condition.is_strict for condition in self.conditions], bool)
-
-    @np.errstate(all="ignore")
-    def judge(self, point: Point, sizes: Point | None = None) -> Verdict:
-        """`sizes` are those of the terms of leaves that stand for a difference."""
-        values, scales = self.tape.values_and_sizes(point, sizes)
-        rules = slice(2, 2 + len(self.relations))
-        excess = np.where(self.is_equality, np.abs(values[..., rules]), values[..., rules])
-        violations = np.where(excess == 0, 0.0, excess / scales[..., rules])
-        violations[np.isnan(violations) | (excess == -np.inf)] = np.inf
-        # Large terms that cancel earn no room, so a near miss is judged by its backward error.
-        if (is_doubtful := (violations > LAST_DIGITS) & (violations <= HANDED_IN)).any():
-            room = self._relations_tape.sensitivities(point, sizes)
-            room += LAST_DIGITS / FEASIBLE * scales[..., rules]
-            violations = np.where(is_doubtful, np.fmax(violations, excess / room), violations)
-        score, goal = values[..., 0], values[..., 1]
-        arguments = values[..., rules.stop :]
-        undefined = ~np.where(self.is_strict, arguments > 0, arguments >= 0)
-        at_pole: Any = False
-        if undefined.any():
-            broken = np.zeros((*score.shape, len(self.relations) + 1), bool)
-            owners = np.repeat(range(broken.shape[-1]), list(map(len, self._conditions_by_owner)))
-            np.logical_or.at(broken.T, owners, undefined.T)
-            violations[broken[..., :-1]] = np.inf
-            at_pole = broken[..., -1]
-        # An infinite score shows an unbounded objective at a pole, and else only an overflow.
-        score = np.where(at_pole != (score == np.inf), np.nan, score)
-        objective = np.where(np.isnan(score), np.nan, self.sense * goal + 0.0)
-        score = np.where(self.sense * objective > -np.inf, score, -np.inf)
-        size = np.where(np.isfinite(scales[..., 0]), scales[..., 0], 0.0)
-        if self.is_error_like:
-            size = size * np.clip(-np.log(size), 1.0, 1e3)
-        return Verdict(objective[()], score[()], size[()], 0.0 - excess, violations, undefined)
-
-    @np.errstate(all="ignore")
-    def outlook(self, box: Box, tolerance: float = FEASIBLE) -> Outlook:
-        """A relation fails only if it is missed by more than the tolerance that answers get."""
-        low, high = self.tape.ranges(*box, widening=2 * tolerance)
-        is_undefined = np.isnan(low) & np.isnan(high)
-        rules = slice(2, 2 + len(self.relations))
-        least = np.where(self.is_equality, np.fmax(low, -high)[..., rules], low[..., rules])
-        least = np.where(least > 2 * tolerance * self._constants, least, 0.0)
-        most = high[..., rules.stop :]
-        outside = np.where(most < 0, -most, np.where(self.is_strict & (most == 0), np.inf, 0.0))
-        # At a pole of the objective it may be unbounded, which its ceiling says.
-        of_objective = len(self.conditions) - len(self._conditions_by_owner[-1])
-        outside[..., of_objective:][most[..., of_objective:] == 0] = 0.0
-        shortfalls = np.where(is_undefined[..., 2:], np.inf, np.concatenate([least, outside], -1))
-        ceiling = np.where(np.isnan(high[..., 0]), np.inf, high[..., 0])
-        nowhere = is_undefined[..., :2].any(axis=-1) | (high[..., 1] == -np.inf)
-        return Outlook(np.where(nowhere, -np.inf, ceiling)[()], shortfalls)
-
-    @cached_property
-    def _constants(self) -> Array:
-        return np.nan_to_num([abs(r.form.constant) for r in self.relations], posinf=0.0)
-
-    def broken(self, verdict: Verdict, tolerance: float = FEASIBLE) -> list[Relation]:
-        return [self.relations[k] for k in np.flatnonzero(verdict.violations > tolerance)]
-
-    def lead(self, value: float, other: float) -> float:
-        """By how much one objective beats another, relatively; or 0."""
-        difference = max(self.sense * (value - other), 0.0)
-        if not difference or not np.isfinite(difference):
-            return difference
-        if self.is_error_like and np.sign(value) == np.sign(other):
-            logarithms = np.log(abs(value)), np.log(abs(other))
-            return float(abs(logarithms[0] - logarithms[1]) / max(*map(abs, logarithms), 1.0))
-        return difference / max(abs(value), abs(other))
-
-    def gap(self, verdict: Verdict, better: float, usual_size: float = 0.0) -> float:
-        """By how much the objective `better` beats the point's, relative to that; or 0.
-
-        If the objective's terms nearly cancel, it is relative to 1% of their size instead. If
-        they all vanish, it is relative to 1% of `usual_size`.
+        They are the same nodes for every copy of the model, so the copies share one program.
         """
-        own = float(verdict.objective)
-        if self.is_error_like and np.sign(better) == np.sign(own) != 0:
-            return self.lead(better, own)
-        scale = max(abs(own), min(_NEAR_ZERO * (verdict.size or usual_size), 1.0))
-        return float(max(self.sense * (better - own), 0.0) / (scale or 1.0))
+        blanks = {p.key: replace(p, numbers={}) for p in self._declared.values() if p.is_data}
+        if not blanks:
+            return self._node, self._relations
+        objective, *bodies = substitute(
+            [self._node, *(relation.body for relation in self._relations)],
+            lambda part: part.changed(source=blanks[part.name]) if part.is_data else part,
+        )
+        pairs = zip(self._relations, bodies, strict=True)
+        return objective, tuple(replace(relation, body=body) for relation, body in pairs)
+
+    @cached_property
+    def _exponents(self) -> list[Node]:
+        """The exponents whose values shape the program."""
+        objective, relations = self._structure
+        return data_exponents([objective, *(relation.body for relation in relations)])
+
+
+def _named(place: int, item: Any) -> Constraint:
+    if not isinstance(item, Constraint):
+        return Constraint(f"constraint {place}", item)
+    if callable(item.rule):
+        raise InputError(f"Constraint {item.name!r} is a function of v, which goes in a Scenario.")
+    return item
+
+
+class Instance:
+    """A model at its parameters' values: those of the moment, or else the given ones."""
+
+    def __init__(self, model: Model, given: Point | None = None) -> None:
+        self.model, self.declared = model, model._declared
+        own = self.declared.values()
+        self.data = {p.key: p.numbers["value"] for p in own if p.is_data} | dict(given or {})
+        self.starts = {x.key: x.numbers["start"] for x in own if "start" in x.numbers}
+
+    @cached_property
+    def _built(self) -> "_Built":
+        """It is built once for each pattern of the parameters' signs, and of their exponents."""
+        signs = tuple((key, _sign(numbers)) for key, numbers in self.data.items())
+        exponents = tuple((node, float(value(node, self.data))) for node in self.model._exponents)
+        return _build(self.model.objective.sense, *self.model._structure, signs, exponents)
+
+    @property
+    def stated(self) -> core.Model:
+        """The model as it was written. Every answer is judged by this."""
+        return self._built.stated
+
+    @property
+    def program(self) -> Program:
+        """What is searched and proven: the model without its epigraph variables."""
+        return self._built.program
+
+    @cached_property
+    def box(self) -> core.Box:
+        variables = [x for x in self.declared.values() if not x.is_data]
+        ends = ({x.key: x.numbers[end] for x in variables} for end in ("low", "high"))
+        return core.Box(*({**self.data, **end} for end in ends))
+
+    def completed(self, point: Point) -> Point:
+        """An element that nothing depends on is given the value nearest to 0."""
+        layout, (low, high) = self.program.model.variables, self.box
+        nearest = {key: np.clip(0.0, low[key], high[key]) for key in low}
+        return self._built.elimination.restored(layout.scatter(layout.gather(point), nearest))
+
+
+class _Built(NamedTuple):
+    stated: core.Model
+    elimination: Elimination
+    program: Program
+
+
+def _sign(numbers: Array) -> int:
+    return 1 if numbers.min() >= 0 else -1 if numbers.max() <= 0 else 0
+
+
+@lru_cache(maxsize=16)
+def _build(
+    sense: int,
+    objective: Node,
+    relations: tuple[Relation, ...],
+    signs: tuple[tuple[str, int], ...],
+    exponents: tuple[tuple[Node, float], ...],
+) -> _Built:
+    ends = {key: {1: {"low": 0}, -1: {"high": 0}, 0: {}}[sign] for key, sign in signs}
+
+    def signed(part: Leaf) -> Node:
+        return part.changed(**ends[part.name]) if part.is_data else part
+
+    def prepared(nodes: list[Node]) -> list[Node]:
+        values = {substitute([node], signed)[0]: number for node, number in exponents}
+        return with_plain_powers(substitute(nodes, signed) if signs else nodes, values)
+
+    objective, *bodies = prepared([objective, *(relation.body for relation in relations)])
+    pairs = zip(relations, bodies, strict=True)
+    stated = core.Model(sense, objective, [replace(r, body=body) for r, body in pairs])
+    elimination = Elimination(stated)
+    return _Built(stated, elimination, Program(elimination.reduced))

@@ -10,7 +10,7 @@ from fblmodel.expressions.facts import UP, monotonicity
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Tape
-from fblmodel.model.model import Model
+from fblmodel.model.standard_form import Model
 
 _SATURATED = 1e-9  # an error this near to 0 or 1 has no slope that a solver could follow
 _FLAT = 1e-6  # of the score: the most by which it changes when the variables do by 100%

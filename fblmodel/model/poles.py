@@ -6,7 +6,7 @@ from fblmodel.expressions.atoms import LOG, NONNEGATIVE
 from fblmodel.expressions.nodes import Node, Point, exponent, walk
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
-from fblmodel.model.model import OBJECTIVE, Box, Model
+from fblmodel.model.standard_form import OBJECTIVE, Box, Model
 
 
 def risky_arguments(model: Model) -> list[Node]:

@@ -21,15 +21,15 @@ from fblmodel.expressions.nodes import (
 )
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.tape import Tape
-from fblmodel.inputs import Array, Mask
+from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.consistency import Consistency
-from fblmodel.model.coordinates import Coordinates
-from fblmodel.model.epigraph import Epigraph, Links, norm_terms
-from fblmodel.model.logarithms import rewritten_objective, rewritten_relations
-from fblmodel.model.model import Model
-from fblmodel.model.peeling import PEELED, peel_relation
 from fblmodel.model.plateau import PlateauTest
-from fblmodel.model.switches import without_switch
+from fblmodel.model.reductions.change_of_variables import Coordinates
+from fblmodel.model.reductions.epigraph import Epigraph, Links, norm_terms
+from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
+from fblmodel.model.reductions.monotone_transforms import PEELED, peel_relation
+from fblmodel.model.reductions.switches import without_switch
+from fblmodel.model.standard_form import Model
 
 LARGEST_T = 37.0  # ε of 6e-300
 _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense

@@ -14,7 +14,7 @@ from fblmodel.expressions.atoms import SUM
 from fblmodel.expressions.nodes import Constant, Node, Point, fold, leaves, walk, with_numbers
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.model.program import Program, defined
-from fblmodel.model.scaling import Scaled
+from fblmodel.model.reductions.scaling import Scaled
 from fblsolvers.casadi_translation import opaque
 from fblsolvers.repeated import Numbers, load
 

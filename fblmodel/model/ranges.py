@@ -7,8 +7,8 @@ import numpy as np
 
 from fblmodel.expressions.nodes import Leaf, Node, Point, constant, substitute
 from fblmodel.expressions.tape import Layout
-from fblmodel.inputs import Array, Mask
-from fblmodel.model.model import Box, Model
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.standard_form import Box, Model
 from fblmodel.tolerances import FEASIBLE
 
 Cuts = Callable[[float, float], Array]  # between the end that stays and the one that may go

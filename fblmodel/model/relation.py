@@ -11,7 +11,7 @@ from fblmodel.expressions.nodes import Node, call, exponent, walk
 from fblmodel.expressions.simplify import Sum, simplify, simplify_all
 from fblmodel.expressions.stable import is_exponential, stable_forms
 from fblmodel.expressions.text import render
-from fblmodel.text import listed, plural
+from fblmodel.helpers.escaping import listed, plural
 
 _NAMED_USERS = 12  # in a message
 

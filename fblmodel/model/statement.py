@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.expressions.frontend.symbols import ALWAYS, Comparison, Scalar, node_of
 from fblmodel.expressions.nodes import Node
-from fblmodel.expressions.symbols import ALWAYS, Comparison, Scalar, node_of
 from fblmodel.model.relation import Relation
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblmodel.model.consistency import Consistency
-from fblmodel.model.model import Box, Model
 from fblmodel.model.poles import risky_arguments
+from fblmodel.model.standard_form import Box, Model
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
 
 # A ray starts no further out than this, so that the squares at its end are still floats.

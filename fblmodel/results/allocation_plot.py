@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from fblmodel import inputs
+from fblmodel.helpers import validation
+from fblmodel.helpers.escaping import plot_text
 from fblmodel.results import plotting
-from fblmodel.text import plot_text
 
 _LABELS = {
     "power": "Power (unit of the budget)",
@@ -23,7 +23,7 @@ _LEVEL_CHARACTERS = 40  # more than this in all are set upright
 
 
 def plot_allocation(result: Any, quantity: str, ax: Any) -> Any:
-    label = _LABELS[inputs.choice("quantity", quantity, _LABELS)]
+    label = _LABELS[validation.choice("quantity", quantity, _LABELS)]
     if quantity == "power" and plotting.in_watts(result.scenario.noise_power):
         label = "Power (W)"
     panel = plotting.panels()[0] if ax is None else ax

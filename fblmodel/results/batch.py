@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fblmodel import inputs
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.scenario import Scenario
-from fblmodel.inputs import Array, Mask
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array, Mask
 from fblmodel.results.result import BY_USER
 from fblmodel.results.tables import frame
 
@@ -112,7 +112,7 @@ class BatchResult:
         2     1    0   5.00
         3     1    1   5.00
         """
-        if inputs.choice("by", by, ("draw", "user")) == "user":
+        if validation.choice("by", by, ("draw", "user")) == "user":
             draws, users = self.power.shape
             keys = {"draw": np.arange(draws).repeat(users), "user": self.scenario.labels * draws}
             own = {name: np.ravel(getattr(self, name)) for name in BY_USER}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fblmodel.cell.objectives import TRADEOFF
-from fblmodel.methods.steps.answers import Check
+from fblmodel.helpers.escaping import plural, printable
+from fblmodel.methods.solution import Check
 from fblmodel.results.tables import ConstraintRow, Table, html_table, html_text, text_table
-from fblmodel.text import plural, printable
 from fblmodel.units import to_db, to_dbm
 
 Result = Any  # the class imports this module

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.helpers.atomic_write import write_atomically
+from fblmodel.helpers.escaping import printable
 from fblmodel.results.batch import BatchResult
 from fblmodel.results.result import FIGURES, Result
 from fblmodel.results.tables import csv_bytes, plain
-from fblmodel.text import printable
-from fblmodel.writing import write_atomically
 
 _SUFFIXES = (".csv", ".xlsx", ".json", ".mat")
 _SHEET_ROWS = 1_048_575  # under the header

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.expressions.arrays import evaluate
+from fblmodel.expressions.frontend.arrays import evaluate
+from fblmodel.expressions.frontend.variables import values_by_name
 from fblmodel.expressions.nodes import leaves
-from fblmodel.expressions.variables import values_by_name
-from fblmodel.inputs import Array
-from fblmodel.methods.own_model import ModelAnswer, fit
-from fblmodel.methods.steps.answers import Check
-from fblmodel.model.own import Instance, Model
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.general_model import ModelAnswer, fit
+from fblmodel.methods.solution import Check
+from fblmodel.model.model import Instance, Model
 from fblmodel.results import display
 from fblmodel.results.remarks import prices
 from fblmodel.results.tables import Table, frame, plain

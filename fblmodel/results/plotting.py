@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from fblmodel.errors import Caution, InputError
+from fblmodel.helpers.atomic_write import write_atomically
 from fblmodel.results.legend import add_legend
-from fblmodel.writing import write_atomically
 from fblsolvers.process_state import PROCESS_STATE
 
 COLUMN = 3.5  # inches

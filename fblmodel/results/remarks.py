@@ -10,8 +10,8 @@ from fblmodel.cell.quantities import users_of
 from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import leaves
 from fblmodel.model.kkt import Fit
-from fblmodel.model.model import Verdict
 from fblmodel.model.relation import Relation
+from fblmodel.model.standard_form import Verdict
 from fblmodel.results.tables import ConstraintRow
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
 

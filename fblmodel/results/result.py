@@ -12,10 +12,10 @@ import numpy as np
 from fblmodel.cell.evaluation import measure
 from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.cell.record import Step
 from fblmodel.cell.scenario import Scenario
-from fblmodel.inputs import Array, Mask
-from fblmodel.methods.steps.answers import Answer, Check
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.methods.alternating.incumbent import Step
+from fblmodel.methods.solution import Answer, Check
 from fblmodel.results import display
 from fblmodel.results.remarks import constraint_rows, remarks
 from fblmodel.results.tables import ConstraintRow, frame, plain

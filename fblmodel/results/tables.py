@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.text import printable, spreadsheet_text
+from fblmodel.helpers.escaping import printable, spreadsheet_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame

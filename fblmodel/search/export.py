@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from fblmodel.expressions.frontend.variables import leaves_of
 from fblmodel.expressions.nodes import constant
-from fblmodel.expressions.variables import leaves_of
-from fblmodel.model.own import Instance
+from fblmodel.model.model import Instance
 from fblmodel.model.program import Program
 from fblmodel.model.pyomo_form import PyomoForm
-from fblmodel.model.scaling import Scaled
+from fblmodel.model.reductions.scaling import Scaled
 from fblmodel.search.multistart import starts_in
 
 

@@ -9,8 +9,8 @@ from fblmodel.errors import SolverError
 from fblmodel.expressions.facts import is_whole
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.tape import Layout
-from fblmodel.inputs import Array
-from fblmodel.model.model import Box, Model
+from fblmodel.helpers.validation import Array
+from fblmodel.model.standard_form import Box, Model
 from fblmodel.search.local import Found, passed_over
 from fblmodel.tolerances import WHOLE
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblmodel.model import kkt
-from fblmodel.model.coordinates import NAME
-from fblmodel.model.epigraph import Picks
-from fblmodel.model.model import Box, Verdict
 from fblmodel.model.program import Program
+from fblmodel.model.reductions.change_of_variables import NAME
+from fblmodel.model.reductions.epigraph import Picks
+from fblmodel.model.reductions.scaling import Scaled
 from fblmodel.model.relation import quoted_names
-from fblmodel.model.scaling import Scaled
+from fblmodel.model.standard_form import Box, Verdict
 from fblmodel.search.clock import Clock, failure
 from fblmodel.tolerances import SOLVER_NOISE, STATIONARY, TRACE
 from fblsolvers.outcome import Outcome, Status

@@ -9,10 +9,10 @@ import numpy as np
 
 from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point, leaves
-from fblmodel.inputs import Array, Mask
-from fblmodel.model.model import Box, Verdict
+from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.program import Program
 from fblmodel.model.ranges import roughly_tightened, with_fixings
+from fblmodel.model.standard_form import Box, Verdict
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
 from fblmodel.search.local import Descent, Engine, Found, passed_over

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import OptimizeWarning, minimize
 
-from fblmodel.inputs import Array
-from fblmodel.model.coordinates import NAME
-from fblmodel.model.scaling import Scaled
+from fblmodel.helpers.validation import Array
+from fblmodel.model.reductions.change_of_variables import NAME
+from fblmodel.model.reductions.scaling import Scaled
 from fblmodel.search.clock import Clock
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.process_state import PROCESS_STATE

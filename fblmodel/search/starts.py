@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fblmodel.expressions.nodes import Leaf
-from fblmodel.inputs import Array, Mask
-from fblmodel.model.model import Verdict
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.standard_form import Verdict
 
 Judge = Callable[[Array], Verdict]  # of many points, each a row
 

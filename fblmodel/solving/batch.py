@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
+from fblmodel.cell.blocklength import warn_if_short
 from fblmodel.cell.evaluation import measure
-from fblmodel.cell.lengths import warn_if_short
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.answers import Answers
-from fblmodel.methods.steps.settings import Settings, Solver, solver_name
-from fblmodel.model.own import Model
-from fblmodel.naming import by_name, check_rows
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
+from fblmodel.labels.matching import by_name, check_rows
+from fblmodel.methods.settings import Settings, Solver, solver_name
+from fblmodel.methods.solution import Answers
+from fblmodel.model.model import Model
 from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_block, solve_draw
@@ -155,14 +155,14 @@ def solve_quietly(
 
 def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> Array:
     check_rows(gains, names)
-    draws = inputs.numbers("gains", by_name("gains", gains, names), inputs.GAIN)
+    draws = validation.numbers("gains", by_name("gains", gains, names), validation.GAIN)
     if draws.shape[1:] not in ((users,), (users, users)) or not len(draws):
         hint = " It looks transposed." if draws.ndim == 2 and len(draws) == users else ""
         raise InputError(
             f"gains has shape {draws.shape}; it must be draws × {users} users (× {users}, with "
             f"cross gains), with at least one draw.{hint}"
         )
-    inputs.check_size("gains", len(draws), users, draws[0].size)
+    validation.check_size("gains", len(draws), users, draws[0].size)
     return draws
 
 

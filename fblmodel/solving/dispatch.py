@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fblmodel import inputs
 from fblmodel.cell import routes
+from fblmodel.cell.blocklength import warn_if_short
+from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.evaluation import infeasibility, objection
-from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.cell.lengths import warn_if_short
 from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError, SolverError
-from fblmodel.inputs import Array
-from fblmodel.methods import alternating, baselines, exhaustive, paper
-from fblmodel.methods.steps import own_allocation
-from fblmodel.methods.steps.answers import Answer, Answers
-from fblmodel.methods.steps.base import refuse
-from fblmodel.methods.steps.registry import SolverRow, solver_rows
-from fblmodel.methods.steps.settings import Settings, Solver, solver_name
-from fblmodel.model.own import Model
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
+from fblmodel.methods import baselines, exhaustive, paper, user_allocation
+from fblmodel.methods.alternating import alternation
+from fblmodel.methods.alternating.steps.base import refuse
+from fblmodel.methods.registry import SolverRow, solver_rows
+from fblmodel.methods.settings import Settings, Solver, solver_name
+from fblmodel.methods.solution import Answer, Answers
+from fblmodel.model.model import Model
 from fblmodel.results.result import result_of
 from fblmodel.results.tables import frame
 from fblmodel.solving.models import solve_model
@@ -55,7 +55,7 @@ class Method:
 
 def _global(problem: Problem, settings: Settings) -> Answers:
     with PROCESS_STATE:
-        from fblmodel.methods.proven import optimum  # Numba is slow to import
+        from fblmodel.methods.kernel import optimum  # Numba is slow to import
 
     return optimum.solve(problem, settings)
 
@@ -91,7 +91,7 @@ _POWER = ("power_solver", "power_options")
 _PROOF = ("tolerance", "node_limit", "time_limit")
 METHODS = {
     "alternating": Method(
-        one=alternating.solve,
+        one=alternation.solve,
         settings=(*_ERROR, *_POWER, "time_limit", "max_iterations", "cross_check"),
         obstacle=lambda _: "",
     ),
@@ -144,13 +144,13 @@ def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Me
     """The method and its settings. Refuses a setting or a constraint that it would ignore."""
     if callable(name):
         method = Method(
-            one=partial(own_allocation.solve, name), obstacle=routes.allocation_obstacle
+            one=partial(user_allocation.solve, name), obstacle=routes.allocation_obstacle
         )
     else:
-        method = METHODS[inputs.choice("method", name, METHODS)]
+        method = METHODS[validation.choice("method", name, METHODS)]
     name = solver_name(name)
     for keyword in keywords:
-        inputs.choice("A setting", keyword, Settings.__dataclass_fields__)
+        validation.choice("A setting", keyword, Settings.__dataclass_fields__)
     settings = Settings(**keywords)
     if name == "optimal-power-minmax" and settings.power_solver is not None:
         method = _LOCAL_MINMAX

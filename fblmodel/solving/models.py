@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel import inputs
 from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Point
-from fblmodel.inputs import Array
-from fblmodel.methods import own_model
-from fblmodel.methods.own_model import ModelAnswer, ModelSettings
-from fblmodel.methods.steps.settings import Settings
-from fblmodel.model.own import Instance, Model
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
+from fblmodel.methods import general_model
+from fblmodel.methods.general_model import ModelAnswer, ModelSettings
+from fblmodel.methods.settings import Settings
+from fblmodel.model.model import Instance, Model
 from fblmodel.results.model_result import ModelBatch, ModelResult
 from fblmodel.results.progress import with_progress
-from fblmodel.search.engines import is_global
+from fblmodel.search.nlp_solvers import is_global
 from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_of_missing
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
-METHODS = {"local": own_model.local, "global": own_model.proven}
+METHODS = {"local": general_model.local, "global": general_model.proven}
 
 
 def solve_model(model: Model, method: Any, keywords: dict[str, Any]) -> ModelResult:
@@ -125,13 +125,15 @@ def _solve_chunk(
 def _choose(method: Any, keywords: dict[str, Any]) -> tuple[str, ModelSettings]:
     given = {key: value for key, value in keywords.items() if value is not None}
     for keyword in given:
-        inputs.choice("A setting for a Model", keyword, ModelSettings.__dataclass_fields__)
-    method = inputs.choice("For a Model, method", "local" if method is None else method, METHODS)
+        validation.choice("A setting for a Model", keyword, ModelSettings.__dataclass_fields__)
+    method = validation.choice(
+        "For a Model, method", "local" if method is None else method, METHODS
+    )
     shared = {key: given[key] for key in ("time_limit", "tolerance", "node_limit") if key in given}
     given |= {key: getattr(Settings(**shared), key) for key in shared}
     if "starts" in given:
-        given["starts"] = inputs.whole("starts", given["starts"], 1, 100_000)
-    given["seed"] = inputs.seed(given.get("seed", 0))
+        given["starts"] = validation.whole("starts", given["starts"], 1, 100_000)
+    given["seed"] = validation.seed(given.get("seed", 0))
     settings = ModelSettings(**given)
     if not isinstance(settings.options, Mapping | None) or not isinstance(settings.solver, str):
         raise InputError("solver must be a solver's name, and options a dict of its options.")
@@ -158,7 +160,7 @@ def _checked_draws(instance: Instance, values: Any) -> dict[str, Array]:
         raise InputError(f"For a Model, give the draws by the Parameter's name, as in {example}.")
     draws = {}
     for name in values:
-        own = known[inputs.choice("A parameter to vary", name, known)]
+        own = known[validation.choice("A parameter to vary", name, known)]
         try:
             shape = np.shape(values[name])
         except ValueError:
@@ -166,7 +168,7 @@ def _checked_draws(instance: Instance, values: Any) -> dict[str, Array]:
         if shape[1:] != own.shape or not shape or not shape[0]:
             wanted = " × ".join(["draws", *map(str, own.shape)])
             raise InputError(f"The draws of {name!r} have shape {shape}; it must be {wanted}.")
-        inputs.check_size(f"The parameter {name!r}", shape[0], 1, own.size)
+        validation.check_size(f"The parameter {name!r}", shape[0], 1, own.size)
         draws[own.key] = own.flat("A draw", np.asarray(values[name]), draws=shape[0])
     if len(counts := {len(array) for array in draws.values()}) > 1:
         raise InputError(f"The parameters have {sorted(counts)} draws; each needs as many.")

@@ -9,26 +9,26 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
+from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
+from fblmodel.cell.diagnosis.poles import undefined
 from fblmodel.cell.evaluation import objection, objective
-from fblmodel.cell.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.cell.poles import undefined
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
-from fblmodel.cell.ranges import Ranges
-from fblmodel.cell.record import Record
 from fblmodel.cell.routes import allocation_obstacle
 from fblmodel.cell.scenario import Scenario
-from fblmodel.cell.sets import search
 from fblmodel.errors import InfeasibleError, InputError, SolverError
-from fblmodel.methods.steps.answers import Answer
-from fblmodel.methods.steps.base import Proposal, Stepper, refuse
-from fblmodel.methods.steps.cross_check import check_error_step, raise_if_failed
-from fblmodel.methods.steps.error_step import error_step
-from fblmodel.methods.steps.power_step import power_step
-from fblmodel.methods.steps.settings import Options, Settings, Solver
-from fblmodel.model.model import Verdict
-from fblmodel.naming import by_name
+from fblmodel.helpers import validation
+from fblmodel.labels.matching import by_name
+from fblmodel.methods.alternating.incumbent import Record
+from fblmodel.methods.alternating.served_sets import search
+from fblmodel.methods.alternating.steps.base import Proposal, Stepper, refuse
+from fblmodel.methods.alternating.steps.cross_check import check_error_step, raise_if_failed
+from fblmodel.methods.alternating.steps.error_step import error_step
+from fblmodel.methods.alternating.steps.power_step import power_step
+from fblmodel.methods.settings import Options, Settings, Solver
+from fblmodel.methods.solution import Answer
+from fblmodel.model.standard_form import Verdict
 from fblmodel.results.result import Result, result_of
 from fblmodel.search.clock import Clock
 from fblmodel.tolerances import HANDED_IN
@@ -265,7 +265,11 @@ def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
     >>> problem.status
     'optimal'
     """
-    from fblmodel.methods.steps.error_model import MAX_RADIUS, ErrorModel, usable_iterate
+    from fblmodel.methods.alternating.steps.error_model import (
+        MAX_RADIUS,
+        ErrorModel,
+        usable_iterate,
+    )
 
     problem = _at_fixed_lengths(scenario)
     around = _checked_power(problem, power)
@@ -312,7 +316,7 @@ def power_model(scenario: Scenario, error: ArrayLike) -> Any:
     >>> np.round([pyo.value(m.power[i]) for i in m.users], 1)
     array([4.1, 5.9])
     """
-    from fblmodel.cell.pyomo_export import power_step_model
+    from fblmodel.methods.alternating.pyomo_export import power_step_model
 
     problem = _at_fixed_lengths(scenario).variant(weight=1.0)
     return power_step_model(problem, _checked_error(problem, error).error)
@@ -330,8 +334,11 @@ def _at_fixed_lengths(scenario: Scenario) -> Problem:
 
 
 def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
-    given = inputs.per_user(
-        "power", by_name("power", power, problem.scenario.names), inputs.NONNEGATIVE, problem.users
+    given = validation.per_user(
+        "power",
+        by_name("power", power, problem.scenario.names),
+        validation.NONNEGATIVE,
+        problem.users,
     )
     if given.sum() > problem.budget * (1 + HANDED_IN):
         raise InputError(
@@ -343,8 +350,8 @@ def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
 
 def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
     caps = problem.caps
-    given = inputs.per_user(
-        "error", by_name("error", error, problem.scenario.names), inputs.PROBABILITY, len(caps)
+    given = validation.per_user(
+        "error", by_name("error", error, problem.scenario.names), validation.PROBABILITY, len(caps)
     )
     if (above := np.flatnonzero(given > caps * (1 + HANDED_IN))).size:
         user = above[0]

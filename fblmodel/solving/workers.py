@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any
 
-from fblmodel import inputs
 from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, SolverError
+from fblmodel.helpers import validation
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
@@ -13,7 +13,7 @@ DRAWS_PER_LOOP = 10
 
 
 def checked_jobs(jobs: int) -> int:
-    return -1 if jobs == -1 else inputs.whole("jobs (-1 for all cores)", jobs, 1, 1024)
+    return -1 if jobs == -1 else validation.whole("jobs (-1 for all cores)", jobs, 1, 1024)
 
 
 def run_tasks(

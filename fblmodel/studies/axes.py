@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel import inputs
-from fblmodel.cell.builtin import MaxPower, MinBits, MinRate, at_level, for_users
+from fblmodel.cell.constraints import MaxPower, MinBits, MinRate, at_level, for_users
 from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.cell.scenario import Scenario, stated
 from fblmodel.errors import InputError
+from fblmodel.helpers import validation
 from fblmodel.units import from_db, from_dbm
 
 Builder = Callable[..., Scenario]
@@ -64,7 +64,7 @@ def _level(kind: Any, scenario: Scenario, value: float) -> Scenario:
 
 def _users(scenario: Scenario, value: float) -> Scenario:
     """The first users, repeated in turn if there are too few."""
-    count, known = inputs.whole("users", value, 1, inputs.MAX_USERS), len(scenario.gains)
+    count, known = validation.whole("users", value, 1, validation.MAX_USERS), len(scenario.gains)
     fields, kept = stated(scenario), np.arange(count) % known
     changes: dict[str, Any] = {
         field: [fields[field][user] for user in kept]
@@ -120,7 +120,7 @@ def grid_of(scenario: Scenario | Builder, vary: Any, values: Any) -> Grid:
                 "A Scenario has gains and no distance. Give a function that builds one, such as "
                 "lambda distance: load_scenario(path, distance=distance)."
             )
-        inputs.choice("vary", name, [*(parameters or ()), *AXES])
+        validation.choice("vary", name, [*(parameters or ()), *AXES])
     if taken := given.keys() & _COLUMNS:
         raise InputError(f"{min(taken)!r} is a column of the table; rename that parameter.")
     for synonyms in _SYNONYMS:
@@ -186,7 +186,7 @@ def _values(name: str, raw: Any, is_own: bool) -> list[Any]:
     items = list(raw) if np.iterable(raw) and not isinstance(raw, str) else [raw]
     items = [item.item() if isinstance(item, np.generic) else item for item in items]
     if not (is_own and all(isinstance(item, str | int) for item in items)):
-        numbers = np.atleast_1d(inputs.numbers("values", items, inputs.FINITE))
+        numbers = np.atleast_1d(validation.numbers("values", items, validation.FINITE))
         is_whole = name in _WHOLE and not (numbers % 1).any()
         items = (numbers.astype(int) if is_whole else numbers).tolist() if numbers.ndim == 1 else []
     if not items or len(set(items)) < len(items):

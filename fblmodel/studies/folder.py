@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from fblmodel.errors import Caution, InputError
+from fblmodel.helpers.atomic_write import UNFINISHED, write_atomically
+from fblmodel.helpers.escaping import from_spreadsheet_text
 from fblmodel.results.tables import csv_bytes
 from fblmodel.studies.summary import Part, count
-from fblmodel.text import from_spreadsheet_text
-from fblmodel.writing import UNFINISHED, write_atomically
 from fblsolvers.catalog import Package
 from fblsolvers.outcome import Status
 

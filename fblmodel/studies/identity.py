@@ -11,7 +11,7 @@ from typing import Any
 
 import joblib
 
-from fblmodel.methods.steps.settings import solver_name
+from fblmodel.methods.settings import solver_name
 from fblmodel.results.tables import plain
 
 

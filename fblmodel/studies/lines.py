@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.lines import Line2D
 
+from fblmodel.helpers.escaping import plot_text
 from fblmodel.studies.labels import value_label
-from fblmodel.text import plot_text
 
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#7B3294", "#A6761D", "#666666", "#CC3377")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))

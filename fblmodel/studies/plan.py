@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
-from fblmodel.cell.lengths import Between
+from fblmodel.cell.blocklength import Between
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario, mean_gains, stated, traced, traced_objective
 from fblmodel.errors import InputError
 from fblmodel.expressions.text import render
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.settings import solver_name
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.settings import solver_name
 from fblmodel.results.tables import plain
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import METHODS, best_method, choose
@@ -61,9 +61,11 @@ class Scheme:
         draws: int | None = None,
         **settings: Any,
     ) -> None:
-        self.method = method if callable(method) else inputs.choice("method", method, METHODS)
+        self.method = method if callable(method) else validation.choice("method", method, METHODS)
         self.settings = {key: value for key, value in settings.items() if value is not None}
-        self.draws = None if draws is None else inputs.whole("draws", draws, 1, inputs.MAX_DRAWS)
+        self.draws = (
+            None if draws is None else validation.whole("draws", draws, 1, validation.MAX_DRAWS)
+        )
         solvers = [solver_name(v) for key, v in self.settings.items() if key.endswith("_solver")]
         name = solver_name(method)
         self.label = str(label or (f"{name} ({', '.join(solvers)})" if solvers else name))
@@ -109,7 +111,7 @@ def make_plan(
         points, methods, bool(stored) and stored[0].get("method") == "alternating"
     )
     own = None if np.ndim(draws) == 0 else _own_draws(scenario, points, draws)
-    count = inputs.whole("draws", draws, 1, inputs.MAX_DRAWS) if own is None else len(own)
+    count = validation.whole("draws", draws, 1, validation.MAX_DRAWS) if own is None else len(own)
     for point in points if own is None else ():  # bad values are refused before anything runs
         draw_gains(1.0, 1, **point.channel)
     described = _describe(scenario if isinstance(scenario, Scenario) else points[0].scenario)

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.inputs import Array
+from fblmodel.helpers import validation
+from fblmodel.helpers.escaping import plot_text
+from fblmodel.helpers.validation import Array
 from fblmodel.results import plotting
 from fblmodel.studies.labels import SCHEMES, Scale, axis_label, is_maximised, scale_of
 from fblmodel.studies.lines import Lines
 from fblmodel.studies.study import Study, axis_names, on_common_draws
 from fblmodel.studies.summary import PERCENTILES
-from fblmodel.text import plot_text
 
 _AVAILABILITY = "availability"
 _UNPAIRED = "Each curve leaves out its own unsolved draws"
@@ -86,8 +86,8 @@ def plot_study(
     """
     names, metrics = _chosen(study, schemes), list(study["metric"].unique())
     is_overall_mean = statistic == "mean" and "user" not in study
-    inputs.choice("metric", metric, [*metrics, _AVAILABILITY] if is_overall_mean else metrics)
-    inputs.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
+    validation.choice("metric", metric, [*metrics, _AVAILABILITY] if is_overall_mean else metrics)
+    validation.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
     table, caption = study[study["scheme"].isin(names)], None
     if isinstance(study, Study) and table["draws"].nunique() > 1:
         table = on_common_draws(study, list(names))
@@ -110,7 +110,7 @@ def plot_study(
         lines = Lines(samples, axis_names(samples), names, study.attrs, _outages)
         _distributions(panels[0], lines, count, scale, is_maximised(metric, study.attrs))
     else:
-        x = inputs.choice(
+        x = validation.choice(
             "x", x or _first_free(axis_names(study), at or {}), [*axis_names(study), *metrics]
         )
         x_scale = (
@@ -143,13 +143,13 @@ def _chosen(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
         raise InputError("study must be a table from sweep or load_study, with at least one row.")
     known = list(study["scheme"].unique())
     listed = [schemes] if isinstance(schemes, str) else schemes or known
-    names = {inputs.choice("A scheme", key, known): SCHEMES.get(key, key) for key in listed}
+    names = {validation.choice("A scheme", key, known): SCHEMES.get(key, key) for key in listed}
     return names | dict(schemes) if isinstance(schemes, Mapping) else names
 
 
 def _at(table: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
     for name, value in at.items():
-        values = table[inputs.choice("A key of at", name, axis_names(table))]
+        values = table[validation.choice("A key of at", name, axis_names(table))]
         if not (values == value).any():
             raise InputError(
                 f"at has {name} = {value!r}; the study has {values.unique().tolist()}."

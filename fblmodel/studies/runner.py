@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel.cell.lengths import warn_if_short
+from fblmodel.cell.blocklength import warn_if_short
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution, InputError
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblmodel.results.batch import metrics
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.batch import solve_quietly
 from fblmodel.solving.dispatch import choose, chosen_lengths
-from fblmodel.studies import engines, folder, memory
+from fblmodel.studies import executors, folder, memory
 from fblmodel.studies.axes import Builder, grid_of
 from fblmodel.studies.plan import Methods, Plan, Scheme, make_plan
 from fblmodel.studies.study import Study, study_of
@@ -121,7 +121,9 @@ def sweep(
     channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
     stored = [] if out is None else folder.stored_schemes(Path(out))
     plan = make_plan(scenario, grid_of(scenario, vary, values), methods, draws, channel, stored)
-    study = run(plan, None if out is None else Path(out), engines.choose(jobs, scheduler), progress)
+    study = run(
+        plan, None if out is None else Path(out), executors.choose(jobs, scheduler), progress
+    )
     if out is not None:
         from fblmodel.studies import plots
 
@@ -136,7 +138,7 @@ def sweep(
 
 
 def run(
-    plan: Plan, out: Path | None, engine: engines.Engine, progress: bool, by_user: bool = True
+    plan: Plan, out: Path | None, engine: executors.Engine, progress: bool, by_user: bool = True
 ) -> Study:
     tasks = sum(len(starts) for _, _, starts in _runs(plan))
     memory.refuse_if_too_large(plan, tasks, by_user, out is not None)
@@ -187,7 +189,7 @@ def _kept_part(kept: dict[tuple[int, int], Part], *place: int) -> Part | None:
 
 
 def _wholes(
-    plan: Plan, out: Path | None, engine: engines.Engine, progress: bool, by_user: bool
+    plan: Plan, out: Path | None, engine: executors.Engine, progress: bool, by_user: bool
 ) -> Iterator[tuple[tuple[int, int], Part]]:
     """All the draws of each point and scheme, from the folder or computed."""
     tasks = _tasks(plan)

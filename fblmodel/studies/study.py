@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from fblmodel import inputs
 from fblmodel.errors import InputError
+from fblmodel.helpers import validation
 from fblmodel.studies.folder import read_record, read_summary, read_whole
 from fblmodel.studies.summary import (
     USER_METRICS,
@@ -34,7 +34,7 @@ class Study(pd.DataFrame):  # type: ignore[misc]
 
     def samples(self, metric: str = "objective") -> pd.DataFrame:
         """A row for each point, scheme and draw, with the metric's `value` or NaN."""
-        inputs.choice("metric", metric, self["metric"].unique())
+        validation.choice("metric", metric, self["metric"].unique())
         tables = [
             pd.DataFrame(
                 {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblsolvers.outcome import Status
 
 Part = dict[str, Any]  # arrays by name, with a row for each draw

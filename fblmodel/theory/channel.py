@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
 from fblmodel.errors import InputError
-from fblmodel.inputs import Array
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
 from fblmodel.units import from_db
 
 
@@ -41,10 +41,10 @@ def path_gain(distance: ArrayLike, exponent: ArrayLike, gain_at_1m: ArrayLike = 
     >>> fbl.to_db(gains).round(1)
     array([ -70., -100.])
     """
-    metres = inputs.numbers("distance", distance, inputs.POSITIVE)
-    delta = inputs.numbers("exponent", exponent, inputs.NONNEGATIVE)
-    at_1m = inputs.numbers("gain_at_1m", gain_at_1m, inputs.GAIN)
-    inputs.broadcast({"distance": metres, "exponent": delta, "gain_at_1m": at_1m})
+    metres = validation.numbers("distance", distance, validation.POSITIVE)
+    delta = validation.numbers("exponent", exponent, validation.NONNEGATIVE)
+    at_1m = validation.numbers("gain_at_1m", gain_at_1m, validation.GAIN)
+    validation.broadcast({"distance": metres, "exponent": delta, "gain_at_1m": at_1m})
     return at_1m * metres**-delta
 
 
@@ -96,16 +96,16 @@ def draw_gains(
     >>> gains.mean(axis=0).round(1)
     array([0.5, 2. ])
     """
-    mean = np.atleast_1d(inputs.numbers("mean_gains", mean_gains, inputs.GAIN))
+    mean = np.atleast_1d(validation.numbers("mean_gains", mean_gains, validation.GAIN))
     if mean.shape not in ((len(mean),), (len(mean), len(mean))):
         raise InputError(
             f"mean_gains has shape {mean.shape}; it must hold one gain a user, or one a link."
         )
-    draws = inputs.whole("draws", draws, 1, inputs.MAX_DRAWS)
-    seed = inputs.seed(seed)
-    spread = inputs.number("shadowing_db", shadowing_db, inputs.NONNEGATIVE)
-    k = inputs.number("rician_k", rician_k, inputs.GAIN)
-    inputs.check_size("The study", draws, len(mean), mean.size)
+    draws = validation.whole("draws", draws, 1, validation.MAX_DRAWS)
+    seed = validation.seed(seed)
+    spread = validation.number("shadowing_db", shadowing_db, validation.NONNEGATIVE)
+    k = validation.number("rician_k", rician_k, validation.GAIN)
+    validation.check_size("The study", draws, len(mean), mean.size)
     gains = np.empty((draws, *mean.shape))
     for link in np.ndindex(mean.shape):
         user, source = link[0], link[-1]

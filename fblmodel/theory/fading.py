@@ -15,8 +15,8 @@ import numpy as np
 from scipy.optimize import elementwise
 from scipy.special import gammainc, ndtr
 
-from fblmodel import inputs
-from fblmodel.inputs import Array, Range
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array, Range
 from fblmodel.theory.dispersions import Dispersion
 
 LEAST_BITS = 0.01  # a smaller payload counts as none
@@ -58,8 +58,8 @@ class Fading:
     rician_k: float = 0.0
 
     def __post_init__(self) -> None:
-        vars(self)["antennas"] = inputs.whole("antennas", self.antennas, 1, 4096)
-        vars(self)["rician_k"] = inputs.number("rician_k", self.rician_k, _RICIAN_K)
+        vars(self)["antennas"] = validation.whole("antennas", self.antennas, 1, 4096)
+        vars(self)["rician_k"] = validation.number("rician_k", self.rician_k, _RICIAN_K)
 
 
 def outage(fading: Fading, gain: Array) -> Any:

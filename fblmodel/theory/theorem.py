@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 from fblmodel.theory.rates import q_function
 
 

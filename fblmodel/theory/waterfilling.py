@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel.inputs import Array
+from fblmodel.helpers.validation import Array
 
 
 def waterfill_shares(full_snr: Array) -> Array:

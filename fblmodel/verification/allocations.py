@@ -9,8 +9,8 @@ from fblmodel.cell.evaluation import lead, objection, objective
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InfeasibleError, SolverError
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.own_allocation import call_allocation
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.user_allocation import call_allocation
 from fblmodel.solving.dispatch import choose, solve_draw
 from fblmodel.tolerances import HANDED_IN
 from fblmodel.verification.counterexample import script, solver_code

@@ -12,9 +12,9 @@ from fblmodel.cell.problem import Problem
 from fblmodel.cell.routes import kernel_obstacle, theorem_obstacle
 from fblmodel.cell.scenario import Scenario, variant
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
-from fblmodel.inputs import Array
-from fblmodel.methods.steps.cross_check import error_disagreement
-from fblmodel.methods.steps.settings import Solver, solver_name
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.alternating.steps.cross_check import error_disagreement
+from fblmodel.methods.settings import Solver, solver_name
 from fblmodel.results.result import Result, point_of
 from fblmodel.solving.dispatch import METHODS, solve
 from fblmodel.solving.single_steps import solve_errors, solve_power

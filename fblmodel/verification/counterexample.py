@@ -6,7 +6,7 @@ from pathlib import Path
 from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.cell.scenario import Scenario, traced, traced_objective, variant
 from fblmodel.expressions.text import render
-from fblmodel.methods.steps.settings import Solver
+from fblmodel.methods.settings import Solver
 
 
 def script(scenario: Scenario, *lines: str) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from fblmodel.helpers.escaping import printable
 from fblmodel.results.tables import frame, html_table, html_text, plain, text_table
-from fblmodel.text import printable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel import inputs
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.routes import allocation_obstacle, paper_obstacle
 from fblmodel.cell.scenario import Scenario, mean_gains, traced
 from fblmodel.errors import Caution, InputError
-from fblmodel.methods.steps.base import refuse
-from fblmodel.methods.steps.error_step import error_step
-from fblmodel.methods.steps.power_step import power_step
-from fblmodel.methods.steps.registry import SCOPES
-from fblmodel.methods.steps.settings import Solver
+from fblmodel.helpers import validation
+from fblmodel.methods.alternating.steps.base import refuse
+from fblmodel.methods.alternating.steps.error_step import error_step
+from fblmodel.methods.alternating.steps.power_step import power_step
+from fblmodel.methods.registry import SCOPES
+from fblmodel.methods.settings import Solver
 from fblmodel.results.result import point_of
 from fblmodel.solving.batch import checked_draws
 from fblmodel.solving.dispatch import best_method, solve
@@ -114,10 +114,10 @@ def verify(
     >>> fbl.verify(cell, allocation=invert_the_channel, draws=3).passed
     True
     """
-    random = inputs.whole("random", random, 0, 100_000)
-    seed = inputs.seed(seed)
-    thorough = inputs.whole("thorough", thorough, 0, 100_001)
-    time_limit = inputs.number("time_limit", time_limit, inputs.POSITIVE)
+    random = validation.whole("random", random, 0, 100_000)
+    seed = validation.seed(seed)
+    thorough = validation.whole("thorough", thorough, 0, 100_001)
+    time_limit = validation.number("time_limit", time_limit, validation.POSITIVE)
     if isinstance(scenario, Scenario):
         refuse("verify", allocation_obstacle(Problem(scenario)), "solve with method 'global'")
     if allocation is not None:
@@ -176,8 +176,8 @@ def _verify_allocation(
     users = Problem(scenario).users
     if not callable(function):
         raise InputError(f"allocation is {function!r}; it must be a function of the scenario.")
-    tolerance = inputs.number(
-        "tolerance", _TOLERANCE if tolerance is None else tolerance, inputs.POSITIVE
+    tolerance = validation.number(
+        "tolerance", _TOLERANCE if tolerance is None else tolerance, validation.POSITIVE
     )
     if np.ndim(draws) == 0:
         draws = draw_gains(mean_gains(scenario), _DRAWS if draws is None else draws, seed)

@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat
 
 import fblmodel as fbl
-from fblmodel.files import body
+from fblmodel.files.draws import body
 from support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::fblmodel.errors.Caution")

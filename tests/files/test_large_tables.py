@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel import inputs
-from fblmodel.files import body
+from fblmodel.files.draws import body
+from fblmodel.helpers import validation
 
 pytestmark = pytest.mark.filterwarnings("ignore::fblmodel.errors.Caution")
 
@@ -52,7 +52,7 @@ def test_six_thousand_users(tmp_path):
 
 
 def test_rows_are_counted_before_they_are_read(load, monkeypatch):
-    monkeypatch.setattr(inputs, "MAX_DRAWS", len(LINES))
+    monkeypatch.setattr(validation, "MAX_DRAWS", len(LINES))
     assert len(load([line + "\n" for line in LINES])) == len(LINES)
     with pytest.raises(fbl.InputError, match="1,501 draws"):
         load([*LINES[:900], "1,oops", *LINES[900:]])

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 import fblmodel as fbl
-from fblmodel import inputs
+from fblmodel.helpers import validation
 from support import CAPS, DATA, EXAMPLE
 
 USERS = (DATA / "users.csv").read_text()
@@ -206,6 +206,6 @@ def test_limits_refuse(tmp_path, monkeypatch):
         file.truncate(513 * 2**20)
     with pytest.raises(fbl.InputError, match="512 MB"):
         fbl.load_draws(tmp_path / "huge.csv")
-    monkeypatch.setattr(inputs, "MAX_DRAWS", 2)
+    monkeypatch.setattr(validation, "MAX_DRAWS", 2)
     with pytest.raises(fbl.InputError, match="limit is 2"):
         fbl.load_draws(DATA / "draws.csv")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.search import clock, pyomo_engine
+from fblmodel.search import clock, pyomo_solver
 from fblmodel.verification.random_scenarios import random_scenario
 from support import CAPS, EQUAL, EXAMPLE, METHODS, assert_feasible, reference
 
@@ -142,8 +142,8 @@ def test_limits_show_in_the_status(monkeypatch):
 
 @pytest.mark.parametrize("gains", [[0.01, 3, 0.02, 0.01], [0.01, 3, 2.5, 0.01]])
 def test_silent_users_cost_no_second_run_of_the_power_solver(gains, monkeypatch):
-    runs, run = [], pyomo_engine.run
-    monkeypatch.setattr(pyomo_engine, "run", lambda *given: runs.append(1) or run(*given))
+    runs, run = [], pyomo_solver.run
+    monkeypatch.setattr(pyomo_solver, "run", lambda *given: runs.append(1) or run(*given))
     result = fbl.solve(EXAMPLE.replace(gains=gains))
     assert not result.served.all()
     assert len(runs) == (result.history.step == "power").sum()

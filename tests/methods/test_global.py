@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.methods.proven import kernel, response
+from fblmodel.methods.kernel import compiled, response
 from fblmodel.theory import rates
 from fblmodel.theory.dispersions import AWGN
 from fblmodel.verification.random_scenarios import random_scenario
@@ -209,7 +209,7 @@ def test_the_kernel_is_cached_outside_an_install_that_cannot_be_written(tmp_path
     search.write_bytes(source)
     fbl.solve(EQUAL, "global")
     [index] = cache.rglob("*.nbi")
-    for compiled in Path(kernel.solve_draws.stats.cache_path).glob("*.nb[ic]"):
+    for compiled in Path(compiled.solve_draws.stats.cache_path).glob("*.nb[ic]"):
         shutil.copy(compiled, index.parent)
     run = solve()
     assert f"data loaded from '{cache}" in run.stderr

@@ -6,8 +6,8 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from fblmodel.methods.proven import kernel
-from fblmodel.methods.proven.disk_cache import cached_on_disk
+from fblmodel.methods.kernel import compiled
+from fblmodel.methods.kernel.disk_cache import cached_on_disk
 
 
 def double(x):
@@ -59,4 +59,4 @@ def test_a_truncated_cache_on_a_full_disk_does_not_stop_the_run(folder, monkeypa
 
 
 def test_the_kernel_has_this_cache():
-    assert type(kernel.solve_draws._cache) is type(cached_on_disk(numba.njit(double))._cache)
+    assert type(compiled.solve_draws._cache) is type(cached_on_disk(numba.njit(double))._cache)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel.methods.steps import power_lagrangian
+from fblmodel.methods.alternating.steps import power_lagrangian
 from support import (
     BASELINES,
     CAPS,

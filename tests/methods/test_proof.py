@@ -7,9 +7,10 @@ import pytest
 
 import fblmodel as fbl
 from fblmodel.cell.problem import Problem
-from fblmodel.methods import alternating, proof
-from fblmodel.methods.steps.answers import Answer
-from fblmodel.methods.steps.settings import Settings
+from fblmodel.methods import proof
+from fblmodel.methods.alternating import alternation
+from fblmodel.methods.settings import Settings
+from fblmodel.methods.solution import Answer
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 from literature import CASES, resized, scenario_of, shortfall
@@ -63,7 +64,7 @@ def test_scip_and_the_kernel_agree(rule):
 )
 @pytest.mark.parametrize("has_start", [True, False])
 def test_the_bound_holds_and_closes_with_or_without_a_start(scenario, has_start, monkeypatch):
-    local, solve = fbl.solve(scenario), alternating.solve
+    local, solve = fbl.solve(scenario), alternation.solve
 
     def only_polishes(problem, settings, start):
         if start is None:
@@ -71,7 +72,7 @@ def test_the_bound_holds_and_closes_with_or_without_a_start(scenario, has_start,
         return solve(problem, settings, start)
 
     if not has_start:
-        monkeypatch.setattr(alternating, "solve", only_polishes)
+        monkeypatch.setattr(alternation, "solve", only_polishes)
     result = fbl.solve(scenario, "global", time_limit=600)
     sense = 1 if result.upper_bound is not None else -1
     assert result.status == "optimal"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel.model.own import Instance
+from fblmodel.model.model import Instance
 
 
 def is_accepted(rule, **values):

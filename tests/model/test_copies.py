@@ -8,7 +8,7 @@ import pytest
 from joblib import Parallel, delayed
 
 import fblmodel as fbl
-from fblmodel.model.own import Instance
+from fblmodel.model.model import Instance
 
 
 def pickled(value):

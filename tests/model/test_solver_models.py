@@ -6,7 +6,7 @@ from scipy.special import log_ndtr
 
 import fblmodel as fbl
 from fblmodel.expressions.formulas import log_tail
-from fblmodel.methods.steps import error_model
+from fblmodel.methods.alternating.steps import error_model
 from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.theory import theorem
 from support import EQUAL_SPLIT, EXAMPLE, constrained

@@ -29,7 +29,7 @@ class Outcome:
 def poor_first_point(point):
     """Start the proof from this point, since a good first point hides a hole in the bound."""
     from fblmodel.cell.problem import Allocation
-    from fblmodel.methods.steps.answers import Answer
+    from fblmodel.methods.solution import Answer
 
     def first_point(problem, time_limit):
         return Answer(Allocation(*(part.copy() for part in point)))

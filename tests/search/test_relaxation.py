@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from fblmodel.cell.lifted import lifted_model
+from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.cell.ranges import Ranges
 from fblmodel.errors import SolverError
-from fblmodel.search.relaxation import Relaxation
+from fblmodel.search.scip.relaxation import Relaxation
 from fblsolvers.pyomo_adapter import PyomoSolver
 from random_problems import grammar
 

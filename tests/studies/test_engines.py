@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 import fblmodel as fbl
-from fblmodel.studies import engines
+from fblmodel.studies import executors
 from support import constrained
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
@@ -72,7 +72,7 @@ def test_a_grid_killed_half_way_resumes_to_the_same_numbers(
 
 
 def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypatch):
-    monkeypatch.setattr(engines, "_PATIENCE", 0.05)
+    monkeypatch.setattr(executors, "_PATIENCE", 0.05)
     local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
     with LocalCluster(n_workers=0, processes=False, **local) as cluster, warnings.catch_warnings():
         said = []
@@ -83,5 +83,5 @@ def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypa
 
         warnings.simplefilter("always", fbl.Caution)
         warnings.showwarning = start_a_worker
-        assert list(engines.choose(1, cluster.scheduler_address)(abs, [(-2,)])) == [2]
+        assert list(executors.choose(1, cluster.scheduler_address)(abs, [(-2,)])) == [2]
         assert f"{cluster.scheduler_address} has no workers" in said[0]

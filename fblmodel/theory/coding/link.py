@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from fblmodel import inputs
 from fblmodel.errors import Caution, InputError
-from fblmodel.inputs import Array, Range
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array, Range
 from fblmodel.theory import rates
 from fblmodel.theory.coding import ldpc
 from fblmodel.theory.coding.ldpc import LDPC
@@ -46,20 +46,20 @@ CHECKED = {
     "blocklength": _checked_range("from 10 to 100,000", LENGTHS),
 }
 _LEGAL = {
-    "snr": inputs.POWER,
-    "error": inputs.CAP,
-    "blocklength": inputs.BLOCKLENGTH,
-    "bits": inputs.POSITIVE,
+    "snr": validation.POWER,
+    "error": validation.CAP,
+    "blocklength": validation.BLOCKLENGTH,
+    "bits": validation.POSITIVE,
 }
 CARRIED = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
 
 
 def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
-    inputs.choice("kind", kind, KINDS)
-    arrays = [inputs.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
+    validation.choice("kind", kind, KINDS)
+    arrays = [validation.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
     for name in given.keys() & CHECKED if kind in BOUNDS else ():
-        inputs.numbers(name, given[name], CHECKED[name])
-    return inputs.broadcast(dict(zip(given, arrays, strict=True)))
+        validation.numbers(name, given[name], CHECKED[name])
+    return validation.broadcast(dict(zip(given, arrays, strict=True)))
 
 
 def _each(function: Callable[..., float], *arrays: Array) -> Any:
@@ -133,7 +133,7 @@ def required_snr(
     """The linear SNR at which this kind carries `bits`. Arguments broadcast."""
     k, epsilon, length = _arguments(kind, bits=bits, error=error, blocklength=blocklength)
     if kind not in BOUNDS:
-        floor = inputs.numbers("bits per channel use", k / length, CARRIED) * np.log(2)
+        floor = validation.numbers("bits per channel use", k / length, CARRIED) * np.log(2)
         snr = rates.least_snr(floor, rates.backoff(epsilon, length), dispersion)
         if kind == LDPC:
             ldpc.warn_if_unseen(k, epsilon, length, stacklevel=4)

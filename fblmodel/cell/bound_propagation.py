@@ -1,0 +1,164 @@
+"""How far each quantity can go, and which served sets that rules out, without any solver."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.quantities import bits_of
+from fblmodel.expressions.nodes import Leaf
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.relation import Relation
+from fblmodel.model.standard_form import Box, Outlook
+from fblmodel.theory import rates
+from fblmodel.theory.dispersions import Dispersion
+from fblmodel.theory.interference import least_shares
+
+# Relative, on a power. It covers what a floor that is met within tolerance could save.
+MARGIN = 1e-6
+
+
+def floor_power(problem: Problem, floor: Array, error: Array, length: Array | None = None) -> Array:
+    """The least power with which each user meets its floor without interference; ∞ if none does.
+
+    By default, at the longest packets.
+    """
+    if not floor.any():
+        return np.zeros(np.broadcast_shapes(floor.shape, error.shape))
+    q = rates.backoff(error, problem.longest if length is None else length)
+    floor, q = np.broadcast_arrays(floor, q)
+    snr = _floor_snr(floor.tobytes(), q.tobytes(), problem.dispersion)
+    return _power_for(problem, snr.reshape(floor.shape))
+
+
+@lru_cache(maxsize=16)  # it is the same for every draw
+def _floor_snr(floors: bytes, backoffs: bytes, dispersion: Dispersion) -> Array:
+    floor, q = np.frombuffer(floors), np.frombuffer(backoffs)
+    usable = (floor > 0) & np.isfinite(q)
+    snr = rates.least_snr(np.where(usable, floor, 1.0), np.where(usable, q, 0.0), dispersion)
+    return np.where(usable, snr, np.where(floor > 0, np.inf, 0.0))
+
+
+@np.errstate(all="ignore")
+def _power_for(problem: Problem, snr: Array) -> Array:
+    return np.where(snr > 0, snr / problem.snr_per_power, 0.0)
+
+
+def shares(problem: Problem, name: str) -> Iterator[tuple[Relation, Array]]:
+    """Each rule Σ w_i q_i ≤ 1 with w ≥ 0 on this quantity, and its w."""
+    for relation in problem.bounds.others:
+        level, factors = relation.form
+        leaves = [term for term in factors if isinstance(term, Leaf) and term.name == name]
+        if leaves and len(leaves) == len(factors) and level < 0 < min(factors.values()):
+            weights = np.zeros(problem.users)
+            weights[[leaf.index for leaf in leaves]] = np.array(list(factors.values())) / -level
+            yield relation, weights
+
+
+class Ranges:
+    """Bound propagation: with the errors free, or fixed at `error`.
+
+    Sets of users lie along the last axis.
+    """
+
+    def __init__(self, problem: Problem, error: Array | None = None) -> None:
+        self._problem, self.error = problem, error
+        lowered = _lowered(problem, "error", problem.caps) if error is None else (error, [])
+        self.loosest, self.tighteners = lowered
+        self.limit = _lowered(problem, "power", problem.bounds.limit)[0]
+        # The least power of a user that has any, without interference.
+        for_rate = floor_power(problem, problem.bounds.served_floor, self.loosest)
+        for_snr = _power_for(problem, problem.bounds.served_snr / problem.gap)
+        self.need = np.maximum(for_rate, for_snr) * (1 - MARGIN)
+        self.able = (self.limit > 0) & (self.need <= problem.bounds.limit)
+
+    @cached_property
+    def ceilings_without(self) -> Array:
+        """For each user, what the score cannot beat while that user is silent."""
+        problem = self._problem
+        has_floor = problem.bounds.floor > 0
+        ceilings = np.where(has_floor, -np.inf, np.inf)
+        if has_floor.all() or (not problem.bounds.others and problem.is_tradeoff):
+            return ceilings
+        may = ~np.eye(problem.users + 1, problem.users, dtype=bool)
+        outlook = self.outlook(np.zeros(problem.users, bool), may)
+        if outlook.is_hopeless[-1]:  # then no one user is to blame
+            return ceilings
+        return np.minimum(ceilings, np.where(outlook.is_hopeless, -np.inf, outlook.ceiling)[:-1])
+
+    @cached_property
+    def required(self) -> Mask:
+        """The users that cannot be silent."""
+        return np.isneginf(self.ceilings_without)
+
+    @cached_property
+    def barred(self) -> Mask:
+        """The users that some rule forbids to have power."""
+        alone = np.eye(self._problem.users, dtype=bool)
+        return np.asarray(self.outlook(alone, np.ones_like(alone)).is_hopeless)
+
+    def least_power(self, sets: Mask) -> Array:
+        """With which these users meet their floors together; ∞ where interference forbids it."""
+        problem, alone = self._problem, np.where(sets, self.need, 0.0)
+        if problem.coupling is None or not alone.any():
+            return alone
+        least = least_shares(np.where(self.able, alone, 0.0) / problem.budget, problem.coupling)
+        return np.asarray(np.maximum(problem.budget * least, alone))
+
+    def ceilings(self, sets: Mask) -> Array:
+        """What no allocation to exactly these users can beat; −∞ if none is feasible."""
+        least, outlook = self.least_power(sets), self.outlook(sets, sets)
+        too_dear = least.sum(axis=-1) > self._problem.budget
+        too_dear |= (least > self.limit).any(axis=-1)
+        wrong_users = ((sets & ~self.able) | (self.required & ~sets)).any(axis=-1)
+        return np.where(too_dear | wrong_users | outlook.is_hopeless, -np.inf, outlook.ceiling)
+
+    def outlook(self, must: Mask, may: Mask) -> Outlook:
+        return self._problem.model.outlook(self.box(must, may))
+
+    def box(self, must: Mask, may: Mask) -> Box:
+        """The quantities' ranges, where `must` users have power and only `may` users can."""
+        problem = self._problem
+        low, high = dict(problem.data), dict(problem.data)
+        for name, (least, most) in self._with_power.items():
+            low[name] = np.where(must, least, np.where(may, np.minimum(least, 0), 0.0))
+            high[name] = np.where(may, most, 0.0)
+        low["error"] = np.where(must, self._least_error, 0.0) if self.error is None else self.error
+        high["error"] = self.loosest
+        low["blocklength"], high["blocklength"] = problem.shortest, problem.longest
+        own = problem.formulation.own
+        return Box(low | own.named(own.low), high | own.named(own.high))
+
+    @property
+    def _least_error(self) -> Array:
+        fixed = 0.0 if self.error is None else self.error
+        return np.maximum(fixed, np.minimum(rates.LEAST_ERROR, self._problem.caps))
+
+    @cached_property
+    def _with_power(self) -> dict[str, Any]:
+        problem, floor = self._problem, self._problem.bounds.served_floor
+        least_power, top_snr = np.minimum(self.need, self.limit), problem.snr_alone(self.limit)
+        least_snr = problem.snr_alone(least_power) / problem.noise_rise(self.limit)
+        top_rate = np.maximum(problem.rate(top_snr, self.loosest, problem.longest), floor)
+        deepest = -problem.dispersion.largest * rates.backoff(self._least_error, problem.shortest)
+        least_rate = np.where(floor > 0, floor, deepest)
+        least_bits = bits_of(least_rate, np.where(floor > 0, problem.shortest, problem.longest))
+        return {
+            "power": (least_power, self.limit),
+            "snr": (problem.gap * least_snr, problem.gap * top_snr),
+            "rate": (least_rate, top_rate),
+            "bits": (least_bits, bits_of(top_rate, problem.longest)),
+            "served": (1.0, 1.0),
+        }
+
+
+def _lowered(problem: Problem, name: str, most: Array) -> tuple[Array, list[Relation]]:
+    """Upper bounds on a quantity, lowered by the rules on its sums; and the rules that do so."""
+    tighteners = []
+    for relation, weights in shares(problem, name):
+        if (weights * most > 1).any():
+            most = np.minimum(most, np.divide(1, weights, out=most.copy(), where=weights > 0))
+            tighteners.append(relation)
+    return most, tighteners

@@ -1,0 +1,110 @@
+"""Why floors and payloads cannot be carried: for want of power, by interference, or by a frame.
+
+Each function gives a proof, or None. They use the loosest errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fblmodel.cell.bound_propagation import MARGIN, Ranges, floor_power, shares
+from fblmodel.cell.problem import Problem
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.relation import Relation
+from fblmodel.theory.interference import spectral_radius
+
+_NAMED = 3  # users in a message
+_ABSURD = 1e6  # budgets; such a need points to a slip in the units
+_LENGTHS = 2000  # grid points
+_PRICES = np.geomspace(1e-8, 1e4, 400)  # of the whole frame, in budgets
+
+
+class Cause(NamedTuple):
+    users: Mask  # whose floors are in it
+    reason: str
+    with_limits: bool = False
+    rules: tuple[Relation, ...] = ()
+
+
+def want_of_power(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
+    need = np.where(ranges.required, ranges.need, 0.0)
+    why = "So power is the cause."
+    if need.sum() > _ABSURD * problem.budget and np.all(problem.scenario.noise_power == 1):
+        why += " Check the units too: noise_power is 1 unless you set it."
+    return _overrun(problem, need, when, why)
+
+
+def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
+    if problem.coupling is None:
+        return None
+    alone, need = np.where(ranges.required, ranges.need, 0.0), ranges.least_power(ranges.required)
+    if np.isfinite(need).all():
+        why = f"A total of {alone.sum():.4g} would do without interference, which is the cause."
+        return _overrun(problem, need, when, why)
+    radius = spectral_radius(alone / problem.budget, problem.coupling)
+    reason = (
+        f"{when}, no power is enough, and interference is the cause. At the SNRs that these users "
+        f"need, the interference's spectral radius is {radius:.4g}. It must be below 1."
+    )
+    return Cause(alone > 0, reason)
+
+
+def frame(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
+    """For a rule Σ w_i L_i ≤ F, by pricing each channel use in power."""
+    for relation, share in shares(problem, "blocklength"):
+        if (least := _least_power_in_frame(problem, ranges, share)) > problem.budget * (1 + MARGIN):
+            need = (
+                f"at least {_apart(least, problem.budget)} units of power"
+                if least < np.inf
+                else "more power than their limits allow"
+            )
+            reason = (
+                f"{when}, these payloads need {need} to fit into {relation.name!r}, and the budget "
+                f"is {problem.budget:.4g}. Longer packets need less, so the frame is the cause."
+            )
+            return Cause(ranges.required, reason, rules=(relation,))
+    return None
+
+
+def _least_power_in_frame(problem: Problem, ranges: Ranges, share: Array) -> float:
+    """A lower bound. In a cell of the grid, L is at least its start, and no better than its end."""
+    starts = np.rint(np.geomspace(problem.shortest, problem.longest, _LENGTHS))
+    ends = np.maximum(np.vstack([starts[1:] - 1, problem.longest]), starts)
+    floor = np.where(ranges.required, problem.bounds.floor_at(ends), 0.0)
+    need = floor_power(problem, floor, ranges.loosest, ends)
+    need = np.where(need <= ranges.limit * (1 + MARGIN), need, np.inf)
+    if np.where(need < np.inf, share * starts, np.inf).min(axis=0).sum() > 1 + MARGIN:
+        return np.inf
+    prices = _PRICES * problem.budget
+    return float(max((need + price * share * starts).min(axis=0).sum() - price for price in prices))
+
+
+def _overrun(problem: Problem, need: Array, when: str, why: str) -> Cause | None:
+    limit = problem.bounds.limit
+    if (over := need > limit).any():
+
+        def one(user: int) -> str:
+            most = "its limit" if limit[user] < problem.budget else "the budget"
+            return (
+                f"user {problem.labels[user]} needs {_apart(need[user], limit[user])} units of "
+                f"power, but {most} is {_apart(limit[user], need[user])}"
+            )
+
+        limited = bool((limit[over] < problem.budget).any())
+        listed = "; ".join(map(one, np.flatnonzero(over)[:_NAMED].tolist()))
+        return Cause(over, f"{when}, {listed}. {why}", limited)
+    if need.sum() <= problem.budget:
+        return None
+    dearest = int(need.argmax())
+    reason = (
+        f"{when}, together they need {_apart(need.sum(), problem.budget)} units of power, but the "
+        f"budget is {_apart(problem.budget, need.sum())}. User {problem.labels[dearest]} needs the "
+        f"most, {need[dearest]:.4g}. {why}"
+    )
+    return Cause(need > 0, reason)
+
+
+def _apart(value: float, other: float) -> str:
+    """`value` with enough digits to tell it from `other`."""
+    digits = next(n for n in range(4, 18) if f"{value:.{n}g}" != f"{other:.{n}g}")
+    return f"{value:.{digits}g}"

@@ -1,0 +1,48 @@
+"""Explanations for an objective that is unbounded or undefined.
+
+Every decision is bounded, so the cause is always a logarithm or a division that reaches 0.
+"""
+
+import numpy as np
+
+from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.errors import InfeasibleError, InputError
+from fblmodel.expressions.nodes import Point
+from fblmodel.helpers.validation import Array
+from fblmodel.model.poles import culprit, looming_pole
+from fblmodel.model.unboundedness import reached_pole
+
+_PROBES = 64  # random powers, between two of which a pole is sought
+_LOPSIDED = 6  # the largest exponent on a user's share, so that some have next to nothing
+
+
+def unbounded(problem: Problem, point: Allocation) -> InputError:
+    return InputError(
+        f"The objective is unbounded: at the feasible powers "
+        f"{np.array2string(point.power, threshold=8, precision=4)}, "
+        f"{culprit(problem.model, problem.values(point))}. "
+        "Add a constraint that keeps it from 0, such as MinBits or MinRate."
+    )
+
+
+def undefined(problem: Problem, point: Allocation) -> InfeasibleError:
+    reason = culprit(problem.model, problem.values(point))
+    return InfeasibleError(f"The objective is undefined at this method's point: {reason}.")
+
+
+def suspicion(problem: Problem) -> str:
+    """Return a sentence on a pole that makes the objective unbounded, or might; or nothing."""
+    if problem.is_tradeoff:
+        return ""
+    ranges = Ranges(problem)
+    if not (doubt := looming_pole(problem.model, ranges.box(ranges.required, ranges.able))):
+        return ""
+    rng = np.random.default_rng(0)
+    shares = rng.dirichlet(np.ones(problem.users + 1), _PROBES)[:, 1:]
+    powers = problem.budget * shares ** rng.uniform(1, _LOPSIDED, shares.shape)
+
+    def point_at(power: Array) -> Point:
+        return problem.values(problem.allocation(power, problem.caps))
+
+    return reached_pole(problem.model, powers, point_at) or doubt

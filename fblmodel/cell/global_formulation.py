@@ -1,0 +1,109 @@
+"""A cell as a model for the proof. Each quantity is a bounded variable, with its definition.
+
+It leaves out only allocations that another one is as good as. docs/global.md lists which.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell.bound_propagation import MARGIN, Ranges, floor_power
+from fblmodel.cell.floors_and_limits import ANY_RATE
+from fblmodel.cell.formulation import Pushes, is_natural, wanted_ways
+from fblmodel.cell.problem import Problem
+from fblmodel.cell.quantities import QUANTITIES, RATES, bits_of, is_quantity, quantity, rates_at
+from fblmodel.expressions.atoms import MAX, QUANTILE
+from fblmodel.expressions.frontend.arrays import vector_of
+from fblmodel.expressions.frontend.functions import evaluated, root_dispersion
+from fblmodel.expressions.nodes import Leaf, Node, call, substitute, walk
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.ranges import bounded
+from fblmodel.model.standard_form import Box, Model
+from fblmodel.model.statement import relations_in
+
+
+def lifted_model(problem: Problem, ranges: Ranges) -> tuple[Model, Box]:
+    """The model, and its bounds. What they fix is a number in the model."""
+    able, need = ranges.able & ~ranges.barred, ranges.need
+    box = ranges.box(ranges.required & able, able)
+    if _may_silence_the_rateless(problem, box):
+        any_rate = np.full(problem.users, ANY_RATE)
+        need = np.maximum(need, floor_power(problem, any_rate, problem.caps) * (1 - MARGIN))
+        able = able & ((need <= ranges.limit) | ranges.required)
+        box = _without_negative_rates(ranges.box(ranges.required & able, able))
+    wanted = wanted_ways(_within(problem, box))
+    pushes = Pushes.of(wanted, problem.users)
+    # An error that nothing wants smaller stays at its cap, and `served` is 1 where it is no switch.
+    at_cap = ~pushes.smaller_error & ~pushes.lower_rate
+    is_counted = np.isin(
+        range(problem.users), [x.index for x in problem.model.leaves if x.name == "served"]
+    )
+    is_switch = (need > 0) | problem.dispersion.jumps | is_counted
+    ends = {
+        "error": np.where(at_cap, box.high["error"], box.low["error"]),
+        "served": np.where(is_switch, box.low["served"], box.high["served"]),
+    }
+    box = Box({**box.low, **ends}, box.high)
+    model = _within(problem, box)
+    v = {
+        name: vector_of(bounded(quantity(name, i), box) for i in range(problem.users))
+        for name in QUANTITIES
+    }
+    rows = _definitions(problem, v, np.where(able, need, 0.0), box.high["power"])
+    rows += _following_z(problem, v["error"], ~at_cap & ~pushes.lower_rate)
+    relations = [*model.relations, *relations_in("the channel", rows)]
+    return Model(model.sense, model.objective, relations), box
+
+
+def _within(problem: Problem, box: Box) -> Model:
+    """The stated model, with its data as numbers and bits as a multiple of the rate."""
+
+    def replacement(leaf: Leaf) -> Node:
+        if not is_quantity(leaf, "bits"):
+            return bounded(leaf, box)
+        parts = (bounded(quantity(name, leaf.index), box) for name in ("rate", "blocklength"))
+        return bits_of(*parts)  # type: ignore[no-any-return]
+
+    return problem.model.rewritten(lambda nodes: substitute(nodes, replacement))
+
+
+def _without_negative_rates(box: Box) -> Box:
+    return Box(*({**end, "rate": np.maximum(end["rate"], 0.0)} for end in box))
+
+
+def _may_silence_the_rateless(problem: Problem, box: Box) -> bool:
+    """Whether it never hurts to raise negative rates to 0, and then to take the power away."""
+    if not is_natural(wanted_ways(_within(problem, box)), RATES):
+        return False
+    wanted = wanted_ways(_within(problem, _without_negative_rates(box)))
+    raises_snr = problem.coupling is not None and any(is_quantity(x, "snr") for x in wanted)
+    return is_natural(wanted, {*RATES, "power", "snr"}) and not raises_snr
+
+
+def _definitions(problem: Problem, v: dict[str, Any], need: Array, limit: Array) -> list[Any]:
+    least_snr = problem.snr_alone(need)  # a floor is on the SNR, with any interference in it
+    noise_rise: Any = 1.0
+    if problem.coupling is not None:
+        noise_rise = 1 + (problem.coupling / problem.budget) @ v["power"]
+    dispersion, served, x = problem.scenario.dispersion, v["served"], v["snr"] / problem.gap
+    spread = root_dispersion(x, dispersion, served)
+    return [
+        x * noise_rise == problem.snr_per_power * v["power"],
+        v["rate"] == rates_at(x, v, dispersion)["rate"],
+        v["power"] <= limit * served,
+        x >= least_snr * served,
+        spread >= problem.dispersion.root(least_snr) * served,
+    ]
+
+
+def _following_z(problem: Problem, error: Any, candidates: Mask) -> list[Any]:
+    """Where an error counts only through z, ε_i = min(z, ε̄_i), so one branch moves all."""
+    model = problem.model
+    z = call(MAX, *(quantity("error", user) for user in range(problem.users)))
+    written = [model.goal.node, *(relation.node for relation in model.relations)]
+    beside_z = set(walk(written, lambda node: () if node is z else node.operands))
+    if z not in beside_z or problem.formulation.pushes.larger_error.any():
+        return []
+    t, least_t = evaluated(QUANTILE, error), evaluated(QUANTILE, problem.caps)
+    users = [i for i in np.flatnonzero(candidates).tolist() if quantity("error", i) not in beside_z]
+    return [t[i] <= np.maximum(np.min(t), least_t[i]) for i in users]

@@ -1,0 +1,215 @@
+"""The scalars that users compute with. They record the arithmetic as nodes."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.expressions import atoms
+from fblmodel.expressions.nodes import Constant, Node, call, constant
+from fblmodel.expressions.text import excerpt
+
+COMPLEX = "a real number is needed, and this is complex; take np.real, np.imag or np.abs of it"
+
+
+class TruthValueError(InputError):
+    """Python or NumPy asked whether a relation holds, which is not known until it is solved."""
+
+
+def refusal(reason: str, kind: type[InputError] = InputError) -> Callable[..., Any]:
+    def refuse(*_: Any, **__: Any) -> Any:
+        raise kind(reason)
+
+    return refuse
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """body ≤ 0, or body = 0."""
+
+    body: Node
+    equality: bool = False
+
+    __bool__ = refusal(
+        "a relation has no truth value, so `and`, `if`, all(), np.where and a <= x <= b cannot "
+        "be used; return a list of relations, as in [a <= x, x <= b]. Write `a <= 0 or b <= 0` "
+        "as np.minimum(a, b) <= 0, and a floor for served users as v.rate >= floor * v.served. "
+        "Join expressions with np.hstack and not np.array, as in np.max(np.hstack([a, b]))",
+        TruthValueError,
+    )
+    __and__ = __or__ = __invert__ = __bool__
+    __add__ = __radd__ = __mul__ = __rmul__ = __le__ = __ge__ = __float__ = refusal(
+        "a relation is not a number; to count users write v.served.sum(), and to switch a term "
+        "on or off multiply it by v.served, or by an integer Variable from 0 to 1"
+    )
+
+
+ALWAYS = Comparison(constant(-1.0))  # x <= inf
+
+
+def node_of(value: Any) -> Node:
+    if isinstance(value, Symbol):
+        return value.node
+    if isinstance(value, Comparison):
+        float(value)
+    if isinstance(value, Scalar | complex):
+        raise InputError(COMPLEX)
+    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+        raise InputError(f"{reprlib.repr(value)} is not a finite number; leave that term out")
+    return constant(float(value))
+
+
+def _difference(left: Node, right: Node) -> Node:
+    return left - (right.number if isinstance(right, Constant) else right)
+
+
+def _quotient(left: Node, right: Node) -> Node:
+    if not isinstance(right, Constant):
+        return call(atoms.PRODUCT, left, right**-1.0)
+    if right.number == 0:
+        raise InputError("it divides by the number 0")
+    return call(atoms.PRODUCT, left, 1 / right.number)
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    if isinstance(exponent, Constant):
+        return base**exponent.number
+    if not isinstance(base, Constant):
+        return call(atoms.RAISED, base, exponent)
+    if base.number <= 0:
+        raise InputError(f"{base.number:g} is raised to a variable power; the base must be above 0")
+    return call(atoms.EXP, exponent * math.log(base.number))
+
+
+def _operator(
+    name: str, build: Callable[[Node, Node], Any], no_limit: float | None = None
+) -> Callable[[Any, Any], Any]:
+    def apply(self: Any, other: Any) -> Any:
+        if np.iterable(other) and not isinstance(other, str):
+            from fblmodel.expressions.frontend.arrays import elementwise
+
+            return elementwise(apply, self, other)
+        if isinstance(other, Scalar | complex) and not isinstance(other, Symbol):
+            from fblmodel.expressions.frontend.complex_symbols import as_complex
+
+            return getattr(as_complex(self), name)(other)
+        if isinstance(other, Real) and other == no_limit:
+            return ALWAYS
+        built = build(self.node, node_of(other[()] if isinstance(other, np.ndarray) else other))
+        return built if isinstance(built, Comparison) else Symbol(built)
+
+    return apply
+
+
+class Scalar:
+    """An expression of one number. On a list of them, NumPy calls the methods of its functions."""
+
+    shape: tuple[int, ...] = ()
+    ndim, size = 0, 1
+    conjugate: Callable[..., Any]
+    exp: Callable[..., Any]
+
+    __lt__ = __gt__ = __ne__ = refusal(
+        "<, >, !=, sorting and Python's max() and min() cannot be used; write each relation with "
+        "<=, >= or ==, take extremes with np.max(x), np.min(x), np.maximum(a, b) or "
+        "np.minimum(a, b), and in a Scenario count users with v.served and pick them by its own "
+        "gains, not by v.gain. For SciPy's normal distribution, use fbl.q and fbl.q_inverse"
+    )
+    __float__ = __index__ = __bool__ = refusal(
+        "a variable has no value yet, so `if`, the math module and arrays of floats cannot take "
+        "it. Use np.log, np.exp, np.sqrt or fbl.q, and collect terms with np.hstack. In place of "
+        "a condition, multiply by v.served or by an integer Variable from 0 to 1"
+    )
+    __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __round__ = __floor__ = __ceil__ = refusal(
+        "rounding, // and % cannot be used; write the relation on the unrounded value, or on an "
+        "integer Variable n with x <= n"
+    )
+    __xor__ = __rxor__ = refusal("^ is not a power in Python; write x ** 2")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        from fblmodel.expressions.frontend.arrays import apply_ufunc
+
+        return apply_ufunc(ufunc, method, operands, options)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        from fblmodel.expressions.frontend.arrays import apply_function
+
+        return apply_function(function, arguments, options)
+
+    def __pos__(self) -> Any:
+        return self
+
+    sum = mean = max = min = __pos__
+    T = property(__pos__)
+
+    def conj(self) -> Any:
+        return self.conjugate()
+
+
+class Symbol(Scalar):
+    """A real one."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    __add__ = __radd__ = _operator("__add__", lambda own, other: own + other)
+    __sub__ = _operator("__sub__", _difference)
+    __rsub__ = _operator("__rsub__", lambda own, other: _difference(other, own))
+    __mul__ = __rmul__ = _operator("__mul__", lambda own, other: own * other)
+    __truediv__ = _operator("__truediv__", _quotient)
+    __rtruediv__ = _operator("__rtruediv__", lambda own, other: _quotient(other, own))
+    __pow__ = _operator("__pow__", _power)
+    __rpow__ = _operator("__rpow__", lambda own, other: _power(other, own))
+    __le__ = _operator("__le__", lambda own, other: Comparison(_difference(own, other)), math.inf)
+    __ge__ = _operator("__ge__", lambda own, other: Comparison(_difference(other, own)), -math.inf)
+    __eq__ = _operator(
+        "__eq__", lambda own, other: Comparison(_difference(own, other), equality=True)
+    )
+
+    def __neg__(self) -> Any:
+        return Symbol(-self.node)
+
+    def __repr__(self) -> str:
+        return excerpt(self.node)
+
+    conjugate = Scalar.__pos__
+    real, imag = property(Scalar.__pos__), 0.0
+
+    def __abs__(self) -> Any:
+        return applied(atoms.MAX, self, -self)
+
+    def exp(self) -> Any:
+        return applied(atoms.EXP, self)
+
+    def expm1(self) -> Any:
+        return self.exp() - 1.0
+
+    def log(self) -> Any:
+        return applied(atoms.LOG, self)
+
+    def log1p(self) -> Any:
+        return (1.0 + self).log()
+
+    def log2(self) -> Any:
+        return self.log() / math.log(2)
+
+    def log10(self) -> Any:
+        return self.log() / math.log(10)
+
+    def sqrt(self) -> Any:
+        return self**0.5
+
+    def sin(self) -> Any:
+        return applied(atoms.SIN, self)
+
+    def cos(self) -> Any:
+        return applied(atoms.COS, self)
+
+
+def applied(atom: atoms.Atom, *scalars: Any) -> Symbol:
+    return Symbol(call(atom, *map(node_of, scalars)))

@@ -1,0 +1,1 @@
+"""The readers of channel draws, from tables and from array files."""

@@ -1,0 +1,213 @@
+"""The variables of NumPy, MATLAB and HDF5 files. Nothing is unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.labels.matching import squeezed
+
+UNIT_FIELDS = ("unit", "units")
+NAME_FIELDS = ("names", "users", "usernames", "uenames", "labels")
+_NUMBERS = "iufc"
+_MAT_NUMBERS = ("double", "single", "int", "uint")
+_SPARSE = "is sparse (save it with full)"
+_OBJECT = "cannot be read (save a string with char or cellstr, and a table with table2array)"
+
+
+class Variable(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], Any]  # so that the size can be refused first
+    stacked: bool = False  # cells or structs, along the first axes
+    is_text: bool = False
+    unread: str = ""  # what it is, if it cannot be read, and how to save it
+
+
+def _text(name: str, texts: Any) -> Variable:
+    return Variable(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
+
+
+def _unread(name: str, why: str) -> Variable:
+    return _text(name, [])._replace(unread=why)
+
+
+def variables_of(file_format: str, data: bytes) -> list[Variable]:
+    readers = {"npy": _npy, "npz": _npz, "mat": _mat, "mat73": _mat73, "hdf5": _hdf5}
+    return list(readers[file_format](io.BytesIO(data)))
+
+
+def _npy(file: io.BytesIO) -> Iterator[Variable]:
+    values = np.lib.format.read_array(file, allow_pickle=False)
+    if values.dtype.kind not in _NUMBERS:
+        raise ValueError(f"it holds {values.dtype}")
+    yield Variable("", values.shape, lambda: values)
+
+
+def _npz(file: io.BytesIO) -> Iterator[Variable]:
+    archive, npy = zipfile.ZipFile(file), np.lib.format
+    for name in archive.namelist():
+        entry = archive.open(name)
+        is_first = npy.read_magic(entry) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
+            entry
+        )
+        if dtype.kind in _NUMBERS + "US":
+            load = partial(npy.read_array, archive.open(name), allow_pickle=False)
+            yield Variable(name.removesuffix(".npy"), shape, load, is_text=dtype.kind in "US")
+
+
+def _mat(file: io.BytesIO) -> Iterator[Variable]:
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
+
+    def load(name: str) -> Any:
+        return loadmat(file, variable_names=[name])[name]
+
+    try:
+        listing = whosmat(file)
+    except TypeError:  # whosmat fails on a string or a table, so ask it about each variable
+        listing = []
+        for _, single in varmats_from_mat(file):
+            try:
+                listing += whosmat(single)
+            except TypeError:
+                yield _unread("a MATLAB object", _OBJECT)
+    for name, shape, kind in listing:
+        if kind == "sparse":
+            yield _unread(name, _SPARSE)
+        elif kind.startswith(_MAT_NUMBERS) and name != "__function_workspace__":
+            yield Variable(name, shape, partial(load, name))
+        elif kind in ("struct", "cell", "char"):
+            yield from _mat_value(name, load(name))
+
+
+def _mat_value(name: str, value: Any) -> Iterator[Variable]:
+    if type(value) is not np.ndarray:
+        yield _unread(name, _OBJECT if isinstance(value, np.ndarray) else _SPARSE)
+        return
+    if value.dtype.names:
+        for field in value.dtype.names:
+            inner = value[field].item() if value.size == 1 else value[field]
+            yield from _mat_value(f"{name}.{field}", inner)
+    elif value.dtype.kind == "O":
+        yield from _cells(name, value, _mat_value)
+    elif value.dtype.kind in _NUMBERS:
+        yield Variable(name, value.shape, lambda: value)
+    elif value.dtype.kind == "U":
+        yield _text(name, value)
+
+
+def _cells(
+    name: str, cells: Any, walk: Callable[[str, Any], Iterator[Variable]]
+) -> Iterator[Variable]:
+    """Each cell as `name{k}`; and, as `name`, all of them in one array if they are alike."""
+    by_field: dict[str, list[Variable]] = {}
+    for place, cell in enumerate(cells.ravel(order="F"), start=1):
+        own = f"{name}{{{place}}}"
+        for variable in walk(own, cell):
+            by_field.setdefault(variable.name.removeprefix(own), []).append(variable)
+            yield variable
+    for field, parts in by_field.items():
+        if len(parts) == cells.size and len({part.shape for part in parts}) == 1:
+            shape = (*cells.shape, *parts[0].shape)
+            stacked = cells.size > 1 and math.prod(parts[0].shape) > 1
+            load = partial(_stack, parts, cells.shape)
+            yield Variable(
+                name + field, shape, load, stacked, is_text=any(p.is_text for p in parts)
+            )
+
+
+def _stack(parts: list[Variable], shape: tuple[int, ...]) -> Any:
+    stack = np.stack([part.load() for part in parts])
+    return stack[np.arange(len(parts)).reshape(shape, order="F")]
+
+
+def _datasets(group: Any) -> list[tuple[str, Any]]:
+    """Only those whose numbers are in this file."""
+    import h5py
+
+    nodes: list[tuple[str, Any]] = []
+    group.visititems(lambda name, node: nodes.append((name, node)))
+    return [
+        (name, node)
+        for name, node in nodes
+        if isinstance(node, h5py.Dataset) and node.shape is not None
+        if not (node.is_virtual or node.external)
+    ]
+
+
+def _is_numeric(dataset: Any) -> bool:
+    return dataset.dtype.kind in _NUMBERS or dataset.dtype.names == ("real", "imag")
+
+
+def _numbers(dataset: Any) -> Any:
+    values = np.asarray(dataset[()])
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _attribute(node: Any, name: str) -> list[str]:
+    values = np.ravel(node.attrs.get(name, "")).tolist()
+    return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+
+
+def _hdf5_texts(root: Any) -> Iterator[Variable]:
+    """Datasets of text; and the attributes that give a unit or names, as `owner/attribute`."""
+    import h5py
+
+    nodes = [("", root)]
+    root.visititems(lambda name, node: nodes.append((name, node)))
+    for name, node in nodes:
+        for key in node.attrs:
+            if squeezed(key) in (*UNIT_FIELDS, *NAME_FIELDS):
+                yield _text(f"{name}/{key}".lstrip("/"), _attribute(node, key))
+    for name, dataset in _datasets(root):
+        if h5py.check_string_dtype(dataset.dtype):
+            load = partial(dataset.asstr(errors="replace").__getitem__, ())
+            yield Variable(name, dataset.shape, load, is_text=True)
+
+
+def _hdf5(file: io.BytesIO) -> Iterator[Variable]:
+    import h5py
+
+    yield from _hdf5_texts(root := h5py.File(file))
+    for name, dataset in _datasets(root):
+        if "MATLAB_class" in dataset.attrs:
+            yield from _mat73_node(name.replace("/", "."), dataset)
+        elif _is_numeric(dataset):
+            yield Variable(name, dataset.shape, partial(_numbers, dataset))
+
+
+def _mat73(file: io.BytesIO) -> Iterator[Variable]:
+    import h5py
+
+    yield from _hdf5_texts(root := h5py.File(file))
+    yield from _mat73_node("", root)
+
+
+def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
+    """MATLAB stores its axes in reverse, and a cell as a reference."""
+    import h5py
+
+    if isinstance(node, h5py.Group):
+        for field, dataset in _datasets(node):
+            own = f"{name}.{field}".replace("/", ".").lstrip(".")
+            if field.startswith("#"):
+                continue
+            if "MATLAB_sparse" not in dataset.parent.attrs:
+                yield from _mat73_node(own, dataset)
+            elif own.endswith(".jc"):  # one of its three arrays
+                yield _unread(own.removesuffix(".jc"), _SPARSE)
+    elif "MATLAB_object_decode" in node.attrs:
+        yield _unread(name, _OBJECT)
+    elif h5py.check_ref_dtype(node.dtype):
+        yield from _cells(name, node[()].T, lambda own, cell: _mat73_node(own, node.file[cell]))
+    elif _is_numeric(node) and "MATLAB_empty" not in node.attrs:
+        kind = _attribute(node, "MATLAB_class")[0] or "double"
+        if kind.startswith(_MAT_NUMBERS):
+            yield Variable(name, node.shape[::-1], lambda: _numbers(node).T)
+        elif kind == "char" and node.ndim == 2:
+            yield _text(name, ["".join(map(chr, row)) for row in node[()].T])

@@ -1,0 +1,205 @@
+"""The variable of an array file that holds the draws, with its axes in order."""
+
+import math
+import re
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.files.draws.array_files import NAME_FIELDS, UNIT_FIELDS, Variable, variables_of
+from fblmodel.files.draws.source import Query, Source
+from fblmodel.helpers import validation
+from fblmodel.helpers.escaping import listed
+from fblmodel.labels.matching import squeezed
+from fblmodel.labels.meanings import CHANNEL, PARTS, Kind, Meaning, meaning, variable_meaning
+
+_AXES = ("draw", "user", "receiver", "transmitter", "antenna")
+_FORMATS = {"npy": ".npy", "npz": ".npz", "mat": ".mat", "mat73": ".mat", "hdf5": "HDF5"}
+
+
+def checked_axes(axes: Any) -> tuple[str, ...]:
+    """Each is draw, user, transmitter or antenna. Of two user axes, the second transmits."""
+    given = re.findall(r"[^,;\s]+", axes) if isinstance(axes, str) else axes or ()
+    names = [validation.choice("An axis", str(a).lower().removesuffix("s"), _AXES) for a in given]
+    if names.count("user") == 2:
+        names[names.index("user")] = "receiver"
+    if "receiver" in names:
+        names = [{"user": "transmitter", "receiver": "user"}.get(name, name) for name in names]
+    if names and (names.count("user") != 1 or names.count("transmitter") > 1):
+        raise InputError(
+            f"The axes are {axes!r}; they need one user axis, as in user,draw, or for cross gains "
+            "draw,receiver,transmitter."
+        )
+    return tuple(names)
+
+
+def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
+    try:
+        everything = variables_of(file_format, data)
+        variables = [variable for variable in everything if not variable.is_text]
+        unread = dict.fromkeys(f"{v.name} {v.unread}" for v in everything if v.unread)
+        query.remarks.extend([listed(list(unread), 3)] if unread else [])
+        parts = _with_other_part(query, _choose(query, variables), variables)
+        validation.check_size(str(query.path), 1, 1, math.prod(parts[0].shape))
+        values = parts[0].load() if len(parts) == 1 else parts[0].load() + 1j * parts[1].load()
+        own_unit = _text_of([parts[0].name], everything, UNIT_FIELDS)
+        units = _text_of(_owners(parts[0].name), everything, UNIT_FIELDS)
+        names = _text_of(_owners(parts[0].name), everything, NAME_FIELDS)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged header can raise nearly anything
+        raise InputError(
+            f"{query.path}: this is not a readable {_FORMATS[file_format]} file of plain numbers "
+            f"({error})."
+        ) from None
+    chosen = parts[0]
+    part = "variable " + " and ".join(part.name for part in parts) if chosen.name else ""
+    place = f"{query.path}, {part}" if part else str(query.path)
+    values = _arranged(query, place, values, chosen.stacked)
+    stated, title = variable_meaning(chosen.name), ""
+    if stated.kind not in (*CHANNEL, Kind.RECEIVED) or len(parts) == 2:
+        stated = Meaning(Kind.UNSTATED, stated.unit)
+    if re.search(r"\d_?db", chosen.name.lower()):  # H_10dB may be linear, for an SNR of 10 dB
+        stated, title = stated._replace(unit=""), chosen.name
+    stated = stated._replace(unit=meaning(" ".join(set(own_unit))).unit or stated.unit)
+    if len(set(units)) == 1 and not stated.unit and not np.iscomplexobj(values):
+        stated = stated._replace(unit=meaning(units[0]).unit)
+    names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 < values.shape[1] else names
+    is_needed = query.columns or set(map(squeezed, names)) & set(map(squeezed, query.names))
+    header = names if is_needed and len(names) == values.shape[1] else None
+    if names and query.names and not header:
+        query.remarks.append(f"its names {listed(names)} do not fit, so the order was kept")
+    return Source(
+        values,
+        lambda row, col: f"{place}, row {row + 1}, column {col + 1}",
+        header,
+        part,
+        stated,
+        title,
+    )
+
+
+def _key(name: str) -> str:
+    return name.strip("/").replace("/", ".")
+
+
+def _owners(name: str) -> list[str]:
+    """The variable, then the structs or groups around it, and last the file."""
+    parts = _key(name).split(".")
+    return [".".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
+
+
+def _text_of(owners: list[str], variables: list[Variable], fields: tuple[str, ...]) -> list[str]:
+    """The text under one of these names, of the first owner that has it."""
+    for owner, variable in product(map(_key, owners), variables):
+        parent, _, field = _key(variable.name).rpartition(".")
+        is_field = parent == owner and squeezed(field) in fields
+        if variable.is_text and is_field and math.prod(variable.shape) <= validation.MAX_USERS:
+            return [text.strip() for text in np.ravel(variable.load()).astype(str).tolist()]
+    return []
+
+
+def _choose(query: Query, variables: list[Variable]) -> Variable:
+    stacks = {v.name for v in variables}
+    whole = [
+        v for v in variables if "{" not in v.name or re.sub(r"{\d+}", "", v.name) not in stacks
+    ]
+    if query.variable:
+        likely = [v for v in variables if _key(v.name) == _key(query.variable)]
+    else:
+        arrays = [v for v in whole if math.prod(v.shape) > 1] or whole
+        likely = _likely(arrays)
+        if len(likely) == 1:
+            names = (v.name for v in arrays if v.name != likely[0].name)
+            if others := [name for name in names if variable_meaning(name).kind not in PARTS]:
+                query.remarks.append(f"left out {listed(others)}")
+    if len(likely) != 1:
+        known = listed([v.name for v in whole], 30)
+        ask = f"its numeric variables are {known}; name the one with the draws as --draws-variable"
+        causes = [ask if whole else "it has no plain array of numbers", *query.remarks]
+        raise InputError(f"{query.path}: {'; '.join(causes)}.")
+    return likely[0]
+
+
+def _likely(arrays: list[Variable]) -> list[Variable]:
+    kinds = {v.name: variable_meaning(v.name).kind if v.name else Kind.GAIN for v in arrays}
+
+    def is_matrix(variable: Variable) -> bool:
+        return sum(length > 1 for length in variable.shape) > 1
+
+    def may_be_draws(variable: Variable) -> bool:
+        kind, alone = kinds[variable.name], len(arrays) == 1
+        if kind is Kind.OTHER and len(variable.name) > 1:
+            return False
+        if kind in (Kind.UNSTATED, Kind.RECEIVED, *CHANNEL):
+            return alone or kind is not Kind.IMAGINARY
+        return alone or is_matrix(variable)  # `samples` or `X`, unless it is a vector
+
+    likely = list(filter(may_be_draws, arrays))
+    # A matrix with a channel's name outranks a struct of settings.
+    named = [v for v in likely if kinds[v.name] in CHANNEL or not variable_meaning(v.name).user]
+    if not named and len(arrays) > 1 and not any(map(is_matrix, likely)):
+        return []
+    if len(named) == 1 and all("." in v.name for v in likely if v is not named[0]):
+        return likely if "." in named[0].name else named
+    return likely
+
+
+def _with_other_part(query: Query, chosen: Variable, variables: list[Variable]) -> list[Variable]:
+    """The variable alone; or, if it is half of a complex one, the real and the imaginary part."""
+    if variable_meaning(chosen.name).kind not in PARTS:
+        return [chosen]
+    alike = [v for v in variables if v.shape == chosen.shape]
+    parts = [[v for v in alike if variable_meaning(v.name).kind is kind] for kind in PARTS]
+    if list(map(len, parts)) == [1, 1]:
+        return [parts[0][0], parts[1][0]]
+    if query.unit:
+        return [chosen._replace(name="")]
+    raise InputError(
+        f"{query.path}: {chosen.name} seems half of a complex array, and the other half is not "
+        "clear. Save the complex array, or say what it holds with --draws-unit."
+    )
+
+
+def _arranged(query: Query, place: str, values: Any, stacked: bool) -> Any:
+    """Draws × users × transmitters × antennas, where the last two may have length 1."""
+    shape = " × ".join(map(str, values.shape))
+    if not values.size:
+        raise InputError(f"{place}: it is empty.")
+    long = np.squeeze(values)
+    if axes := query.axes:
+        if values.ndim < len(axes):  # MATLAB drops the last axes if their length is 1
+            values = values.reshape(values.shape + (1,) * (len(axes) - values.ndim))
+        values = values if values.ndim == len(axes) else long
+        if values.ndim != len(axes):
+            raise InputError(f"{place}: it is {shape}, but --draws-axes names {len(axes)} axes.")
+    elif long.ndim > 2:
+        raise InputError(
+            f"{place}: it is {shape}; say what each axis is, as in --draws-axes "
+            "draw,user,antenna, or for cross gains draw,receiver,transmitter."
+        )
+    elif stacked and (long.shape.count(query.users) != 1):
+        raise InputError(
+            f"{place}: its {len(long):,} cells may be users or draws; give --draws-axes user,draw "
+            "or draw,user."
+        )
+    elif long.ndim == 2:
+        by_user = stacked and len(long) == query.users
+        values, axes = long, ("user", "draw") if by_user else ("draw", "user")
+    else:
+        is_column = values.ndim > 1 and len(values) == long.size != query.users
+        values, axes = long.reshape(-1), ("draw",) if is_column or query.users == 1 else ("user",)
+    groups = [
+        [axis for axis, name in enumerate(axes) if name == wanted]
+        for wanted in ("draw", "user", "transmitter", "antenna")
+    ]
+    sizes = [math.prod(values.shape[axis] for axis in group) for group in groups]
+    if groups[2] and sizes[1] != sizes[2]:
+        raise InputError(f"{place}: it has {sizes[1]} receivers and {sizes[2]} transmitters.")
+    if query.axes:
+        validation.check_size(place, *sizes[:2])
+    else:
+        query.check_size(*sizes[:2])
+    return values.transpose([axis for group in groups for axis in group]).reshape(sizes)

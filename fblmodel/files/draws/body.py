@@ -1,0 +1,223 @@
+"""The numbers under a table's header. Blocks of plain numbers go through pandas' C parser."""
+
+import io
+import re
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import MEGABYTE
+from fblmodel.files.draws.source import Query
+from fblmodel.files.tables.rows import INVISIBLE, Row, Table, is_comment
+from fblmodel.helpers.escaping import listed
+from fblmodel.labels.meanings import is_summary
+
+_BLOCK_BYTES = 2 * MEGABYTE
+_SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark
+_ROWS_PER_CHECK = 4096
+_PERCENTILE = re.compile(r"[\d.]+\s*(?:%|\w*\W*(?:percentile|pct|quantile))", re.IGNORECASE)
+_DIGITS = b"0123456789"
+_IN_TIMES = "0123456789.,:/- "
+_ALL_BUT_DIGITS = bytes(set(range(256)) - set(_DIGITS + b"#\n"))
+
+
+class Labels:
+    """A column of text. Each distinct text has a code, which counts up as they appear."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, int] = {}
+        self._codes = array("q")
+
+    @property
+    def codes(self) -> Any:
+        return np.frombuffer(self._codes, np.int64)
+
+    def append(self, text: str) -> None:
+        self._codes.append(self._code(text))
+
+    def extend(self, column: Any) -> None:
+        places, texts = column.factorize()
+        codes = np.array([self._code(text) for text in texts.tolist()], np.int64)
+        self._codes.frombytes(codes[places].tobytes())
+
+    def by_row(self) -> list[str]:
+        texts = list(self.texts)
+        return [texts[code] for code in self._codes]
+
+    def _code(self, text: str) -> int:
+        text = text.strip(INVISIBLE)
+        text = normalize("NFKC", text) if text.isdecimal() else text  # full-width digits
+        return self.texts.setdefault(text, len(self.texts))
+
+
+class Body:
+    """`columns` hold numbers. The text of the columns `kept` comes back as `labels`."""
+
+    def __init__(
+        self,
+        query: Query,
+        table: Table,
+        header: Row | None,
+        width: int,
+        columns: Sequence[int],
+        kept: Sequence[int],
+    ) -> None:
+        self._query, self._table, self._header = query, table, header
+        self._width, self._columns, self._kept = width, list(columns), list(kept)
+        self._parts = array("d")
+        self._imaginary: dict[int, float] = {}  # by place in `_parts`
+        self._runs: list[tuple[int, int]] = []  # a row and its line, from which both count on
+        self._summaries: list[str] = []
+        self._first_label = ""
+        self._rows = 0
+        self.labels = [Labels() for _ in kept]
+
+    def read(self, head: list[Row]) -> Any:
+        table, self._first_label = self._table, str(head[0].cells[0])
+        if table.text is None:
+            self._read_rows(chain(head, table.rows))
+        else:
+            self._read_text(table.text, head[: max(_SLOW_CELLS // self._width, 1)])
+        self._query.check_size(self._rows, len(self._columns))
+        table.numbers.finish()
+        if self._summaries:
+            self._query.remarks.append(f"left out the rows {listed(self._summaries)}")
+        values: Any = np.frombuffer(self._parts)
+        if self._imaginary:
+            values = values.astype(complex)
+            values.imag[list(self._imaginary)] = list(self._imaginary.values())
+        return values.reshape(self._rows, len(self._columns))
+
+    def where(self, row: int, column: int) -> str:
+        first, line = self._runs[bisect_right(self._runs, row, key=lambda run: run[0]) - 1]
+        return self._table.where(Row(line + row - first, []), self._columns[column], self._header)
+
+    def _read_text(self, text: bytes, first: list[Row]) -> None:
+        self._read_rows(first)
+        line = first[-1].number
+        start = sum(map(len, islice(io.BytesIO(text), line)))
+        try:
+            self._query.check_size(text.count(b"\n") + 1, len(self._columns))
+        except InputError:  # not every line is a row
+            rows = self._rows + sum(map(_count_rows, _blocks(text, start)))
+            self._query.check_size(rows, len(self._columns))
+        if text.find(b'"', start) >= 0:  # a quoted cell may span lines, and so blocks
+            self._read_rows(self._table.rows_in(text[start:], line))
+            return
+        for block in _blocks(text, start):
+            lines = block.count(b"\n")
+            if not self._read_plain(block, line, lines):
+                self._read_rows(self._table.rows_in(block, line))
+            line += lines
+
+    def _read_plain(self, block: bytes, line: int, lines: int) -> bool:
+        """False if anything in the block needs a closer look."""
+        import pandas as pd
+
+        delimiter = self._table.delimiter
+        mark = self._table.numbers.settled_mark()
+        if mark == delimiter or b"#" in block:
+            return False
+        # Before pandas 3.1, the default parser can be off in the last digits.
+        is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(block),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=None,
+                decimal=mark or ".",
+                dtype=dict.fromkeys(self._kept, object),
+                na_filter=False,
+                low_memory=False,
+                **({} if is_exact else {"float_precision": "round_trip"}),
+            )
+        except ValueError:
+            return False
+        # Blank lines would shift the rows that messages name.
+        if len(frame) != lines + 1 - len(block) + len(block.rstrip(b"\n")):
+            return False
+        if frame.shape[1] < self._width or (frame.iloc[:, self._width :] != "").any(axis=None):
+            return False
+        types = {dtype.kind for dtype in frame.dtypes.iloc[self._columns]}
+        if not types <= set("if" if mark else "i") or self._may_summarise(frame[0]):
+            return False
+        self._parts.frombytes(frame[self._columns].to_numpy(float).tobytes())
+        for labels, column in zip(self.labels, self._kept, strict=True):
+            labels.extend(frame[column])
+        self._count(line + 1, len(frame))
+        return True
+
+    def _may_summarise(self, labels: Any) -> bool:
+        if labels.dtype.kind in "if":
+            return False
+        words = (label for label in map(str, labels.unique().tolist()) if label.strip(_IN_TIMES))
+        texts = (word.strip(INVISIBLE) for word in words)
+        return any(self._summarises(text) or self._is_stray(text) for text in texts)
+
+    def _read_rows(self, rows: Iterable[Row]) -> None:
+        table = self._table
+        for row in rows:
+            if is_comment(row) or self._is_summary(row):
+                continue
+            if self._rows % _ROWS_PER_CHECK == 0:
+                self._query.check_size(self._rows, len(self._columns))
+            cells = table.padded(row, self._width)
+            for column in self._columns:
+                where = partial(table.where, row, column, self._header)
+                value = table.numbers.read(cells[column], where)
+                if isinstance(value, complex):
+                    self._imaginary[len(self._parts)] = value.imag
+                self._parts.append(value.real)
+            for labels, column in zip(self.labels, self._kept, strict=True):
+                labels.append(str(cells[column]))
+            self._count(row.number, 1)
+
+    def _is_summary(self, row: Row) -> bool:
+        if 0 in self._columns:
+            return False
+        label = str(row.cells[0])
+        if self._summarises(label):
+            self._summaries.append(repr(label))
+            return True
+        if self._is_stray(label):
+            raise InputError(
+                f"{self._table.where(row, 0)}: {label!r} stands among numbered draws, so its row "
+                "may be a summary; remove the row, or number it."
+            )
+        return False
+
+    def _summarises(self, label: str) -> bool:
+        are_users = self._kept[:1] == [0]
+        if label in self._query.names:
+            return False
+        if label[:1].isalpha():
+            return is_summary(label, among_names=are_users)
+        return not are_users and bool(_PERCENTILE.match(label))
+
+    def _is_stray(self, label: str) -> bool:
+        return label[:1].isalpha() and self._first_label[:1].isdecimal() and self._kept[:1] != [0]
+
+    def _count(self, line: int, rows: int) -> None:
+        if not self._runs or line - self._runs[-1][1] != self._rows - self._runs[-1][0]:
+            self._runs.append((self._rows, line))
+        self._rows += rows
+
+
+def _blocks(text: bytes, start: int) -> Iterator[bytes]:
+    while start < len(text):
+        end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
+def _count_rows(block: bytes) -> int:
+    """The lines that have a digit, and are no comment."""
+    kept = np.frombuffer(b"\n" + block.translate(None, _ALL_BUT_DIGITS), np.uint8)
+    return int(np.count_nonzero((kept[:-1] == ord("\n")) & (kept[1:] >= ord("0"))))

@@ -1,0 +1,80 @@
+"""The columns that the user chooses, and the advice that says how to choose them."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+from fblmodel.errors import InputError
+from fblmodel.files.draws.source import Column, Query, Source
+from fblmodel.helpers.escaping import listed
+from fblmodel.labels.matching import squeezed
+from fblmodel.labels.meanings import meaning
+
+MOST_SHOWN = 40
+
+
+def shown(titles: Sequence[str], first: Sequence[Any]) -> str:
+    """Each column's position, title and first value."""
+    names = [f" {title[:40]!r}" for title in titles] or [""] * len(first)
+    columns = [f"{c}{name} ({str(first[c])[:20] or 'empty'})" for c, name in enumerate(names)]
+    return f"Its columns, with a first value each, are {listed(columns, MOST_SHOWN)}."
+
+
+def typed(titles: Sequence[str], columns: Sequence[int]) -> str:
+    """The columns as an option's value in a shell: by title, or by position if that is safer."""
+    names = [titles[column] if titles else "" for column in columns]
+    if all(name[:1].isalpha() and "," not in name and titles.count(name) == 1 for name in names):
+        return shlex.quote(",".join(names))
+    return ",".join(map(str, columns))
+
+
+def find_columns(
+    query: Query, wanted: Sequence[Column], titles: Sequence[str], first: Sequence[Any]
+) -> list[int]:
+    places = [_place(column, titles) for column in wanted]
+    for column, found in zip(wanted, places, strict=True):
+        if len(found) != 1 or not 0 <= found[0] < len(first):
+            fault = "several columns" if len(found) > 1 else "no column"
+            raise InputError(f"{query.path}: it has {fault} {column!r}. {shown(titles, first)}")
+    columns = [found[0] for found in places]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{query.path}: a column is chosen twice in {listed(wanted)}.")
+    return columns
+
+
+def _place(column: Column, titles: Sequence[str]) -> list[int]:
+    """Text is a title before it is a position, since a title may be a number."""
+    if not isinstance(column, str):
+        return [int(column)] if isinstance(column, Integral) and type(column) is not bool else []
+    if column in titles:
+        return [place for place, title in enumerate(titles) if title == column]
+    if column.isdecimal():
+        return [int(column)]
+    key = squeezed(column)
+    whole = [place for place, title in enumerate(titles) if key and squeezed(title) == key]
+    return whole or [p for p, t in enumerate(titles) if key and squeezed(meaning(t).bare) == key]
+
+
+def only_columns(source: Source, columns: list[int]) -> Source:
+    values = source.values[:, columns]
+    if values.ndim == 4 and values.shape[2] > 1:  # cross gains have a second axis of users
+        values = values[:, :, columns]
+    return replace(
+        source,
+        values=values,
+        where=lambda row, column: source.where(row, columns[column]),
+        header=source.header and [source.header[column] for column in columns],
+    )
+
+
+def chosen_users(query: Query, source: Source) -> Source:
+    """The chosen columns of what was read whole: an array, or a long or a transposed table."""
+    if not query.columns:
+        return source
+    first = [f"{value.flat[0]:.6g}" for value in source.values[0]]
+    columns = find_columns(query, query.columns, source.header or (), first)
+    if len(columns) < len(first):
+        query.remarks.append(f"kept only {listed(query.columns)} of {len(first):,} columns")
+    return only_columns(source, columns)

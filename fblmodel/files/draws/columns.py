@@ -1,0 +1,266 @@
+"""What each column of a table of draws holds: as the user says, or else by its title and cells."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from fblmodel.errors import InputError
+from fblmodel.files.draws.choice import MOST_SHOWN, find_columns, shown, typed
+from fblmodel.files.draws.source import Query
+from fblmodel.files.tables.numerals import is_number
+from fblmodel.files.tables.rows import Row, Table
+from fblmodel.helpers.escaping import listed
+from fblmodel.labels.matching import squeezed
+from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
+
+_LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
+_ASIDES = (Kind.SUMMARY, Kind.OTHER)
+_TRANSPOSED = (
+    "so the table looks transposed. Give --draws-axes user,draw if each row is a user, or "
+    "draw,user if each is a draw."
+)
+_ANTENNAS = "Sum |h|² over antennas, or save an array and give --draws-axes draw,user,antenna."
+
+
+@dataclass(frozen=True)
+class Head:
+    """The top of a table, from which its layout is told."""
+
+    query: Query
+    table: Table
+    header: Row | None
+    titles: list[str]
+    data: list[Row]
+    width: int
+
+    @property
+    def first(self) -> list[object]:
+        return (self.data[0].cells + [""] * self.width)[: self.width]
+
+    def cells(self, column: int) -> list[str]:
+        return [str(row.cells[column]) for row in self.data if column < len(row.cells)]
+
+    def repeats(self, column: int) -> bool:
+        return len(set(self.cells(column))) < len(self.cells(column))
+
+    def is_text(self, column: int) -> bool:
+        return all(cell != "" and not is_number(cell) for cell in self.cells(column) or [""])
+
+    def refusal(self, cause: str, advice: str) -> InputError:
+        return InputError(f"{self.query.path}: {cause}. {shown(self.titles, self.first)} {advice}")
+
+
+def layout(head: Head) -> tuple[list[int], list[int]]:
+    """The columns of values; and those of labels, which are the users' and then the draws'."""
+    query, by_user = head.query, head.query.axes == ("user", "draw")
+    if query.is_long:
+        if query.user_column is None or query.value_column is None:
+            raise _ask_long(head, "it needs both a user column and a value column")
+        named = (query.value_column, query.user_column, query.draw_column)
+        found = find_columns(query, [c for c in named if c is not None], head.titles, head.first)
+        return found[:1], found[1:]
+    if query.columns and not by_user:
+        return find_columns(query, query.columns, head.titles, head.first), []
+    kinds = _column_kinds(head)
+    columns = _value_columns(kinds)
+    if not columns:
+        raise _ask_wide(head, "no column holds gains", [])
+    of_users = kinds.index(Kind.USER) if Kind.USER in kinds else None
+    if by_user:
+        if of_users is not None and head.repeats(of_users):
+            raise _ask_long(head, "a user has several rows, so the table is not transposed")
+        has_names = of_users == 0 or str(head.first[0])[:1].isalpha()
+        return columns, [0] if columns[0] and has_names else []
+    if of_users is not None and _is_one_value([kinds[column] for column in columns]):
+        return columns, [of_users, *(c for c, kind in enumerate(kinds) if kind is Kind.INDEX)]
+    _check_wide(head, kinds, columns)
+    return columns, []
+
+
+def _ask_wide(head: Head, cause: str, likely: list[int]) -> InputError:
+    example = typed(head.titles, likely) if 0 < len(likely) <= MOST_SHOWN else "A,B"
+    return head.refusal(cause, f"Name the users' columns, as in --draws-columns {example}")
+
+
+def _ask_long(head: Head, cause: str) -> InputError:
+    kinds = [meaning(title).kind for title in head.titles]
+
+    def example(wanted: tuple[Kind, ...]) -> str:
+        found = [column for column, kind in enumerate(kinds) if kind in wanted]
+        found.sort(key=lambda column: len(set(head.cells(column))) == 1)  # constant ones last
+        return typed(head.titles, found[:1]) if found else "COLUMN"
+
+    return head.refusal(
+        cause,
+        "If each row holds one user in one draw, name the columns, as in --draws-user-column "
+        f"{example((Kind.USER,))} --draws-value-column "
+        f"{example((Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE))}",
+    )
+
+
+def _value_columns(kinds: list[Kind]) -> list[int]:
+    return [column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_ASIDES)]
+
+
+def _column_kinds(head: Head) -> list[Kind]:
+    query, titles = head.query, head.titles
+    known = set(map(squeezed, query.names))
+    meanings = [
+        Meaning(Kind.GAIN)
+        if title and (squeezed(title) in known or squeezed(found.bare) in known)
+        else found
+        for title, found in zip(titles, map(meaning, titles), strict=True)
+    ] or [Meaning(Kind.UNSTATED)] * head.width
+    kinds = [found.kind for found in meanings]
+    for column, kind in enumerate(kinds):
+        if kind is Kind.USER and not _are_labels(head.cells(column)):
+            kinds[column] = Kind.UNSTATED  # the gains of a user who is called "UE"
+        if kind is Kind.ANTENNA:
+            raise InputError(f"{query.path}: it has a column of antennas. {_ANTENNAS}")
+    if kinds[0] not in _LABELS and (head.is_text(0) or query.index == "first"):
+        kinds[0] = Kind.INDEX
+    if not titles and set(head.cells(0)) == {""}:
+        kinds[0] = Kind.INDEX
+    if query.index == "none" and not head.is_text(0):
+        kinds[0] = Kind.UNSTATED
+    if not titles:
+        return kinds
+    if (of_users := _unnamed_users(head, meanings, kinds)) is not None:
+        kinds[of_users] = Kind.USER
+    if Kind.USER in kinds:
+        return kinds
+    if not query.names and query.index != "none":
+        kinds = _settle_strays(head, meanings, kinds)
+    return _settle_by_count(head, _settle_asides(head, kinds))
+
+
+def _are_labels(cells: list[str]) -> bool:
+    return all(cell.removesuffix(".0").isdecimal() or not is_number(cell) for cell in cells)
+
+
+def _unnamed_users(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> int | None:
+    """Beside a lone `gain`, a column of labels that repeat holds users, whatever its title."""
+    stated = [column for column, kind in enumerate(kinds) if kind in CHANNEL]
+    is_one = _is_one_value([kinds[column] for column in stated])
+    if Kind.USER in kinds or not is_one or any(meanings[column].user for column in stated):
+        return None
+    for column, title in enumerate(head.titles):
+        is_free = title and (meanings[column].kind is Kind.UNSTATED or squeezed(title) == "id")
+        if is_free and _are_labels(head.cells(column)) and head.repeats(column):
+            return column
+    return None
+
+
+def _settle_strays(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> list[Kind]:
+    """Beside snr1 and snr2, any other column is in doubt. Beside ue1 and ue2, one that rises is."""
+    rest, titles, users = _value_columns(kinds), head.titles, head.query.users
+    alike = [c for c in rest if kinds[c] in CHANNEL or meanings[c].counts is Kind.USER]
+    strays = [column for column in sorted(set(rest) - set(alike)) if titles[column]]
+    is_metric = any(kinds[c] is Kind.GAIN and not meanings[c].user for c in alike)  # "SINR"
+    if not strays or (len(alike) < 2 and not is_metric):
+        return kinds
+    if users == len(alike):
+        return [Kind.OTHER if column in strays else kind for column, kind in enumerate(kinds)]
+    for column in strays:
+        is_odd = kinds[alike[0]] in CHANNEL or _rises(head.cells(column))
+        if is_odd and len(alike) > 1 and users != len(rest):
+            raise _ask_wide(head, f"the column {titles[column]!r} may or may not be a user", alike)
+    return _as_users(head, kinds, strays)
+
+
+def _rises(cells: list[str]) -> bool:
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return len(values) > 2 and all(low <= high for low, high in pairwise(values))
+
+
+def _are_numbered(head: Head, kinds: list[Kind], columns: list[int]) -> bool:
+    return bool(columns) and all(
+        kinds[c] in CHANNEL or any(map(str.isdecimal, head.titles[c])) for c in columns
+    )
+
+
+def _settle_asides(head: Head, kinds: list[Kind]) -> list[Kind]:
+    """Beside ue1 and ue2, "Max" or "speed" is no user. Beside "Anna" or "brake", it may be."""
+    asides = [column for column, kind in enumerate(kinds) if kind in _ASIDES]
+    rest, titles, users = _value_columns(kinds), head.titles, head.query.users
+    if not asides or users == len(rest) or _are_numbered(head, kinds, rest):
+        return kinds
+    are_letters = all(len(titles[column].rstrip("0123456789")) == 1 for column in asides + rest)
+    if are_letters or (rest and users == len(rest) + len(asides)):
+        return _as_users(head, kinds, asides)
+    if rest and (users or 0) <= len(rest):
+        raise _ask_wide(head, f"the column {titles[asides[0]]!r} may or may not be a user", rest)
+    return kinds
+
+
+def _settle_by_count(head: Head, kinds: list[Kind]) -> list[Kind]:
+    """A column such as T is a user if the scenario needs it, unless it stands beside ue1."""
+    query, rest = head.query, _value_columns(kinds)
+    if not query.users or query.users <= len(rest) or _are_numbered(head, kinds, rest):
+        return kinds
+    others = [
+        column
+        for column in sorted(set(range(head.width)) - set(rest))
+        if head.titles[column] and is_number(head.first[column])
+        if column or query.index != "first"
+        # A letter may rise by chance, but a word or a first column that rises is a time.
+        if not _rises(head.cells(column)) or (column and len(head.titles[column]) == 1)
+    ]
+    fits = len(rest) + len(others) == query.users and not query.names
+    return _as_users(head, kinds, others) if fits else kinds
+
+
+def _as_users(head: Head, kinds: list[Kind], columns: list[int]) -> list[Kind]:
+    head.query.remarks.append(f"{listed([repr(head.titles[c]) for c in columns])} taken for users")
+    doubted = set(columns) - set(_value_columns(kinds))
+    return [Kind.UNSTATED if column in doubted else kind for column, kind in enumerate(kinds)]
+
+
+def _is_one_value(kinds: list[Kind]) -> bool:
+    return len(kinds) == 1 or Counter(kinds) == Counter((Kind.REAL, Kind.IMAGINARY))
+
+
+def _check_wide(head: Head, kinds: list[Kind], columns: list[int]) -> None:
+    """Refuse a table whose columns may not be users."""
+    query, table, titles = head.query, head.table, head.titles
+    for column, title in enumerate(titles):
+        if column and not title and head.header and any(map(is_number, head.cells(column))):
+            raise InputError(f"{table.where(head.header, column)}: the name is empty.")
+    known = set(map(squeezed, query.names))
+    meanings = [meaning(titles[column]) for column in columns if titles]
+    if query.axes or any(squeezed(name) in known for m in meanings for name in (m.user, m.bare)):
+        return
+    if Kind.USER in kinds:
+        of_users = kinds.index(Kind.USER)
+        stems = {re.sub(r"\d", "", titles[column]) for column in columns}
+        if len(stems) == 1 and not head.repeats(of_users):
+            raise InputError(f"{table.path}: column {of_users + 1} holds users, {_TRANSPOSED}")
+        raise _ask_long(head, "several columns may hold the gains")
+    if len(head.data) > 1 and (texts := [column for column in columns if head.is_text(column)]):
+        cause = f"the column that starts with {str(head.first[texts[0]])[:40]!r} holds no numbers"
+        if not titles:
+            raise _ask_long(head, cause)
+        raise _ask_wide(head, cause, sorted(set(columns) - set(texts)))
+    if meanings and all(
+        m.counts is Kind.INDEX and not m.bare.lower().startswith("t") for m in meanings
+    ):
+        raise InputError(f"{table.path}: the header counts draws, {_TRANSPOSED}")
+    if any(m.counts is Kind.ANTENNA and "ant" not in m.user.lower()[:3] for m in meanings):
+        raise InputError(f"{table.path}: its columns are antennas. {_ANTENNAS}")
+    label = str(head.first[0])
+    if kinds[0] is Kind.INDEX and label[:1].isalpha():
+        names_user = squeezed(label) in known or meaning(label).counts is Kind.USER
+        names_draw = meaning(label).counts is Kind.INDEX or any(
+            m.counts is Kind.USER or m.kind in CHANNEL for m in meanings
+        )
+        has_index_title = titles and titles[0] and meaning(titles[0]).kind is Kind.INDEX
+        if names_user or not (names_draw or has_index_title):
+            if head.repeats(0):
+                raise _ask_long(head, "the first column holds names that repeat")
+            raise InputError(
+                f"{table.where(head.data[0], 0)}: the first column holds names, {_TRANSPOSED}"
+            )

@@ -1,0 +1,208 @@
+"""A file's numbers as linear power gains, by what each column means."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
+from fblmodel.files.draws.source import Query, Source
+from fblmodel.helpers import validation
+from fblmodel.helpers.validation import Array
+from fblmodel.labels.matching import squeezed
+from fblmodel.labels.meanings import PARTS, RECEIVED_HELP, Kind, Meaning, meaning
+from fblmodel.units import from_db
+
+UNITS = {
+    "linear": Meaning(Kind.UNSTATED, "linear"),
+    "db": Meaning(Kind.UNSTATED, "db"),
+    "amplitude": Meaning(Kind.AMPLITUDE, "linear"),
+    "loss-db": Meaning(Kind.LOSS, "db"),
+}
+_LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
+_LEAST_LOSS_DB = 40  # gains that are all above it look like losses
+_ASK = "give --draws-unit db, linear, amplitude or loss-db."
+
+
+def column_meanings(query: Query, source: Source) -> list[Meaning]:
+    """A title that is a user's name means nothing else."""
+    if not source.header:
+        return [Meaning(Kind.UNSTATED)] * source.values.shape[1]
+    known = set(map(squeezed, query.names))
+    meanings = []
+    has_q = any(re.search(r"(?<![a-z])q(?![a-z])", title.lower()) for title in source.header)
+    imaginary = "q" if has_q else "i"
+    for title in source.header:
+        found = meaning(title)
+        if title in query.names:
+            found = Meaning(Kind.UNSTATED, "", title, title)
+        elif squeezed(found.bare) in known:
+            found = Meaning(Kind.UNSTATED, found.unit, found.bare, found.bare)
+        elif re.fullmatch(r"(?:DB|Db|db)[ _-]?\d+", title):
+            found = Meaning(Kind.UNSTATED, "", title, title)
+        elif query.users != len(source.header) and (iq := re.fullmatch(_LETTERED, title, re.I)):
+            letter, user = iq[1] or iq[4] or iq[6], iq[2] or iq[3] or iq[5]
+            found = found._replace(user=user, counts=PARTS[letter.lower() == imaginary])
+        meanings.append(found)
+    # I and Q, or r and i, are parts only where they come in pairs; alone, they are letters.
+    sides = [sorted(m.user for m in meanings if m.counts is part) for part in PARTS]
+    return [
+        m
+        if m.counts not in PARTS
+        else m._replace(kind=m.counts)
+        if sides[0] == sides[1]
+        else m._replace(user=m.bare)
+        for m in meanings
+    ]
+
+
+def paired(query: Query, source: Source, meanings: list[Meaning]) -> tuple[Source, list[Meaning]]:
+    """Columns of real and imaginary parts as one complex column a user."""
+    if not any(m.kind in PARTS for m in meanings):
+        return source, meanings
+    real, imaginary = (
+        {squeezed(m.user): column for column, m in enumerate(meanings) if m.kind is part}
+        for part in PARTS
+    )
+    if set(real) != set(imaginary) or 2 * len(real) != len(meanings):
+        raise InputError(
+            f"{query.path}: some columns are real or imaginary parts, but they do not pair up; "
+            "give each user one of each, as in h1_re,h1_im, and no other column."
+        )
+    columns = list(real.values())
+    values = source.values[:, columns] + 1j * source.values[:, [imaginary[user] for user in real]]
+    joined = replace(source, values=values, where=lambda row, c: source.where(row, columns[c]))
+    return joined, [
+        meanings[column]._replace(kind=Kind.GAIN, bare=meanings[column].user) for column in columns
+    ]
+
+
+def linear_gains(query: Query, source: Source, meanings: list[Meaning]) -> tuple[Array, str]:
+    """The gains, and what they were in the file. Real values are converted in place."""
+    values = source.values
+    forms = _forms(query, source, meanings)
+    if np.iscomplexobj(values):
+        if any(unit == "db" or kind is Kind.LOSS for kind, unit in forms):
+            raise InputError(
+                f"{query.path}: the values are complex coefficients, so they cannot be dB."
+            )
+        query.remarks.append("the gains are |h|²")
+        with np.errstate(over="ignore"):
+            gains = np.abs(values.astype(complex, copy=False)) ** 2
+        were = ["complex coefficients h"]
+    else:
+        gains = np.require(values, float, "W")
+        were = [
+            _convert(query, source, gains, np.array([own == form for own in forms]), *form)
+            for form in dict.fromkeys(forms)
+        ]
+    if not (valid := validation.GAIN.test(gains)).all():
+        place = np.unravel_index(np.argmin(valid), valid.shape)
+        where = source.where(int(place[0]), int(place[1]))
+        hint = " If so, give --draws-unit db; for real coefficients h, --draws-unit amplitude."
+        refusal = validation.GAIN.refusal(f"{where}: the gain", gains[place])
+        raise InputError(f"{refusal}{hint}") if gains[place] < 0 else refusal
+    return gains, " and ".join(were)
+
+
+def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[Kind, str]]:
+    """Each column's quantity and unit: by its title, its variable, the option, or the titles."""
+    asked = UNITS[query.unit] if query.unit else Meaning(Kind.UNSTATED)
+    title = meaning(source.title)
+    is_complex = np.iscomplexobj(source.values)
+    forms: list[tuple[Kind, str]] = []
+    for column, own in enumerate(meanings):
+        where = f"{query.path}, column {source.header[column]!r}" if source.header else query.path
+        sayings = (own, source.stated, asked)
+        kinds: list[Kind] = [
+            m.kind for m in sayings if m.kind in (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
+        ]
+        units = [m.unit for m in sayings if m.unit]
+        if Kind.RECEIVED in (own.kind, source.stated.kind) or {"dbm", "dbw", "mw"} & {*units}:
+            raise InputError(f"{where}: {RECEIVED_HELP}")
+        if len(set(units)) > 1 or not set(units) <= {"db", "linear"}:
+            raise InputError(
+                f"{where}: its unit is {units[0].replace('db', 'dB')}, but gains are expected in "
+                f"{query.unit or 'dB or linear'}."
+            )
+        unit = units[0] if units else ""
+        if asked.kind is not Kind.UNSTATED:
+            kinds = [asked.kind]
+        elif not kinds:
+            kinds = [Kind.GAIN if is_complex else _by_title(query, title, unit)]
+        forms.append((kinds[0], unit))
+    all_units = {unit for _, unit in forms}
+    if "" in all_units and ("db" in all_units or title.unit.startswith("db")):
+        raise InputError(
+            f"{query.path}: it mentions dB, but not in every column's header, so the unit is "
+            f"ambiguous; {_ASK} Leave out columns that hold no gains with --draws-columns."
+        )
+    if (Kind.LOSS, "") in forms:
+        raise InputError(f"{query.path}: it holds losses, but states no unit; {_ASK}")
+    if len({kind for kind, _ in forms}) > 1:
+        raise InputError(
+            f"{query.path}: its columns hold different quantities, "
+            f"{' and '.join(sorted({kind.value for kind, _ in forms}))}; keep one for each user. "
+            "Choose them with --draws-columns, or, if these are users' names, give --users."
+        )
+    if set(forms) == {(Kind.GAIN, "")} and not is_complex:
+        name = meaning(query.path.name.split(".")[0])
+        if name.unit == "db" or name.kind in (Kind.LOSS, Kind.AMPLITUDE):
+            query.remarks.append("if the file's name means otherwise, give --draws-unit")
+        elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
+            query.remarks.append("if DB in the titles means decibels, give --draws-unit db")
+        elif query.is_long and source.stated.kind is Kind.GAIN:  # traces are mostly in dB
+            caution(
+                f"{query.path}: the column of values states no unit, and was read as linear. If it "
+                "is in dB, give --draws-unit db (in load_draws, unit='db')."
+            )
+    return forms
+
+
+def _by_title(query: Query, title: Meaning, unit: str) -> Kind:
+    """A title may be any sentence, so it settles the quantity only if it says nothing else."""
+    if title.kind is Kind.LOSS and (unit == "db" or not title.user):
+        return Kind.LOSS
+    if title.kind is Kind.AMPLITUDE and not title.user:
+        return Kind.AMPLITUDE
+    is_received = title.kind is Kind.RECEIVED and not title.user
+    if (is_received or title.kind in (Kind.LOSS, Kind.AMPLITUDE, *PARTS)) and not query.unit:
+        raise InputError(
+            f"{query.path}: its title or sheet says {title.kind.value}, and its columns do not, so "
+            f"the quantity is ambiguous; if these are gains, {_ASK}"
+        )
+    return Kind.GAIN
+
+
+def _convert(query: Query, source: Source, gains: Any, columns: Any, kind: Kind, unit: str) -> str:
+    if kind is Kind.GAIN and unit != "db":
+        return "linear power gains"
+    chosen = slice(None) if columns.all() else columns
+    values = gains[:, chosen]
+    with np.errstate(over="ignore", divide="ignore"):
+        if kind is Kind.LOSS and unit == "db" and (values < 0).any():
+            if (values > 0).any():
+                row, column = np.argwhere(values < 0)[0][:2]
+                where = source.where(row, np.flatnonzero(columns)[column])
+                raise InputError(f"{where}: this loss is negative, and others are positive.")
+            were, how, values = "negative losses in dB", "taken for gains in dB", from_db(values)
+        elif kind is Kind.LOSS and unit == "db":
+            were, how, values = "losses in dB", "the gains are 10^(−loss/10)", from_db(-values)
+        elif kind is Kind.LOSS:
+            were, how, values = "linear losses", "the gains are 1/loss", 1 / values
+        elif unit == "db":
+            doubt = "; if they are losses, give --draws-unit loss-db"
+            how = f"made linear{doubt}" if values.min() > _LEAST_LOSS_DB else "made linear"
+            were, values = "gains in dB", from_db(values)
+        elif (values < 0).any() and not query.unit:
+            raise InputError(
+                f"{query.path}: it has negative amplitudes; give --draws-unit db if they are in "
+                "dB, or --draws-unit amplitude if they are real coefficients."
+            )
+        else:
+            were, how, values = "amplitudes |h|", "the gains are their squares", values**2
+    gains[:, chosen] = values
+    query.remarks.append(how)
+    return were

@@ -1,0 +1,334 @@
+"""Channel draws, a row a draw and a column a user, as linear gains."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell.scenario import Scenario
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
+from fblmodel.files.draws.arrays import checked_axes, from_arrays
+from fblmodel.files.draws.choice import chosen_users, only_columns
+from fblmodel.files.draws.conversion import UNITS, column_meanings, linear_gains, paired
+from fblmodel.files.draws.matrices import from_table
+from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.formats import TABLE_FORMATS, read_file
+from fblmodel.files.levels import doubt_level, doubt_snr
+from fblmodel.files.tables.rows import read_table
+from fblmodel.helpers import validation
+from fblmodel.helpers.escaping import listed
+from fblmodel.helpers.validation import Array
+from fblmodel.labels.matching import squeezed
+from fblmodel.labels.meanings import Kind, Meaning
+
+MAX_MEGABYTES = 512
+_RISING_BY_CHANCE = 10  # draws that may all rise by chance; more do so once in 10! files
+
+
+@dataclass(frozen=True)
+class Draws:
+    gains: Array  # draws × users, or draws × users × users
+    names: list[str] | None
+    from_coefficients: bool
+    account: str  # of what was read
+    changed: bool  # whether anything was converted or left out
+
+    @property
+    def direct(self) -> Array:
+        return self.gains if self.gains.ndim == 2 else self.gains.diagonal(axis1=1, axis2=2)
+
+
+def load_draws(
+    path: str | Path,
+    scenario: Scenario | None = None,
+    *,
+    unit: str | None = None,
+    variable: str | None = None,
+    sheet: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    index: str | None = None,
+    encoding: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    user_column: str | int | None = None,
+    value_column: str | int | None = None,
+    draw_column: str | int | None = None,
+) -> Array:
+    """Read channel draws from a file, as linear power gains.
+
+    A `Caution` says what was converted or left out. The keywords settle what the file leaves open.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, xlsx, .npy, .npz, .mat or HDF5 file, gzipped or not.
+    scenario : Scenario, optional
+        Gives the number of users, and their order if both it and the file have names.
+        By default the users come in the file's order, but a long table's numeric ids are sorted.
+    unit : {"linear", "db", "amplitude", "loss-db"}, optional
+        What the numbers are. By default the titles say, and otherwise they are linear gains.
+    variable : str, optional
+        The array to read, such as "H" or "ch.H". By default, the only one that may hold draws.
+    sheet : str, optional
+        The sheet of a workbook. By default, the first visible one with numbers.
+    axes : str or sequence of str, optional
+        What each axis is, as in "user,draw", "draw,user,antenna" or "draw,receiver,transmitter".
+        The default is "draw,user".
+    index : {"first", "none"}, optional
+        Whether the first column is left out or is a user. By default its title and values decide.
+    encoding : str, optional
+        The code page of a text file, such as "cp1251". By default it is detected.
+    columns : sequence of str or int, optional
+        The users' columns, each a title or a position from 0. They are taken in this order, unless
+        their titles are the scenario's names. By default, all columns that hold gains.
+    user_column, value_column : str or int, optional
+        For a table with a row for each draw and user: the column that says who the user is, and
+        the column of gains, whose title gives the unit. By default the titles must make it plain.
+    draw_column : str or int, optional
+        The column of such a table that says which draw a row belongs to. By default each user's
+        k-th row is draw k, and the draws are cut to the shortest user's count.
+
+    Returns
+    -------
+    numpy.ndarray
+        Linear power gains, draws × users. Cross gains are draws × receivers × transmitters.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, ambiguous or too large, or does not fit the scenario.
+
+    Examples
+    --------
+    >>> np.savetxt("draws.csv", [[1, 2], [4, 0.5], [3, 1]], delimiter=",", header="near,far")
+    >>> fbl.load_draws("draws.csv", columns=["far", "near"]).tolist()
+    [[2.0, 1.0], [0.5, 4.0], [1.0, 3.0]]
+    """
+    try:
+        draws = read_draws(
+            Path(path),
+            scenario.names if scenario else None,
+            len(scenario.gains) if scenario else None,
+            unit=unit,
+            variable=variable,
+            sheet=sheet,
+            axes=axes,
+            index=index,
+            encoding=encoding,
+            columns=columns,
+            user_column=user_column,
+            value_column=value_column,
+            draw_column=draw_column,
+        )
+    except InputError as error:
+        raise InputError(_for_python(str(error))) from None
+    if draws.changed:
+        caution(_for_python(draws.account))
+    if scenario:
+        doubt_level(str(path), draws.direct, scenario.gains)
+        doubt_snr(str(path), scenario, draws.direct)
+    return draws.gains
+
+
+def _for_python(message: str) -> str:
+    """Messages name the options of the command line, so this adds what Python calls them."""
+    flags = dict.fromkeys(re.findall(r"--(?:draws-[a-z-]*[a-z]|encoding)", message))
+    names = (flag.removeprefix("--").removeprefix("draws-").replace("-", "_") for flag in flags)
+    keywords = " and ".join(f"{name}=" for name in names)
+    # A line of its own, since a message may end with options to be copied.
+    return f"{message}\nIn load_draws, write {keywords} instead." if keywords else message
+
+
+def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how: Any) -> Draws:
+    """`how` has the keywords of `load_draws`."""
+    query = Query(path, names or (), users, **_checked(**how))
+    if query.is_long and query.axes:
+        raise InputError(f"{path}: its columns are named, so leave out --draws-axes.")
+    source = _without_counter(query, _read_source(query))
+    source, meanings = paired(query, source, column_meanings(query, source))
+    gains, were = linear_gains(query, source, meanings)
+    if gains.ndim == 4:
+        if gains.shape[3] > 1:
+            query.remarks.append(f"summed over {gains.shape[3]:,} antennas")
+        gains = gains.sum(axis=3) if gains.shape[3] > 1 else gains[..., 0]
+        gains = gains if "transmitter" in query.axes else gains[..., 0]
+    header = _user_names(path, meanings) if source.header else None
+    if header and names:
+        order = _match(query, meanings)
+        gains, header = gains if order == sorted(order) else gains[:, order], list(names)
+    else:
+        _check_shape(query, gains.shape, header)
+        if header and not query.columns:
+            _doubt_order(path, header)
+    shape = " × ".join(
+        f"{n:,} {what}" for n, what in zip(gains.shape, ("draws", "users", "users"), strict=False)
+    )
+    place = f"{path}, {source.part}" if source.part else path
+    account = "; ".join([f"{place}: read {shape}, as {were}", *query.remarks]) + "."
+    return Draws(gains, header, np.iscomplexobj(source.values), account, bool(query.remarks))
+
+
+def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict[str, Any]:
+    unit = unit and validation.choice(
+        "The unit of the draws", unit.lower().replace("_", "-"), UNITS
+    )
+    index = index and validation.choice("The index of the draws", index, ("first", "none"))
+    if isinstance(columns, str):
+        columns = [column.strip() for column in columns.split(",")]
+    if columns is not None and not (np.iterable(columns) and len(columns := list(columns))):
+        raise InputError(f"columns is {columns!r}; it must list titles, or positions from 0.")
+    for keyword in ("user_column", "value_column", "draw_column"):
+        if isinstance(how[keyword], list | tuple):
+            raise InputError(f"{keyword} is {how[keyword]!r}; it must be one title or position.")
+    return how | {
+        "unit": unit,
+        "index": index,
+        "axes": checked_axes(axes),
+        "columns": columns or (),
+    }
+
+
+def _read_source(query: Query) -> Source:
+    path, transposed = query.path, query.axes[:1] == ("user",)
+    file_format, data = read_file(path, MAX_MEGABYTES)
+    if query.sheet is not None and file_format != "xlsx":
+        raise InputError(f"{path}: this is no workbook; leave out --draws-sheet.")
+    if file_format in TABLE_FORMATS:
+        table = read_table(path, file_format, data, query.encoding, query.sheet, transposed)
+        return from_table(query, table)
+    if query.is_long:
+        raise InputError(f"{path}: it holds arrays; choose their columns with --draws-columns.")
+    query = replace(query, variable=None) if file_format == "npy" else query
+    return chosen_users(query, from_arrays(query, file_format, data))
+
+
+def _without_counter(query: Query, source: Source) -> Source:
+    """A first column that rises steadily may be an index, whatever it is called."""
+    values = source.values
+    if query.columns or query.is_long:
+        return source
+    if query.index == "first" and values.ndim == 2:  # a table has left it out by now
+        return source
+    if query.index != "first":
+        if query.index == "none" or not _may_count(query, source):
+            return source
+        if query.users == values.shape[1]:
+            query.remarks.append("the first column rises like an index, but was taken for a user")
+            return source
+        if query.users != values.shape[1] - 1:
+            raise InputError(
+                f"{source.where(0, 0)}: this column rises like an index or a time, so it may be no "
+                "user. Give --draws-index first to leave it out, or --draws-index none."
+            )
+    if values.shape[1] == 1:
+        raise InputError(f"{query.path}: no column holds gains.")
+    query.remarks.append("left out the first column")
+    return only_columns(source, list(range(1, values.shape[1])))
+
+
+def _may_count(query: Query, source: Source) -> bool:
+    values = source.values
+    if min(values.shape[:2]) < 2 or values[0, 0].size > 1:
+        return False
+    if source.header:
+        first, second = (re.sub(r"\d", "", title) for title in source.header[:2])
+        own = column_meanings(query, replace(source, header=source.header[:1]))[0]
+        known = set(map(squeezed, query.names))
+        if first == second or own.kind is not Kind.UNSTATED or squeezed(own.bare) in known:
+            return False
+    column = values[:, 0].ravel()
+    if not np.isfinite(column).all() or column.imag.any():
+        return False
+    steps = np.diff(column.real.astype(float))
+    if not (steps > 0).all():
+        return False
+    if len(column) == 2:
+        return bool(column[0] == 0 and column[1] == 1)
+    return len(column) > _RISING_BY_CHANCE or bool(np.allclose(steps, steps[0], atol=0))
+
+
+def _user_names(path: Path, meanings: list[Meaning]) -> list[str]:
+    """A title such as gain_1 or h1 stays whole, as it is a better name than 1."""
+    names = [
+        m.user
+        if m.kind is not Kind.UNSTATED and re.search(r"[^\W\d_]", m.user)
+        else m.bare
+        if m.kind in (Kind.GAIN, Kind.UNSTATED)
+        else m.user or m.bare
+        for m in meanings
+    ]
+    if duplicates := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{path}: the header has the duplicate name {duplicates[0]!r}.")
+    return [name or str(place) for place, name in enumerate(names)]
+
+
+def _match(query: Query, meanings: list[Meaning]) -> list[int]:
+    """Each user's column: by its exact name, regardless of case and spacing, or by its number."""
+    names, header = query.names, [m.user for m in meanings]
+    only_numbers = all(title.isdecimal() for title in header)
+    keys = (str, squeezed, _digits) if only_numbers and not query.columns else (str, squeezed)
+    for titles in ([m.bare for m in meanings], header):
+        for key in keys:
+            columns = {key(title): column for column, title in enumerate(titles)}
+            if len(columns) == len(titles) == len(names) and set(columns) == set(map(key, names)):
+                return [columns[key(name)] for name in names]
+    known, found = set(map(squeezed, names)), set(map(squeezed, header))
+    if query.columns and not known & found:
+        _check_shape(query, (0, len(header)), header)
+        return list(range(len(header)))
+    if only_numbers and len(header) == len(names) and not any(map(_digits, names)):
+        query.remarks.append("the users are only numbered, so they were matched in rising order")
+        return sorted(range(len(header)), key=lambda column: int(header[column]))
+    extra = [m.bare for m in meanings if squeezed(m.user) not in known]
+    missing = [name for name in names if squeezed(name) not in found]
+    problems = [
+        f"The column {title!r} is no user.{validation.suggestion(title, missing)}"
+        for title in extra[:3]
+    ]
+    problems += [f"The user {name!r} has no column." for name in missing[:3]]
+    raise InputError(
+        f"{query.path}: the header does not match the users' names. {' '.join(problems)} "
+        "To say which columns are the users, in their order, give --draws-columns."
+    )
+
+
+def _digits(name: str) -> str:
+    return " ".join(str(int(digits)) for digits in re.findall(r"\d+", name))
+
+
+def _doubt_order(path: Path, header: list[str]) -> None:
+    """Sorted as text, ue10 comes before ue2."""
+    numbers = [[int(digits) for digits in re.findall(r"\d{1,18}", name)] for name in header]
+    if len({re.sub(r"\d+", "0", name.lower()) for name in header}) == 1 and numbers != sorted(
+        numbers
+    ):
+        caution(
+            f"{path}: the columns {listed(header)} are not in the order of their numbers, and were "
+            "taken as they stand. Name the scenario's users, or order them with --draws-columns."
+        )
+
+
+def _check_shape(query: Query, shape: tuple[int, ...], header: list[str] | None) -> None:
+    (rows, columns), users = shape[:2], query.users
+    is_chosen = bool(query.axes or query.columns or query.is_long)
+    if users and columns != users:
+        hint = " Choose the users' columns with --draws-columns." if columns > users else ""
+        if rows == users and not is_chosen:
+            hint += " If it is transposed, give --draws-axes user,draw."
+        titles = f" ({listed(header)})" if header else ""
+        raise InputError(
+            f"{query.path}: it gives {columns:,} columns{titles} for {users} users; it needs a row "
+            f"for each draw and a column for each user.{hint}"
+        )
+    is_settled = is_chosen or header
+    if not is_settled and columns > 1 and (rows == columns or (not users and rows < columns)):
+        caution(
+            f"{query.path} was read as {rows:,} draws (rows) of {columns:,} users (columns); "
+            "nothing in it shows whether it is transposed. --draws-axes settles that."
+        )

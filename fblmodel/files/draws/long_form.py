@@ -1,0 +1,108 @@
+"""A long table, which has a row for each draw and user, as one with a column for each user."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
+from fblmodel.files.draws.body import Labels
+from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.tables.rows import Row
+from fblmodel.helpers.escaping import listed
+from fblmodel.labels.matching import squeezed
+from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
+
+
+def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> Source:
+    """`labels` has the users' column, and then those that tell the draw."""
+    names, users = list(labels[0].texts), labels[0].codes
+    if "" in names:
+        row = int(np.argmax(users == names.index("")))
+        raise InputError(f"{source.where(row, 0)}: this row has no user.")
+    # An index that differs in every row only counts the rows.
+    keys = [key for key in labels[1:] if query.is_long or len(key.texts) < len(users)]
+    query.check_size(1, len(names))
+    if keys:
+        rows = _by_draw(query, source, names, users, keys, advice)
+    else:
+        rows = _in_turn(query, names, users)
+    if all(name.removesuffix(".0").isdecimal() for name in names):
+        rows = rows[:, np.argsort(list(map(float, names)))]
+        names.sort(key=float)
+
+    stated, *other = map(meaning, source.header or ["gain"])
+    values = source.values[:, 0]
+    if other:
+        real, imaginary = source.values.T if stated.kind is Kind.REAL else source.values.T[::-1]
+        values, stated = real + 1j * imaginary, Meaning(Kind.GAIN, stated.unit)
+    elif stated.kind not in (*CHANNEL, Kind.RECEIVED) or not source.header:
+        stated = Meaning(Kind.UNSTATED, stated.unit)
+    query.remarks.append(f"each row held one user in one draw, and the users are {listed(names)}")
+    return replace(
+        source,
+        values=values[rows],
+        where=lambda draw, user: source.where(rows[draw, user], 0),
+        header=[name.removesuffix(".0") for name in names],
+        stated=stated,
+    )
+
+
+def doubt_shared_ids(query: Query, titles: Sequence[str], rows: list[Row], user: int) -> None:
+    """An RNTI is unique only within a cell. `rows` are the table's first ones."""
+    for cell, title in enumerate(titles):
+        if cell == user or squeezed(title) not in ("cell", "cellid", "pci"):
+            continue
+        whole = (row.cells for row in rows if len(row.cells) > max(cell, user))
+        cells_of = Counter(name for name, _ in {(str(r[user]), r[cell]) for r in whole})
+        if shared := sorted(name for name, count in cells_of.items() if count > 1):
+            caution(
+                f"{query.path}: {titles[user]} {listed(shared)} appears under more than one "
+                f"{title}, and was taken for one user. Unless that is a handover, choose a column "
+                "of unique ids, such as the IMSI, or keep one cell's rows."
+            )
+
+
+def _in_turn(query: Query, names: list[str], users: Any) -> Any:
+    """The row of each draw and user, where a user's k-th row is draw k."""
+    counts = np.bincount(users)
+    query.remarks.append("each user's k-th row is draw k, whatever its time")
+    if counts.min() < counts.max():
+        query.remarks.append(
+            f"cut to the {counts.min():,} draws of the user {names[counts.argmin()]!r}, which "
+            f"leaves out {len(users) - counts.min() * len(names):,} of {len(users):,} rows"
+        )
+    starts = np.cumsum(counts) - counts
+    return np.argsort(users, kind="stable")[starts + np.arange(counts.min())[:, None]]
+
+
+def _by_draw(
+    query: Query, source: Source, names: list[str], users: Any, keys: list[Labels], advice: str
+) -> Any:
+    """The row of each draw and user, where rows with the same keys are one draw."""
+    import pandas as pd
+
+    def draw_of(row: int) -> str:
+        return repr(" ".join(list(key.texts)[key.codes[row]] for key in keys)[:60])
+
+    draws = keys[0].codes
+    for key in keys[1:]:
+        draws = pd.factorize(draws * len(users) + key.codes)[0]
+    for row in np.flatnonzero(pd.Index(draws * len(names) + users).duplicated())[:1]:
+        raise InputError(
+            f"{source.where(row, 0)}: the user {names[users[row]]!r} is given twice in the draw "
+            f"{draw_of(row)}. If that id stands for several users, as an RNTI may in several "
+            "cells, choose a column of unique ids or keep one cell's rows. A draw column must "
+            f"also never start again, as a slot number does in each frame. {advice}"
+        )
+    for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
+        own = np.flatnonzero(draws == draw)
+        user = names[np.setdiff1d(range(len(names)), users[own])[0]]
+        raise InputError(
+            f"{source.where(own[-1], 0)}: the draw {draw_of(own[-1])} has no row for the user "
+            f"{user!r}. {advice}"
+        )
+    return np.lexsort((users, draws)).reshape(-1, len(names))

@@ -1,0 +1,89 @@
+"""The draws in a table: wide (a column a user), long (a row a draw and user) or transposed."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import InputError
+from fblmodel.files.draws.body import Body
+from fblmodel.files.draws.choice import chosen_users, typed
+from fblmodel.files.draws.columns import Head, layout
+from fblmodel.files.draws.headers import doubt_numbered_header, find_data, find_header
+from fblmodel.files.draws.long_form import doubt_shared_ids, pivoted
+from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.tables.rows import SAMPLE_ROWS, Table, is_comment
+from fblmodel.helpers.escaping import listed, plural
+
+_MEAN_TOLERANCE = 1e-5
+
+
+def from_table(query: Query, table: Table) -> Source:
+    if query.axes not in ((), ("draw", "user"), ("user", "draw")):
+        raise InputError(f"{table.path}: a table's axes are draw,user or user,draw.")
+    head = list(islice(table.rows, SAMPLE_ROWS))
+    start, width = find_data(table, head, query.names)
+    data = [row for row in head[start:] if not is_comment(row)]
+    header = find_header(query, table, head[:start], data[0], width)
+    titles = list(map(str, header.cells)) if header else []
+    by_user = query.axes == ("user", "draw")
+    columns, kept = layout(Head(query, table, header, titles, data, width))
+    if not header:
+        doubt_numbered_header(table, data)
+    left_out = [
+        repr(titles[column]) if titles and titles[column] else f"no. {column + 1}"
+        for column in sorted(set(range(width)) - {*columns, *kept})
+        if (titles and titles[column])
+        or any(row.cells[column : column + 1] != [""] for row in data)
+    ]
+    if left_out:
+        query.remarks.append(f"left out the {plural('column', len(left_out))} {listed(left_out)}")
+
+    body = Body(query, table, header, width, columns, kept)
+    values = body.read(data)
+    if not len(values):
+        raise InputError(f"{table.path}: no row of numbers was found.")
+    end = header.number if header else data[0].number
+    above = [str(cell) for row in head[:start] if row.number < end for cell in row.cells]
+    source = Source(
+        values,
+        body.where,
+        [titles[column] for column in columns] if titles else None,
+        f"sheet {table.sheet!r}" if table.sheet else "",
+        title=" ".join([table.sheet, *above]),
+    )
+    if kept and not by_user:
+        advice = (
+            "To take each user's k-th row for draw k, even where their times differ, name only "
+            f"these columns: --draws-user-column {typed(titles, kept[:1])} "
+            f"--draws-value-column {typed(titles, columns)}"
+        )
+        advice = advice if len(columns) == 1 else ""
+        doubt_shared_ids(query, titles or (), data, kept[0])
+        return chosen_users(query, pivoted(query, source, body.labels, advice))
+    if not by_user and _ends_with_mean(values):
+        query.remarks.append("the last row is the mean of the others, but was taken for a draw")
+    if by_user:
+        counts = values[:, 0] - np.arange(len(values))
+        if not (columns[0] or query.index) and len(values) > 1 and set(counts) in ({0}, {1}):
+            raise InputError(
+                f"{body.where(0, 0)}: this column may only count the users. Give --draws-index "
+                "first to leave it out, or --draws-index none."
+            )
+        source = replace(
+            source,
+            values=values.T,
+            where=lambda draw, user: body.where(user, draw),
+            header=body.labels[0].by_row() if kept else None,
+            title=" ".join([source.title, *titles[:2]]),
+        )
+        return chosen_users(query, source)
+    return source
+
+
+def _ends_with_mean(values: Any) -> bool:
+    if len(values) < 3 or not np.isfinite(values).all() or (values[0] == values[-1]).all():
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.allclose(values[-1], values[:-1].mean(axis=0), rtol=_MEAN_TOLERANCE, atol=0))

@@ -1,0 +1,50 @@
+"""What is asked of a file of draws, and the numbers found in it before they become gains."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fblmodel.helpers import validation
+from fblmodel.labels.meanings import Kind, Meaning
+
+Column = str | int  # a title, or a position from 0
+
+
+@dataclass(frozen=True)
+class Query:
+    path: Path
+    names: Sequence[str]  # of the scenario's users
+    users: int | None
+    unit: str | None = None
+    variable: str | None = None
+    sheet: str | None = None
+    axes: tuple[str, ...] = ()
+    index: str | None = None
+    encoding: str | None = None
+    columns: Sequence[Column] = ()
+    user_column: Column | None = None
+    value_column: Column | None = None
+    draw_column: Column | None = None
+    remarks: list[str] = field(default_factory=list)  # what was converted or left out
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the user says that each row holds one user in one draw."""
+        return (self.user_column, self.value_column, self.draw_column) != (None, None, None)
+
+    def check_size(self, rows: int, columns: int) -> None:
+        if self.axes[:1] == ("user",):
+            rows, columns = columns, rows
+        doubt = " (is it transposed? See --draws-axes)" if columns > rows else ""
+        validation.check_size(f"{self.path}{doubt}", rows, columns)
+
+
+@dataclass(frozen=True)
+class Source:
+    values: Any  # real or complex; draws × columns, then any transmitters and antennas
+    where: Callable[[int, int], str]  # a value's place in the file
+    header: list[str] | None = None
+    part: str = ""  # the sheet or the variable
+    stated: Meaning = field(default=Meaning(Kind.UNSTATED))  # of all its values
+    title: str = ""  # free text that might state a quantity or a unit

@@ -1,0 +1,1 @@
+"""The readers of scenario files and of tables of users."""

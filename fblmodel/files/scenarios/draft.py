@@ -1,0 +1,214 @@
+"""A scenario being put together from a file, a users table and flags."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell.blocklength import Between
+from fblmodel.cell.constraints import MaxPower, MinBits, MinRate
+from fblmodel.cell.objectives import TRADEOFF
+from fblmodel.cell.scenario import Scenario
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import caution
+from fblmodel.files.scenarios.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
+from fblmodel.helpers import validation
+from fblmodel.model.statement import Constraint
+from fblmodel.theory.channel import path_gain
+
+_RANGE = ("min_blocklength", "max_blocklength")
+# The fields that each one stands in for.
+_RIVALS = {
+    "gain": ("distance",),
+    "distance": ("gain",),
+    "blocklength": _RANGE,
+    **dict.fromkeys(_RANGE, ("blocklength",)),
+}
+
+
+def _within_frame(frame: float, v: Any) -> Any:
+    return v.blocklength.sum() <= frame
+
+
+@dataclass
+class Draft:
+    """`common` holds the cell's fields, and the defaults of the users' fields."""
+
+    source: str = "The scenario"
+    common: Fields = field(default_factory=dict)
+    users: list[Fields] = field(default_factory=list)
+    path_loss: Fields = field(default_factory=dict)
+    rules: list[Constraint] = field(default_factory=list)
+    rule_powers: list[Reading] = field(default_factory=list)
+
+    def override(self, fields: Fields) -> None:
+        for name in fields:
+            for holder in (self.common, *self.users):
+                # One end of a range leaves a user's own fixed length alone.
+                is_one_end = name in _RANGE and not set(_RANGE) <= set(fields)
+                rivals = () if is_one_end and holder is not self.common else _RIVALS.get(name, ())
+                for replaced in (name, *rivals):
+                    holder.pop(replaced, None)
+        self.common |= fields
+
+    def replace_users(self, users: list[Fields]) -> None:
+        """What the new users state also replaces what the top of the file said of the old ones."""
+        self.users = users
+        for name in set(self.common) & set(USER):
+            value = self.common[name].value
+            stated = [bool({name, *_RIVALS.get(name, ())} & set(user)) for user in users]
+            is_misfit = isinstance(value, list) and len(value) != len(users)
+            if (is_misfit and any(stated)) or (name in ("gain", "distance") and all(stated)):
+                del self.common[name]
+
+    def count(self) -> int | None:
+        """The number of users, if anything says."""
+        lists = (self.common[name].value for name in USER if name in self.common)
+        return len(self.users) or next((len(v) for v in lists if isinstance(v, list)), None)
+
+    def names(self) -> list[str] | None:
+        readings = self._column("name")
+        if not any(readings):
+            return None
+        places: dict[str, str] = {}
+        for index, reading in enumerate(readings):
+            name = str(reading.value if reading else index)
+            where = reading.where if reading else f"{self.source}, user {index + 1}"
+            if name in places:
+                raise InputError(
+                    f"{where}: {name!r} is a duplicate of {places[name]}; names must differ."
+                )
+            places[name] = where
+        return list(places)
+
+    def has(self, name: str) -> bool:
+        names = {name, *_RIVALS.get(name, ())}
+        return any(names & set(holder) for holder in (self.common, *self.users))
+
+    def in_watts(self) -> bool:
+        return any(reading.unit in ABSOLUTE_UNITS for reading in self._powers())
+
+    def build(self) -> Scenario:
+        self._check_units()
+        for name in ("power_budget", "blocklength"):
+            if not self.has(name):
+                raise InputError(f"{self.source}: {name} is missing.")
+        cell = {name: reading.value for name, reading in self.common.items() if name not in USER}
+        constraints = []
+        bounds: list[tuple[str, Callable[[Any], Constraint], float]]
+        bounds = [
+            ("min_rate", MinRate, 0.0),
+            ("min_bits", MinBits, 0.0),
+            ("max_power", MaxPower, np.inf),
+        ]
+        for name, constraint, default in bounds:
+            if any(readings := self._column(name)):
+                levels = [reading.value if reading else default for reading in readings]
+                # One level for all stays one, so that it fits any number of users in a sweep.
+                constraints.append(constraint(levels if len(set(levels)) > 1 else levels[0]))
+        if cell.get("interference") == "none":
+            del cell["interference"]
+        if "frame" in cell:
+            constraints.append(Constraint("frame", partial(_within_frame, cell.pop("frame"))))
+        cell["blocklength"] = self._blocklength()
+        if self.has("noise_power"):
+            noise = self._required("noise_power")
+            cell["noise_power"] = noise if len(set(noise)) > 1 else noise[0]
+        if self.has("priority"):
+            cell["priorities"] = [r.value if r else 1.0 for r in self._column("priority")]
+        if "weight" in cell and cell.get("objective", TRADEOFF) != TRADEOFF:
+            caution(f"{self.common['weight'].where}: only the objective {TRADEOFF!r} has a weight.")
+        gains, caps, names = self.gains(), self._required("max_error"), self.names()
+        try:
+            return Scenario(gains, caps, names=names, constraints=constraints + self.rules, **cell)
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}") from None
+
+    def _column(self, name: str) -> list[Reading | None]:
+        count = self.count() or 1
+        validation.check_size(self.source, 1, count)
+        shared: list[Reading | None] = [None] * count
+        if reading := self.common.get(name):
+            values = reading.value if isinstance(reading.value, list) else [reading.value] * count
+            if len(values) != count:
+                raise InputError(
+                    f"{reading.where}: {name} has {len(values)} values for {count} users; it must "
+                    "be one value, or one for each user."
+                )
+            shared = [reading._replace(value=value) for value in values]
+        column = [
+            user.get(name, other)
+            for user, other in zip(self.users or [{}] * count, shared, strict=True)
+        ]
+        for own in column:
+            if own and isinstance(own.value, list):
+                raise InputError(f"{own.where}: {name} is a list; one user has one value.")
+        return column
+
+    def _required(self, name: str) -> list[Any]:
+        readings = self._column(name)
+        if None in readings:
+            raise InputError(f"{self.source}: user {readings.index(None) + 1} has no {name}.")
+        return [reading.value for reading in readings if reading]
+
+    def gains(self) -> list[float]:
+        gains = []
+        pairs = zip(self._column("gain"), self._column("distance"), strict=True)
+        for user, (gain, distance) in enumerate(pairs, start=1):
+            if gain and distance:
+                raise InputError(
+                    f"{distance.where}: both a gain and a distance are given; keep one."
+                )
+            if gain:
+                gains.append(gain.value)
+            elif not distance:
+                raise InputError(f"{self.source}: user {user} has no gain, gain_db or distance.")
+            elif len(self.path_loss) < 2:
+                raise InputError(
+                    f"{distance.where}: a distance needs a [path_loss] table in the scenario file, "
+                    "with exponent and gain_at_1m_db."
+                )
+            else:
+                model = {name: reading.value for name, reading in self.path_loss.items()}
+                gains.append(path_gain(distance.value, **model))
+        return gains
+
+    def _blocklength(self) -> Any:
+        """One for all stays one, so that it fits any number of users in a sweep."""
+        lengths: list[Any] = []
+        columns = zip(*map(self._column, ("blocklength", *_RANGE)), strict=True)
+        for user, (fixed, low, high) in enumerate(columns):
+            own = self.users[user] if self.users else self.common
+            if fixed and (low or high):  # a user's own key comes before one at the top
+                if ("blocklength" in own) == any(name in own for name in _RANGE):
+                    raise InputError(
+                        f"{fixed.where}: both a blocklength and a range are given; keep one."
+                    )
+                fixed = fixed if "blocklength" in own else None
+            if not fixed and not (low and high):
+                raise InputError(
+                    f"{self.source}: user {user + 1} needs a blocklength, or both min_blocklength "
+                    "and max_blocklength."
+                )
+            lengths.append(fixed.value if fixed else Between(low.value, high.value))
+        return lengths if len(set(lengths)) > 1 else lengths[0]
+
+    def _powers(self) -> list[Reading]:
+        cell = [self.common.get(name) for name in ("power_budget", "circuit_power")]
+        readings = [*cell, *self._column("noise_power"), *self._column("max_power")]
+        return [reading for reading in readings if reading] + self.rule_powers
+
+    def _check_units(self) -> None:
+        absolute = [reading for reading in self._powers() if reading.unit in ABSOLUTE_UNITS]
+        if not absolute:
+            return
+        if not self.has("noise_power"):
+            raise InputError(
+                f"{absolute[0].where}: a power in dBm or watts needs the noise power too, or the "
+                "noise would be one watt; give noise_power_dbm (--noise-dbm)."
+            )
+        if bare := [reading for reading in self._powers() if reading.unit not in ABSOLUTE_UNITS]:
+            read_as = "dBW" if bare[0].unit == "db" else "watts"
+            caution(f"{bare[0].where} was read in {read_as}, since other powers have a unit.")

@@ -1,0 +1,1 @@
+"""The rows and the numbers of CSV, TSV and Excel files."""

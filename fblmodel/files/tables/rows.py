@@ -1,0 +1,193 @@
+"""The rows of a CSV, TSV or xlsx file."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fblmodel.errors import InputError
+from fblmodel.files.decoding import MEGABYTE, as_utf8, caution
+from fblmodel.files.tables.numerals import NumberReader, is_number
+from fblmodel.helpers import validation
+from fblmodel.labels.matching import squeezed
+from fblsolvers.process_state import PROCESS_STATE
+
+SAMPLE_ROWS = 60
+_CELLS_A_USER = 5  # room for the parts of h, a phase and a position
+INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+
+
+class Row(NamedTuple):
+    number: int  # as an editor or a spreadsheet shows it
+    cells: list[Any]  # trimmed, with "" for an empty cell and none of those at the end
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    rows: Iterator[Row]  # without blank rows
+    numbers: NumberReader
+    sheet: str = ""
+    text: bytes | None = None  # UTF-8; a workbook has none
+    delimiter: str = ""
+
+    def rows_in(self, lines: bytes, above: int) -> Iterator[Row]:
+        """The rows of a part of the text, which has `above` lines before it."""
+        return _trimmed(_text_rows(self.path, lines, self.delimiter, above))
+
+    def where(self, row: Row, column: int, header: Row | None = None) -> str:
+        name = header.cells[column] if header and column < len(header.cells) else ""
+        title = f" ({name})" if name != "" else ""
+        return f"{self.path}, row {row.number}, column {column + 1}{title}"
+
+    def padded(self, row: Row, width: int) -> list[Any]:
+        if len(row.cells) > width:
+            raise InputError(
+                f"{self.where(row, width)}: the row has {len(row.cells)} cells, and the table "
+                f"{width} columns. Decimal commas need semicolons between the cells."
+            )
+        return row.cells + [""] * (width - len(row.cells))
+
+
+def is_comment(row: Row) -> bool:
+    return str(row.cells[0]).startswith("#") and not any(map(is_number, row.cells[1:]))
+
+
+def read_table(
+    path: Path,
+    file_format: str,
+    data: bytes,
+    encoding: str | None,
+    sheet: str | None,
+    transposed: bool = False,
+) -> Table:
+    if file_format == "xlsx":
+        with _workbook_errors(path):
+            chosen = _choose_sheet(path, data, sheet)
+        return Table(path, _trimmed(_sheet_rows(path, chosen)), NumberReader(), chosen.title)
+    if file_format != "text":
+        raise InputError(f"{path}: this file holds arrays; a table must be CSV, TSV or xlsx.")
+    text = as_utf8(path, data, encoding)
+    _check_width(path, text, transposed)
+    if declared := re.match(rb'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
+        delimiter, text = declared[1].decode(), text[declared.end() - 1 :]
+    else:
+        delimiter = _delimiter(path, text)
+    # Semicolons come from locales where a point separates thousands.
+    numbers = NumberReader(".," if delimiter == ";" else ",")
+    return Table(path, _trimmed(_text_rows(path, text, delimiter)), numbers, "", text, delimiter)
+
+
+def _check_width(path: Path, text: bytes, transposed: bool) -> None:
+    """Count before splitting, since a split row takes many times the memory of its text."""
+    limit, what = (validation.MAX_DRAWS, "draws") if transposed else (validation.MAX_USERS, "users")
+    most = limit + _CELLS_A_USER if transposed else limit * _CELLS_A_USER
+    start = 0
+    while start + most < len(text):
+        end = text.rfind(b"\n", start, start + most) + 1
+        if not end:  # only so long a row can have so many cells
+            end = text.find(b"\n", start) + 1 or len(text)
+            marks = (text.count(mark, start, end) for mark in b",;\t|")
+            gaps = islice(re.compile(b" +").finditer(text, start, end), most, None)
+            if any(count > most for count in marks) or any(gaps):
+                row = text.count(b"\n", 0, start) + 1
+                hint = "" if transposed else " If each row is a user, give --draws-axes user,draw."
+                raise InputError(
+                    f"{path}, row {row}: it has more than {most:,} cells; the limit is "
+                    f"{limit:,} {what}.{hint}"
+                )
+        start = end
+
+
+def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
+    for number, raw in rows:
+        cells = [
+            cell.strip(INVISIBLE) if isinstance(cell, str) else "" if cell is None else cell
+            for cell in raw
+        ]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            yield Row(number, cells)
+
+
+def _text_rows(
+    path: Path, text: bytes, delimiter: str, above: int = 0
+) -> Iterator[tuple[int, list[str]]]:
+    lines = (line.decode() for line in io.BytesIO(text))
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            is_remark = delimiter == " " and cells[:1] in (["#"], ["%"])
+            yield above + reader.line_num, [" ".join(cells)] if is_remark else cells
+    except csv.Error as error:
+        raise InputError(f"{path}, row {above + reader.line_num}: {error}.") from None
+
+
+def _delimiter(path: Path, text: bytes) -> str:
+    """The first candidate that splits most rows. csv.Sniffer is misled by titles and decimals."""
+    lines = text[: text.find(b"\n", MEGABYTE) + 1 or None]
+    for delimiter in "\t;|, ":
+        rows = islice(_trimmed(_text_rows(path, lines, delimiter)), SAMPLE_ROWS)
+        try:
+            sample = [row.cells for row in rows if not is_comment(row)]
+        except InputError:  # the wrong delimiter leaves a wide row as one overlong cell
+            continue
+        votes = Counter(len(cells) > 1 for cells in sample if any(map(is_number, cells)))
+        splits = sum(len(cells) > 1 for cells in sample)
+        if votes[True] > votes[False] or (not votes and splits > len(sample) / 2):
+            return delimiter
+    return "\t"
+
+
+@contextmanager
+def _workbook_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, Warning):
+        raise
+    except Exception as error:  # openpyxl has no error class of its own
+        raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
+
+
+def _choose_sheet(path: Path, data: bytes, wanted: str | None) -> Any:
+    import openpyxl
+
+    with PROCESS_STATE, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions that openpyxl drops
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    sheets = book.worksheets
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
+    if wanted is not None:
+        for key in (str, squeezed):
+            if len(named := [sheet for sheet in sheets if key(sheet.title) == key(wanted)]) == 1:
+                return named[0]
+        titles = ", ".join(repr(sheet.title) for sheet in sheets)
+        raise InputError(f"{path}: it has no sheet {wanted!r}; its sheets are {titles}.")
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    first, *others = [sheet for sheet in visible if _has_numbers(sheet)] or visible[:1]
+    if others:
+        caution(
+            f"{path} has several sheets of data; {first.title!r} was read. Choose another, such as "
+            f"{others[0].title!r}, with --draws-sheet or --users-sheet."
+        )
+    return first
+
+
+def _sheet_rows(path: Path, sheet: Any) -> Iterator[tuple[int, Any]]:
+    with _workbook_errors(path):
+        yield from enumerate(sheet.values, start=1)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    return any(is_number(cell) for row in islice(sheet.values, SAMPLE_ROWS) for cell in row)

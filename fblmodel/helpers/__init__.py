@@ -1,0 +1,1 @@
+"""Checks on arguments, the escaping of users' text, and atomic writes."""

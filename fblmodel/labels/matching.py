@@ -1,0 +1,92 @@
+"""A pandas Series or DataFrame is matched to the users by name, as a file is."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fblmodel.errors import Caution, InputError
+from fblmodel.labels.meanings import PARTS, Kind, is_summary, meaning
+
+_NO_GAINS = (Kind.LOSS, Kind.AMPLITUDE, *PARTS, Kind.RECEIVED)
+_SUMMARY_ROWS = 10  # the last rows, where summaries stand
+
+
+def squeezed(key: object) -> str:
+    """A key or a name without its letter case, spacing and punctuation."""
+    text = unicodedata.normalize("NFKC", str(key)).casefold().replace("%", "percent")
+    return re.sub(r"[\W_]", "", text)
+
+
+def _user(label: object) -> str:
+    return squeezed(meaning(label).user)
+
+
+def labels_of(value: Any) -> list[Any] | None:
+    """What a pandas object calls the users along its last axis; None if it only counts them."""
+    if not hasattr(value, "iloc"):
+        return None
+    labels = list(value.axes[-1])
+    return None if labels == list(range(len(labels))) else labels
+
+
+def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> list[int] | None:
+    """Where each of `names` stands among `labels`. None is by position."""
+    if labels is None:
+        return None
+    known = list(map(str, names or ()))
+    strangers = sorted(set(map(str, labels)) - set(known))
+    if field == "gains" and (counters := [x for x in strangers if meaning(x).kind is Kind.INDEX]):
+        raise InputError(
+            f"gains has {counters[0]!r}, which counts draws and is no gain. Drop it; if it is a "
+            "user, put it in the scenario's names."
+        )
+    _doubt_quantity(field, strangers)
+    if not known:
+        return None
+    for key in (str, squeezed, _user):
+        places = {key(label): place for place, label in enumerate(labels)}
+        if len(places) == len(labels) and sorted(places) == sorted(map(key, known)):
+            return [places[key(name)] for name in known]
+    if places.keys().isdisjoint(map(_user, known)):
+        message = f"{field} names none of the users, so it was taken in the order {known}."
+        warnings.warn(message, Caution, stacklevel=3)
+        return None
+    raise InputError(f"{field} names {labels}; it must name each of {known} once, and no others.")
+
+
+def _doubt_quantity(field: str, labels: list[str]) -> None:
+    """Only a warning, since `10 ** (table / 10)` keeps the labels of the table."""
+    for label in labels:
+        stated = meaning(label)
+        if stated.unit.startswith("db") or (field == "gains" and stated.kind in _NO_GAINS):
+            wanted = "linear power gains" if field == "gains" else "linear"
+            message = (
+                f"{field} is labelled {label!r}, but was taken as it is. It must be {wanted}; "
+                "convert it, or else rename it."
+            )
+            warnings.warn(message, Caution, stacklevel=4)
+            return
+
+
+def check_rows(table: Any, names: Sequence[str] | None) -> None:
+    """The rows of a DataFrame of gains must be draws."""
+    if not hasattr(table, "columns") or not hasattr(table, "iloc"):
+        return
+    rows = [label for label in table.index if isinstance(label, str)]
+    if names and sorted(rows) == sorted(names) != sorted(map(str, table.columns)):
+        raise InputError("The rows of gains are the users, so it looks transposed; pass its .T.")
+    for label in rows[-_SUMMARY_ROWS:]:
+        if is_summary(label, among_names=False):
+            raise InputError(f"The row {label!r} of gains is a summary and no draw; drop it.")
+
+
+def by_name(field: str, value: Any, names: Sequence[Any] | None) -> Any:
+    """`value` with its last axis in the order of `names`."""
+    if hasattr(value, "iloc") and value.ndim == 1 and isinstance(value.name, str):
+        _doubt_quantity(field, [value.name])
+    places = order(field, labels_of(value), names)
+    return value if places is None else np.asarray(value)[..., places]

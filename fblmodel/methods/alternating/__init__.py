@@ -1,0 +1,1 @@
+"""The default method: block coordinate ascent within each promising set of served users."""

@@ -1,0 +1,178 @@
+"""The default method: error steps and power steps in turn, from several served sets."""
+
+import numpy as np
+
+from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.diagnosis.infeasibility import refuse_if_infeasible
+from fblmodel.cell.evaluation import silence
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.routes import Route, route
+from fblmodel.errors import SolverError
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.alternating.incumbent import Record
+from fblmodel.methods.alternating.served_sets import search
+from fblmodel.methods.alternating.set_ranking import with_grid_errors
+from fblmodel.methods.alternating.steps.base import Proposal, Stepper
+from fblmodel.methods.alternating.steps.cross_check import (
+    check_error_step,
+    check_whole,
+    error_disagreement,
+    raise_if_failed,
+)
+from fblmodel.methods.alternating.steps.error_step import error_step
+from fblmodel.methods.alternating.steps.joint_step import JointStep
+from fblmodel.methods.alternating.steps.power_step import power_step
+from fblmodel.methods.settings import Settings
+from fblmodel.methods.solution import Answer, Check
+from fblmodel.model.standard_form import Verdict
+from fblmodel.search.clock import Clock
+from fblmodel.search.local import passed_over
+from fblmodel.tolerances import SOLVER_NOISE, THEOREM
+from fblsolvers.outcome import Status
+
+_FAR = 1e-2  # more than further steps could add to the trade-off
+_SAME = 3e-2  # relative; powers this close to a known optimum lead to it again
+_NOISE = 10 * SOLVER_NOISE  # between the scores of two solvers
+
+
+def solve(problem: Problem, settings: Settings, start: Allocation | None = None) -> Answer:
+    """With a `start`, from there alone."""
+    return _Alternation(problem, settings).run(start)
+
+
+class _Alternation:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings, self.route = problem, settings, route(problem)
+        self.errors = error_step(
+            problem, settings.error_solver or "clarabel", settings.error_options
+        )
+        self.powers = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
+        self.max_iterations = settings.max_iterations or 100
+        self.record = Record(problem)
+        self.clock = Clock(settings.time_limit)
+        self.joint = JointStep(self.record, self.clock) if self.route is Route.JOINT else None
+        self.checks: list[Check] = []
+        self.ends: list[Array] = []  # the powers at which each alternation settled
+        self.status = Status.CONVERGED
+
+    def run(self, start: Allocation | None) -> Answer:
+        problem, record, ranges = self.problem, self.record, Ranges(self.problem)
+        refuse_if_infeasible(problem, ranges)
+        if not ranges.required.any():
+            record.offer_silence(silence(problem))
+        silence_wins = problem.is_tradeoff and problem.weight == 0 and record.best is not None
+        descend = self.joint.descend if self.joint else self._alternate
+        try:
+            if start:
+                descend(start, True)
+            elif not silence_wins:
+                search(record, descend, ranges)
+            if record.best is None:
+                raise SolverError("The start led to no feasible point.", Status.LOCALLY_INFEASIBLE)
+            if self.joint:
+                self._confirm(self.joint)
+        except SolverError as failure:
+            if not record.outlasts(failure):
+                raise
+            self.status = Status.TIME_LIMIT
+            record.notes.append(f"{failure} This is the best feasible point found by then.")
+        assert record.best is not None
+        if self.joint:
+            self.checks = self.checks or check_whole(problem, record.best)
+            if self.status is Status.CONVERGED:
+                self._insist(self.checks, "The answer", record.best)
+        elif not self.checks and self.status is Status.CONVERGED:
+            self._check_errors("none", record.best)
+        solvers = {"error": self.errors.name, "power": self.powers.name}
+        solvers |= {"joint": self.joint.name} if self.joint else {}
+        return Answer(
+            record.best, solvers, self.status, None, tuple(record.notes), record.steps, self.checks
+        )
+
+    def _alternate(self, start: Allocation, is_first: bool) -> tuple[Allocation, Verdict]:
+        """From one start until the errors settle. The start itself is never an answer."""
+        record, problem = self.record, self.problem
+        if self.route is not Route.PAPER:  # then the start's errors are only the caps
+            start = with_grid_errors(problem, start)
+        if (problem.coupling is not None or not is_first) and record.solved:
+            # Prices rule out nothing here, so one power step must show that this start can win.
+            start = with_grid_errors(problem, self._step(self.powers, start).point)
+            verdict = problem.judge(start)
+            score = record.offer(start, verdict, "power", self.powers.name, eligible=False)
+            is_known = any(np.allclose(start.power, end, rtol=_SAME, atol=0) for end in self.ends)
+            if is_known or score < record.score - _FAR:
+                return start, verdict
+        found = self._error_step(start)
+        self._offer(found, "error", self.errors, eligible=False)
+        score = -np.inf
+        for _ in range(self.max_iterations):
+            powered = self._step(self.powers, found.point)
+            if self._offer(powered, "power", self.powers) < score - _NOISE:
+                break  # the step went downhill, so this start has nothing more to give
+            if not np.array_equal(powered.point.power, found.point.power):
+                found = self._error_step(powered.point)
+            previous, score = score, self._offer(found, "error", self.errors)
+            moved = error_disagreement(found.point.power, found.point.error, powered.point.error)[0]
+            if moved <= THEOREM or score <= previous:
+                break
+        else:
+            self.status = Status.ITERATION_LIMIT
+        self.ends.append(found.point.power)
+        return found.point, found.verdict
+
+    def _confirm(self, joint: JointStep) -> None:
+        """Check the best joint point. The two steps try to improve it if that fails, or if the
+        user chose their solvers. The search moves on from what they gain.
+        """
+        assert self.record.best is not None
+        checks = check_whole(self.problem, self.record.best)
+        is_asked = any(name.startswith(("error_", "power_")) for name in self.settings.given())
+        if not self.record.solved or not (is_asked or checks[-1].has_failed):
+            self.checks = checks
+            return
+        for _ in range(self.max_iterations):
+            steps = ("error", self.errors), ("power", self.powers)
+            if not any(self._gains(name, stepper, joint) for name, stepper in steps):
+                return
+        self.status = Status.ITERATION_LIMIT
+
+    def _gains(self, name: str, stepper: Stepper, joint: JointStep) -> bool:
+        record, gains = self.record, False
+        assert record.best is not None
+        try:
+            found = self._step(stepper, record.best)
+            gains = found.verdict.beats(record.score + _NOISE * found.verdict.size)
+            self._offer(found, name, stepper, eligible=gains)
+            if gains:
+                joint.descend(found.point, False)
+        except SolverError as failure:
+            if passed_over(failure) and stepper.is_users and not gains:
+                raise
+            if not gains:
+                record.notes.append(
+                    f"The {name} step failed, so the answer stays as it was. {failure}"
+                )
+        return gains
+
+    def _offer(self, found: Proposal, name: str, stepper: Stepper, eligible: bool = True) -> float:
+        return self.record.offer(found.point, found.verdict, name, stepper.name, eligible)
+
+    def _step(self, stepper: Stepper, start: Allocation) -> Proposal:
+        found = stepper.run(self.problem, start, self.clock)
+        if found.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+            self.status = found.status
+        return found
+
+    def _error_step(self, start: Allocation) -> Proposal:
+        found = self._step(self.errors, start)
+        self._check_errors(self.errors.name, found.point)
+        return found
+
+    def _check_errors(self, solver: str, point: Allocation) -> None:
+        checks = check_error_step(self.problem, solver, point)
+        self.checks += checks
+        self._insist(checks, f"The error step by {self.errors.name}", point)
+
+    def _insist(self, checks: list[Check], who: str, point: Allocation) -> None:
+        if self.settings.cross_check is not False:
+            raise_if_failed(checks, who, self.problem, point)

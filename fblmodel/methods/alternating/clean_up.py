@@ -1,0 +1,74 @@
+"""Removal of solvers' rounding from a point, never at the cost of a constraint or the objective."""
+
+from collections.abc import Collection
+from itertools import product
+
+import numpy as np
+
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.routes import Route, route
+from fblmodel.expressions.facts import names
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.standard_form import Verdict
+from fblmodel.tolerances import ERROR_FLOOR, HANDED_IN, SOLVER_NOISE, TRACE
+
+
+def tidy(
+    problem: Problem, point: Allocation, free: Collection[str], snapped: Allocation | None = None
+) -> tuple[Allocation, Verdict]:
+    """The neatest version of the `free` decisions that loses nothing, and its verdict.
+
+    `snapped` is a version with what was near a bound put there.
+    """
+    neat, way = snapped or point, route(problem)
+    powers = [point.power]
+    if "power" in free:
+        powers = [*_powers(problem, neat), _within_budget(problem, point.power)]
+        powers = powers[:1] if way is Route.PAPER else powers
+    errors = [point.error]
+    if "error" in free:
+        errors = [*_errors(problem, neat.error, problem.snr(powers[0]) > 0), point.error]
+        errors = errors[:1] if way is not Route.JOINT else errors
+    owns = [point.own] if np.array_equal(neat.own, point.own) else [neat.own, point.own]
+    power, error, own = map(np.array, zip(*product(powers, errors, owns), strict=True))
+    versions = Allocation(power, error, point.blocklength, own)
+    verdicts = problem.judge(versions)
+    best = verdicts.first_harmless()
+    return Allocation(power[best], error[best], point.blocklength, own[best]), verdicts.at(best)
+
+
+def _within_budget(problem: Problem, power: Array) -> Array:
+    power = np.maximum(power, 0.0)
+    return power * (problem.budget / power.sum()) if power.sum() > problem.budget else power
+
+
+def _powers(problem: Problem, point: Allocation) -> list[Array]:
+    """Silence users with a trace of power and no rate, and meet the budget if it is that close."""
+    power = _within_budget(problem, point.power)
+    if (is_trace := (power > 0) & (power < TRACE * power.sum())).any():
+        has_rate = problem.rate(problem.snr(power), point.error, point.blocklength) > 0
+        power = np.where(is_trace & ~has_rate, 0.0, power)
+    spent = power.sum() / problem.budget
+    return [power / spent, power] if spent > 1 - HANDED_IN else [power]
+
+
+def _errors(problem: Problem, error: Array, active: Mask) -> list[Array]:
+    """Report min(z, ε̄_i) wherever the problem allows it, since a looser ε costs nothing.
+
+    A user without power whose ε is held down by a constraint gets 0.
+    """
+    caps, ruled = problem.caps, problem.formulation.has_error_rule
+    held = np.where(active | (error > ERROR_FLOOR), np.minimum(error, caps), 0.0)
+    z = held.max(where=active, initial=0.0) if "error" in names(problem.model.score) else caps.max()
+    at_cap = np.abs(z - caps) < SOLVER_NOISE * caps
+    loosest = np.minimum(caps[at_cap][0] if at_cap.any() else z, caps)
+    snapped = np.where(held > (1 - SOLVER_NOISE) * caps, caps, held)
+    of_the_active = np.where(active, snapped, 0.0)
+    return [
+        loosest,
+        np.where(ruled, of_the_active, loosest),
+        np.where(active, snapped, loosest),
+        of_the_active,
+        np.where(ruled, held, loosest),
+        held,
+    ]

@@ -1,0 +1,146 @@
+"""What one solved set says about all the others.
+
+At that set's multipliers the Lagrangian is a sum over the users, less a cost for the largest
+error z. So each user has a worth at each z, and a set's worth estimates its best score.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell import optimality
+from fblmodel.cell.bound_propagation import Ranges, floor_power
+from fblmodel.cell.floors_and_limits import ANY_RATE
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.quantities import NATURAL_WAYS, quantity
+from fblmodel.expressions.atoms import AUXILIARY, MAX
+from fblmodel.expressions.facts import is_linear
+from fblmodel.expressions.nodes import call
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.theory import rates
+from fblmodel.tolerances import STATIONARY
+
+_T_STEPS = np.geomspace(0.01, 4, 12)  # from the solution's Q⁻¹(z), to either side
+_MOST_CAPS = 12  # that are levels of z
+_GRID = np.linspace(0, 1, 9)[:, None, None]
+_ZOOMS = 4
+_GRID_ERROR = 1e-4  # of one user's part of the score
+
+
+class Prices:
+    """`is_bound` says that no set beats its estimate by more than `margin`."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, problem: Problem, ranges: Ranges, point: Allocation) -> None:
+        errors_free = ranges.error is None
+        values, verdict = problem.values(point), problem.judge(point)
+        fit = optimality.fit(problem, point, optimality.EVERYTHING if errors_free else ["power"])
+        slopes, z_price, all_priced = _lagrangian_slopes(problem, values, fit.multipliers)
+        slopes["power"] -= _harm(problem, slopes, point)
+        z_price = z_price if errors_free else 0.0
+        self.members = point.power > 0
+        is_exact = fit.residual < STATIONARY and all_priced
+        self.is_bound = is_exact and problem.formulation.is_separable
+        self.margin = _GRID_ERROR * verdict.size / max(self.members.sum(), 1)
+
+        z = _levels(problem, point) if errors_free else np.array([1.0])
+        errors = np.minimum(z[:, None], ranges.loosest)
+        worth, power = _best_worth(problem, ranges, slopes, point, errors)
+        # A user may take any error up to z.
+        self._worth = np.maximum.accumulate(worth, axis=0)
+        self._z_cost = z_price * z
+        level = np.abs(np.log(z / (point.error.max() or z[0]))).argmin()
+        self.worth: Array = self._worth[level]
+        self.worth_per_power: Array = self.worth / np.maximum(power[level], 1e-300)
+
+        held = sum(np.where(self.members, slopes[kind] * values[kind], 0).sum() for kind in slopes)
+        held -= z_price * point.error.max()
+        # The grid's own figure for this set cancels its error, where it is the lower one.
+        self._offset = verdict.score - min(held, self._lagrangian(self.members[None])[0])
+
+    @np.errstate(all="ignore")
+    def estimate(self, sets: Mask) -> Array:
+        return np.asarray(self._offset + self._lagrangian(sets))
+
+    def _lagrangian(self, sets: Mask) -> Array:
+        possible = np.isfinite(self._worth)
+        totals = sets @ np.where(possible, self._worth, 0.0).T - self._z_cost
+        blocked = sets.astype(float) @ ~possible.T > 0
+        return np.asarray(np.where(blocked, -np.inf, totals).max(axis=1))
+
+
+def _lagrangian_slopes(
+    problem: Problem, values: dict[str, Array], multipliers: Array
+) -> tuple[dict[str, Array], float, bool]:
+    """By quantity and user; the price of z; and whether every other max and min has its prices.
+
+    Floors and limits are kept, and not priced.
+    """
+    form, bounds = problem.model.epigraph, problem.bounds
+    kept = {r for r in (*bounds.floor_rules, *bounds.limit_rules) if is_linear(r.node)}
+    z = call(AUXILIARY, call(MAX, *(quantity("error", user) for user in range(problem.users))))
+    is_z = np.array([row.owner is z for row in form.rows])
+    priced = np.where(is_z, 0.0, multipliers)
+    priced[[place for place, r in enumerate(problem.relations) if r in kept]] = 0.0
+    others = form.owners[(form.owners >= 0) & ~is_z]
+    all_priced = set(others) <= set(form.owners[priced != 0])
+    layout = form.tape.variables
+    by_column = form.at(values, np.ones(len(layout.leaves))).weighted(priced)
+    zeros = {name: np.zeros_like(array, float) for name, array in values.items()}
+    slopes = layout.scatter(by_column[: len(layout.leaves)], zeros)
+    return {k: slopes[k] for k in (*NATURAL_WAYS, "served")}, multipliers[is_z].sum(), all_priced
+
+
+def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
+    """What a unit of each user's power costs the others by interference."""
+    if problem.coupling is None:
+        return 0.0
+    defined, tape = problem.formulation.definitions, problem.formulation.definitions_tape
+    users = np.array([leaf.index for leaf in tape.variables.leaves])
+    is_power = np.array([leaf.name == "power" for leaf in tape.variables.leaves])
+    entries = tape.slopes(
+        optimality.expansion(problem, point, ())[0], np.where(is_power, 1.0, 0.0)
+    ).entries
+    worth, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
+    of_others = (owners[tape.rows] != users[tape.columns]) & np.isfinite(entries)
+    harm = -worth[tape.rows] * np.where(of_others, entries, 0.0)
+    return np.bincount(users[tape.columns], harm, problem.users)
+
+
+def _levels(problem: Problem, point: Allocation) -> Array:
+    """Rising values of z: around the solution's, and at the caps."""
+    caps = np.unique(problem.caps)
+    t = rates.q_inverse(point.error.max() or caps[-1]) + np.concatenate([-_T_STEPS, [0], _T_STEPS])
+    some_caps = caps[:: -(1 + len(caps) // _MOST_CAPS)]
+    return np.unique([*np.minimum(rates.q_function(t), caps[-1]), *some_caps])
+
+
+@np.errstate(all="ignore")
+def _best_worth(
+    problem: Problem, ranges: Ranges, slopes: dict[str, Array], point: Allocation, errors: Array
+) -> tuple[Array, Array]:
+    """For each row of errors and each user: its best priced value with a rate, and that power."""
+    noise, length = problem.noise_rise(point.power), point.blocklength
+    floor = np.maximum(problem.bounds.floor_at(length), ANY_RATE)
+    least = noise * np.maximum(floor_power(problem, floor, errors, length), ranges.need)
+    # A user that cannot be silent, and has no floor, may do without a rate.
+    rateless = ranges.required & (problem.bounds.served_floor == 0)
+    least = np.where(rateless, np.minimum(least, 1e-3 * ranges.limit), least)
+    possible = (least <= ranges.limit) & (errors > 0)
+    low = np.log(np.where(possible, least, 1.0))
+    high = np.log(np.where(possible, ranges.limit, 1.0))
+    q = rates.backoff(np.where(possible, errors, 0.25), point.blocklength)
+    per_nat = slopes["rate"] + slopes["bits"] * point.blocklength / np.log(2)
+    snr_per_power = problem.snr_per_power / noise
+    per_power = slopes["power"] + slopes["snr"] * problem.gap * snr_per_power
+    for _ in range(_ZOOMS):
+        power = np.exp(low + (high - low) * _GRID)
+        worth = (
+            per_nat * rates.two_term(snr_per_power * power, q, problem.dispersion)
+            + per_power * power
+        )
+        best = low + (high - low) * _GRID.ravel()[worth.argmax(axis=0)]
+        step = (high - low) / (len(_GRID) - 1)
+        low, high = np.maximum(best - step, low), np.minimum(best + step, high)
+    value = worth.max(axis=0) + slopes["served"] + slopes["error"] * errors
+    return np.where(possible, value, -np.inf), np.exp(best)

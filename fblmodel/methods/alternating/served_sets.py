@@ -1,0 +1,276 @@
+"""The search over served sets that both the alternation and a lone power step run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
+
+import numpy as np
+
+from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.diagnosis.infeasibility import infeasible
+from fblmodel.cell.diagnosis.poles import suspicion
+from fblmodel.cell.problem import Allocation
+from fblmodel.cell.routes import Route, route
+from fblmodel.errors import SolverError
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.methods.alternating import set_ranking
+from fblmodel.methods.alternating.incumbent import Record
+from fblmodel.methods.alternating.reduced_costs import Prices
+from fblmodel.methods.alternating.starting_points import FirstPoints
+from fblmodel.model.poles import has_two_sided_pole, pole_notes
+from fblmodel.model.standard_form import Verdict
+from fblmodel.search.local import passed_over
+from fblmodel.tolerances import SOLVER_NOISE
+from fblsolvers.outcome import NO_FIT, NO_POINT
+
+# From a start, and whether it is its set's first. It offers its points, and returns the last.
+Descend = Callable[[Allocation, bool], tuple[Allocation, Verdict]]
+
+_ESTIMATE_ERROR = 1e-4
+_FREE_SCORE_ERROR = 3e-3
+_CEILING_ERROR = 2e-7  # relative; a ceiling allows for the tolerance on the rules
+_SOLVE_ALL_UP_TO = 6  # optional users, where prices give no bound
+_LIST_ALL_UP_TO = 10
+_SCREEN_ALL_UP_TO = 12
+_SCREENED = 6  # sets that are solved for being the best with equal powers
+_CORE = 5  # marginal users on each side of a set, whose every combination is listed
+_PATIENCE = 16  # solves without a gain
+_SEED_SIZES = 8
+# Further starts for the best set, the second best, and so on.
+_MORE_STARTS = (14, 8, 6, 4, 3, 3, 2, 2)
+_MORE_STARTS_FOR_MANY = (4, 1)
+_RETRIES = (6, 4, 2, 2)  # for the fullest sets that led nowhere
+_ADVICE = " Try method 'global', or write the objective and the rules in another way."
+
+
+def search(record: Record, descend: Descend, ranges: Ranges) -> None:
+    """Descend from the promising sets: at the ranges' errors, or with the errors free."""
+    problem, error = record.problem, ranges.error
+    if route(problem) is not Route.PAPER:
+        _PricedSearch(record, descend, ranges).run()
+        return
+    for start in set_ranking.ranked_starts(problem, error):
+        # At fixed errors the estimate is in other units, and a solve is cheap.
+        hopeless = error is None and start.estimate < record.score - _ESTIMATE_ERROR
+        if hopeless and record.solved:
+            break
+        record.start += 1
+        descend(problem.allocation(start.power, start.error), True)
+
+
+@dataclass
+class _Trial:
+    """One set, and the best that its starts have led to."""
+
+    start: Allocation
+    at_start: Verdict
+    ceiling: float
+    end: Allocation | None = None
+    score: float = -np.inf
+    prices: Prices | None = None
+
+
+class _PricedSearch:
+    """Each solved set gives prices, and those rank the sets that are left, or rule them out."""
+
+    def __init__(self, record: Record, descend: Descend, ranges: Ranges) -> None:
+        self.record, self.descend, self.ranges = record, descend, ranges
+        self.problem = record.problem
+        self.first_points = FirstPoints(self.problem, ranges)
+        self.trials: dict[bytes, _Trial] = {}
+        self.failures: list[SolverError] = []
+        self.idle = 0  # solves since the last gain
+
+    def run(self) -> None:
+        ranges = self.ranges
+        fullest, verdict = self.first_points.of(ranges.able)
+        # Whoever's silence is worse than a mere start need not be tried silent.
+        known = verdict.score if verdict.is_feasible else -np.inf
+        self.required = ranges.required | (ranges.able & (ranges.ceilings_without < known))
+        self.optional = ranges.able & ~self.required
+        if self.optional.any() or not verdict.is_feasible or not ranges.able.any():
+            self._choose_sets()
+        else:
+            self.trials[ranges.able.tobytes()] = trial = _Trial(fullest, verdict, np.inf)
+            self._descend(trial, fullest, is_first=True)
+        self._start_elsewhere()
+        self._report()
+
+    def _choose_sets(self) -> None:
+        count = self.optional.sum()
+        everything = self._possible(self._all_sets()) if count <= _LIST_ALL_UP_TO else None
+        for members, ceiling in self._seeds():
+            self._try(members, ceiling)
+            if self._solved() and (everything or self._priced()[0].is_bound):
+                break
+        if count > _SOLVE_ALL_UP_TO and not (self._solved() and self._priced()[0].is_bound):
+            sets = self._all_sets() if count <= _SCREEN_ALL_UP_TO else self._neighbourhood()
+            best = self.first_points.ranked(sets)[:_SCREENED]
+            for members, ceiling in zip(*self._possible(best), strict=True):
+                self._try(members, ceiling)
+        self.idle = 0
+        while chosen := self._next_set(everything):
+            self._try(*chosen)
+
+    def _all_sets(self) -> Mask:
+        sets = np.tile(self.required, (2 ** self.optional.sum(), 1))
+        sets[:, self.optional] = set_ranking.all_sets(self.optional.sum())
+        return sets
+
+    def _possible(self, sets: Mask) -> tuple[Mask, Array]:
+        """The sets that may be feasible and what each cannot beat, the highest first."""
+        problem, ceilings = self.problem, self.ranges.ceilings(sets)
+        is_papers = problem.is_tradeoff and problem.scenario.priorities is None
+        is_papers = is_papers and problem.formulation.is_natural  # else one may stay in its dip
+        if is_papers and self.ranges.error is None and 0 < len(sets) <= 2**_SOLVE_ALL_UP_TO:
+            ceilings = np.minimum(
+                ceilings, set_ranking.free_scores(problem, sets) + _FREE_SCORE_ERROR
+            )
+        order = np.argsort(-ceilings, kind="stable")[: (ceilings > -np.inf).sum()]
+        return sets[order], ceilings[order]
+
+    def _seeds(self) -> Iterator[tuple[Mask, float]]:
+        """The best set without the rules, and then ever fewer of the most efficient users."""
+        problem, error, count = self.problem, self.first_points.error, self.optional.sum()
+        if count > 1:
+            plain = problem if problem.is_tradeoff else problem.variant(weight=1.0)
+            for start in set_ranking.ranked_starts(plain, error)[:1]:
+                members = (start.power > 0) & self.optional | self.required
+                yield from zip(*self._possible(members[None]), strict=True)
+        worth = np.where(self.optional, set_ranking.merit(problem, error), -np.inf)
+        sets, ceilings = self._possible(
+            set_ranking.prefixes(worth, np.arange(count + 1)) | self.required
+        )
+        by_size = np.argsort(sets.sum(axis=1))
+        for size in (
+            np.geomspace(len(sets), 1, _SEED_SIZES).round().astype(int) if len(sets) else ()
+        ):
+            yield sets[by_size[size - 1]], ceilings[by_size[size - 1]]
+
+    def _solved(self) -> list[_Trial]:
+        """The sets that led to a point with power, the best first."""
+        solved = (trial for trial in self.trials.values() if trial.end and trial.end.power.any())
+        return sorted(solved, key=lambda trial: -trial.score)
+
+    def _priced(self, most: int | None = None) -> list[Prices]:
+        found = []
+        for trial in self._solved()[:most]:
+            assert trial.end
+            trial.prices = trial.prices or Prices(self.problem, self.ranges, trial.end)
+            found.append(trial.prices)
+        return found
+
+    def _could_win(self, ceilings: Array | float) -> Mask:
+        best = self.record.score
+        return np.asarray(
+            ceilings > (best + _CEILING_ERROR * abs(best) if best > -np.inf else best)
+        )
+
+    def _next_set(self, everything: tuple[Mask, Array] | None) -> tuple[Mask, float] | None:
+        sets, ceilings = everything or self._possible(self._neighbourhood())
+        fresh = np.array([members.tobytes() not in self.trials for members in sets], dtype=bool)
+        left = np.flatnonzero(fresh & self._could_win(ceilings))
+        solve_all = self.optional.sum() <= _SOLVE_ALL_UP_TO
+        if not len(left) or (not solve_all and self.idle >= _PATIENCE * (2 if everything else 1)):
+            return None
+        if not self._solved() or (solve_all and not self.problem.formulation.is_separable):
+            return sets[left[0]], ceilings[left[0]]
+        priced = self._priced()
+        bounding = [prices for prices in priced if prices.is_bound]
+        if not bounding and self.idle % 2:  # estimates from afar may mislead, so stay near
+            distance = (sets[left] != priced[0].members).sum(axis=1)
+            left, priced = left[distance <= max(distance.min(), 2)], priced[:1]
+        estimates = np.min([p.estimate(sets[left]) + p.margin for p in bounding or priced], axis=0)
+        if bounding and estimates.max() <= self.record.score:
+            return None
+        return sets[left[estimates.argmax()]], ceilings[left[estimates.argmax()]]
+
+    def _neighbourhood(self) -> Mask:
+        """Changes among the best set's marginal users, and the sets that its prices favour."""
+        sets = [np.eye(self.problem.users, dtype=bool)[self.optional] | self.required]
+        for best in self._priced(1):
+            members, sets = best.members, []
+            for worth in (best.worth, best.worth_per_power):
+                order = np.argsort(worth[self.optional], kind="stable")
+                order = np.flatnonzero(self.optional)[order]
+                core = [*order[members[order]][:_CORE], *order[~members[order]][::-1][:_CORE]]
+                changes = np.zeros((2 ** len(core), len(members)), dtype=bool)
+                changes[:, core] = set_ranking.all_sets(len(core))
+                sets.append(members ^ changes)
+            gain = np.where(self.optional, np.where(members, -best.worth, best.worth), -np.inf)
+            sets.append(members ^ set_ranking.prefixes(gain, np.arange((gain > 0).sum() + 1)))
+        return np.unique(np.vstack(sets), axis=0)
+
+    def _try(self, members: Mask, ceiling: float) -> None:
+        if members.tobytes() not in self.trials and self._could_win(ceiling):
+            self.trials[members.tobytes()] = trial = _Trial(*self.first_points.of(members), ceiling)
+            self._descend(trial, trial.start, is_first=True)
+
+    def _descend(self, trial: _Trial, start: Allocation, is_first: bool = False) -> None:
+        record, before = self.record, self.record.score
+        record.start += 1
+        self.idle += 1
+        try:
+            point, verdict = self.descend(start, is_first)
+        except SolverError as failure:
+            self.failures.append(passed_over(failure))
+            return
+        if verdict.beats(trial.score):
+            trial.end, trial.score, trial.prices = point, verdict.score, None
+        if record.score > before + SOLVER_NOISE * verdict.size:
+            self.idle = 0
+
+    def _start_elsewhere(self) -> None:
+        """In the fullest sets that led nowhere, and in the best ones if they are not convex."""
+        lost = [trial for trial in self.trials.values() if trial.end is None]
+        lost.sort(key=lambda trial: -np.count_nonzero(trial.start.power))
+        is_small = self.problem.users <= _SCREEN_ALL_UP_TO
+        plan = list(zip(lost, _RETRIES if is_small else _MORE_STARTS_FOR_MANY, strict=False))
+        if not self.problem.formulation.is_convex_in_each_set:
+            counts = chain(_MORE_STARTS, repeat(1, 8)) if is_small else _MORE_STARTS_FOR_MANY
+            ended = sorted((t for t in self.trials.values() if t.end), key=lambda t: -t.score)
+            plan += zip(ended, counts, strict=False)
+        for trial, count in plan:
+            others = self.first_points.others(trial.start)
+            for _ in range(3 if self.record.best is None and is_small else 1):
+                for start in islice(others, count):
+                    if self._could_win(trial.ceiling):
+                        self._descend(trial, start)
+
+    def _report(self) -> None:
+        """A start that leads nowhere is normal. A solver that fails from them all is not."""
+        record, problem, failures = self.record, self.problem, self.failures
+        faults = [f for f in failures if f.status not in NO_FIT]
+        has_dead_end = any(failure.status in NO_POINT for failure in failures)
+        lost = [trial for trial in self.trials.values() if trial.end is None]
+        if has_two_sided_pole(problem.model):
+            box = self.ranges.box(self.ranges.required, self.ranges.able)
+            is_beaten = any(trial.at_start.beats(record.score) for trial in self.trials.values())
+            if (notes := pole_notes(problem.model, box)) and is_beaten:
+                raise SolverError(f"No optimum was found.{suspicion(problem)}")
+            record.notes += notes
+        # Rather no answer than one that a mere start is known to beat.
+        if failures and any(trial.at_start.beats(record.score) for trial in lost):
+            first = (faults or failures)[0]
+            advice = suspicion(problem) or _ADVICE
+            fault = "The solver failed from a starting point that is better than its best answer."
+            raise SolverError(f"{fault} {first}{advice}", first.status)
+        if record.best is None and (has_dead_end or not failures or len(lost) < len(self.trials)):
+            reason = f"The search tried {record.start} starting points, and none reached one."
+            reason += f" The first failure: {failures[0]}" if failures else ""
+            proven = not record.start and self.optional.sum() <= _LIST_ALL_UP_TO
+            reason = "No choice of served users can meet the rules." if proven else reason
+            raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=proven)
+        never_worked = failures and not any(
+            t.end and t.start.power.any() for t in self.trials.values()
+        )
+        if (never_worked and not has_dead_end) or (
+            faults and suspicion(problem) and not self._solved()
+        ):
+            first = (faults or failures)[0]
+            raise SolverError(f"{first}{suspicion(problem) or _ADVICE}", first.status) from first
+        if faults and lost:
+            record.notes.append(
+                f"{len(faults)} of {record.start} starts failed, so a better answer may have been "
+                f"missed. The first failure: {faults[0]}"
+            )

@@ -1,0 +1,162 @@
+"""Where the descent starts for a served set, in any problem."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from fblmodel.cell.bound_propagation import Ranges, floor_power, shares
+from fblmodel.cell.floors_and_limits import ANY_RATE
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.expressions.tape import Tape
+from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.standard_form import Verdict
+from fblmodel.search.starts import Judge, Starts
+from fblmodel.theory import rates
+
+_ERROR_CUTS = np.geomspace(1, 1e-300, 601)[:, None]
+_POWER_CUTS = np.append(np.geomspace(1, 1e-8, 17), np.geomspace(1e-9, 1e-18, 10))[:, None]
+_LENGTH_LEVELS = 2000
+_CLEARANCE = 2.0  # times the power at which the rate turns positive
+_DEEPER = 2.0  # in Q⁻¹(ε), on average
+_CORNERS = 4  # users that are each tried with nearly all the power, and with nearly none
+_TRACE = 1e-4  # of the power that clears the dip
+_POOL = 12  # random points, of which the best becomes a start
+
+
+class FirstPoints:
+    def __init__(self, problem: Problem, ranges: Ranges) -> None:
+        self._problem, self._ranges = problem, ranges
+        self.error, self._length = ranges.loosest, problem.longest
+        if ranges.error is None and self._has_rule_on("error"):
+            levels = np.maximum(self.error.max() * _ERROR_CUTS, rates.LEAST_ERROR)
+            self.error = self._first_allowed("error", np.minimum(levels, self.error))
+        if problem.chooses_lengths and self._has_rule_on("blocklength"):
+            levels = np.geomspace(problem.longest.max(), problem.shortest.min(), _LENGTH_LEVELS)
+            lengths = np.clip(np.rint(levels)[:, None], problem.shortest, problem.longest)
+            self._length = self._first_allowed("blocklength", lengths)
+        self._own = problem.formulation.own.nearest_to_zero
+        any_rate = np.full(problem.users, ANY_RATE)
+        clear = _CLEARANCE * floor_power(problem, any_rate, self.error, self._length)
+        floor = problem.bounds.floor_at(self._length)
+        floored = floor_power(problem, floor, self.error, self._length)
+        self._wanted = np.minimum(np.maximum(clear, floored), ranges.limit)
+
+    def of(self, members: Mask) -> tuple[Allocation, Verdict]:
+        """Every member clear of the dip of f if that fits, and the rest in equal parts.
+
+        That rest is cut, and chosen lengths are halved, as far as is best.
+        """
+        problem = self._problem
+        need, base, rest = self._parts(members)
+        powers = base + rest * _POWER_CUTS
+        if problem.coupling is not None and need.any():  # a common factor lowers no SNR
+            room = problem.budget / need.sum()
+            scaled = np.where(need > 0, need * (room * _POWER_CUTS) ** 0.5, base)
+            powers = np.vstack([powers, scaled[room * _POWER_CUTS[:, 0] > 1]])
+        lengths = [self._length]
+        while (lengths[-1] > problem.shortest).any():
+            lengths.append(np.maximum(lengths[-1] // 2, problem.shortest))
+        powers = np.tile(self._fitted(powers), (len(lengths), 1))
+        repeated = np.repeat(lengths, len(powers) // len(lengths), axis=0)
+        first = self._best(Allocation(powers, self.error, repeated, self._own))
+        if not self._problem.formulation.own:
+            return first
+        own = self._own_at(first[0], self._starts.best)
+        point, _ = self._best(Allocation(powers, self.error, repeated, own))
+        own = problem.formulation.own.with_starts(self._own_at(point, self._starts.best))
+        return point._replace(own=own), problem.judge(point._replace(own=own))
+
+    def ranked(self, sets: Mask) -> Mask:
+        """The sets, by how good they are with equal powers."""
+        _, base, rest = self._parts(sets)
+        points = Allocation(self._fitted(base + rest), self.error, self._length, self._own)
+        return np.asarray(sets[self._problem.judge(points).ranking()])
+
+    def others(self, first: Allocation) -> Iterator[Allocation]:
+        """Ever more starts for the same set."""
+        for turn, start in enumerate(self._other_allocations(first)):
+            yield start._replace(
+                own=self._own_at(start, partial(self._starts.random, greedy=turn % 2 == 1))
+            )
+
+    def _own_at(self, point: Allocation, choose: Callable[[Judge], Array]) -> Array:
+        """A start for the user's own variables, that suits this allocation."""
+        own = self._problem.formulation.own
+        if not own:
+            return point.own
+        found = choose(lambda values: self._problem.judge(point._replace(own=values)))
+        return np.where(own.is_whole, np.rint(found), found)
+
+    @cached_property
+    def _starts(self) -> Starts:
+        own = self._problem.formulation.own
+        return Starts(own.layout.leaves, own.low, own.high)
+
+    def _other_allocations(self, first: Allocation) -> Iterator[Allocation]:
+        """Under interference, the optimum is often a corner."""
+        members = first.power > 0
+        rng = np.random.default_rng(0)
+        _, base, rest = self._parts(members)
+        alone = np.eye(len(members))[members]
+        corners = [base + rest.sum() * alone]
+        if not self._problem.formulation.is_natural:  # a user may be best off with a mere trace
+            corners.append(np.where(alone, _TRACE * base, first.power))
+        for powers in corners if len(alone) > 1 else ():
+            points = first._replace(power=self._fitted(powers))
+            yield from map(points.at, self._problem.judge(points).ranking()[:_CORNERS])
+        while True:
+            yield self._best(self._random(first, base + rest, rng))[0]
+            yield self._random(first, base + rest, rng).at(0)
+
+    def _random(self, first: Allocation, fullest: Array, rng: np.random.Generator) -> Allocation:
+        problem, shape = self._problem, (_POOL, self._problem.users)
+        around = np.where(rng.random((_POOL, 1)) < 0.5, first.power, fullest)
+        power = self._fitted(around * np.exp(rng.normal(0, 1.5, shape)))
+        error = first.error
+        if self._ranges.error is None:
+            deeper = rng.exponential(_DEEPER, shape) * rng.integers(2, size=shape)
+            error = rates.q_function(rates.q_inverse(self._ranges.loosest) + deeper)
+        length = problem.shortest * (problem.longest / problem.shortest) ** rng.random(shape)
+        return Allocation(power, error, np.rint(length), first.own)
+
+    def _best(self, points: Allocation) -> tuple[Allocation, Verdict]:
+        verdicts = self._problem.judge(points)
+        best = verdicts.ranking()[0]
+        return points.at(best), verdicts.at(best)
+
+    def _parts(self, sets: Mask) -> tuple[Array, Array, Array]:
+        """The least power; that with which members are clear of the dip; and the rest."""
+        need = np.minimum(self._ranges.least_power(sets), self._ranges.limit)
+        budget = min(self._problem.budget, self._ranges.limit.sum())
+        extra = np.where(sets, np.maximum(self._wanted - need, 0), 0.0)
+        spare = np.maximum(budget - _total(need), 0.0)
+        base = need + extra * np.minimum(spare / np.maximum(_total(extra), 1e-300), 1.0)
+        each = np.maximum(budget - _total(base), 0.0) / np.maximum(_total(sets), 1)
+        return need, base, np.where(sets, each, 0.0)
+
+    def _fitted(self, power: Array) -> Array:
+        """Scaled down into the limits, the budget and each rule on a sum of powers."""
+        power = np.minimum(power, self._ranges.limit)
+        for weights in self._sums:
+            power = power / np.where(weights > 0, np.maximum(_total(weights * power), 1.0), 1.0)
+        return power
+
+    @cached_property
+    def _sums(self) -> list[Array]:
+        problem = self._problem
+        budget = np.full(problem.users, 1 / problem.budget)
+        return [*(weights for _, weights in shares(problem, "power")), budget]
+
+    def _has_rule_on(self, name: str) -> bool:
+        return any(relation.names == {name} for relation in self._problem.relations)
+
+    def _first_allowed(self, name: str, levels: Array) -> Array:
+        """The first that meets the rules on this quantity alone, if any does."""
+        rules = [r.node for r in self._problem.relations if r.names == {name}]
+        holds = (Tape(rules).values({name: levels}) <= 0).all(axis=-1)
+        return np.asarray(levels[holds.argmax()])
+
+
+def _total(amounts: Array | Mask) -> Array:
+    return np.asarray(amounts.sum(axis=-1, keepdims=True))

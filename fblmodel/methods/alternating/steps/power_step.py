@@ -1,0 +1,115 @@
+"""The power step: the best powers for given errors, by a named solver or a user's function."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.quantities import moved_by
+from fblmodel.cell.routes import lagrangian_obstacle
+from fblmodel.errors import SolverError
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.alternating.clean_up import tidy
+from fblmodel.methods.alternating.local_solve import CellDescent
+from fblmodel.methods.alternating.steps import power_lagrangian
+from fblmodel.methods.alternating.steps.base import (
+    Proposal,
+    Run,
+    Stepper,
+    call_user,
+    may_transmit,
+    refuse,
+)
+from fblmodel.methods.registry import unavailable
+from fblmodel.methods.settings import Options, Solver, solver_name
+from fblmodel.model.relation import quoted_names
+from fblmodel.search.clock import Clock
+from fblmodel.search.local import Engine
+from fblmodel.search.nlp_solvers import engine, is_global
+from fblmodel.tolerances import HANDED_IN
+from fblsolvers.outcome import Status
+
+Find = Callable[[Problem, Allocation, Clock], Array]
+
+
+def power_step(problem: Problem, solver: Solver, options: Options | None = None) -> Stepper:
+    """The step for this solver. Refuses one that is missing or cannot honour the constraints."""
+    name, options = solver_name(solver), options or {}
+    if callable(solver):
+        return Stepper(name, _checked(name, partial(_by_function, solver, options)), is_users=True)
+    if name == "augmented-lagrangian":
+        refuse(f"power_solver {name!r}", lagrangian_obstacle(problem), "'ipopt'")
+        return Stepper(name, _checked(name, partial(power_lagrangian.solve, options)))
+    found = engine(name, options, partial(unavailable, "power", solver))
+    proves = is_global(name) and _is_smooth_throughout(problem)
+    return Stepper(name, partial(_by_engine, name, found, proves), proves)
+
+
+def _is_smooth_throughout(problem: Problem) -> bool:
+    """Else the start fixes something: `served`, a jump in s, or the side of a domain's edge."""
+    model = problem.model
+    has_served = any(leaf.name == "served" for leaf in model.leaves)
+    has_edge = not all(condition.argument.is_data for condition in model.conditions)
+    if problem.dispersion.jumps or has_served or has_edge:
+        return False
+    return not problem.formulation.power_program.auxiliary_bounds[2].any()
+
+
+def _by_engine(
+    name: str, run: Engine, proves: bool, problem: Problem, start: Allocation, clock: Clock
+) -> Proposal:
+    """A local solver keeps the start's silent users silent."""
+    clock.remaining()
+    members = may_transmit(problem, start) & ((start.power > 0) | proves)
+    # A global solver's scales are taken where everyone has power.
+    power = problem.budget / max(members.sum(), 1) if proves else start.power
+    start = start._replace(power=np.where(members, power, 0.0))
+    if not members.any():
+        verdict = _held_to_the_rules(name, problem, start).verdict
+        proof = (Status.OPTIMAL, problem.sense * verdict.objective) if proves else ()
+        return Proposal(start, verdict, *proof)
+    found, _ = CellDescent(problem, ["power"], name, run, clock, proves).run(start)
+    point = problem.allocation_at(found.point)
+    if proves:
+        return Proposal(point, found.verdict, found.status, found.bound)
+    status = Status.CONVERGED if found.status is Status.OPTIMAL else found.status
+    return Proposal(point, found.verdict, status)
+
+
+def _by_function(
+    function: Callable[..., Any], options: Options, problem: Problem, start: Allocation, _: Clock
+) -> Array:
+    if "start" in inspect.signature(function).parameters:
+        options = {**options, "start": start.power.copy()}
+    name, error = solver_name(function), start.error.copy()
+    return call_user(name, function, problem.scenario_at(start), error, **options)
+
+
+def _checked(name: str, find: Find) -> Run:
+    def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
+        clock.remaining()
+        power, budget = find(problem, start, clock), problem.budget
+        if power.shape != start.power.shape:
+            raise SolverError(
+                f"{name} returned shape {power.shape}; expected {problem.users} powers."
+            )
+        if not (power.min() >= -HANDED_IN * budget and power.sum() <= budget * (1 + HANDED_IN)):
+            raise SolverError(
+                f"{name} returned infeasible powers: they sum to {power.sum():g} of a budget of "
+                f"{budget:g}, and the least is {power.min():g}."
+            )
+        return _held_to_the_rules(name, problem, start._replace(power=power))
+
+    return run
+
+
+def _held_to_the_rules(name: str, problem: Problem, point: Allocation) -> Proposal:
+    point, verdict = tidy(problem, point, ["power"])
+    if broken := problem.broken(verdict, moved_by("power", problem.relations)):
+        raise SolverError(
+            f"{name} returned a point that violates {quoted_names(broken)}.", Status.VIOLATION
+        )
+    return Proposal(point, verdict)

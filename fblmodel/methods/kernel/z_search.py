@@ -1,0 +1,174 @@
+"""The search over t = Q⁻¹(z) for one draw.
+
+    objective(t) = rate_price · V(t) + (1 − ω) − z_price · Q(t)
+
+V(t) is the best Σ w_i f_i with ε_i = Q(max(t, t_i)), where t_i = Q⁻¹(ε̄_i). V never rises with
+t, and without floors it is convex between two caps. Values here leave out the constant 1 − ω.
+"""
+
+import heapq
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.helpers.validation import Array
+from fblmodel.methods.kernel import floors
+from fblmodel.methods.kernel.branching import best_sum_rate, exhausted
+from fblmodel.methods.kernel.response import compiled, inflection
+from fblmodel.methods.kernel.user import Users
+
+_MARGIN = 1 / 50  # the least part of an interval that a split cuts off
+_FLOOR_MARGIN = 1 / 4  # the same, where only the interval's width keeps it open
+_CLOSE = 0.9  # the part of the tolerance that the search may use; the rest is for rounding
+
+
+class Shared(NamedTuple):
+    """What all draws have in common."""
+
+    kinks: Array  # the distinct t_i, rising
+    last_t: float  # beyond it, z costs next to nothing
+    z_price: float  # (1 − ω) / ε̄_max
+    root_blocklength: float
+    tolerance: float
+
+
+class End(NamedTuple):
+    """One end of an interval."""
+
+    t: float
+    bound: float  # on rate_price · V(t)
+    price: float  # λ
+
+
+@compiled
+def tail(t: float) -> float:
+    return 0.5 * math.erfc(t / math.sqrt(2))
+
+
+@compiled
+def set_errors(users: Users, t: float, root_length: float) -> None:
+    free_bend = inflection(t / root_length)
+    for i in range(len(users)):
+        user = users[i]
+        user.q = max(t, user.cap_t) / root_length
+        user.bend = free_bend if t > user.cap_t else user.cap_bend
+
+
+@compiled
+def middle_kink(kinks: Array, start: float, end: float) -> float:
+    """The middle one of the kinks strictly inside an interval, or NaN."""
+    first, last = 0, 0  # they are kinks[first:last]
+    for kink in kinks:  # np.searchsorted takes Numba over a second longer to compile
+        if kink <= start:
+            first += 1
+        if kink < end:
+            last += 1
+    return float(kinks[(first + last - 1) // 2]) if first < last else math.nan
+
+
+@compiled
+def chord_peak(z_price: float, start: End, end: End) -> tuple[float, float]:
+    """max and argmax of the chord less z_price · Q(t), which is where z_price · φ(t) = fall."""
+    fall = (start.bound - end.bound) / (end.t - start.t)
+    peak = end.t
+    if fall > 0:
+        logarithm = math.log(z_price) - math.log(fall * math.sqrt(2 * math.pi))
+        peak = min(max(math.sqrt(2 * max(logarithm, 0.0)), start.t), end.t)
+    return start.bound - fall * (peak - start.t) - z_price * tail(peak), peak
+
+
+@compiled
+def price_at(t: float, start: End, end: End) -> float:
+    return start.price + (end.price - start.price) * (t - start.t) / (end.t - start.t)
+
+
+@compiled
+def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tuple[float, float]:
+    """The best t (∞ for silence, NaN if infeasible) and a bound; the SNRs go into `answer`."""
+    kinks, last_t, z_price, root_length, tolerance = shared
+    has_floors = False
+    for i in range(len(users)):
+        has_floors |= users[i].floor > 0
+    end_t = floors.last_feasible_t(users, kinks[0], last_t, root_length) if has_floors else last_t
+    if math.isnan(end_t):
+        return np.nan, np.nan
+    # All that a t beyond end_t can gain.
+    beyond = z_price * (tail(end_t) - (tail(end_t + floors.T_RESOLUTION) if end_t < last_t else 0))
+    best, best_t = (-np.inf if has_floors else 0.0), np.inf
+    # With ω = 0 any feasible powers will do, and the sum rate only picks among them.
+    worth = max(rate_price, 1e-300)
+    accuracy = min(tolerance / 4 / worth, 1e-3)
+
+    def solve_at(t: float, price: float, excess: float) -> tuple[float, End]:
+        """The best objective found at t under the floors as they are set, and a bound.
+
+        A point that beats the best one by `excess` ends the search.
+        """
+        set_errors(users, t, root_length)
+        z_cost = z_price * tail(t)
+        needed = min((best + z_cost) / worth, 1e300)
+        enough = needed + excess / worth
+        value, bound, price = best_sum_rate(users, price, needed, enough, accuracy, limits)
+        return rate_price * value - z_cost, End(t, rate_price * bound, price)
+
+    def visit(t: float, price: float) -> End:
+        """Bounds V(t), and keeps a better point."""
+        nonlocal best, best_t
+        floors.set_floors(users, t, t, root_length)
+        objective, found = solve_at(t, price, np.inf)
+        if objective > best:
+            best, best_t = objective, t
+            for i in range(len(users)):
+                users[i].answer = users[i].best
+        return End(t, found.bound, floors.marginal_price(users)) if has_floors else found
+
+    def floored_chord(start: End, end: End, peak: float) -> float:
+        """A bound over an interval between caps, from multipliers that are exact at `peak`."""
+        price = price_at(peak, start, end)
+        floors.set_floors(users, start.t, end.t, root_length)
+        floors.set_multipliers(users, peak, price, root_length)
+        _, near = solve_at(start.t, price, tolerance)
+        _, far = solve_at(end.t, price, tolerance)
+        return chord_peak(z_price, near, far)[0]
+
+    def examine(start: End, end: End) -> tuple[float, float]:
+        """A bound on the objective over an interval, and where to split the interval."""
+        bound = start.bound - z_price * tail(end.t)
+        kink = middle_kink(kinks, start.t, end.t)
+        if not math.isnan(kink):
+            return bound, kink
+        chord, peak = chord_peak(z_price, start, end)
+        margin = (end.t - start.t) * _MARGIN
+        if not has_floors:
+            bound = chord
+        elif chord <= best + _CLOSE * tolerance < bound:
+            # With floors the plain chord is no bound, but it tells when one is worth its cost.
+            bound = min(bound, floored_chord(start, end, peak))
+            margin = (end.t - start.t) * _FLOOR_MARGIN
+        return bound, min(max(peak, start.t + margin), end.t - margin)
+
+    first = visit(kinks[0], 1.0)
+    if z_price == 0 or end_t == first.t:  # a smaller z can only lose
+        return best_t, max(best, first.bound - z_price * tail(first.t)) + beyond
+    # The best point may lie where the floors stop fitting, but seldom at last_t.
+    last = visit(end_t, first.price) if has_floors else End(end_t, first.bound, first.price)
+
+    closed = -np.inf
+    intervals = [(0.0, 0.0, first, last)][:0]
+    fresh = [(first, last)]
+    while fresh or intervals:
+        while fresh:
+            start, end = fresh.pop()
+            bound, split = examine(start, end)
+            heapq.heappush(intervals, (-bound, split, start, end))
+        negated, split, start, end = heapq.heappop(intervals)
+        if -negated <= best + _CLOSE * tolerance or exhausted(limits):
+            return best_t, max(best, closed, -negated) + beyond
+        if not start.t < split < end.t:
+            closed = max(closed, -negated)
+            continue
+        middle = visit(split, price_at(split, start, end))
+        fresh.append((start, middle))
+        fresh.append((middle, End(end.t, min(end.bound, middle.bound), end.price)))
+    return best_t, max(best, closed) + beyond

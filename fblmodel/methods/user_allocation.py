@@ -1,0 +1,56 @@
+"""A user's function that gives a whole allocation: scenario -> (power, error[, blocklength])."""
+
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fblmodel.cell.evaluation import objection
+from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.errors import InfeasibleError, SolverError
+from fblmodel.methods.settings import Settings, solver_name
+from fblmodel.methods.solution import Answer
+from fblmodel.tolerances import HANDED_IN
+
+
+def solve(function: Callable[..., Any], problem: Problem, _: Settings) -> Answer:
+    """The function as a method. A draw where it breaks a rule is an outage."""
+    point = call_allocation(function, problem)
+    if fault := "it returned None" if point is None else objection(problem, point, HANDED_IN):
+        raise InfeasibleError(f"{solver_name(function)} has no feasible allocation: {fault}.")
+    assert point is not None
+    return Answer(point, tolerance=HANDED_IN)
+
+
+def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocation | None:
+    """None where the function returns None, which says that it has no allocation."""
+    name = solver_name(function)
+    try:
+        returned = function(problem.scenario)
+    except Exception as error:
+        raise SolverError(f"{name} raised {type(error).__name__}: {error}") from error
+    if returned is None:
+        return None
+    if hasattr(returned, "two_term_rate"):  # a Result
+        returned = returned.power, returned.error, returned.blocklength
+    wanted = "(power, error, blocklength)" if problem.chooses_lengths else "(power, error)"
+    try:
+        parts = [
+            np.broadcast_to(part, problem.users).astype(float, casting="same_kind")
+            for part in returned
+        ]
+        if len(parts) == 2 and not problem.chooses_lengths:
+            parts.append(problem.longest)
+        if (
+            isinstance(returned, tuple | list)
+            and len(parts) == 3
+            and all(np.ndim(part) for part in returned[:1])
+        ):
+            return Allocation(*parts)
+    except (TypeError, ValueError):
+        pass
+    raise SolverError(
+        f"{name} returned {reprlib.repr(returned)}; it must return {wanted}, with a number for "
+        f"each of the {problem.users} users."
+    )

@@ -1,0 +1,54 @@
+"""One run of a Pyomo solver on a smooth program."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fblmodel.helpers.validation import Array
+from fblmodel.model.program import Program
+from fblmodel.model.pyomo_form import PyomoForm
+from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.search.cache import cached
+from fblmodel.search.clock import Clock
+from fblsolvers.catalog import SOUND_SCIP
+from fblsolvers.outcome import Outcome
+from fblsolvers.pyomo_adapter import PyomoSolver
+from fblsolvers.repeated import RepeatedSolver
+
+_IPOPT = {
+    "tol": 1e-10,
+    "acceptable_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-9,
+    "max_iter": 300,
+    "tiny_step_tol": 0.0,  # else a point that is as good as rounding allows counts as a failure
+    "bound_relax_factor": 0.0,  # a guard must never turn negative
+    # Start where asked: a large barrier would carry the point into another local optimum.
+    "mu_init": 1e-5,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    "nlp_scaling_method": "none",  # the program comes scaled
+}
+_SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
+_DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "scip": _SCIP}
+
+
+def is_available(name: str) -> bool:
+    return PyomoSolver(name).available()
+
+
+def check_option(solver: str, name: str, value: Any) -> None:
+    """Raise KeyError for an option that the solver lacks, and ValueError for a bad value."""
+    PyomoSolver(solver).check_option(name, value)
+
+
+def run(
+    name: str, options: Mapping[str, Any], scaled: Scaled, clock: Clock
+) -> tuple[Outcome, Array | None]:
+    form, solver = cached(_built, scaled.program, name)
+    defaults = next((values for key, values in _DEFAULTS.items() if key in name), {})
+    return solver.solve(form.numbers(scaled), {**defaults, **options}, clock.remaining())
+
+
+def _built(program: Program, name: str) -> tuple[PyomoForm, RepeatedSolver]:
+    form = PyomoForm(program, for_casadi=name == "casadi_ipopt")
+    return form, RepeatedSolver(name, form.model, *form.parts)

@@ -1,0 +1,1 @@
+"""The proof of optimality, by spatial branch and bound on a relaxation in SCIP."""

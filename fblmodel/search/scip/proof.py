@@ -1,0 +1,281 @@
+"""The proof: SCIP bounds a relaxation of the model, and a local search gives the points."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fblmodel.errors import InputError, SolverError
+from fblmodel.expressions.facts import bounds, is_whole
+from fblmodel.expressions.nodes import Point
+from fblmodel.expressions.stable import stable_forms
+from fblmodel.expressions.text import excerpt
+from fblmodel.model.ranges import own_box, tightened, within
+from fblmodel.model.relation import Relation
+from fblmodel.model.standard_form import Model
+from fblmodel.search.clock import Clock
+from fblmodel.search.local import Found
+from fblmodel.search.scip.builder import unprovable
+from fblmodel.search.scip.relaxation import Relaxation
+from fblmodel.tolerances import FEASIBLE, LEAST_PROOF_GAP, PROOF_GAP
+from fblsolvers.catalog import SOUND_SCIP
+from fblsolvers.outcome import Outcome, Status
+from fblsolvers.pyomo_adapter import PyomoSolver
+
+TIME_LIMIT = 60.0  # seconds
+_MAX_ROUNDS = 10
+_AIM = 0.8  # of the tolerance, at which SCIP may stop
+_PADDING = 0.05  # of that aim, added to SCIP's bound for its rounding
+_WHOLE_STEP = 0.9
+_SCIP = {
+    **SOUND_SCIP,
+    "display/verblevel": 0,
+    # Else the LP solver is asked for more digits than it has, and complains at length.
+    "constraints/nonlinear/tightenlpfeastol": False,
+}
+# Tightening bounds at every node is several times faster, and the local search finds the points.
+_HEURISTICS = ("subnlp", "multistart", "mpec", "nlpdiving", "undercover")
+_FAST = {"propagating/obbt/freq": 1, **{f"heuristics/{name}/freq": -1 for name in _HEURISTICS}}
+_CAREFUL = {"presolving/maxrounds": 0, "propagating/obbt/freq": -1}
+_ANY_POINT = {"limits/primal": -1e15}
+_FEASIBILITY = 1e-2  # SCIP's tolerance on a row, as a part of ours
+_SCIPS_SHARE = 0.95  # of the time left; the rest is for a descent from its point
+_CUTOFF = 20  # margins below the best point
+_LOOSE = 100.0  # times its known values
+_VANISHING = 1e-20  # of a variable's larger bound; above this, a small value may be its true scale
+_FAINT = 1e-6  # the same, once SCIP has failed with those scales
+_FAR = 100  # tolerances; a bound whose scales were taken this far from the answer is found anew
+
+
+class Conclusion(NamedTuple):
+    """Without a point, the status INFEASIBLE is a proof."""
+
+    best: Found | None
+    status: Status
+    bound: float | None  # on the objective
+    notes: tuple[str, ...] = ()
+
+
+def checked_tolerance(tolerance: float | None) -> float:
+    if tolerance is not None and tolerance < LEAST_PROOF_GAP:
+        raise InputError(
+            f"tolerance is {tolerance:g}; for this problem it must be at least "
+            f"{LEAST_PROOF_GAP:g}, since SCIP is no more accurate than that."
+        )
+    return tolerance or PROOF_GAP
+
+
+@dataclass
+class Proof:
+    """For a model that holds no data. `improve` descends from a start, if it can.
+
+    `usual` is a point at which no variable vanishes. It need not be feasible, but it holds
+    the values of whatever the model has fixed.
+    """
+
+    model: Model
+    usual: Point
+    improve: Callable[[Point], Found | None]
+    best: Found | None
+    tolerance: float
+    clock: Clock
+    node_limit: int | None = None
+
+    def run(self) -> Conclusion:
+        self._knots: list[float] = []
+        self._usual_size = 0.0  # of the objective
+        self._doubts = 0  # runs of SCIP that a point refuted
+        self._is_empty = False
+        self._may_be_poor = True  # until a descent has failed to gain
+        # Bounds on the goal, each with the goal of the point that gave its scales.
+        self._ceilings: list[tuple[float, float]] = []
+        status: Status = Status.ITERATION_LIMIT
+        notes: tuple[str, ...] = ()
+        try:
+            self._tighten()
+            self._raise_scales(_VANISHING)
+            self._usual_size = float(self.model.judge(self.usual).size)
+            for _ in range(_MAX_ROUNDS):
+                if self._is_proven(near=True) or not self._round():
+                    break
+        except SolverError as failure:
+            is_late = failure.status == Status.TIME_LIMIT
+            status, notes = Status.TIME_LIMIT if is_late else Status.CONVERGED, (str(failure),)
+        if self.best is None:
+            return Conclusion(None, Status.INFEASIBLE if self._is_empty else status, None, notes)
+        if self._is_proven():
+            status, notes = Status.OPTIMAL, ()
+        elif not notes:
+            limit = "node_limit was reached" if self.node_limit else "SCIP's runs left a gap"
+            notes = (f"There is no proof, since {limit}. A larger tolerance may give one.",)
+        return Conclusion(self.best, status, self.model.sense * self._ceiling() + 0.0, notes)
+
+    @property
+    def _goal(self) -> float:
+        return self.model.sense * self.best.verdict.objective if self.best else -np.inf
+
+    def _ceiling(self, near: bool = False) -> float:
+        by_intervals = float(
+            np.nan_to_num(
+                bounds(stable_forms([self.model.goal.node])[0])[1], nan=np.inf, posinf=np.inf
+            )
+        )
+        if not is_whole(self.model.score):
+            by_intervals += FEASIBLE * abs(by_intervals)
+        ceilings = [by_intervals if by_intervals >= self._goal else np.inf]
+        for ceiling, goal in self._ceilings:
+            lead = self.model.lead(self.model.sense * self._goal, self.model.sense * goal)
+            if not near or lead <= _FAR * self.tolerance:
+                ceilings.append(ceiling)
+        return min(ceilings)
+
+    def _gap(self, ceiling: float) -> float:
+        if self.best is None:
+            return np.inf
+        return self.model.gap(self.best.verdict, self.model.sense * ceiling, self._usual_size)
+
+    def _is_proven(self, near: bool = False) -> bool:
+        return self._gap(self._ceiling(near)) <= self.tolerance
+
+    def _tighten(self) -> None:
+        """Bound the variables that range far beyond the known point, by what would beat it."""
+        layout, best = self.model.variables, self.best
+        box = own_box(self.model, self.usual)
+        low, high = layout.gather(box.low), layout.gather(box.high)
+        sizes = np.abs(
+            [layout.gather(self.usual), layout.gather(best.point if best else self.usual)]
+        )
+        is_loose = high - low > _LOOSE * sizes.max(axis=0)
+        is_loose &= np.array([not leaf.is_error for leaf in layout.leaves], bool)
+        if not is_loose.any():
+            return
+        least = self._goal - _FAR * self.tolerance * best.verdict.size if best else -np.inf
+        box = tightened(self.model, box, least - self.model.goal.constant, is_loose)
+        self.model = within(self.model, box)
+        for leaf in self.model.variables.leaves:
+            if not np.isfinite(leaf.high - leaf.low):
+                end = "low" if leaf.low == -np.inf else "high"
+                raise unprovable(f"{excerpt(leaf)} has no bound; give its Variable a `{end}`")
+        self.usual = {
+            **self.usual,
+            **{k: np.clip(self.usual[k], box.low[k], box.high[k]) for k in box.low},
+        }
+
+    def _round(self) -> bool:
+        """One run of SCIP, and a descent from its point. Returns whether another may help."""
+        best, goal = self.best, self._goal
+        relaxation = self._relaxed(self.model)
+        options: dict[str, Any] = dict(
+            _CAREFUL if self._doubts > 1 else _FAST if best and not self._doubts else {}
+        )
+        margin = self._margin(relaxation) if best else self.tolerance
+        if best:
+            # The best point stays inside, so a search that loses it is found out.
+            relaxation.require(relaxation.at_reference - _CUTOFF * margin)
+            options |= {
+                "limits/dual": relaxation.at_reference + margin,
+                "limits/absgap": margin / 2,
+            }
+            if self._may_be_poor:  # then a descent from a far better point saves most of the work
+                options |= {"limits/primal": relaxation.at_reference + _FAR * 10 * margin}
+        else:
+            options |= _ANY_POINT if self._may_be_poor else {"limits/gap": self.tolerance}
+        outcome = self._solve(relaxation, options)
+        if outcome.status is Status.INFEASIBLE and best is None:
+            relaxation = self._relaxed(_loosened(self.model))
+            outcome = self._solve(relaxation, _CAREFUL | _ANY_POINT)
+            self._is_empty = outcome.status is Status.INFEASIBLE
+        elif outcome.bound is not None:
+            self._ceilings.append((self._rounded(relaxation, outcome.bound, margin), goal))
+        elif outcome.status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+            return self._doubt(f"SCIP ended as {outcome.status} ({outcome.message})")
+        try:
+            if outcome.has_point and not self._is_proven(near=True):
+                self._descend(relaxation)
+        finally:
+            is_refuted = any(ceiling < self._goal for ceiling, _ in self._ceilings)
+            self._ceilings = [] if is_refuted else self._ceilings
+        if is_refuted:
+            return self._doubt("SCIP's bound excludes a feasible point")
+        if outcome.status is Status.TIME_LIMIT:
+            raise self.clock.expiry()
+        return outcome.has_point and (
+            outcome.status is not Status.ITERATION_LIMIT or not self.node_limit
+        )
+
+    def _relaxed(self, model: Model) -> Relaxation:
+        reference = self.best.point if self.best else self.usual
+        try:
+            return Relaxation(model, reference, self.usual, self._knots)
+        except (ArithmeticError, RecursionError):
+            raise unprovable("its numbers or its nesting are beyond what SCIP can take") from None
+
+    def _solve(self, relaxation: Relaxation, options: dict[str, Any]) -> Outcome:
+        feasibility = min(self.tolerance, PROOF_GAP) * _FEASIBILITY
+        options = {**_SCIP, "limits/nodes": self.node_limit or -1, **options}
+        options["numerics/feastol"] = feasibility
+        seconds = _SCIPS_SHARE * (self.clock.remaining() or TIME_LIMIT)
+        return PyomoSolver("scip_direct").solve(relaxation.model, options, seconds)
+
+    def _descend(self, relaxation: Relaxation) -> None:
+        start, knots = relaxation.solution(self.usual)
+        self._knots += knots
+        found = self.improve(start)
+        score = self.best.verdict.score if self.best else -np.inf
+        self._may_be_poor = found is not None and found.verdict.beats(score)
+        if found and found.verdict.score > score:
+            self.best = found
+
+    def _doubt(self, reason: str) -> bool:
+        """Try again with more careful settings, if there are any."""
+        self._doubts += 1
+        if self._doubts > 2:
+            raise unprovable(reason)
+        self._raise_scales(_FAINT)
+        return True
+
+    def _raise_scales(self, least: float) -> None:
+        """Move each variable of `usual` that is below this part of its larger bound halfway there.
+
+        A first start may shrink towards a local optimum at 0. In so small a unit, the variable's
+        bounds are beyond SCIP, and the relaxation is unbounded.
+        """
+        layout = self.model.variables
+        x = layout.gather(self.usual)
+        known = np.abs([x, layout.gather(self.best.point) if self.best else x]).max(axis=0)
+        ends = np.array([0.0 if v.is_error else max(v.low, v.high, key=abs) for v in layout.leaves])
+        vanishes = (known < least * np.abs(ends)) & np.isfinite(ends)
+        self.usual = layout.scatter(np.where(vanishes, ends / 2, x), self.usual)
+
+    def _rounded(self, relaxation: Relaxation, level: float, margin: float) -> float:
+        ceiling = float(relaxation.goal_at(level + _PADDING * margin))
+        if np.isfinite(ceiling) and is_whole(self.model.score):
+            offset = self.model.goal.constant
+            return float(offset + np.floor(ceiling - offset + 1e-3))
+        return np.inf if np.isnan(ceiling) else ceiling
+
+    def _margin(self, relaxation: Relaxation) -> float:
+        """How far the relaxation's objective may lie above the point's, within the tolerance."""
+        margins = np.geomspace(1, 1e-12, 300)
+        ceilings = relaxation.goal_at(relaxation.at_reference + margins)
+
+        def is_close(ceiling: float) -> bool:
+            same_whole = is_whole(self.model.score) and ceiling - self._goal < _WHOLE_STEP
+            return same_whole or self._gap(ceiling) <= _AIM * self.tolerance
+
+        return float(margins[min(bisect_left(ceilings, True, key=is_close), len(margins) - 1)])
+
+
+def _loosened(model: Model) -> Model:
+    """With the tolerance that answers get, so that what is empty has no answer."""
+
+    def sides(relation: Relation) -> list[Relation]:
+        room = 2 * FEASIBLE * abs(relation.form.constant)
+        bodies = [relation.body, -relation.body] if relation.equality and room else [relation.body]
+        is_equality = relation.equality and not room
+        return [replace(relation, body=body - room, equality=is_equality) for body in bodies]
+
+    loosened = [side for relation in model.relations for side in sides(relation)]
+    return Model(model.sense, model.objective, loosened)

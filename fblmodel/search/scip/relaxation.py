@@ -1,0 +1,137 @@
+"""A relaxation of a model in Pyomo, for a global solver. docs/global.md argues for it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from fblmodel.expressions.atoms import MAX, MIN, TAIL
+from fblmodel.expressions.facts import BOTH, DOWN, UP, bounds, is_made_of_errors, vanishes
+from fblmodel.expressions.nodes import Node, Point, walk
+from fblmodel.expressions.simplify import as_sum, simplify, simplify_all
+from fblmodel.expressions.tape import Tape, value
+from fblmodel.model.ranges import own_box
+from fblmodel.model.reductions.change_of_variables import Coordinates
+from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
+from fblmodel.model.reductions.monotone_transforms import PEELED, as_scaled_ratio
+from fblmodel.model.reductions.switches import implication
+from fblmodel.model.relation import Relation
+from fblmodel.model.standard_form import Model
+from fblmodel.search.scip.builder import Workbench, unprovable
+from fblmodel.search.scip.envelopes import LAST_T, Envelopes
+from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
+
+_SCIPS_ZERO = 1e-8  # ten times what SCIP takes for 0
+_REACH = 30.0  # units around the reference, in which an objective with a pole is followed
+_MAX_DEPTH = 100  # SCIP and Pyomo recurse
+
+
+class Relaxation:
+    """Of a model that holds no data. Scales and tangents are taken at `reference`.
+
+    `usual` gives a scale to what is 0 at the reference. `knots` are values of t that get tangents.
+    """
+
+    def __init__(self, model: Model, reference: Point, usual: Point, knots: list[float]) -> None:
+        relations = [*model.relations, *model.domain]
+        written = [model.goal.node, *(relation.node for relation in relations)]
+        if max(node.depth for node in written) > _MAX_DEPTH:
+            raise unprovable(f"SCIP takes expressions that are nested at most {_MAX_DEPTH} deep")
+        self.coordinates = coordinates = Coordinates(written, with_roots=False, largest_t=LAST_T)
+        self._source, self._reference = model, reference
+        self.bench = bench = Workbench()
+        self.model = bench.model
+        values = np.column_stack([coordinates.of(reference), coordinates.of(usual)])
+        is_scaled = ~coordinates.is_whole & ~coordinates.is_quantile
+        for leaf, pair, scaled in zip(coordinates.leaves, values, is_scaled, strict=True):
+            bench.add_leaf(leaf, pair, scaled)
+        self._envelopes = Envelopes(bench, knots)
+
+        rules = [implication(relation) for relation in relations]
+        nodes = [model.goal.node, *(relation.node for relation, _ in rules)]
+        goal, *forms = simplify_all(coordinates.substituted(nodes))
+        pairs = [(form, r.ways == BOTH) for form, r in zip(forms, relations, strict=True)]
+        bodies = rewritten_relations(pairs, with_sums=False)
+        for (relation, switch), body in zip(rules, bodies, strict=True):
+            self._hold(relation, body, switch and coordinates.substituted([switch])[0])
+        objective, self._restored = rewritten_objective(goal, with_sums=False)
+        self._offset, self._divisors, self._limit = 0.0, (1.0, 1.0), np.inf
+        self._set_error_unit(objective)
+        objective = self._without_ratio(objective)
+        expression, self._unit = self._envelopes.of(objective, UP)
+        self._unit = self._unit or 1.0
+        self.model.objective = pyo.Objective(expr=expression + bench.zero, sense=pyo.maximize)
+        self.at_reference = bench.value(objective) / self._unit
+
+    def goal_at(self, levels: Any) -> Any:
+        """The most that the model's goal can be where the relaxation's objective is at a level."""
+        rise = (np.asarray(levels) + _SCIPS_ZERO) * self._unit
+        peeled = self._offset + np.maximum(rise / self._divisors[0], rise / self._divisors[1])
+        peeled = np.where(peeled < self._limit, peeled, np.inf)
+        return value(self._restored, {PEELED.name: peeled[..., None]})
+
+    def require(self, level: float) -> None:
+        """Leave out all that is worse than this level."""
+        self.bench.at_most_zero(level - self.model.objective.expr)
+
+    def solution(self, around: Point) -> tuple[Point, list[float]]:
+        """The relaxation's point, which need not be feasible, and where it wants more tangents."""
+        bench, coordinates = self.bench, self.coordinates
+        found = {leaf: (x.value or 0.0) * bench.unit(leaf) for leaf, x in bench.leaves.items()}
+        x = np.array([found[leaf] for leaf in coordinates.leaves])
+        x = np.where(coordinates.is_whole, np.rint(x), x)
+        knots = [*x[coordinates.is_quantile], *list(found.values())[len(x) :]]
+        return coordinates.point(x, around, own_box(self._source, around)), [
+            float(t) for t in knots
+        ]
+
+    def _hold(self, relation: Relation, body: Node, switch: Node | None) -> None:
+        """Hold the relation's rewritten body: always, or where the switch is 1."""
+        is_on = math.prod(self._envelopes.of(switch, DOWN)) if switch else 1.0
+        if body.is_data:  # then bounds have settled it, to within rounding
+            if self._misses(relation, as_sum(body).constant):
+                self.bench.at_most_zero(is_on)
+            return
+        self._set_error_unit(body)
+        if switch:
+            self._envelopes.hold_if(is_on, body)
+        else:
+            self._envelopes.hold(body, relation.ways)
+
+    def _misses(self, relation: Relation, body: float) -> bool:
+        """Say whether a body that is a mere number misses 0 by more than its terms' rounding."""
+        values, sizes = Tape([relation.body]).values_and_sizes(self._reference)
+        is_rounding = abs(values[0]) <= FEASIBLE * sizes[0] < np.inf
+        return not (abs(body) if relation.ways == BOTH else body) <= 0 and not is_rounding
+
+    def _set_error_unit(self, node: Node) -> None:
+        """In a row of errors, every Q is measured by the largest."""
+        moving = as_sum(node).varying.node
+        tails = [part for part in walk([moving]) if part.atom is TAIL]
+        self._envelopes.error_unit = 0.0
+        if tails and vanishes(moving) and is_made_of_errors(moving):
+            for measure in (self.bench.usual_value, self.bench.value):
+                if (largest := max(map(measure, tails))) > ERROR_FLOOR:
+                    self._envelopes.error_unit = largest
+
+    def _without_ratio(self, goal: Node) -> Node:
+        """N / D becomes N − λ D, at the reference's λ. Then N / D = λ + (N − λ D) / D.
+
+        Where D can be 0, the goal is only followed near the reference.
+        """
+        level, form = self.bench.value(goal), as_sum(goal)
+        if len(form.terms) != 1 or not np.isfinite(level):
+            return goal
+        ratio = as_scaled_ratio(form)
+        if ratio and 0 < (divisors := bounds(ratio[1]))[0] <= divisors[1] < np.inf:
+            self._offset, self._divisors = level, divisors
+            return simplify(ratio[0] - level * ratio[1]).node
+        [term] = form.terms
+        arguments = term.operands if term.atom in (MAX, MIN) else ()
+        if ratio or any(as_scaled_ratio(as_sum(argument)) for argument in arguments):
+            unit = self.bench.unit(goal)
+            ends = level / unit - _REACH, level / unit + _REACH
+            self._limit = (ends[1] - 1) * unit
+            return unit * self._envelopes.saturated(simplify(goal / unit).node, 1, *ends)
+        return goal
