@@ -11,7 +11,7 @@ from fblmodel.cell.quantities import bits_of
 from fblmodel.expressions.nodes import Leaf
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Box, Outlook
+from fblmodel.model.standard_form import Box, IntervalBounds
 from fblmodel.theory import rates
 from fblmodel.theory.dispersions import Dispersion
 from fblmodel.theory.interference import least_shares
@@ -57,7 +57,7 @@ def shares(problem: Problem, name: str) -> Iterator[tuple[Relation, Array]]:
             yield relation, weights
 
 
-class Ranges:
+class QuantityRanges:
     """Bound propagation: with the errors free, or fixed at `error`.
 
     Sets of users lie along the last axis.
@@ -75,29 +75,32 @@ class Ranges:
         self.able = (self.limit > 0) & (self.need <= problem.bounds.limit)
 
     @cached_property
-    def ceilings_without(self) -> Array:
+    def upper_bounds_without(self) -> Array:
         """For each user, what the score cannot beat while that user is silent."""
         problem = self._problem
         has_floor = problem.bounds.floor > 0
-        ceilings = np.where(has_floor, -np.inf, np.inf)
+        upper_bounds = np.where(has_floor, -np.inf, np.inf)
         if has_floor.all() or (not problem.bounds.others and problem.is_tradeoff):
-            return ceilings
+            return upper_bounds
         may = ~np.eye(problem.users + 1, problem.users, dtype=bool)
-        outlook = self.outlook(np.zeros(problem.users, bool), may)
-        if outlook.is_hopeless[-1]:  # then no one user is to blame
-            return ceilings
-        return np.minimum(ceilings, np.where(outlook.is_hopeless, -np.inf, outlook.ceiling)[:-1])
+        interval_bounds = self.interval_bounds(np.zeros(problem.users, bool), may)
+        if interval_bounds.is_infeasible[-1]:  # then no one user is to blame
+            return upper_bounds
+        return np.minimum(
+            upper_bounds,
+            np.where(interval_bounds.is_infeasible, -np.inf, interval_bounds.upper_bound)[:-1],
+        )
 
     @cached_property
     def required(self) -> Mask:
         """The users that cannot be silent."""
-        return np.isneginf(self.ceilings_without)
+        return np.isneginf(self.upper_bounds_without)
 
     @cached_property
     def barred(self) -> Mask:
         """The users that some rule forbids to have power."""
         alone = np.eye(self._problem.users, dtype=bool)
-        return np.asarray(self.outlook(alone, np.ones_like(alone)).is_hopeless)
+        return np.asarray(self.interval_bounds(alone, np.ones_like(alone)).is_infeasible)
 
     def least_power(self, sets: Mask) -> Array:
         """With which these users meet their floors together; ∞ where interference forbids it."""
@@ -107,16 +110,20 @@ class Ranges:
         least = least_shares(np.where(self.able, alone, 0.0) / problem.budget, problem.coupling)
         return np.asarray(np.maximum(problem.budget * least, alone))
 
-    def ceilings(self, sets: Mask) -> Array:
+    def upper_bounds(self, sets: Mask) -> Array:
         """What no allocation to exactly these users can beat; −∞ if none is feasible."""
-        least, outlook = self.least_power(sets), self.outlook(sets, sets)
+        least, interval_bounds = self.least_power(sets), self.interval_bounds(sets, sets)
         too_dear = least.sum(axis=-1) > self._problem.budget
         too_dear |= (least > self.limit).any(axis=-1)
         wrong_users = ((sets & ~self.able) | (self.required & ~sets)).any(axis=-1)
-        return np.where(too_dear | wrong_users | outlook.is_hopeless, -np.inf, outlook.ceiling)
+        return np.where(
+            too_dear | wrong_users | interval_bounds.is_infeasible,
+            -np.inf,
+            interval_bounds.upper_bound,
+        )
 
-    def outlook(self, must: Mask, may: Mask) -> Outlook:
-        return self._problem.model.outlook(self.box(must, may))
+    def interval_bounds(self, must: Mask, may: Mask) -> IntervalBounds:
+        return self._problem.model.interval_bounds(self.box(must, may))
 
     def box(self, must: Mask, may: Mask) -> Box:
         """The quantities' ranges, where `must` users have power and only `may` users can."""
@@ -128,7 +135,7 @@ class Ranges:
         low["error"] = np.where(must, self._least_error, 0.0) if self.error is None else self.error
         high["error"] = self.loosest
         low["blocklength"], high["blocklength"] = problem.shortest, problem.longest
-        own = problem.formulation.own
+        own = problem.formulation.user_variables
         return Box(low | own.named(own.low), high | own.named(own.high))
 
     @property

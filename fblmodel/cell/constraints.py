@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel.cell.quantities import Variables
+from fblmodel.cell.quantities import Quantities
 from fblmodel.errors import InputError
 from fblmodel.helpers import validation
 from fblmodel.labels.matching import labels_of, order
@@ -43,7 +43,7 @@ class _GroupConstraint(Constraint):
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
-    def _rule(self, v: Variables) -> Any:
+    def _rule(self, v: Quantities) -> Any:
         raise NotImplementedError
 
     def _group(self, vector: Any) -> Any:
@@ -94,7 +94,7 @@ class MinRate(_GroupConstraint):
         self.rate = validation.numbers("MinRate's rate", rate, validation.NONNEGATIVE).copy()
         super().__init__(users, name, rate)
 
-    def _rule(self, v: Variables) -> Any:
+    def _rule(self, v: Quantities) -> Any:
         pairs = self._paired(v.rate, "rate", validation.NONNEGATIVE)
         return [rate >= floor for rate, floor in pairs if floor > 0]
 
@@ -131,7 +131,7 @@ class MinBits(_GroupConstraint):
         self.bits = validation.numbers("MinBits's bits", bits, validation.NONNEGATIVE).copy()
         super().__init__(users, name, bits)
 
-    def _rule(self, v: Variables) -> Any:
+    def _rule(self, v: Quantities) -> Any:
         pairs = self._paired(v.bits, "bits", validation.NONNEGATIVE)
         return [bits >= payload for bits, payload in pairs if payload > 0]
 
@@ -165,7 +165,7 @@ class MaxPower(_GroupConstraint):
         self.power = validation.numbers("MaxPower's power", power, validation.POWER_LIMIT).copy()
         super().__init__(users, name, power)
 
-    def _rule(self, v: Variables) -> Any:
+    def _rule(self, v: Quantities) -> Any:
         pairs = self._paired(v.power, "power", validation.POWER_LIMIT)
         return [power <= limit for power, limit in pairs if limit < np.inf]
 
@@ -209,7 +209,7 @@ class MaxWeightedPower(_GroupConstraint):
         ).copy()
         super().__init__(users, name, weights)
 
-    def _rule(self, v: Variables) -> Any:
+    def _rule(self, v: Quantities) -> Any:
         pairs = self._paired(v.power, "weights", validation.GAIN)
         return sum(power * weight for power, weight in pairs) <= self.limit
 
@@ -246,7 +246,7 @@ class MaxTotalError(_GroupConstraint):
         self.limit = validation.number("MaxTotalError's limit", limit, validation.CAP)
         super().__init__(users, name)
 
-    def _rule(self, v: Variables) -> Any:
+    def _rule(self, v: Quantities) -> Any:
         return sum(self._group(v.error)) <= self.limit
 
 

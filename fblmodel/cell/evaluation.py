@@ -52,7 +52,7 @@ def measure(problem: Problem, allocation: Allocation) -> Figures:
 def objective(problem: Problem, point: Allocation, values: dict[str, Array] | None = None) -> Any:
     """In the user's own units and sign. The trade-off needs no model, which keeps it quick."""
     if not problem.is_tradeoff:
-        return problem.judge(point).objective
+        return problem.evaluate(point).objective
     rate = (values or problem.values(point))["rate"]
     counted = np.where(np.asarray(problem.rate_price)[..., None] > 0, rate, 0.0)  # no 0 · ∞
     return objectives.tradeoff(SimpleNamespace(rate=counted, error=point.error), problem.terms)
@@ -81,17 +81,21 @@ def violations(problem: Problem, point: Allocation) -> dict[str, Any]:
     }
     found = {reason: amounts.max(axis=-1) for reason, amounts in by_user.items()}
     found["its powers sum to more than the budget"] = power.sum(axis=-1) / problem.budget - 1
-    own = problem.formulation.own
+    own = problem.formulation.user_variables
     is_outside = (
-        (point.own < own.low) | (point.own > own.high) | (own.is_whole & (point.own % 1 != 0))
+        (point.user_variables < own.low)
+        | (point.user_variables > own.high)
+        | (own.is_whole & (point.user_variables % 1 != 0))
     )
     found["a variable is outside its bounds, or not whole"] = np.where(
         is_outside.any(axis=-1), np.inf, 0
     )
     if problem.relations or not problem.is_tradeoff:
-        verdict = problem.judge(point)
-        found[_BROKEN] = verdict.violation
-        found["the objective is undefined there"] = np.where(verdict.score > -np.inf, 0.0, np.inf)
+        evaluation = problem.evaluate(point)
+        found[_BROKEN] = evaluation.violation
+        found["the objective is undefined there"] = np.where(
+            evaluation.score > -np.inf, 0.0, np.inf
+        )
     return found
 
 
@@ -100,7 +104,7 @@ def objection(problem: Problem, point: Allocation, tolerance: float = FEASIBLE) 
     found = violations(problem, point)
     reason = next((reason for reason, amount in found.items() if amount > tolerance), "")
     if reason == _BROKEN:
-        return f"{reason} {quoted_names(problem.model.broken(problem.judge(point), tolerance))}"
+        return f"{reason} {quoted_names(problem.model.broken(problem.evaluate(point), tolerance))}"
     return reason
 
 

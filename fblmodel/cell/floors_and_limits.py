@@ -10,7 +10,7 @@ import numpy as np
 from fblmodel.cell.quantities import is_quantity, users_of
 from fblmodel.expressions.atoms import MAX, MIN
 from fblmodel.expressions.nodes import Leaf, Node, Point, constant, substitute, with_numbers
-from fblmodel.expressions.simplify import Sum, as_sum, simplify, total
+from fblmodel.expressions.simplify import LinearCombination, as_combination, simplify, total
 from fblmodel.helpers.validation import Array
 from fblmodel.model.reductions.monotone_transforms import peel_relation
 from fblmodel.model.relation import Relation, conditions
@@ -20,7 +20,7 @@ _FLOORED, _LIMITED = ("rate", "bits", "snr"), ("power", "snr")
 
 
 @dataclass(frozen=True)
-class Bounds:
+class FloorsAndLimits:
     """Floors are on the two-term rate, and a payload is one at the longest packet. 0 is none."""
 
     floor: Array
@@ -77,7 +77,7 @@ def _as_if_served(part: Leaf) -> Node:
     return constant(1.0) if is_quantity(part, "served") else part
 
 
-def _split(body: Sum) -> list[_Bound]:
+def _split(body: LinearCombination) -> list[_Bound]:
     body = peel_relation(body)
     if len(body.terms) != 1:
         return []
@@ -86,8 +86,8 @@ def _split(body: Sum) -> list[_Bound]:
         return [_Bound(term.name, term.index, factor > 0, -body.constant / factor + 0.0)]
     if term.atom is not (MAX if factor > 0 else MIN):
         return []
-    offset = Sum(body.constant, {})
-    parts = [_split(total([as_sum(part).times(factor), offset])) for part in term.operands]
+    offset = LinearCombination(body.constant, {})
+    parts = [_split(total([as_combination(part).times(factor), offset])) for part in term.operands]
     return [bound for part in parts for bound in part] if all(parts) else []
 
 
@@ -105,7 +105,7 @@ def find_bounds(
     power_per_snr: Array,
     longest: Array,
     exact: Mapping[str, bool],
-) -> Bounds:
+) -> FloorsAndLimits:
     """`exact` says whether an SNR is a multiple of a power, and whether bits are one of a rate."""
     floor, limit = np.zeros(len(longest)), np.full(len(longest), data["budget"][0])
     served = {quantity: np.zeros(len(longest)) for quantity in _FLOORED}
@@ -133,7 +133,9 @@ def find_bounds(
         if place < len(relations) and not is_replaced and not _always_holds(relation):
             others.append(relation)
     rules = tuple(others), tuple(floor_rules), tuple(limit_rules)
-    return Bounds(floor, limit, served["rate"], served["bits"], served["snr"], longest, *rules)
+    return FloorsAndLimits(
+        floor, limit, served["rate"], served["bits"], served["snr"], longest, *rules
+    )
 
 
 def _always_holds(relation: Relation) -> bool:

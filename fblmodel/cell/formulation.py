@@ -9,20 +9,20 @@ import numpy as np
 
 from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
 from fblmodel.cell.quantities import (
-    NATURAL_WAYS,
+    MONOTONE_DIRECTIONS,
     QUANTITIES,
     RATES,
-    Variables,
+    Quantities,
     derived,
     is_quantity,
     moved_by,
     quantity,
     users_of,
 )
-from fblmodel.cell.user_variables import OwnVariables
+from fblmodel.cell.user_variables import UserVariables
 from fblmodel.expressions import facts
 from fblmodel.expressions.atoms import CONCAVE, CONVEX, NONNEGATIVE
-from fblmodel.expressions.facts import UP, Ways, curvatures
+from fblmodel.expressions.facts import UP, Monotonicity, curvatures
 from fblmodel.expressions.fading_curves import is_faded
 from fblmodel.expressions.frontend.arrays import vector_of
 from fblmodel.expressions.frontend.symbols import Symbol
@@ -43,7 +43,7 @@ from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
 from fblmodel.helpers.validation import Mask
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.epigraph import Epigraph
 from fblmodel.model.reductions.monotone_transforms import (
     as_scaled_ratio,
@@ -51,10 +51,10 @@ from fblmodel.model.reductions.monotone_transforms import (
     peel_relation,
 )
 from fblmodel.model.relation import Relation, simplified_together
-from fblmodel.model.standard_form import Model
+from fblmodel.model.standard_form import StandardForm
 
 BUDGET = "the power budget"
-POWER_STEP_KEEPS = ("served", "error", "blocklength", "own")
+POWER_STEP_KEEPS = ("served", "error", "blocklength", "user_variables")
 
 
 def datum(name: str, index: int = 0) -> Symbol:
@@ -78,8 +78,8 @@ class Formulation:
     heard: bytes  # a mask, users × users, of who can interfere with whom; empty if nobody
 
     @cached_property
-    def own(self) -> OwnVariables:
-        return OwnVariables(self._as_written)
+    def user_variables(self) -> UserVariables:
+        return UserVariables(self._as_written)
 
     @property
     def _as_written(self) -> list[Node]:
@@ -103,11 +103,11 @@ class Formulation:
         return (*self.stated_relations, *(Relation("v.served", body) for body in bodies))
 
     @cached_property
-    def stated(self) -> Model:
+    def stated(self) -> StandardForm:
         """Over the quantities of `v`, as the user wrote it. Every answer is judged by this."""
         spent = sum(quantity("power", user) for user in range(self.users))
         budget = Relation(BUDGET, spent - datum("budget").node)
-        return Model(*self._objective, [*self.relations, budget])
+        return StandardForm(*self._objective, [*self.relations, budget])
 
     @cached_property
     def definitions(self) -> dict[Leaf, Node]:
@@ -137,21 +137,21 @@ class Formulation:
         return self.stated.epigraph.substituted(lambda part: self.definitions.get(part, part))
 
     @cached_property
-    def joint_program(self) -> Program:
-        return Program(self._decided(kept=("served",)))
+    def joint_program(self) -> SmoothProgram:
+        return SmoothProgram(self._decided(kept=("served",)))
 
     @cached_property
-    def power_program(self) -> Program:
-        return Program(self._decided(kept=POWER_STEP_KEEPS))
+    def power_program(self) -> SmoothProgram:
+        return SmoothProgram(self._decided(kept=POWER_STEP_KEEPS))
 
     @cached_property
-    def wanted(self) -> dict[Node, Ways]:
-        return wanted_ways(self.stated)
+    def monotonicities(self) -> dict[Node, Monotonicity]:
+        return quantity_monotonicities(self.stated)
 
     @cached_property
-    def is_natural(self) -> bool:
+    def is_monotone(self) -> bool:
         """Whether the problem only ever wants more rate, for less power and less error."""
-        return is_natural(self.wanted)
+        return is_monotone(self.monotonicities)
 
     @cached_property
     def is_convex_in_each_set(self) -> bool:
@@ -159,17 +159,17 @@ class Formulation:
         model = self.stated
         goal = peel_objective(model.goal)[0]
         parts = [(goal.node, CONCAVE)]
-        wanted = self.wanted
+        monotonicities = self.monotonicities
         if ratio := as_scaled_ratio(goal):
             parts = [(ratio[0], CONCAVE), (ratio[1], CONVEX)]
             if facts.bounds(ratio[0])[1] > 0:  # a gain for a cost, though a dip makes it negative
-                wanted = wanted_ways(model, ratio[0] - ratio[1])
+                monotonicities = quantity_monotonicities(model, ratio[0] - ratio[1])
         for relation in model.relations:
             body = peel_relation(relation.form).node
-            parts += [(body, -way) for way in relation.ways]
+            parts += [(body, -way) for way in relation.monotonicity]
         return (
-            not (self.heard or self.chooses_lengths or self.own)
-            and is_natural(wanted, {*RATES, "power", "snr"})
+            not (self.heard or self.chooses_lengths or self.user_variables)
+            and is_monotone(monotonicities, {*RATES, "power", "snr"})
             and all(bend in curvatures(node) for node, bend in parts)
         )
 
@@ -178,9 +178,11 @@ class Formulation:
         """Whether the Lagrangian is a sum over users, none of whom gains by a rate below 0."""
         form = self.stated.epigraph
         nodes = [form.objective, *(row.node for row in form.rows)]
-        is_linear = all(map(facts.is_linear, nodes)) and not form.pulled_up
+        is_linear = all(map(facts.is_linear, nodes)) and not form.nonconvex_maxima
         return (
-            is_linear and self.is_natural and not (self.heard or self.chooses_lengths or self.own)
+            is_linear
+            and self.is_monotone
+            and not (self.heard or self.chooses_lengths or self.user_variables)
         )
 
     @cached_property
@@ -210,8 +212,8 @@ class Formulation:
         return np.isin(range(self.users), [user for r in rules for user in users_of(r.body)])
 
     @cached_property
-    def pushes(self) -> "Pushes":
-        return Pushes.of(self.wanted, self.users)
+    def helpful_moves(self) -> "HelpfulMoves":
+        return HelpfulMoves.of(self.monotonicities, self.users)
 
     @cached_property
     def _objective(self) -> tuple[int, Node]:
@@ -225,7 +227,7 @@ class Formulation:
             datum("loosest_cap"),
         )
         named = NAMED[self.objective]
-        node = named.formula(Variables(tuple(map(str, range(self.users)))), terms).node
+        node = named.formula(Quantities(tuple(map(str, range(self.users)))), terms).node
         return named.sense, self._as_meant([node])[0]
 
     def _as_meant(self, nodes: list[Node]) -> list[Node]:
@@ -244,12 +246,12 @@ class Formulation:
         """Over the decisions, with those that a step keeps as data."""
 
         def is_kept(part: Leaf) -> bool:
-            return "own" in kept if part.source else part.name in kept
+            return "user_variables" in kept if part.source else part.name in kept
 
         defined = substitute(nodes, lambda part: self.definitions.get(part, part))
         return substitute(defined, lambda x: x.changed(is_data=True) if is_kept(x) else x)
 
-    def _decided(self, kept: tuple[str, ...]) -> Model:
+    def _decided(self, kept: tuple[str, ...]) -> StandardForm:
         return self.stated.rewritten(partial(self.in_decisions, kept=kept))
 
 
@@ -259,18 +261,24 @@ def shared(formulation: Formulation) -> Formulation:
     return formulation
 
 
-def wanted_ways(model: Model, score: Node | None = None) -> dict[Node, Ways]:
+def quantity_monotonicities(
+    model: StandardForm, score: Node | None = None
+) -> dict[Node, Monotonicity]:
     """The ways in which moving each quantity could do any good."""
-    rules = [(r.node, r.ways) for r in (*model.relations, *model.domain)]
-    found = facts.monotonicity([(model.score if score is None else score, UP), *rules])
-    return {node: ways for node, ways in found.items() if is_quantity(node)}
+    rules = [(r.node, r.monotonicity) for r in (*model.relations, *model.domain)]
+    found = facts.monotonicities_under([(model.score if score is None else score, UP), *rules])
+    return {node: monotonicity for node, monotonicity in found.items() if is_quantity(node)}
 
 
-def is_natural(wanted: dict[Any, Ways], names: Any = NATURAL_WAYS) -> bool:
-    return all(ways <= {NATURAL_WAYS[x.name]} for x, ways in wanted.items() if x.name in names)
+def is_monotone(monotonicities: dict[Any, Monotonicity], names: Any = MONOTONE_DIRECTIONS) -> bool:
+    return all(
+        monotonicity <= {MONOTONE_DIRECTIONS[x.name]}
+        for x, monotonicity in monotonicities.items()
+        if x.name in names
+    )
 
 
-class Pushes(NamedTuple):
+class HelpfulMoves(NamedTuple):
     """By user, whether each of these could do any good."""
 
     larger_error: Mask
@@ -280,10 +288,16 @@ class Pushes(NamedTuple):
     shorter: Mask
 
     @classmethod
-    def of(cls, wanted: dict[Any, Ways], users: int) -> "Pushes":
+    def of(cls, monotonicities: dict[Any, Monotonicity], users: int) -> "HelpfulMoves":
         def pushed(way: int, *names: str) -> Mask:
             found = np.zeros(users, bool)
-            found[[x.index for x, ways in wanted.items() if x.name in names and way in ways]] = True
+            found[
+                [
+                    x.index
+                    for x, monotonicity in monotonicities.items()
+                    if x.name in names and way in monotonicity
+                ]
+            ] = True
             return found
 
         lengths = pushed(1, "blocklength"), pushed(-1, "blocklength")

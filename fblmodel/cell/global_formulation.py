@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import MARGIN, Ranges, floor_power
+from fblmodel.cell.bound_propagation import MARGIN, QuantityRanges, floor_power
 from fblmodel.cell.floors_and_limits import ANY_RATE
-from fblmodel.cell.formulation import Pushes, is_natural, wanted_ways
+from fblmodel.cell.formulation import HelpfulMoves, is_monotone, quantity_monotonicities
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import QUANTITIES, RATES, bits_of, is_quantity, quantity, rates_at
 from fblmodel.expressions.atoms import MAX, QUANTILE
@@ -18,11 +18,11 @@ from fblmodel.expressions.frontend.functions import evaluated, root_dispersion
 from fblmodel.expressions.nodes import Leaf, Node, call, substitute, walk
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.ranges import bounded
-from fblmodel.model.standard_form import Box, Model
+from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.model.statement import relations_in
 
 
-def lifted_model(problem: Problem, ranges: Ranges) -> tuple[Model, Box]:
+def lifted_model(problem: Problem, ranges: QuantityRanges) -> tuple[StandardForm, Box]:
     """The model, and its bounds. What they fix is a number in the model."""
     able, need = ranges.able & ~ranges.barred, ranges.need
     box = ranges.box(ranges.required & able, able)
@@ -31,10 +31,10 @@ def lifted_model(problem: Problem, ranges: Ranges) -> tuple[Model, Box]:
         need = np.maximum(need, floor_power(problem, any_rate, problem.caps) * (1 - MARGIN))
         able = able & ((need <= ranges.limit) | ranges.required)
         box = _without_negative_rates(ranges.box(ranges.required & able, able))
-    wanted = wanted_ways(_within(problem, box))
-    pushes = Pushes.of(wanted, problem.users)
+    monotonicities = quantity_monotonicities(_within(problem, box))
+    helpful_moves = HelpfulMoves.of(monotonicities, problem.users)
     # An error that nothing wants smaller stays at its cap, and `served` is 1 where it is no switch.
-    at_cap = ~pushes.smaller_error & ~pushes.lower_rate
+    at_cap = ~helpful_moves.smaller_error & ~helpful_moves.lower_rate
     is_counted = np.isin(
         range(problem.users), [x.index for x in problem.model.leaves if x.name == "served"]
     )
@@ -50,12 +50,12 @@ def lifted_model(problem: Problem, ranges: Ranges) -> tuple[Model, Box]:
         for name in QUANTITIES
     }
     rows = _definitions(problem, v, np.where(able, need, 0.0), box.high["power"])
-    rows += _following_z(problem, v["error"], ~at_cap & ~pushes.lower_rate)
+    rows += _following_z(problem, v["error"], ~at_cap & ~helpful_moves.lower_rate)
     relations = [*model.relations, *relations_in("the channel", rows)]
-    return Model(model.sense, model.objective, relations), box
+    return StandardForm(model.sense, model.objective, relations), box
 
 
-def _within(problem: Problem, box: Box) -> Model:
+def _within(problem: Problem, box: Box) -> StandardForm:
     """The stated model, with its data as numbers and bits as a multiple of the rate."""
 
     def replacement(leaf: Leaf) -> Node:
@@ -73,11 +73,11 @@ def _without_negative_rates(box: Box) -> Box:
 
 def _may_silence_the_rateless(problem: Problem, box: Box) -> bool:
     """Whether it never hurts to raise negative rates to 0, and then to take the power away."""
-    if not is_natural(wanted_ways(_within(problem, box)), RATES):
+    if not is_monotone(quantity_monotonicities(_within(problem, box)), RATES):
         return False
-    wanted = wanted_ways(_within(problem, _without_negative_rates(box)))
-    raises_snr = problem.coupling is not None and any(is_quantity(x, "snr") for x in wanted)
-    return is_natural(wanted, {*RATES, "power", "snr"}) and not raises_snr
+    monotonicities = quantity_monotonicities(_within(problem, _without_negative_rates(box)))
+    raises_snr = problem.coupling is not None and any(is_quantity(x, "snr") for x in monotonicities)
+    return is_monotone(monotonicities, {*RATES, "power", "snr"}) and not raises_snr
 
 
 def _definitions(problem: Problem, v: dict[str, Any], need: Array, limit: Array) -> list[Any]:
@@ -102,7 +102,7 @@ def _following_z(problem: Problem, error: Any, candidates: Mask) -> list[Any]:
     z = call(MAX, *(quantity("error", user) for user in range(problem.users)))
     written = [model.goal.node, *(relation.node for relation in model.relations)]
     beside_z = set(walk(written, lambda node: () if node is z else node.operands))
-    if z not in beside_z or problem.formulation.pushes.larger_error.any():
+    if z not in beside_z or problem.formulation.helpful_moves.larger_error.any():
         return []
     t, least_t = evaluated(QUANTILE, error), evaluated(QUANTILE, problem.caps)
     users = [i for i in np.flatnonzero(candidates).tolist() if quantity("error", i) not in beside_z]

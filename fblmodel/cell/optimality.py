@@ -11,7 +11,7 @@ from fblmodel.model import kkt
 from fblmodel.model.standard_form import Box
 from fblmodel.tolerances import ERROR_FLOOR
 
-EVERYTHING = ("power", "error", "own")
+EVERYTHING = ("power", "error", "user_variables")
 _NEXT_TO_ZERO = 1e-320  # for a silent user's error of 0, whose Q⁻¹ would make its rate 0 · ∞
 
 
@@ -25,13 +25,15 @@ def expansion(problem: Problem, allocation: Allocation, free: Collection[str]) -
     point = problem.point(allocation)
     point["error"] = np.where(active, error, np.maximum(error, _NEXT_TO_ZERO))
     # A silent user's ε may be 0, so where a larger one could help, it has a unit of its own.
-    may_rise = ~active & problem.formulation.pushes.larger_error
+    may_rise = ~active & problem.formulation.helpful_moves.larger_error
     own_unit = np.minimum(error.max() or 1.0, problem.caps)
     sizes = {"power": power, "error": np.where(may_rise, own_unit, point["error"])}
     fixed = np.zeros(problem.users)
     units = {name: sizes[name] if name in free else fixed for name in sizes}
-    for own in problem.formulation.own.declared.values():
-        units[own.key] = own.units(point[own.key]) if "own" in free else np.zeros(own.size)
+    for own in problem.formulation.user_variables.declared.values():
+        units[own.key] = (
+            own.units(point[own.key]) if "user_variables" in free else np.zeros(own.size)
+        )
     return point, units | {"blocklength": fixed, "served": fixed}
 
 
@@ -43,7 +45,7 @@ def fit(
 ) -> kkt.Fit:
     point, units = expansion(problem, allocation, free)
     floor = np.where(allocation.error < ERROR_FLOOR, point["error"], 0.0)
-    own = problem.formulation.own
+    own = problem.formulation.user_variables
     low = {**point, **own.named(own.low), "power": np.zeros(problem.users), "error": floor}
     high = {
         **point,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell.blocklength import length_range
-from fblmodel.cell.floors_and_limits import Bounds, find_bounds
+from fblmodel.cell.floors_and_limits import FloorsAndLimits, find_bounds
 from fblmodel.cell.formulation import Formulation, shared
 from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
 from fblmodel.cell.quantities import RATES, bits_of, derived
@@ -24,7 +24,7 @@ from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Point
 from fblmodel.helpers.validation import Array
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Model, Verdict
+from fblmodel.model.standard_form import Evaluation, StandardForm
 from fblmodel.theory import rates
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.interference import noise_rise
@@ -40,7 +40,7 @@ class Allocation(NamedTuple):
     power: Array
     error: Array
     blocklength: Array
-    own: Array = np.empty(0)
+    user_variables: Array = np.empty(0)
 
     def at(self, place: Any) -> "Allocation":
         """One of many points."""
@@ -130,7 +130,9 @@ class Problem:
 
     def allocation(self, power: Array, error: Array) -> Allocation:
         """With the longest packets."""
-        return Allocation(power, error, self.longest, self.formulation.own.nearest_to_zero)
+        return Allocation(
+            power, error, self.longest, self.formulation.user_variables.nearest_to_zero
+        )
 
     def point(self, allocation: Allocation) -> dict[str, Any]:
         """The decisions and the data, by name."""
@@ -140,11 +142,11 @@ class Problem:
             **self.data,
             **decisions,
             "served": np.sign(power),
-            **self.formulation.own.named(own),
+            **self.formulation.user_variables.named(own),
         }
 
     def allocation_at(self, point: Point) -> Allocation:
-        own = self.formulation.own.layout.gather(point)
+        own = self.formulation.user_variables.layout.gather(point)
         return Allocation(point["power"], point["error"], point["blocklength"], own)
 
     def values(self, allocation: Allocation) -> dict[str, Any]:
@@ -186,7 +188,7 @@ class Problem:
         )
 
     @property
-    def model(self) -> Model:
+    def model(self) -> StandardForm:
         return self.formulation.stated
 
     @property
@@ -222,20 +224,20 @@ class Problem:
         return data if self.chooses_lengths else data | {"blocklength": self.longest}
 
     @np.errstate(all="ignore")
-    def judge(self, allocation: Allocation) -> Verdict:
+    def evaluate(self, allocation: Allocation) -> Evaluation:
         """Against the rules as they were written. It may be many points, or a point a draw."""
         values = self.values(allocation)
         for name in RATES:  # a user with power cannot have an error of 0
             values[name] = np.where(values[name] == -np.inf, np.nan, values[name])
         size = np.maximum(np.log1p(values["snr"]), np.abs(values["rate"]))
-        return self.model.judge(
+        return self.model.evaluate(
             values, {"rate": size, "bits": bits_of(size, values["blocklength"])}
         )
 
     def broken(
-        self, verdict: Verdict, among: Iterable[Relation], tolerance: float = FEASIBLE
+        self, evaluation: Evaluation, among: Iterable[Relation], tolerance: float = FEASIBLE
     ) -> list[Relation]:
-        failing = self.model.broken(verdict, tolerance)
+        failing = self.model.broken(evaluation, tolerance)
         return [relation for relation in among if relation in failing] if failing else []
 
     @cached_property
@@ -244,7 +246,7 @@ class Problem:
         return any(relation.names & {"gain", "snr"} for relation in self.relations)
 
     @cached_property
-    def bounds(self) -> Bounds:
+    def bounds(self) -> FloorsAndLimits:
         with np.errstate(divide="ignore"):
             per_snr = 1 / (self.gap * self.snr_per_power)
         exact = {"snr": self.coupling is None, "bits": not self.chooses_lengths}

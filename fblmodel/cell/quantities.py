@@ -28,7 +28,7 @@ RATES = frozenset(("rate", "bits"))
 # The quantities that each decision moves.
 MOVED_BY = {"power": RATES | {"power", "snr", "served"}, "error": RATES | {"error"}}
 # In a natural problem, each is only ever wanted this way.
-NATURAL_WAYS = {"rate": 1, "bits": 1, "power": -1, "snr": -1, "error": -1}
+MONOTONE_DIRECTIONS = {"rate": 1, "bits": 1, "power": -1, "snr": -1, "error": -1}
 
 
 def derived(given: Point, noise_rise: Any, dispersion: str, gap: float) -> dict[str, Any]:
@@ -69,7 +69,7 @@ def moved_by(decision: str, relations: Iterable[Relation]) -> tuple[Relation, ..
     return tuple(relation for relation in relations if relation.names & MOVED_BY[decision])
 
 
-class Variables:
+class Quantities:
     """What a rule or an objective sees: each quantity by user."""
 
     def __init__(self, labels: tuple[str, ...]) -> None:

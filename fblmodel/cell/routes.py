@@ -21,12 +21,12 @@ class Route(Enum):
 
 
 def route(problem: Problem) -> Route:
-    if theorem_obstacle(problem):
+    if theorem_unsupported_reason(problem):
         return Route.JOINT
-    return Route.ALTERNATION if paper_obstacle(problem) else Route.PAPER
+    return Route.ALTERNATION if paper_unsupported_reason(problem) else Route.PAPER
 
 
-def theorem_obstacle(problem: Problem) -> str:
+def theorem_unsupported_reason(problem: Problem) -> str:
     """Theorem 1 takes the trade-off, at fixed lengths and under rules that errors cannot affect."""
     return (
         _objective(problem)
@@ -35,12 +35,12 @@ def theorem_obstacle(problem: Problem) -> str:
     )
 
 
-def paper_obstacle(problem: Problem) -> str:
+def paper_unsupported_reason(problem: Problem) -> str:
     """Algorithm 1 and the ranking of starts take the paper's problem and nothing more."""
     return _objective(problem) or _beyond_the_paper(problem) or _constraints(problem.relations)
 
 
-def lagrangian_obstacle(problem: Problem) -> str:
+def lagrangian_unsupported_reason(problem: Problem) -> str:
     """The paper's power step takes rules on the errors alone."""
     return (
         _objective(problem)
@@ -49,12 +49,12 @@ def lagrangian_obstacle(problem: Problem) -> str:
     )
 
 
-def allocation_obstacle(problem: Problem) -> str:
+def allocation_unsupported_reason(problem: Problem) -> str:
     """A user's function gives powers, errors and blocklengths, and nothing else."""
-    return _choice(problem) if problem.formulation.own else ""
+    return _choice(problem) if problem.formulation.user_variables else ""
 
 
-def kernel_obstacle(problem: Problem) -> str:
+def kernel_unsupported_reason(problem: Problem) -> str:
     """The kernel takes the trade-off, with priorities, under rate floors and power limits."""
     return (
         _objective(problem)
@@ -66,7 +66,7 @@ def kernel_obstacle(problem: Problem) -> str:
     )
 
 
-def grid_obstacle(problem: Problem) -> str:
+def grid_unsupported_reason(problem: Problem) -> str:
     """A grid over power and z takes floors and limits, and errors that count by the largest."""
     tangled = _choice(problem) or _interference(problem) or _constraints(problem.bounds.others)
     return tangled or _no_budget(problem) or ("" if _needs_only_z(problem) else _objective(problem))
@@ -80,7 +80,11 @@ def _needs_only_z(problem: Problem) -> bool:
     largest = call(MAX, *(quantity("error", user) for user in range(problem.users)))
     beside_z = walk([score], lambda node: () if node is largest else node.operands)
     by_z = problem.users == 1 or not any(is_quantity(node, "error") for node in beside_z)
-    return by_z and not problem.formulation.pushes.lower_rate.any() and names(score) != {"error"}
+    return (
+        by_z
+        and not problem.formulation.helpful_moves.lower_rate.any()
+        and names(score) != {"error"}
+    )
 
 
 def _objective(problem: Problem) -> str:
@@ -103,7 +107,7 @@ def _interference(problem: Problem) -> str:
 
 
 def _choice(problem: Problem) -> str:
-    if own := problem.formulation.own.declared:
+    if own := problem.formulation.user_variables.declared:
         return f"the variable {next(iter(own))!r}"
     return "a chosen blocklength" if problem.chooses_lengths else ""
 

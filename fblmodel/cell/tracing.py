@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fblmodel.cell.quantities import Variables
+from fblmodel.cell.quantities import Quantities
 from fblmodel.errors import InputError
 from fblmodel.expressions.frontend.arrays import NO_Q, VOCABULARY, as_vector
 from fblmodel.expressions.frontend.symbols import Symbol, TruthValueError
@@ -48,9 +48,9 @@ def _run_on_symbols(
         return read(function)
     try:
         try:
-            return read(function(Variables(labels)))
+            return read(function(Quantities(labels)))
         except TruthValueError:
-            return read(_taking_lists(function, {})(Variables(labels)))
+            return read(_taking_lists(function, {})(Quantities(labels)))
     except Exception as error:
         raise InputError(f"{who}: {_explanation(function, error)}") from error
 

@@ -11,7 +11,7 @@ from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array
 
 
-class OwnVariables:
+class UserVariables:
     def __init__(self, nodes: Iterable[Node]) -> None:
         self.declared = declarations(leaves(nodes))
         self.layout = Layout([x for own in self.declared.values() for x in leaves_of(own)])

@@ -8,7 +8,7 @@ from typing import Any
 from fblmodel.cell.scenario import Scenario
 from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.files.draws.loading import Draws, read_draws
 from fblmodel.files.levels import doubt_level, doubt_snr
 from fblmodel.files.scenarios.draft import Draft
@@ -56,7 +56,7 @@ def read_request(given: dict[str, str], draws_file: str | None = None) -> Reques
     draft.override(flags)
     draws = None
     if draws_file is None and (idle := [name for name in DRAWS_OPTIONS if name in given]):
-        caution(f"{_flag(idle[0])} has no effect without --draws.")
+        warn(f"{_flag(idle[0])} has no effect without --draws.")
     if draws_file is not None:
         how = {name.removeprefix("draws_"): given.get(name) for name in DRAWS_OPTIONS}
         draws = read_draws(Path(draws_file), draft.names(), draft.count(), encoding=encoding, **how)
@@ -101,7 +101,7 @@ def _doubt_comma(name: str, text: str) -> None:
     message = f"{_flag(name)} {text} was read as one number, {text.replace(',', '.')}."
     if name.startswith("noise"):
         message += f" To give each user its own, write {_flag(name)} '{text.replace(',', ';')}'."
-    caution(message)
+    warn(message)
 
 
 def _adopt_users(draft: Draft, draws: Draws, where: str) -> None:

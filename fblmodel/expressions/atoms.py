@@ -130,7 +130,7 @@ def _power_directions(low: Any, high: Any) -> Any:
 
 
 def _extreme(name: str, pick: np.ufunc, curvature: int) -> Atom:
-    def leaders(x: Any, value: Any) -> Any:
+    def largest_arguments(x: Any, value: Any) -> Any:
         is_equal = x == value
         return is_equal & (is_equal.cumsum(axis=0) == 1)
 
@@ -141,7 +141,7 @@ def _extreme(name: str, pick: np.ufunc, curvature: int) -> Atom:
     def ends(low: Any, high: Any) -> Interval:
         return pick.reduce(low), pick.reduce(high)
 
-    return _listed(Atom(name, pick.reduce, leaders, ends, _rising, None, curvature, size))
+    return _listed(Atom(name, pick.reduce, largest_arguments, ends, _rising, None, curvature, size))
 
 
 def _wave(name: str, function: np.ufunc, slope: Callable[[Any], Any], lag: float) -> Atom:

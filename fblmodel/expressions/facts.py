@@ -11,7 +11,7 @@ from fblmodel.expressions.atoms import CONCAVE, CONVEX, MAX, MIN, POWER, PRODUCT
 from fblmodel.expressions.nodes import Constant, Leaf, Node, exponent, walk
 
 Fact = TypeVar("Fact")
-Ways = frozenset[int]  # in which something may be pushed: 1 is up, −1 is down
+Monotonicity = frozenset[int]  # in which something may be pushed: 1 is up, −1 is down
 UP, DOWN, BOTH = frozenset([1]), frozenset([-1]), frozenset([1, -1])
 
 
@@ -124,20 +124,22 @@ def is_linear(node: Node) -> bool:
     return curvatures(node) == BOTH
 
 
-def turned(ways: Iterable[int], direction: int) -> Ways:
-    return frozenset(way * direction for way in ways) if direction else BOTH
+def turned(monotonicity: Iterable[int], direction: int) -> Monotonicity:
+    return frozenset(way * direction for way in monotonicity) if direction else BOTH
 
 
-def monotonicity(pushed: Sequence[tuple[Node, Ways]]) -> dict[Node, Ways]:
+def monotonicities_under(pushed: Sequence[tuple[Node, Monotonicity]]) -> dict[Node, Monotonicity]:
     """For each node under these roots, the ways in which moving it could help one of them."""
-    wanted: dict[Node, Ways] = {}
-    for root, ways in pushed:
-        wanted[root] = wanted.get(root, frozenset()) | ways
+    monotonicities: dict[Node, Monotonicity] = {}
+    for root, monotonicity in pushed:
+        monotonicities[root] = monotonicities.get(root, frozenset()) | monotonicity
     for node in reversed(list(walk([root for root, _ in pushed]))):
         turns = [1] * len(node.operands) if node.atom is SUM else directions(node)
         for operand, turn in zip(node.operands, turns, strict=True):
-            wanted[operand] = wanted.get(operand, frozenset()) | turned(wanted[node], turn)
-    return wanted
+            monotonicities[operand] = monotonicities.get(operand, frozenset()) | turned(
+                monotonicities[node], turn
+            )
+    return monotonicities
 
 
 def needs_positive(node: Node) -> bool:

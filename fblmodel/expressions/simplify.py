@@ -1,9 +1,9 @@
-"""An expression in its plainest form: a constant, and a multiple of each distinct term.
+"""An expression in its canonical form: a constant, and a multiple of each distinct term.
 
 Spellings of one rule then look alike. And 1 − ε is never formed, since it rounds to 1: the
 constant is carried outwards, as in Π (1 − ε_i) = 1 + expm1(Σ log1p(−ε_i)), until it cancels.
 Likewise the 1 − on of a big-M switch stays one term, so that it is exactly 0 beside a tiny limit.
-The plain form has the same value wherever the original has one.
+The canonical form has the same value wherever the original has one.
 """
 
 import math
@@ -42,7 +42,7 @@ _UNDOES = {
 _MIRROR = {MAX: MIN, MIN: MAX}
 
 
-class Sum(NamedTuple):
+class LinearCombination(NamedTuple):
     """constant + Σ factor · term."""
 
     constant: float
@@ -56,33 +56,33 @@ class Sum(NamedTuple):
         return call(SUM, *parts) if len(parts) > 1 else parts[0]
 
     @property
-    def varying(self) -> "Sum":
-        return Sum(0.0, self.terms)
+    def varying(self) -> "LinearCombination":
+        return LinearCombination(0.0, self.terms)
 
-    def times(self, factor: float) -> "Sum":
+    def times(self, factor: float) -> "LinearCombination":
         if factor == 0:
-            return Sum(0.0, {})
+            return LinearCombination(0.0, {})
         scaled = {term: k * factor for term, k in self.terms.items()}
-        return Sum(self.constant and self.constant * factor, scaled)
+        return LinearCombination(self.constant and self.constant * factor, scaled)
 
-    def split(self) -> tuple["Sum", "Sum"]:
+    def split(self) -> tuple["LinearCombination", "LinearCombination"]:
         """What decisions move, and the rest."""
         moving = {term: k for term, k in self.terms.items() if not term.is_data}
         data = {term: k for term, k in self.terms.items() if term.is_data}
-        return Sum(0.0, moving), Sum(self.constant, data)
+        return LinearCombination(0.0, moving), LinearCombination(self.constant, data)
 
 
 @np.errstate(all="ignore")
-def simplify_all(nodes: Sequence[Node]) -> list[Sum]:
+def simplify_all(nodes: Sequence[Node]) -> list[LinearCombination]:
     return fold(nodes, _simplified, chained)
 
 
-def simplify(node: Node) -> Sum:
+def simplify(node: Node) -> LinearCombination:
     return simplify_all([node])[0]
 
 
-def as_sum(plain: Node) -> Sum:
-    """The terms of a node that is already in its plainest form."""
+def as_combination(plain: Node) -> LinearCombination:
+    """The terms of a node that is already in its canonical form."""
     number, terms = 0.0, {}
     for part in plain.operands if plain.atom is SUM else [plain]:
         factor = part.operands[0] if part.atom is PRODUCT else None
@@ -92,10 +92,10 @@ def as_sum(plain: Node) -> Sum:
             terms[part.operands[1]] = factor.number
         else:
             terms[part] = 1.0
-    return Sum(number, terms)
+    return LinearCombination(number, terms)
 
 
-def total(parts: Iterable[Sum]) -> Sum:
+def total(parts: Iterable[LinearCombination]) -> LinearCombination:
     constants = []
     terms: dict[Node, float] = {}
     for part in parts:
@@ -103,10 +103,10 @@ def total(parts: Iterable[Sum]) -> Sum:
         for term, factor in part.terms.items():
             terms[term] = terms.get(term, 0.0) + factor
     add = math.fsum if all(abs(number) < 1e300 for number in constants) else sum
-    return Sum(float(add(constants)), {term: k for term, k in terms.items() if k})
+    return LinearCombination(float(add(constants)), {term: k for term, k in terms.items() if k})
 
 
-def complemented(parts: Sequence[Sum]) -> Sum | None:
+def complemented(parts: Sequence[LinearCombination]) -> LinearCombination | None:
     """Return the total with each k Q(t) as k − k Q(−t), if that cancels its constant."""
     form = total(parts)
     opposed = {
@@ -120,7 +120,7 @@ def complemented(parts: Sequence[Sum]) -> Sum | None:
         return None
     others = {term: k for term, k in form.terms.items() if term not in opposed}
     flipped = [complement.varying.times(k) for k, complement in opposed.values()]
-    return total([Sum(remainder, others), *flipped])
+    return total([LinearCombination(remainder, others), *flipped])
 
 
 def factors(term: Node) -> dict[Node, float]:
@@ -129,24 +129,26 @@ def factors(term: Node) -> dict[Node, float]:
     return {part.operands[0] if part.atom is POWER else part: exponent(part) for part in parts}
 
 
-def monomial(powers: Mapping[Node, float]) -> Sum:
+def monomial(powers: Mapping[Node, float]) -> LinearCombination:
     parts = [base if k == 1 else base**k for base, k in powers.items() if k]
     if len(parts) > 1:
-        return Sum(0.0, {call(PRODUCT, *parts): 1.0})
-    return as_sum(parts[0]) if parts else Sum(1.0, {})
+        return LinearCombination(0.0, {call(PRODUCT, *parts): 1.0})
+    return as_combination(parts[0]) if parts else LinearCombination(1.0, {})
 
 
-def _term(node: Node) -> Sum:
-    return Sum(0.0, {node: 1.0})
+def _term(node: Node) -> LinearCombination:
+    return LinearCombination(0.0, {node: 1.0})
 
 
-def _simplified(node: Node, parts: list[Sum]) -> Sum:
+def _simplified(node: Node, parts: list[LinearCombination]) -> LinearCombination:
     if node.atom is None:
-        return as_sum(node)
+        return as_combination(node)
     if node.atom is SUM:
         return _sum(parts)
     if not any(part.terms for part in parts):
-        return Sum(float(node.atom.value(np.array([part.constant for part in parts]))), {})
+        return LinearCombination(
+            float(node.atom.value(np.array([part.constant for part in parts]))), {}
+        )
     if node.atom is PRODUCT:
         return _product(parts)
     if node.atom is POWER:
@@ -158,7 +160,7 @@ def _simplified(node: Node, parts: list[Sum]) -> Sum:
     return _term(call(node.atom, *(part.node for part in parts)))
 
 
-def _sum(parts: list[Sum]) -> Sum:
+def _sum(parts: list[LinearCombination]) -> LinearCombination:
     """Return the total, in a form in which a large constant does not swallow a small one."""
     if not any(part.constant for part in parts):
         return total(parts)
@@ -168,29 +170,29 @@ def _sum(parts: list[Sum]) -> Sum:
     return flipped if flipped and flipped.constant else total(parts)
 
 
-def _with_switch(parts: list[Sum]) -> Sum | None:
+def _with_switch(parts: list[LinearCombination]) -> LinearCombination | None:
     """Return the total with M − M · on as the one term M (1 − on), if it holds more than that."""
     entries = [entry for part in parts for entry in part.terms.items()]
     sizes = [abs(k) for term, k in entries if term.atom is not SUM and is_whole(term)]
-    number = total(Sum(part.constant, {}) for part in parts).constant
+    number = total(LinearCombination(part.constant, {}) for part in parts).constant
     if not sizes or not abs(number) < max(sizes) / _CANCELLED:
         return None
     big_m, steps = max(sizes), round(number / max(sizes))
     remainder = _remainder(parts, [-steps * big_m])
-    inside, outside = [Sum(float(steps), {})], []
+    inside, outside = [LinearCombination(float(steps), {})], []
     for term, k in entries:
         if abs(k) == big_m and term.atom is not SUM and is_whole(term):
-            inside.append(Sum(0.0, {term: k / big_m}))
+            inside.append(LinearCombination(0.0, {term: k / big_m}))
         else:
-            outside.append(Sum(0.0, {term: k}))
+            outside.append(LinearCombination(0.0, {term: k}))
     switch = total(inside)
     low, high = bounds(switch.node)
     if remainder is None or not (remainder or outside) or not switch.terms or not low <= 0 <= high:
         return None
-    return total([Sum(remainder, {switch.node: big_m}), *outside])
+    return total([LinearCombination(remainder, {switch.node: big_m}), *outside])
 
 
-def _remainder(parts: Sequence[Sum], offsets: list[float]) -> float | None:
+def _remainder(parts: Sequence[LinearCombination], offsets: list[float]) -> float | None:
     """Return the sum of the parts' constants and the offsets, if nearly all of it cancels."""
     constants = [part.constant for part in parts]
     size = abs(sum(offsets))
@@ -203,11 +205,11 @@ def _remainder(parts: Sequence[Sum], offsets: list[float]) -> float | None:
     return remainder if abs(remainder) <= _CANCELLED * size else None
 
 
-def _complement(term: Node) -> Sum | None:
+def _complement(term: Node) -> LinearCombination | None:
     """Return the term as ±1 plus something small, if it can come so near that digits are lost."""
     if term.atom is EXPM1:
         reaches = bounds(term)[0] < _CANCELLED - 1
-        return Sum(-1.0, {call(EXP, *term.operands): 1.0}) if reaches else None
+        return LinearCombination(-1.0, {call(EXP, *term.operands): 1.0}) if reaches else None
     powers = {_as_tail(base): k for base, k in factors(term).items()}
     if not all(base.atom in (EXP, TAIL) for base in powers):
         return None
@@ -215,14 +217,14 @@ def _complement(term: Node) -> Sum | None:
     if len(powers) < len(factors(term)) or not (low < 1 + _CANCELLED and high > 1 - _CANCELLED):
         return None
     if term.atom is TAIL:
-        return Sum(1.0, {_mirrored(term): -1.0})
+        return LinearCombination(1.0, {_mirrored(term): -1.0})
     logarithm = total(_logarithm(base).times(k) for base, k in powers.items())
-    return Sum(1.0, {call(EXPM1, logarithm.node): 1.0})
+    return LinearCombination(1.0, {call(EXPM1, logarithm.node): 1.0})
 
 
 def _as_tail(base: Node) -> Node:
     """Return 1 − Q(t) as Q(−t), and any other node as it is."""
-    number, terms = as_sum(base)
+    number, terms = as_combination(base)
     if number == 1 and list(terms.values()) == [-1] and (tail := next(iter(terms))).atom is TAIL:
         return _mirrored(tail)
     return base
@@ -230,24 +232,24 @@ def _as_tail(base: Node) -> Node:
 
 def _mirrored(tail: Node) -> Node:
     """Return Q(−t), from Q(t)."""
-    return call(TAIL, as_sum(tail.operands[0]).times(-1).node)
+    return call(TAIL, as_combination(tail.operands[0]).times(-1).node)
 
 
-def _logarithm(base: Node) -> Sum:
+def _logarithm(base: Node) -> LinearCombination:
     """Return the logarithm of exp(x), or of a Q that is near 1."""
     if base.atom is EXP:
-        return as_sum(base.operands[0])
+        return as_combination(base.operands[0])
     return _term(call(LOG1P, -_mirrored(base)))
 
 
-def _factored(part: Sum) -> tuple[float, Node]:
+def _factored(part: LinearCombination) -> tuple[float, Node]:
     if len(part.terms) != 1 or part.constant:
         return 1.0, part.node
     [(term, factor)] = part.terms.items()
     return factor, term
 
 
-def _relative_logarithm(part: Sum) -> Sum | None:
+def _relative_logarithm(part: LinearCombination) -> LinearCombination | None:
     """log(part / its constant), where the rest is small and cannot outweigh the constant."""
     if not part.constant or not all(map(vanishes, part.terms)):
         return None
@@ -256,12 +258,12 @@ def _relative_logarithm(part: Sum) -> Sum | None:
     return _function(LOG1P, relative) if -1 <= low <= high <= _MODEST else None
 
 
-def _from_logarithm(number: float, logarithm: Sum) -> Sum:
+def _from_logarithm(number: float, logarithm: LinearCombination) -> LinearCombination:
     """number · exp(logarithm), for a small logarithm."""
-    return Sum(number, _function(EXPM1, logarithm).times(number).terms)
+    return LinearCombination(number, _function(EXPM1, logarithm).times(number).terms)
 
 
-def _product(parts: list[Sum]) -> Sum:
+def _product(parts: list[LinearCombination]) -> LinearCombination:
     scale = math.prod(part.constant for part in parts if not part.terms)
     parts = [part for part in parts if part.terms]
     if len(parts) == 1:
@@ -281,9 +283,9 @@ def _product(parts: list[Sum]) -> Sum:
     return monomial(powers).times(scale)
 
 
-def _power(base: Sum, power: float) -> Sum:
+def _power(base: LinearCombination, power: float) -> LinearCombination:
     if power in (0, 1):
-        return base if power else Sum(1.0, {})
+        return base if power else LinearCombination(1.0, {})
     if base.constant > 0 and (logarithm := _relative_logarithm(base)):
         return _from_logarithm(float(np.power(base.constant, power)), logarithm.times(power))
     factor, term = _factored(base)
@@ -295,12 +297,12 @@ def _power(base: Sum, power: float) -> Sum:
     return monomial({part: k * power for part, k in inner.items()}).times(scale)
 
 
-def _function(atom: Atom, argument: Sum) -> Sum:
+def _function(atom: Atom, argument: LinearCombination) -> LinearCombination:
     factor, term = _factored(argument)
     if not argument.terms:
-        return Sum(float(atom.value(np.array([argument.constant]))), {})
+        return LinearCombination(float(atom.value(np.array([argument.constant]))), {})
     if factor == 1 and atom in _UNDOES and term.atom is _UNDOES[atom]:
-        return as_sum(term.operands[0])
+        return as_combination(term.operands[0])
     if atom is atoms.NONNEGATIVE and sign(argument.node) > 0:
         return argument
     is_near_constant = all(map(vanishes, argument.terms))
@@ -309,23 +311,27 @@ def _function(atom: Atom, argument: Sum) -> Sum:
     if atom is LOG and argument.constant > 0 and is_near_constant:
         relative = argument.varying.times(1 / argument.constant)
         if bounds(relative.node)[1] <= _MODEST:
-            return total([Sum(math.log(argument.constant), {}), _function(LOG1P, relative)])
+            return total(
+                [LinearCombination(math.log(argument.constant), {}), _function(LOG1P, relative)]
+            )
     if atom is LOG and factor > 0:
-        return Sum(math.log(factor), {call(LOG, term): 1.0})
+        return LinearCombination(math.log(factor), {call(LOG, term): 1.0})
     return _term(call(atom, argument.node))
 
 
-def _is_modest(logarithm: Sum) -> bool:
+def _is_modest(logarithm: LinearCombination) -> bool:
     """Whether 1 + expm1(x) keeps the digits of exp(x)."""
     return bounds(logarithm.node)[0] >= -math.log(_MODEST)
 
 
-def _extreme(atom: Atom, parts: list[Sum]) -> Sum:
+def _extreme(atom: Atom, parts: list[LinearCombination]) -> LinearCombination:
     """What all the arguments share moves outside: an offset, a factor, a monotone function."""
     if len({part.node for part in parts}) == 1:
         return parts[0]
     if (offset := parts[0].constant) and all(part.constant == offset for part in parts):
-        return total([Sum(offset, {}), _extreme(atom, [part.varying for part in parts])])
+        return total(
+            [LinearCombination(offset, {}), _extreme(atom, [part.varying for part in parts])]
+        )
     scales, terms = zip(*map(_factored, parts), strict=True)
     if len(set(scales)) == 1 and scales[0] != 1:
         inside = atom if scales[0] > 0 else _MIRROR[atom]
@@ -333,7 +339,9 @@ def _extreme(atom: Atom, parts: list[Sum]) -> Sum:
     outer = terms[0].atom
     if set(scales) == {1} and outer and outer.direction and all(t.atom is outer for t in terms):
         inside = atom if outer.direction > 0 else _MIRROR[atom]
-        return _function(outer, _extreme(inside, [as_sum(term.operands[0]) for term in terms]))
+        return _function(
+            outer, _extreme(inside, [as_combination(term.operands[0]) for term in terms])
+        )
     flat: list[Node] = []
     for node in (part.node for part in parts):
         flat += node.operands if node.atom is atom else [node]

@@ -1,6 +1,6 @@
 """The numerically stable form of an expression, in which no probability loses its digits.
 
-An expression in its plainest form goes in. One of the same value comes out, with 1 − Q(t) as
+An expression in its canonical form goes in. One of the same value comes out, with 1 − Q(t) as
 Q(−t), and with the logarithm of an exponential taken apart, so that log Q(t) cannot underflow.
 The gate, the interval tests, the local solvers and the relaxation all read this form.
 """
@@ -12,7 +12,7 @@ from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import EXP, LOG, MAX, MIN, POWER, PRODUCT, SUM, TAIL
 from fblmodel.expressions.facts import fact, sign
 from fblmodel.expressions.nodes import Constant, Node, call, constant, exponent, fold, rebuilt
-from fblmodel.expressions.simplify import Sum, as_sum, complemented
+from fblmodel.expressions.simplify import LinearCombination, as_combination, complemented
 
 # From a node as it was given and the same in its stable form, the logarithm of that.
 Logarithm = Callable[[Node, Node], Node]
@@ -75,13 +75,13 @@ def stable_forms(
 def without_complement(node: Node) -> Node | None:
     """Return 1 − Q(t) as Q(−t), and log1p(−Q(t)) as log Q(−t). Any other node gives None."""
     if node.atom is atoms.LOG1P:
-        rest = _complement([Sum(1.0, {}), as_sum(node.operands[0])])
+        rest = _complement([LinearCombination(1.0, {}), as_combination(node.operands[0])])
         return rest and call(LOG, rest)
     has_constant = node.atom is SUM and isinstance(node.operands[-1], Constant)
-    return _complement([as_sum(node)]) if has_constant else None
+    return _complement([as_combination(node)]) if has_constant else None
 
 
-def _complement(parts: list[Sum]) -> Node | None:
+def _complement(parts: list[LinearCombination]) -> Node | None:
     form = complemented(parts)
     return form.node if form and not form.constant else None
 

@@ -52,7 +52,7 @@ class Slopes(NamedTuple):
     values: Array
     sizes: Array
     entries: Array  # of the Jacobian, at the tape's `rows` and `columns`
-    gross: Array  # the same, with no term allowed to cancel another
+    absolute_slopes: Array  # the same, with no term allowed to cancel another
     position: Array  # of each column
     units: Array  # of each column
 
@@ -155,9 +155,11 @@ class Tape:
         sizes = self._sizes(values, sizes)
         own = sizes[self._auxiliary_places]
         units = np.concatenate([units, np.where((own > 0) & (own < np.inf), own, 1.0)])
-        entries, gross = self._differentiated(values, units)
+        entries, absolute_slopes = self._differentiated(values, units)
         position = np.concatenate([values[self._variable_places], values[self._auxiliary_places]])
-        return Slopes(values[self._roots], sizes[self._roots], entries, gross, position, units)
+        return Slopes(
+            values[self._roots], sizes[self._roots], entries, absolute_slopes, position, units
+        )
 
     @np.errstate(all="ignore")
     def jacobian(

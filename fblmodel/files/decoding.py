@@ -19,7 +19,7 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 
 
-def caution(message: str) -> None:
+def warn(message: str) -> None:
     warnings.warn(message, Caution, stacklevel=3)
 
 
@@ -89,5 +89,5 @@ def _guess_code_page(path: Path, data: bytes) -> str:
     matches = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     guess = "cp1252" if western or not matches else matches[0].encoding
-    caution(f"{path} is not UTF-8, and was read as {guess}. If names look wrong, give --encoding.")
+    warn(f"{path} is not UTF-8, and was read as {guess}. If names look wrong, give --encoding.")
     return guess

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fblmodel.cell.scenario import Scenario
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.helpers.validation import Array
 from fblmodel.units import to_db
 
@@ -19,7 +19,7 @@ def doubt_snr(where: str, scenario: Scenario, gains: Array) -> None:
         and scenario.power_budget < np.inf
         and not _LOWEST_SNR_DB <= best <= _HIGHEST_SNR_DB
     ):
-        caution(
+        warn(
             f"{where}: the best SNR, gain × power budget / noise power, is {best:.0f} dB, which is "
             "implausible. Check the units of all three, and that no gain is a loss or an SNR."
         )
@@ -29,7 +29,7 @@ def doubt_level(where: str, drawn: Array, stated: Array | list[float]) -> None:
     """Draws of unit-mean fading, taken for whole gains, would give SNRs that are far off."""
     drawn_level, stated_level = drawn.mean(), np.mean(stated)
     if min(drawn_level, stated_level) * _LEVEL_RATIO < max(drawn_level, stated_level):
-        caution(
+        warn(
             f"{where}: the draws average {to_db(drawn_level):.0f} dB, and the scenario's gains "
             f"{to_db(stated_level):.0f} dB. Draws replace the gains; they do not multiply them."
         )

@@ -15,14 +15,14 @@ _NO_GAINS = (Kind.LOSS, Kind.AMPLITUDE, *PARTS, Kind.RECEIVED)
 _SUMMARY_ROWS = 10  # the last rows, where summaries stand
 
 
-def squeezed(key: object) -> str:
+def normalised(key: object) -> str:
     """A key or a name without its letter case, spacing and punctuation."""
     text = unicodedata.normalize("NFKC", str(key)).casefold().replace("%", "percent")
     return re.sub(r"[\W_]", "", text)
 
 
 def _user(label: object) -> str:
-    return squeezed(meaning(label).user)
+    return normalised(meaning(label).user)
 
 
 def labels_of(value: Any) -> list[Any] | None:
@@ -47,7 +47,7 @@ def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> 
     _doubt_quantity(field, strangers)
     if not known:
         return None
-    for key in (str, squeezed, _user):
+    for key in (str, normalised, _user):
         places = {key(label): place for place, label in enumerate(labels)}
         if len(places) == len(labels) and sorted(places) == sorted(map(key, known)):
             return [places[key(name)] for name in known]

@@ -19,7 +19,7 @@ from fblmodel.methods.alternating.steps.cross_check import check_error_step, rai
 from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.power_step import power_step
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answer, Answers
+from fblmodel.methods.solution import Solution, Solutions
 from fblmodel.model.relation import Relation, quoted_names
 from fblmodel.search.clock import Clock
 from fblmodel.theory import rates, theorem
@@ -29,15 +29,15 @@ from fblsolvers.outcome import NO_FIT, Status
 PowerRule = Callable[[Problem], Array]
 
 
-def obstacle(problem: Problem) -> str:
+def unsupported_reason(problem: Problem) -> str:
     """A baseline shares out a budget, and chooses nothing but the errors."""
     if problem.chooses_lengths:
         return "a chosen blocklength"
     no_budget = "" if problem.has_budget else "an infinite power_budget"
-    return routes.allocation_obstacle(problem) or no_budget
+    return routes.allocation_unsupported_reason(problem) or no_budget
 
 
-def closed_form_obstacle(problem: Problem) -> str:
+def closed_form_unsupported_reason(problem: Problem) -> str:
     """`with_theorem` takes the trade-off, under floors and rules that errors cannot affect."""
     if not problem.is_tradeoff:
         return "another objective"
@@ -48,7 +48,7 @@ def equal_power(problem: Problem) -> Array:
     return np.full_like(problem.full_snr, problem.budget * (1 / problem.users))
 
 
-def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Answers:
+def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Solutions:
     power = rule(problem)
     error = theorem.completed(problem.tradeoff(power))
     if problem.relations:
@@ -65,10 +65,10 @@ def _least_z(problem: Problem, power: Array) -> Array:
     return np.asarray(np.where(floor > 0, rates.q_function(t), 0.0).max(axis=-1, keepdims=True))
 
 
-def _with_outages(problem: Problem, points: Allocation) -> Answers:
-    found = Answers.converged(points)
+def _with_outages(problem: Problem, points: Allocation) -> Solutions:
+    found = Solutions.converged(points)
     if problem.relations:
-        misses = problem.judge(points).violations > FEASIBLE
+        misses = problem.evaluate(points).violations > FEASIBLE
         rows = np.flatnonzero(misses.any(axis=-1))
         for row in rows.tolist():
             found.missed[row] = [problem.model.relations[k] for k in np.flatnonzero(misses[row])]
@@ -84,14 +84,14 @@ def _miss(relations: Iterable[Relation]) -> str:
 
 def _require(problem: Problem, point: Allocation, relations: Iterable[Relation]) -> None:
     """Raise unless these rules hold at the point, and the objective is defined there."""
-    verdict = problem.judge(point)
-    if broken := problem.broken(verdict, relations):
+    evaluation = problem.evaluate(point)
+    if broken := problem.broken(evaluation, relations):
         raise infeasible(problem, broken, _miss(broken), proven=False)
-    if verdict.score == -np.inf:
+    if evaluation.score == -np.inf:
         raise undefined(problem, point)
 
 
-def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
+def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Solution:
     """For one draw, under an objective or rules that Theorem 1 does not cover."""
     start = problem.allocation(rule(problem), problem.caps)
     mendable = moved_by("error", problem.bounds.others)  # a floor is easiest at the caps
@@ -106,23 +106,23 @@ def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Answer:
         raise infeasible(problem, mendable, reason, proven=False) from None
     checks = check_error_step(problem, step.name, point)
     raise_if_failed(checks, f"The error step by {step.name}", problem, point)
-    return Answer(point, {"error": step.name}, checks=checks, free=("error",))
+    return Solution(point, {"error": step.name}, checks=checks, free=("error",))
 
 
-def waterfill_minmax(problem: Problem, _: Settings) -> Answers:
+def waterfill_minmax(problem: Problem, _: Settings) -> Solutions:
     power = problem.waterfilling()
     error = np.full_like(power, problem.caps.min())
     return _with_outages(problem, problem.allocation(power, error))
 
 
-def scored_waterfill_minmax(problem: Problem, _: Settings) -> Answer:
+def scored_waterfill_minmax(problem: Problem, _: Settings) -> Solution:
     """For one draw, under an objective that may be undefined there."""
     point = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
     _require(problem, point, problem.relations)
-    return Answer(point)
+    return Solution(point)
 
 
-def optimal_power_minmax(problem: Problem, settings: Settings) -> Answers:
+def optimal_power_minmax(problem: Problem, settings: Settings) -> Solutions:
     """Globally optimal power: the joint optimum for ω = 1 with every cap at the strictest.
 
     That proves nothing about the scenario's own objective, so no bound is passed on.
@@ -135,10 +135,10 @@ def optimal_power_minmax(problem: Problem, settings: Settings) -> Answers:
     return replace(found, bound=None)
 
 
-def local_power_minmax(problem: Problem, settings: Settings) -> Answer:
+def local_power_minmax(problem: Problem, settings: Settings) -> Solution:
     """The paper's second baseline: one power step from water-filling, by the chosen solver."""
     step = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
     start = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
     found = step.run(problem, start, Clock(settings.time_limit))
     status = Status.CONVERGED if found.status is Status.OPTIMAL else found.status
-    return Answer(found.point, {"power": step.name}, status)
+    return Solution(found.point, {"power": step.name}, status)

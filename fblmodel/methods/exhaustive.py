@@ -15,11 +15,11 @@ from fblmodel.cell.quantities import users_of
 from fblmodel.errors import InputError
 from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import Node, with_numbers
-from fblmodel.expressions.simplify import Sum, simplify
+from fblmodel.expressions.simplify import LinearCombination, simplify
 from fblmodel.expressions.tape import Tape, value
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answer
+from fblmodel.methods.solution import Solution
 from fblmodel.search.clock import Clock
 
 _Z_DECADES = 8
@@ -29,7 +29,7 @@ _TABULATED = ("power", "error", "snr", "rate", "bits")
 _BLOCK = 200_000  # grid points scored at once
 
 
-def solve(problem: Problem, settings: Settings) -> Answer:
+def solve(problem: Problem, settings: Settings) -> Solution:
     users, caps, bounds = problem.users, problem.caps, problem.bounds
     # The trade-off spends all or nothing, unless limits stop it. Else a last part holds the rest.
     spends_all = problem.is_tradeoff and (bounds.limit == problem.budget).all()
@@ -47,10 +47,10 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     levels = problem.budget * (np.arange(steps + 1) / steps)
     grid = _Grid(problem, levels, z)
     point = silence(problem)
-    verdict = problem.judge(point)
-    best = problem.sense * verdict.objective if verdict.is_feasible else -np.inf
+    evaluation = problem.evaluate(point)
+    best = problem.sense * evaluation.objective if evaluation.is_feasible else -np.inf
     for splits in (
-        grid.leaders(parts > users)
+        grid.largest_arguments(parts > users)
         if grid.is_separable
         else _splits(steps, parts, max(_BLOCK // len(z), 1))
     ):
@@ -58,7 +58,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         values = grid.scores(splits)
         row, column = np.unravel_index(values.argmax(), values.shape)
         trial = problem.allocation(levels[splits[row, :users]], np.minimum(z[column], caps))
-        if values[row, column] > best and problem.judge(trial).is_feasible:
+        if values[row, column] > best and problem.evaluate(trial).is_feasible:
             best, point = values[row, column], trial
     resolution = f"power in steps of 1/{steps} of the budget"
     if counts_z:
@@ -71,7 +71,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     if best == -np.inf:
         reason = f"The rules hold at no point of the grid, which has {resolution}."
         raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=False)
-    return Answer(point, notes=(f"Resolution: {resolution}.",))
+    return Solution(point, notes=(f"Resolution: {resolution}.",))
 
 
 class _Grid:
@@ -94,17 +94,17 @@ class _Grid:
         for term, factor in goal.terms.items():
             owners = (0,) if names(term) == {"error"} else users_of(term)
             parts.setdefault(owners[0] if len(owners) == 1 else None, {})[term] = factor
-        self._shared = Tape([Sum(0.0, parts.pop(None, {})).node])
+        self._shared = Tape([LinearCombination(0.0, parts.pop(None, {})).node])
         self._own = np.moveaxis(np.where(fits, 0.0, -np.inf), -1, 0).copy()
         with np.errstate(all="ignore"):
             for user, terms in parts.items():
                 self._own[user] += value(
-                    Sum(0.0 if user else goal.constant, terms).node, self._tables
+                    LinearCombination(0.0 if user else goal.constant, terms).node, self._tables
                 )
         self._own[np.isnan(self._own)] = -np.inf
         self.is_separable = len(self._shared) == 1 and not (self._own == np.inf).any()
 
-    def leaders(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
+    def largest_arguments(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
         """The best split, where the score is a sum over the users: by dynamic programming."""
         tables = [self._own[0]]  # for the first k users, the best score by steps spent and z
         for own in self._own[1:]:

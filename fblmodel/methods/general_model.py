@@ -15,12 +15,12 @@ from fblmodel.model.model import Instance
 from fblmodel.model.poles import culprit, has_two_sided_pole, looming_pole, pole_notes
 from fblmodel.model.ranges import tightened, with_fixings
 from fblmodel.model.relation import infeasible, quoted_names
-from fblmodel.model.standard_form import Box, Model
+from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.model.unboundedness import growing_variables, open_variables, reached_pole
 from fblmodel.search.clock import Clock
-from fblmodel.search.local import Found
+from fblmodel.search.local import LocalSolution
 from fblmodel.search.multistart import Multistart
-from fblmodel.search.nlp_solvers import engine
+from fblmodel.search.nlp_solvers import nlp_solver
 from fblmodel.tolerances import ERROR_FLOOR
 from fblsolvers.outcome import NO_FIT, Status
 from fblsolvers.process_state import PROCESS_STATE
@@ -89,7 +89,13 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
     improver = replace(search, clock=clock)
     model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, instance.data))
     proof = Proof(
-        model, search.usual, improver.descend, search.best, tolerance, clock, settings.node_limit
+        model,
+        search.nominal_point,
+        improver.descend,
+        search.best,
+        tolerance,
+        clock,
+        settings.node_limit,
     )
     best, status, bound, notes = proof.run()
     if status is Status.INFEASIBLE:
@@ -113,8 +119,8 @@ def _search(
             f"solver {settings.solver.removeprefix('pyomo:')!r} {fault}.{hint} {choices}"
         )
 
-    run = engine(settings.solver, settings.options or {}, refusal)
-    _refuse_if_hopeless(instance, instance.box)
+    run = nlp_solver(settings.solver, settings.options or {}, refusal)
+    _refuse_if_infeasible(instance, instance.box)
     box = with_fixings(instance.program.model, instance.box) or instance.box
     search = Multistart(instance.program, box, settings.solver, run, clock, settings.seed)
     try:
@@ -127,12 +133,16 @@ def _search(
 
 
 def _answer(
-    instance: Instance, search: Multistart, best: Found, status: Status, notes: tuple[str, ...]
+    instance: Instance,
+    search: Multistart,
+    best: LocalSolution,
+    status: Status,
+    notes: tuple[str, ...],
 ) -> ModelAnswer:
     point = instance.completed(best.point)
-    verdict = instance.stated.judge(point)
-    if not verdict.is_feasible:
-        broken = quoted_names(instance.stated.broken(verdict))
+    evaluation = instance.stated.evaluate(point)
+    if not evaluation.is_feasible:
+        broken = quoted_names(instance.stated.broken(evaluation))
         raise SolverError(f"The search ended at a point that violates {broken}.", Status.VIOLATION)
     residual = fit(instance, instance.program.model, point, quick=True).residual
     check = kkt_check(residual, "for the continuous variables")
@@ -143,33 +153,33 @@ def _answer(
         notes = (*notes, _PLATEAU)
         check = Check(check.check, "not applicable", detail="the objective has no slope")
         status = Status.STALLED if status is Status.CONVERGED else status
-    objective = float(verdict.objective)
+    objective = float(evaluation.objective)
     return ModelAnswer(
         point, objective, status, search.tried, search.agreeing(), check, notes=notes
     )
 
 
-def fit(instance: Instance, model: Model, point: Point, quick: bool = False) -> kkt.Fit:
+def fit(instance: Instance, model: StandardForm, point: Point, quick: bool = False) -> kkt.Fit:
     """The KKT conditions, with the integers as they are."""
     units = {x.key: x.units(point[x.key]) for x in instance.declared.values() if not x.is_data}
     return kkt.fit(model.epigraph, point, instance.box, units, quick)
 
 
-def _refuse_if_hopeless(instance: Instance, box: Box) -> None:
+def _refuse_if_infeasible(instance: Instance, box: Box) -> None:
     model = instance.program.model
-    outlook = model.outlook(box)
+    interval_bounds = model.interval_bounds(box)
     judged = [*model.relations, *(condition.relation for condition in model.conditions)]
-    for place in np.flatnonzero(outlook.shortfalls)[:1]:
+    for place in np.flatnonzero(interval_bounds.shortfalls)[:1]:
         together = "" if box is instance.box else ", together with the other constraints"
         reason = f"It cannot hold within the variables' bounds{together}."
         raise infeasible([judged[place]], reason, proven=True)
-    if outlook.is_hopeless:
+    if interval_bounds.is_infeasible:
         raise infeasible([], "The objective is nowhere defined.", proven=True)
 
 
 def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
     model, best = instance.program.model, search.best
-    if best and best.verdict.score == np.inf:
+    if best and best.evaluation.score == np.inf:
         raise InputError(
             f"The objective is unbounded: at a feasible point, {culprit(model, best.point)}. Add a "
             "bound or a constraint that keeps it from 0."
@@ -189,8 +199,8 @@ def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
             raise SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
 
 
-def _has_underflowed(model: Model, best: Found) -> bool:
-    return model.is_error_like and abs(best.verdict.objective) < ERROR_FLOOR
+def _has_underflowed(model: StandardForm, best: LocalSolution) -> bool:
+    return model.is_error_like and abs(best.evaluation.objective) < ERROR_FLOOR
 
 
 def _no_point(
@@ -201,7 +211,7 @@ def _no_point(
             "The time ran out before any feasible point was found.", Status.TIME_LIMIT
         )
     model = instance.program.model
-    _refuse_if_hopeless(instance, tightened(model, instance.box))
+    _refuse_if_infeasible(instance, tightened(model, instance.box))
     pole = looming_pole(model, instance.box)
     if not search.ends and not any(failure.status in NO_FIT for failure in search.failures):
         first = search.failures[0]

@@ -7,14 +7,14 @@ from fblmodel.methods.alternating.steps.cross_check import check_error_step, err
 from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.power_step import power_step
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answer, Check
+from fblmodel.methods.solution import Check, Solution
 from fblmodel.search.clock import Clock
 from fblsolvers.outcome import Status
 
 _SETTLED = 1e-8  # relative change of the errors
 
 
-def solve(problem: Problem, settings: Settings) -> Answer:
+def solve(problem: Problem, settings: Settings) -> Solution:
     """Theorem 1 as printed and the augmented Lagrangian in turn, from water-filling.
 
     The last iterate is returned even where an earlier one was better.
@@ -46,4 +46,4 @@ def solve(problem: Problem, settings: Settings) -> Answer:
         point = powers.run(problem, point, clock).point
         log("power", powers.name)
     solvers = {"error": errors.name, "power": powers.name}
-    return Answer(point, solvers, status, steps=steps, checks=checks)
+    return Solution(point, solvers, status, steps=steps, checks=checks)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.diagnosis.poles import suspicion
 from fblmodel.cell.global_formulation import lifted_model
@@ -13,38 +13,42 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.expressions.nodes import Point
 from fblmodel.methods.alternating import alternation
-from fblmodel.methods.alternating.starting_points import FirstPoints
+from fblmodel.methods.alternating.starting_points import StartingPoints
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answer
+from fblmodel.methods.solution import Solution
 from fblmodel.search.clock import Clock
-from fblmodel.search.local import Found
+from fblmodel.search.local import LocalSolution
 from fblmodel.search.scip.proof import TIME_LIMIT, Proof, checked_tolerance
 from fblmodel.tolerances import TRACE
 from fblsolvers.outcome import Status
 
 
-def solve(problem: Problem, settings: Settings) -> Answer:
+def solve(problem: Problem, settings: Settings) -> Solution:
     tolerance = checked_tolerance(settings.tolerance)
     clock = Clock(settings.time_limit or TIME_LIMIT)
-    ranges = Ranges(problem)
+    ranges = QuantityRanges(problem)
     refuse_if_infeasible(problem, ranges)
-    answers: list[tuple[Found, Answer]] = []
+    answers: list[tuple[LocalSolution, Solution]] = []
 
-    def kept(answer: Answer | None) -> Found | None:
+    def kept(answer: Solution | None) -> LocalSolution | None:
         if answer is None:
             return None
-        answers.append((Found(problem.values(answer.point), problem.judge(answer.point)), answer))
+        answers.append(
+            (LocalSolution(problem.values(answer.point), problem.evaluate(answer.point)), answer)
+        )
         return answers[-1][0]
 
-    def improve(point: Point) -> Found | None:
+    def improve(point: Point) -> LocalSolution | None:
         return kept(_descent(problem, _half_of(clock), _start_at(problem, point)))
 
     first = kept(first_point(problem, _half_of(clock)))
-    usual = problem.values(FirstPoints(problem, ranges).of(ranges.able)[0])
+    nominal_point = problem.values(StartingPoints(problem, ranges).of(ranges.able)[0])
     model, box = lifted_model(problem, ranges)
-    usual |= {name: np.clip(usual[name], box.low[name], box.high[name]) for name in box.low}
+    nominal_point |= {
+        name: np.clip(nominal_point[name], box.low[name], box.high[name]) for name in box.low
+    }
     best, status, bound, notes = Proof(
-        model, usual, improve, first, tolerance, clock, settings.node_limit
+        model, nominal_point, improve, first, tolerance, clock, settings.node_limit
     ).run()
     pole = "" if status is Status.OPTIMAL else suspicion(problem)
     if best is None:
@@ -55,7 +59,7 @@ def solve(problem: Problem, settings: Settings) -> Answer:
     return replace(answer, solvers=solvers, status=status, bound=bound, notes=notes)
 
 
-def first_point(problem: Problem, time_limit: float) -> Answer | None:
+def first_point(problem: Problem, time_limit: float) -> Solution | None:
     return _descent(problem, time_limit, None)
 
 
@@ -63,7 +67,7 @@ def _half_of(clock: Clock) -> float:
     return (clock.remaining() or 0) / 2
 
 
-def _descent(problem: Problem, time_limit: float, start: Allocation | None) -> Answer | None:
+def _descent(problem: Problem, time_limit: float, start: Allocation | None) -> Solution | None:
     """The default route's answer. Where that has none, SCIP may give another start."""
     with suppress(InfeasibleError, SolverError):
         return alternation.solve(problem, Settings(time_limit=time_limit, cross_check=False), start)

@@ -32,7 +32,7 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Solution:
     point: Allocation
     solvers: Mapping[str, str] = field(default_factory=dict)
     status: Status = Status.CONVERGED
@@ -45,7 +45,7 @@ class Answer:
 
 
 @dataclass
-class Answers:
+class Solutions:
     """A row for each draw. A draw that is "infeasible" or "failed" holds NaN."""
 
     points: Allocation
@@ -55,5 +55,5 @@ class Answers:
     missed: dict[int, list[Relation]] = field(default_factory=dict)  # the rules, where known
 
     @classmethod
-    def converged(cls, points: Allocation) -> "Answers":
+    def converged(cls, points: Allocation) -> "Solutions":
         return cls(points, np.full(len(points.power), Status.CONVERGED.value, dtype=object))

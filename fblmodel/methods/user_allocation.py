@@ -10,17 +10,17 @@ from fblmodel.cell.evaluation import objection
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.methods.settings import Settings, solver_name
-from fblmodel.methods.solution import Answer
+from fblmodel.methods.solution import Solution
 from fblmodel.tolerances import HANDED_IN
 
 
-def solve(function: Callable[..., Any], problem: Problem, _: Settings) -> Answer:
+def solve(function: Callable[..., Any], problem: Problem, _: Settings) -> Solution:
     """The function as a method. A draw where it breaks a rule is an outage."""
     point = call_allocation(function, problem)
     if fault := "it returned None" if point is None else objection(problem, point, HANDED_IN):
         raise InfeasibleError(f"{solver_name(function)} has no feasible allocation: {fault}.")
     assert point is not None
-    return Answer(point, tolerance=HANDED_IN)
+    return Solution(point, tolerance=HANDED_IN)
 
 
 def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocation | None:

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array, diags_array, vstack
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Tape
-from fblmodel.model.standard_form import Model, Verdict
+from fblmodel.model.standard_form import Evaluation, StandardForm
 from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
 
 # Of a relation's limit. Limits that only touch leave a solver no better than a tenth of this.
@@ -24,16 +24,16 @@ _NO_SOLUTION = 2  # the status of linprog
 class Consistency:
     """Built once for a model."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: StandardForm) -> None:
         self._model = model
 
-    def holds_at(self, point: Point, verdict: Verdict) -> bool:
+    def holds_at(self, point: Point, evaluation: Evaluation) -> bool:
         """Say whether the relations that a feasible point nearly meets can be met together."""
-        is_near = verdict.violations > -FEASIBLE
-        if is_near.sum() < 2 or verdict.violation <= LAST_DIGITS:
+        is_near = evaluation.violations > -FEASIBLE
+        if is_near.sum() < 2 or evaluation.violation <= LAST_DIGITS:
             return True
         room = _ROOM * np.abs(self._limits.values(point))
-        if (-verdict.slacks <= room).all():
+        if (-evaluation.slacks <= room).all():
             return True
         tape = self._bodies
         x = tape.variables.gather(point)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 from scipy.sparse import coo_array, eye_array, hstack
 
-from fblmodel.expressions.facts import BOTH, UP, bounds, monotonicity
+from fblmodel.expressions.facts import BOTH, UP, bounds, monotonicities_under
 from fblmodel.expressions.nodes import Point, exponent
 from fblmodel.expressions.tape import Tape
 from fblmodel.helpers.validation import Array
-from fblmodel.model.reductions.epigraph import Epigraph, Row, Tangent, norm_terms
+from fblmodel.model.reductions.epigraph import Epigraph, EpigraphRow, Linearisation, norm_terms
 from fblmodel.model.shadow_prices import least_multipliers
 from fblmodel.model.standard_form import Box
 from fblmodel.tolerances import STATIONARY
@@ -21,7 +21,7 @@ _THRIFT = 1e-9  # the cost of a multiplier, so that the least is chosen where se
 _SMALL = 20_000  # entries of a matrix that is quicker to take dense
 _LP_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _AT_THE_TIP = 1e-5  # of the size of a norm's terms
-_FELT = 1e-3  # of a row's slopes: the part that a variable at 0 is given
+_SENSIBLE = 1e-3  # of a row's slopes: the part that a variable at 0 is given
 
 
 class Fit(NamedTuple):
@@ -58,54 +58,62 @@ def _units_at_zero(epigraph: Epigraph, point: Point, units: Point) -> Point:
     """
     layout = epigraph.tape.variables
     given = layout.gather(units)
-    tangent = epigraph.at(point, given)
-    is_binding = np.append(np.abs(tangent.values) < _NEAR * tangent.reach, False)
-    counts = is_binding[tangent.rows] & (tangent.entries != 0)
-    parts = np.abs(tangent.entries[counts]) / tangent.reach[tangent.rows[counts]]
-    largest_part = np.zeros(len(tangent.moves))
-    np.maximum.at(largest_part, tangent.columns[counts], parts)
+    linearisation = epigraph.at(point, given)
+    is_binding = np.append(np.abs(linearisation.values) < _NEAR * linearisation.row_norms, False)
+    counts = is_binding[linearisation.rows] & (linearisation.entries != 0)
+    parts = (
+        np.abs(linearisation.entries[counts]) / linearisation.row_norms[linearisation.rows[counts]]
+    )
+    largest_part = np.zeros(len(linearisation.moves))
+    np.maximum.at(largest_part, linearisation.columns[counts], parts)
     largest_part = largest_part[: len(given)]
-    is_lost = (largest_part > 0) & (largest_part < _FELT)
+    is_lost = (largest_part > 0) & (largest_part < _SENSIBLE)
     if not is_lost.any():
         return units
-    return layout.scatter(np.where(is_lost, given * _FELT / largest_part, given), units)
+    return layout.scatter(np.where(is_lost, given * _SENSIBLE / largest_part, given), units)
 
 
 def _fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool) -> Fit:
     layout = epigraph.tape.variables
-    tangent = epigraph.at(point, layout.gather(units))
+    linearisation = epigraph.at(point, layout.gather(units))
     multipliers = np.zeros(len(epigraph.rows))
-    score = tangent.slopes.values[-1]
-    if not tangent.steepness or not np.isfinite(score):
+    score = linearisation.slopes.values[-1]
+    if not linearisation.steepness or not np.isfinite(score):
         return Fit(0.0 if np.isfinite(score) else 1.0, multipliers)
-    rows, signs, scales, slacks, normals = _active_rows(epigraph, tangent)
-    limits, limit_slacks = _active_bounds(tangent, layout.gather(box.low), layout.gather(box.high))
+    rows, signs, scales, slacks, normals = _active_rows(epigraph, linearisation)
+    limits, limit_slacks = _active_bounds(
+        linearisation, layout.gather(box.low), layout.gather(box.high)
+    )
     place, column, entry = normals
     places = np.concatenate([place, len(rows) + np.arange(len(limit_slacks))])
     entries = np.concatenate([entry, limits[1]]), (np.concatenate([column, limits[0]]), places)
     slacks = np.append(slacks, limit_slacks)
-    residual, prices = _least_residual(tangent.gradient / tangent.steepness, entries, slacks, quick)
+    residual, prices = _least_residual(
+        linearisation.gradient / linearisation.steepness, entries, slacks, quick
+    )
     if not quick and len(prices):
         is_rule = np.append(epigraph.owners[rows] < 0, np.zeros(len(limit_slacks), bool))
-        matrix = coo_array(entries, (len(tangent.gradient), len(prices))).tocsc()
+        matrix = coo_array(entries, (len(linearisation.gradient), len(prices))).tocsc()
         prices = least_multipliers(matrix, slacks, prices, is_rule)
-    np.add.at(multipliers, rows, signs * prices[: len(rows)] * tangent.steepness / scales)
+    np.add.at(multipliers, rows, signs * prices[: len(rows)] * linearisation.steepness / scales)
     # A root has no slope to fit at 0, but nothing beats a score that has reached its own end.
     if residual > STATIONARY:
-        residual = min(residual, (bounds(epigraph.objective)[1] - score) / tangent.steepness)
+        residual = min(residual, (bounds(epigraph.objective)[1] - score) / linearisation.steepness)
     return Fit(residual, multipliers)
 
 
-def _active_rows(epigraph: Epigraph, tangent: Tangent) -> tuple[Any, Array, Array, Array, Any]:
+def _active_rows(
+    epigraph: Epigraph, linearisation: Linearisation
+) -> tuple[Any, Array, Array, Array, Any]:
     """The rows that nearly bind, by side: each one's place, sign, scale, slack and entries."""
     at_most, at_least = epigraph.sides({})
     for links in epigraph.choices:  # in a tie, any argument may carry a max
         at_least[links] = True
-    scales = np.zeros(len(tangent.slopes.values))
-    np.maximum.at(scales, tangent.rows, np.abs(tangent.entries))
+    scales = np.zeros(len(linearisation.slopes.values))
+    np.maximum.at(scales, linearisation.rows, np.abs(linearisation.entries))
     scales = scales[:-1]
-    is_near = (scales > 0) & (np.abs(tangent.values) < _NEAR * scales)
-    is_broken = (scales > 0) & (tangent.values > 0)
+    is_near = (scales > 0) & (np.abs(linearisation.values) < _NEAR * scales)
+    is_broken = (scales > 0) & (linearisation.values > 0)
     upper = np.flatnonzero(at_most & (is_near | is_broken))
     lower = np.flatnonzero(at_least & is_near)
     rows = np.concatenate([upper, lower])
@@ -114,16 +122,18 @@ def _active_rows(epigraph: Epigraph, tangent: Tangent) -> tuple[Any, Array, Arra
     for first, side, sign in ((0, upper, 1.0), (len(upper), lower, -1.0)):
         places = np.full(len(scales) + 1, -1)
         places[side] = first + np.arange(len(side))
-        kept = places[tangent.rows] >= 0
-        entries = sign * tangent.entries[kept] / scales[tangent.rows[kept]]
-        parts.append((places[tangent.rows[kept]], tangent.columns[kept], entries))
-    slacks = np.maximum(-signs * tangent.values[rows], 0) / scales[rows]
+        kept = places[linearisation.rows] >= 0
+        entries = sign * linearisation.entries[kept] / scales[linearisation.rows[kept]]
+        parts.append((places[linearisation.rows[kept]], linearisation.columns[kept], entries))
+    slacks = np.maximum(-signs * linearisation.values[rows], 0) / scales[rows]
     return rows, signs, scales[rows], slacks, tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _active_bounds(tangent: Tangent, low: Array, high: Array) -> tuple[Any, Array]:
+def _active_bounds(linearisation: Linearisation, low: Array, high: Array) -> tuple[Any, Array]:
     """The bounds that nearly bind: their columns and signs, and their slacks."""
-    x, units = (part[: len(low)] for part in (tangent.slopes.position, tangent.slopes.units))
+    x, units = (
+        part[: len(low)] for part in (linearisation.slopes.position, linearisation.slopes.units)
+    )
     slacks = np.array([high - x, x - low]) / units
     sides, columns = np.nonzero((slacks < _NEAR) & (units > 0))
     return (columns, 1.0 - 2 * sides), np.maximum(slacks[sides, columns], 0)
@@ -155,15 +165,19 @@ def _least_residual(target: Array, normals: Any, slacks: Array, quick: bool) -> 
     return residual(prices), prices
 
 
-def _tips(epigraph: Epigraph, point: Point) -> list[Row]:
+def _tips(epigraph: Epigraph, point: Point) -> list[EpigraphRow]:
     """Return rows that hold at 0 what has no slope there: a norm's terms, or a costly radicand."""
-    pushes = monotonicity([(epigraph.objective, UP), *((r.node, r.ways) for r in epigraph.rows)])
+    monotonicities = monotonicities_under(
+        [(epigraph.objective, UP), *((r.node, r.monotonicity) for r in epigraph.rows)]
+    )
     tips = []
-    for node, ways in pushes.items():
+    for node, monotonicity in monotonicities.items():
         is_root = 0 < exponent(node) < 1 or bool(node.atom and node.atom.square)
-        terms = norm_terms(node) or (list(node.operands[:1]) if is_root and -1 in ways else [])
+        terms = norm_terms(node) or (
+            list(node.operands[:1]) if is_root and -1 in monotonicity else []
+        )
         if terms and not node.is_data:
             values, sizes = Tape(terms).values_and_sizes(point)
             if (np.abs(values) <= _AT_THE_TIP * sizes).all():
-                tips += [Row(term, BOTH) for term in terms]
+                tips += [EpigraphRow(term, BOTH) for term in terms]
     return tips

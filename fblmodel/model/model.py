@@ -14,10 +14,10 @@ from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
 from fblmodel.expressions.powers import data_exponents, with_plain_powers
 from fblmodel.expressions.tape import value
 from fblmodel.helpers.validation import Array
-from fblmodel.model import standard_form as core
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.elimination import Elimination
 from fblmodel.model.relation import Relation
+from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
 
 
@@ -133,20 +133,20 @@ class Instance:
         return _build(self.model.objective.sense, *self.model._structure, signs, exponents)
 
     @property
-    def stated(self) -> core.Model:
+    def stated(self) -> StandardForm:
         """The model as it was written. Every answer is judged by this."""
         return self._built.stated
 
     @property
-    def program(self) -> Program:
+    def program(self) -> SmoothProgram:
         """What is searched and proven: the model without its epigraph variables."""
         return self._built.program
 
     @cached_property
-    def box(self) -> core.Box:
+    def box(self) -> Box:
         variables = [x for x in self.declared.values() if not x.is_data]
         ends = ({x.key: x.numbers[end] for x in variables} for end in ("low", "high"))
-        return core.Box(*({**self.data, **end} for end in ends))
+        return Box(*({**self.data, **end} for end in ends))
 
     def completed(self, point: Point) -> Point:
         """An element that nothing depends on is given the value nearest to 0."""
@@ -156,9 +156,9 @@ class Instance:
 
 
 class _Built(NamedTuple):
-    stated: core.Model
+    stated: StandardForm
     elimination: Elimination
-    program: Program
+    program: SmoothProgram
 
 
 def _sign(numbers: Array) -> int:
@@ -184,6 +184,6 @@ def _build(
 
     objective, *bodies = prepared([objective, *(relation.body for relation in relations)])
     pairs = zip(relations, bodies, strict=True)
-    stated = core.Model(sense, objective, [replace(r, body=body) for r, body in pairs])
+    stated = StandardForm(sense, objective, [replace(r, body=body) for r, body in pairs])
     elimination = Elimination(stated)
-    return _Built(stated, elimination, Program(elimination.reduced))
+    return _Built(stated, elimination, SmoothProgram(elimination.reduced))

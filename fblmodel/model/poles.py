@@ -6,10 +6,10 @@ from fblmodel.expressions.atoms import LOG, NONNEGATIVE
 from fblmodel.expressions.nodes import Node, Point, exponent, walk
 from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
-from fblmodel.model.standard_form import OBJECTIVE, Box, Model
+from fblmodel.model.standard_form import OBJECTIVE, Box, StandardForm
 
 
-def risky_arguments(model: Model) -> list[Node]:
+def risky_arguments(model: StandardForm) -> list[Node]:
     """Return the objective's divisors, and what it takes a root or a logarithm of, inside out."""
     risky = (
         n for n in walk([model.objective]) if n.atom is LOG or exponent(n) % 1 or exponent(n) < 0
@@ -18,7 +18,7 @@ def risky_arguments(model: Model) -> list[Node]:
     return [node.operands[0] if node.atom is NONNEGATIVE else node for node in arguments]
 
 
-def culprit(model: Model, point: Point) -> str:
+def culprit(model: StandardForm, point: Point) -> str:
     arguments = risky_arguments(model)
     for argument, value in zip(arguments, Tape(arguments).values(point), strict=True):
         if not value > 0:
@@ -26,12 +26,12 @@ def culprit(model: Model, point: Point) -> str:
     return "it overflows"
 
 
-def has_two_sided_pole(model: Model) -> bool:
+def has_two_sided_pole(model: StandardForm) -> bool:
     """Whether the objective divides by something of either sign. A solver may leap that pole."""
     return any(c.owner == OBJECTIVE and c.is_two_sided for c in model.conditions)
 
 
-def looming_pole(model: Model, box: Box) -> str:
+def looming_pole(model: StandardForm, box: Box) -> str:
     """Return a sentence on a pole that interval arithmetic cannot rule out, or nothing."""
     if argument := _vanishing(model, box):
         return (
@@ -41,7 +41,7 @@ def looming_pole(model: Model, box: Box) -> str:
     return ""
 
 
-def pole_notes(model: Model, box: Box) -> list[str]:
+def pole_notes(model: StandardForm, box: Box) -> list[str]:
     """Return the note for an answer beside a two-sided pole, if there is one within the box."""
     if not (argument := _vanishing(model, box)):
         return []
@@ -51,8 +51,8 @@ def pole_notes(model: Model, box: Box) -> list[str]:
     ]
 
 
-def _vanishing(model: Model, box: Box) -> str:
-    if model.outlook(box).ceiling < np.inf:
+def _vanishing(model: StandardForm, box: Box) -> str:
+    if model.interval_bounds(box).upper_bound < np.inf:
         return ""
     arguments = risky_arguments(model)
     ends = zip(arguments, *Tape(arguments).ranges(*box), strict=True)

@@ -7,7 +7,15 @@ import numpy as np
 
 from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM
-from fblmodel.expressions.facts import BOTH, DOWN, UP, Ways, bounds, is_linear, needs_positive
+from fblmodel.expressions.facts import (
+    BOTH,
+    DOWN,
+    UP,
+    Monotonicity,
+    bounds,
+    is_linear,
+    needs_positive,
+)
 from fblmodel.expressions.nodes import (
     Constant,
     Leaf,
@@ -29,23 +37,23 @@ from fblmodel.model.reductions.epigraph import Epigraph, Links, norm_terms
 from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
 from fblmodel.model.reductions.monotone_transforms import PEELED, peel_relation
 from fblmodel.model.reductions.switches import without_switch
-from fblmodel.model.standard_form import Model
+from fblmodel.model.standard_form import StandardForm
 
 LARGEST_T = 37.0  # ε of 6e-300
 _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
 
 
-class Program:
+class SmoothProgram:
     """Built once for a model. Its data and its bounds may change from solve to solve."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: StandardForm) -> None:
         self.model = model
         relations = [relation for relation in model.relations if not relation.node.is_data]
         arguments = [-relation.node for relation in model.domain if not relation.node.is_data]
         switched = [without_switch(relation.form) for relation in relations]
         self._switches = {k: s for k, (_, s) in enumerate(switched) if not isinstance(s, Constant)}
         pairs = zip(switched, relations, strict=True)
-        peeled = [peel_relation(form, r.ways == BOTH).node for (form, _), r in pairs]
+        peeled = [peel_relation(form, r.monotonicity == BOTH).node for (form, _), r in pairs]
         written = [model.goal.node, *peeled, *arguments]
         plain = [form.node for form in simplify_all(defined(written))]
         self.coordinates = Coordinates(
@@ -53,11 +61,16 @@ class Program:
         )
         goal, *forms = simplify_all(self.coordinates.substituted(plain))
         objective, self._restored = rewritten_objective(goal)
-        ways = [relation.ways for relation in relations]
-        bodies = rewritten_relations([(f, w == BOTH) for f, w in zip(forms, ways, strict=False)])
+        monotonicity = [relation.monotonicity for relation in relations]
+        bodies = rewritten_relations(
+            [(f, w == BOTH) for f, w in zip(forms, monotonicity, strict=False)]
+        )
         # A rule that nothing pushes only gives its argument a guard.
-        guards = [call(atoms.NONNEGATIVE, form.node) for form in forms[len(ways) :]]
-        rules = [*zip(bodies, ways, strict=True), *((guard, frozenset()) for guard in guards)]
+        guards = [call(atoms.NONNEGATIVE, form.node) for form in forms[len(monotonicity) :]]
+        rules = [
+            *zip(bodies, monotonicity, strict=True),
+            *((guard, frozenset()) for guard in guards),
+        ]
         self.epigraph = Epigraph.of((objective, UP), rules, _guarded)
         # A rule whose divisor has either sign may hold right up to the pole, and not at it.
         with_poles = {c.owner for c in model.conditions if c.is_two_sided}
@@ -65,19 +78,21 @@ class Program:
         self.is_strict[: len(relations)] = [r.name in with_poles for r in relations]
 
     @cached_property
-    def peeled(self) -> Model:
+    def peeled(self) -> StandardForm:
         """The model with plainer relations, whose violations better show the way to meet them."""
         relations = [replace(r, body=peel_relation(r.form).node) for r in self.model.relations]
-        return Model(self.model.sense, self.model.objective, [*relations, *self.model.domain])
+        return StandardForm(
+            self.model.sense, self.model.objective, [*relations, *self.model.domain]
+        )
 
     @cached_property
-    def with_integers_held(self) -> "Program":
+    def with_integers_held(self) -> "SmoothProgram":
         """The program for given whole numbers. As data, a switch no longer hides a rule's form."""
 
         def held(leaf: Leaf) -> Node:
             return leaf.changed(is_data=True) if leaf.is_whole else leaf
 
-        return Program(self.model.rewritten(lambda nodes: substitute(nodes, held)))
+        return SmoothProgram(self.model.rewritten(lambda nodes: substitute(nodes, held)))
 
     @cached_property
     def consistency(self) -> Consistency:
@@ -132,7 +147,7 @@ def defined(nodes: list[Node]) -> list[Node]:
     return fold(nodes, expand)
 
 
-def _guarded(original: Node, node: Node, ways: Ways, links: Links) -> Node:
+def _guarded(original: Node, node: Node, monotonicity: Monotonicity, links: Links) -> Node:
     """An argument that must be positive gets a variable, whose bound a solver never crosses."""
     if node.atom is None:
         return node
@@ -140,8 +155,8 @@ def _guarded(original: Node, node: Node, ways: Ways, links: Links) -> Node:
     if node.atom is atoms.QUANTILE:
         return links.held(node, lambda t: _quantile_link(first, t, links), BOTH, AUXILIARY)
     if node.atom is atoms.LOG_SUM_EXP and len(node.operands) > _WIDE:
-        return links.held(node, lambda own: _sum_link(node, own), ways, AUXILIARY)
-    if ways == DOWN and (terms := norm_terms(node)):
+        return links.held(node, lambda own: _sum_link(node, own), monotonicity, AUXILIARY)
+    if monotonicity == DOWN and (terms := norm_terms(node)):
         # The cone as a quadratic over a linear function, in variables that keep its tip straight.
         squares = call(SUM, *(links.named(term) ** 2 for term in terms))
         return links.held(node, lambda own: squares / own - own, DOWN, GUARD)

@@ -13,8 +13,8 @@ from fblmodel.expressions import formulas
 from fblmodel.expressions.atoms import SUM
 from fblmodel.expressions.nodes import Constant, Node, Point, fold, leaves, walk, with_numbers
 from fblmodel.expressions.simplify import simplify_all
-from fblmodel.model.program import Program, defined
-from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.model.program import SmoothProgram, defined
+from fblmodel.model.reductions.scaling import ScaledProgram
 from fblsolvers.casadi_translation import opaque
 from fblsolvers.repeated import Numbers, load
 
@@ -25,7 +25,7 @@ _LARGEST = 1e150  # stands for infinite data, which only a row that is set free 
 class PyomoForm:
     """`for_casadi` keeps each log Q as one node, which only our IPOPT can read."""
 
-    def __init__(self, program: Program, for_casadi: bool = False) -> None:
+    def __init__(self, program: SmoothProgram, for_casadi: bool = False) -> None:
         epigraph, tape = program.epigraph, program.epigraph.tape
         columns: list[Node] = [*tape.variables.leaves, *tape.auxiliaries]
         self._program, self._for_casadi = program, for_casadi
@@ -53,7 +53,7 @@ class PyomoForm:
             list(m.rows.values()),
         )
 
-    def numbers(self, scaled: Scaled) -> Numbers:
+    def numbers(self, scaled: ScaledProgram) -> Numbers:
         data = self._program.parameter_tape.values(scaled.start_point)
         data = (
             np.fmax(np.minimum(data, _LARGEST), -_LARGEST) if not np.isfinite(data).all() else data
@@ -62,7 +62,7 @@ class PyomoForm:
         ends = scaled.row_low, scaled.row_high
         return Numbers(scaled.start, scaled.low, scaled.high, parameters, *ends)
 
-    def load(self, scaled: Scaled) -> None:
+    def load(self, scaled: ScaledProgram) -> None:
         load(*self.parts, self.numbers(scaled))
 
     def of(self, nodes: list[Node], point: Point) -> dict[int, Any]:

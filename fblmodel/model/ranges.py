@@ -8,7 +8,7 @@ import numpy as np
 from fblmodel.expressions.nodes import Leaf, Node, Point, constant, substitute
 from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.standard_form import Box, Model
+from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.tolerances import FEASIBLE
 
 Cuts = Callable[[float, float], Array]  # between the end that stays and the one that may go
@@ -23,13 +23,13 @@ _PARTS = np.concatenate([np.geomspace(_THIN, 0.3, 36), [0.5, 0.7, 0.9]])
 _DISTANCES = np.geomspace(1e-36, 1e36, 73)
 
 
-def own_box(model: Model, around: Point) -> Box:
+def declared_box(model: StandardForm, around: Point) -> Box:
     """The bounds of the model's leaves. `around` has the data, and each variable's shape."""
     ends = np.array([(leaf.low, leaf.high) for leaf in model.variables.leaves]).reshape(-1, 2)
     return Box(*(model.variables.scatter(end, around) for end in ends.T))
 
 
-def within(model: Model, box: Box) -> Model:
+def within(model: StandardForm, box: Box) -> StandardForm:
     """The model with these bounds on its leaves."""
     return model.rewritten(lambda nodes: substitute(nodes, lambda leaf: bounded(leaf, box)))
 
@@ -40,24 +40,26 @@ def bounded(leaf: Leaf, box: Box) -> Node:
     return constant(high) if low >= high else leaf.changed(low=low, high=high, is_data=False)
 
 
-def tightened(model: Model, box: Box, score: float = -np.inf, which: Mask | None = None) -> Box:
+def tightened(
+    model: StandardForm, box: Box, score: float = -np.inf, which: Mask | None = None
+) -> Box:
     """A box that still holds every point that is feasible and reaches this score."""
     chosen = np.ones(len(model.variables.leaves), bool) if which is None else which
     return _shaved(model, box, score, chosen, _graded_cuts, FEASIBLE)
 
 
-def roughly_tightened(model: Model, box: Box) -> Box:
+def roughly_tightened(model: StandardForm, box: Box) -> Box:
     """The same for where to start, if it is quick."""
     is_quick = len(model.variables.leaves) * len(model.tape) * 4 * len(_DISTANCES) < _WORK
     return tightened(model, box) if is_quick else box
 
 
-def with_fixings(model: Model, box: Box) -> Box | None:
+def with_fixings(model: StandardForm, box: Box) -> Box | None:
     """With the variables fixed that have no room; None if the box is hopeless. It is no proof."""
     layout = model.variables
     before = layout.gather(box.low), layout.gather(box.high)
     shaved = _shaved(model, box, -np.inf, before[0] < before[1], _thinnest_cut, _THIN / 100)
-    if model.outlook(shaved).is_hopeless:
+    if model.interval_bounds(shaved).is_infeasible:
         return None
     low, high = layout.gather(shaved.low), layout.gather(shaved.high)
     is_fixed = high - low <= 2 * _thinness(np.minimum(np.abs(low), np.abs(high)))
@@ -68,7 +70,9 @@ def with_fixings(model: Model, box: Box) -> Box | None:
 
 
 @np.errstate(all="ignore")
-def _shaved(model: Model, box: Box, score: float, chosen: Mask, cuts: Cuts, slack: float) -> Box:
+def _shaved(
+    model: StandardForm, box: Box, score: float, chosen: Mask, cuts: Cuts, slack: float
+) -> Box:
     layout = model.variables
     ends = np.array([layout.gather(box.low), layout.gather(box.high)])
     is_whole = np.array([leaf.is_whole for leaf in layout.leaves], bool)
@@ -80,8 +84,8 @@ def _shaved(model: Model, box: Box, score: float, chosen: Mask, cuts: Cuts, slac
         size = max(_WORK // len(model.tape), 1)
         for first in range(0, len(slices), size):
             batch = slices[first : first + size]
-            outlook = model.outlook(_boxes(layout, box, ends, batch), slack)
-            is_empty = outlook.is_hopeless | (outlook.ceiling < score)
+            interval_bounds = model.interval_bounds(_boxes(layout, box, ends, batch), slack)
+            is_empty = interval_bounds.is_infeasible | (interval_bounds.upper_bound < score)
             for side, place, cut in (batch[k] for k in np.flatnonzero(is_empty)):
                 outwards = 2 * side - 1
                 end = cut - outwards if is_whole[place] else cut

@@ -6,9 +6,9 @@ from functools import cached_property
 
 from fblmodel.errors import InfeasibleError
 from fblmodel.expressions import atoms
-from fblmodel.expressions.facts import BOTH, DOWN, Ways, bounds, names, sign
+from fblmodel.expressions.facts import BOTH, DOWN, Monotonicity, bounds, names, sign
 from fblmodel.expressions.nodes import Node, call, exponent, walk
-from fblmodel.expressions.simplify import Sum, simplify, simplify_all
+from fblmodel.expressions.simplify import LinearCombination, simplify, simplify_all
 from fblmodel.expressions.stable import is_exponential, stable_forms
 from fblmodel.expressions.text import render
 from fblmodel.helpers.escaping import listed, plural
@@ -25,7 +25,7 @@ class Relation:
     equality: bool = False
 
     @cached_property
-    def form(self) -> Sum:
+    def form(self) -> LinearCombination:
         return simplify(self.body)
 
     @cached_property
@@ -34,7 +34,7 @@ class Relation:
         return self.form.node
 
     @cached_property
-    def ways(self) -> Ways:
+    def monotonicity(self) -> Monotonicity:
         """In which the relation pushes its body. x = 0 is x ≤ 0 if x is never negative."""
         return BOTH if self.equality and sign(self.node) <= 0 else DOWN
 

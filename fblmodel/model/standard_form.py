@@ -9,7 +9,7 @@ import numpy as np
 
 from fblmodel.expressions.facts import UP, is_made_of_errors, sign, vanishes
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaves
-from fblmodel.expressions.simplify import Sum, complemented, simplify
+from fblmodel.expressions.simplify import LinearCombination, complemented, simplify
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Layout, Tape
 from fblmodel.helpers.validation import Array, Mask
@@ -29,7 +29,7 @@ class Box(NamedTuple):
     high: Point
 
 
-class Verdict(NamedTuple):
+class Evaluation(NamedTuple):
     """A point against a model. Relations and conditions lie along the last axis."""
 
     objective: Any  # in the user's units and sign; NaN where it is undefined
@@ -51,9 +51,9 @@ class Verdict(NamedTuple):
         """Whether the point is feasible, and better than this score by more than rounding."""
         return bool(self.is_feasible and self.score > score + SOLVER_NOISE * self.size)
 
-    def at(self, place: Any) -> "Verdict":
+    def at(self, place: Any) -> "Evaluation":
         """One of many points."""
-        return Verdict(*(field[place] for field in self))
+        return Evaluation(*(field[place] for field in self))
 
     @property
     def sure_score(self) -> Any:
@@ -79,18 +79,18 @@ class Verdict(NamedTuple):
         return int((as_good & (violation <= max(violation[-1], SOLVER_NOISE))).argmax())
 
 
-class Outlook(NamedTuple):
+class IntervalBounds(NamedTuple):
     """A box against a model, by interval arithmetic."""
 
-    ceiling: Any  # of the score; −∞ if the objective is nowhere defined
+    upper_bound: Any  # of the score; −∞ if the objective is nowhere defined
     shortfalls: Array  # by how much each relation, and then each condition, fails at best; or 0
 
     @property
-    def is_hopeless(self) -> Any:
-        return (self.ceiling == -np.inf) | self.shortfalls.any(axis=-1)
+    def is_infeasible(self) -> Any:
+        return (self.upper_bound == -np.inf) | self.shortfalls.any(axis=-1)
 
 
-class Model:
+class StandardForm:
     """Maximise sense · objective, subject to the relations and to the bounds of the leaves."""
 
     def __init__(self, sense: int, objective: Node, relations: Iterable[Relation]) -> None:
@@ -98,13 +98,13 @@ class Model:
         self.objective = objective
         self.relations = simplified_together(relations)
 
-    def rewritten(self, rewrite: Callable[[list[Node]], list[Node]]) -> "Model":
+    def rewritten(self, rewrite: Callable[[list[Node]], list[Node]]) -> "StandardForm":
         objective, *bodies = rewrite([self.objective, *(r.body for r in self.relations)])
         pairs = zip(self.relations, bodies, strict=True)
-        return Model(self.sense, objective, [replace(r, body=body) for r, body in pairs])
+        return StandardForm(self.sense, objective, [replace(r, body=body) for r, body in pairs])
 
     @cached_property
-    def goal(self) -> Sum:
+    def goal(self) -> LinearCombination:
         """The objective, as something to maximise. A chance that is to be small stays small."""
         goal = simplify(self.objective).times(self.sense)
         flipped = complemented([goal])
@@ -148,7 +148,7 @@ class Model:
     def epigraph(self) -> Epigraph:
         relations = (*self.relations, *self.domain)
         score, *bodies = stable_forms([self.score, *(r.node for r in relations)])
-        rules = [(body, r.ways) for body, r in zip(bodies, relations, strict=True)]
+        rules = [(body, r.monotonicity) for body, r in zip(bodies, relations, strict=True)]
         return Epigraph.of((score, UP), rules)
 
     @cached_property
@@ -174,7 +174,7 @@ class Model:
         return np.array([condition.is_strict for condition in self.conditions], bool)
 
     @np.errstate(all="ignore")
-    def judge(self, point: Point, sizes: Point | None = None) -> Verdict:
+    def evaluate(self, point: Point, sizes: Point | None = None) -> Evaluation:
         """`sizes` are those of the terms of leaves that stand for a difference."""
         values, scales = self.tape.values_and_sizes(point, sizes)
         rules = slice(2, 2 + len(self.relations))
@@ -203,10 +203,10 @@ class Model:
         size = np.where(np.isfinite(scales[..., 0]), scales[..., 0], 0.0)
         if self.is_error_like:
             size = size * np.clip(-np.log(size), 1.0, 1e3)
-        return Verdict(objective[()], score[()], size[()], 0.0 - excess, violations, undefined)
+        return Evaluation(objective[()], score[()], size[()], 0.0 - excess, violations, undefined)
 
     @np.errstate(all="ignore")
-    def outlook(self, box: Box, tolerance: float = FEASIBLE) -> Outlook:
+    def interval_bounds(self, box: Box, tolerance: float = FEASIBLE) -> IntervalBounds:
         """A relation fails only if it is missed by more than the tolerance that answers get."""
         low, high = self.tape.ranges(*box, widening=2 * tolerance)
         is_undefined = np.isnan(low) & np.isnan(high)
@@ -219,16 +219,16 @@ class Model:
         of_objective = len(self.conditions) - len(self._conditions_by_owner[-1])
         outside[..., of_objective:][most[..., of_objective:] == 0] = 0.0
         shortfalls = np.where(is_undefined[..., 2:], np.inf, np.concatenate([least, outside], -1))
-        ceiling = np.where(np.isnan(high[..., 0]), np.inf, high[..., 0])
+        upper_bound = np.where(np.isnan(high[..., 0]), np.inf, high[..., 0])
         nowhere = is_undefined[..., :2].any(axis=-1) | (high[..., 1] == -np.inf)
-        return Outlook(np.where(nowhere, -np.inf, ceiling)[()], shortfalls)
+        return IntervalBounds(np.where(nowhere, -np.inf, upper_bound)[()], shortfalls)
 
     @cached_property
     def _constants(self) -> Array:
         return np.nan_to_num([abs(r.form.constant) for r in self.relations], posinf=0.0)
 
-    def broken(self, verdict: Verdict, tolerance: float = FEASIBLE) -> list[Relation]:
-        return [self.relations[k] for k in np.flatnonzero(verdict.violations > tolerance)]
+    def broken(self, evaluation: Evaluation, tolerance: float = FEASIBLE) -> list[Relation]:
+        return [self.relations[k] for k in np.flatnonzero(evaluation.violations > tolerance)]
 
     def lead(self, value: float, other: float) -> float:
         """By how much one objective beats another, relatively; or 0."""
@@ -240,14 +240,14 @@ class Model:
             return float(abs(logarithms[0] - logarithms[1]) / max(*map(abs, logarithms), 1.0))
         return difference / max(abs(value), abs(other))
 
-    def gap(self, verdict: Verdict, better: float, usual_size: float = 0.0) -> float:
+    def gap(self, evaluation: Evaluation, better: float, nominal_size: float = 0.0) -> float:
         """By how much the objective `better` beats the point's, relative to that; or 0.
 
         If the objective's terms nearly cancel, it is relative to 1% of their size instead. If
-        they all vanish, it is relative to 1% of `usual_size`.
+        they all vanish, it is relative to 1% of `nominal_size`.
         """
-        own = float(verdict.objective)
+        own = float(evaluation.objective)
         if self.is_error_like and np.sign(better) == np.sign(own) != 0:
             return self.lead(better, own)
-        scale = max(abs(own), min(_NEAR_ZERO * (verdict.size or usual_size), 1.0))
+        scale = max(abs(own), min(_NEAR_ZERO * (evaluation.size or nominal_size), 1.0))
         return float(max(self.sense * (better - own), 0.0) / (scale or 1.0))

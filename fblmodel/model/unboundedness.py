@@ -16,7 +16,7 @@ from fblmodel.expressions.text import excerpt
 from fblmodel.helpers.validation import Array
 from fblmodel.model.consistency import Consistency
 from fblmodel.model.poles import risky_arguments
-from fblmodel.model.standard_form import Box, Model
+from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
 
 # A ray starts no further out than this, so that the squares at its end are still floats.
@@ -27,21 +27,21 @@ _HALVINGS = 50  # of the way to a pole, which leaves the last digits of a float
 _LEAST_LAST_GAIN = 1e-2
 
 
-def open_variables(model: Model, box: Box) -> list[str]:
+def open_variables(model: StandardForm, box: Box) -> list[str]:
     """Return the names of the variables that lack a bound."""
     layout = model.variables
     is_open = ~np.isfinite(layout.gather(box.high) - layout.gather(box.low))
     return list(dict.fromkeys(leaf.source.name for leaf in compress(layout.leaves, is_open)))
 
 
-def growing_variables(model: Model, box: Box, best: Point) -> list[str]:
+def growing_variables(model: StandardForm, box: Box, best: Point) -> list[str]:
     """Return the variables along which the objective improves as far as floats go, if any."""
     suspects = open_variables(model, box)
     groups = [*([name] for name in suspects), suspects] if suspects else []
     return next((group for group in groups if _gains_along(model, box, best, group)), [])
 
 
-def _gains_along(model: Model, box: Box, best: Point, group: list[str]) -> bool:
+def _gains_along(model: StandardForm, box: Box, best: Point, group: list[str]) -> bool:
     layout = model.variables
     x, low, high = map(layout.gather, (best, *box))
     grows = np.isin([leaf.source.name for leaf in layout.leaves], group)
@@ -50,24 +50,24 @@ def _gains_along(model: Model, box: Box, best: Point, group: list[str]) -> bool:
         return False
     nearer = min(_FARTHEST_START / np.abs(x[grows]).max(), 1.0)
     ray = np.clip(np.where(grows, x * nearer * _STRETCHES, x), low, high)
-    verdicts = model.judge(layout.scatter(ray, best))
-    if model.is_error_like and abs(verdicts.objective[0]) < ERROR_FLOOR:
-        return bool((verdicts.is_feasible & (verdicts.objective == 0))[1:].all())
-    gains = verdicts.sure_score[1:] > verdicts.score[0]
-    never_loses = np.diff(verdicts.score) >= -BINDING * verdicts.size[1:]
-    if not (verdicts.is_feasible[1:] & gains & never_loses).all():
+    evaluations = model.evaluate(layout.scatter(ray, best))
+    if model.is_error_like and abs(evaluations.objective[0]) < ERROR_FLOOR:
+        return bool((evaluations.is_feasible & (evaluations.objective == 0))[1:].all())
+    gains = evaluations.sure_score[1:] > evaluations.score[0]
+    never_loses = np.diff(evaluations.score) >= -BINDING * evaluations.size[1:]
+    if not (evaluations.is_feasible[1:] & gains & never_loses).all():
         return False
     consistency, points = Consistency(model), (layout.scatter(row, best) for row in ray)
-    return all(consistency.holds_at(point, verdicts.at(k)) for k, point in enumerate(points))
+    return all(consistency.holds_at(point, evaluations.at(k)) for k, point in enumerate(points))
 
 
-def reached_pole(model: Model, rows: Array, point_at: Callable[[Array], Point]) -> str:
+def reached_pole(model: StandardForm, rows: Array, point_at: Callable[[Array], Point]) -> str:
     """Return a sentence on a pole at which the objective grows without end, or nothing.
 
     The pole is sought between a feasible one of the rows and another. `point_at` makes points of
     rows.
     """
-    is_feasible = model.judge(point_at(rows)).is_feasible
+    is_feasible = model.evaluate(point_at(rows)).is_feasible
     for argument in risky_arguments(model):
         tape = Tape([argument], also=model.variables.leaves)
 
@@ -99,9 +99,9 @@ def _bisection(sign_at: Callable[[Array], Any], inside: Array, beyond: Array) ->
     return np.array(approach)
 
 
-def _runs_away(model: Model, approach: Point) -> bool:
-    verdicts = model.judge(approach)
-    last = slice(len(verdicts.score) // 2, None)
-    rises = np.diff(verdicts.score[last])
+def _runs_away(model: StandardForm, approach: Point) -> bool:
+    evaluations = model.evaluate(approach)
+    last = slice(len(evaluations.score) // 2, None)
+    rises = np.diff(evaluations.score[last])
     keeps_rising = len(rises) > 1 and (rises > 0).all() and rises[-1] > _LEAST_LAST_GAIN * rises[0]
-    return bool(keeps_rising and verdicts.is_feasible[last].all())
+    return bool(keeps_rising and evaluations.is_feasible[last].all())

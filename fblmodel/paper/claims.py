@@ -12,7 +12,7 @@ from fblmodel.errors import SolverError
 from fblmodel.helpers.validation import Array
 from fblmodel.results.batch import BatchResult
 from fblmodel.solving.batch import solve_quietly
-from fblmodel.studies.executors import Engine
+from fblmodel.studies.executors import Executor
 from fblmodel.studies.summary import interval
 from fblmodel.theory import rates
 from fblmodel.theory.coding.link import rate_bound
@@ -28,7 +28,7 @@ _SLOW_SHARE = 5  # the paper's own steps run on one draw in this many
 Claim = tuple[str, str, str, Any]  # the claim, our test of it, what we measure, whether it holds
 
 
-def solve_setting(scenario: Scenario, gains: Array, engine: Engine) -> Generator[BatchResult]:
+def solve_setting(scenario: Scenario, gains: Array, executor: Executor) -> Generator[BatchResult]:
     """The batches that `assess` needs at the paper's setting. The quick ones come first."""
     few = gains[: len(gains) // _SLOW_SHARE]
     fast = ("global", "waterfill", "optimal-power-minmax", "equal-power")
@@ -37,7 +37,7 @@ def solve_setting(scenario: Scenario, gains: Array, engine: Engine) -> Generator
     runs.append(
         (scenario, few, "optimal-power-minmax", 1, {"power_solver": "augmented-lagrangian"})
     )
-    return engine(solve_quietly, runs)
+    return executor(solve_quietly, runs)
 
 
 def assess(

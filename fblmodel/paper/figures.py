@@ -92,16 +92,16 @@ def reproduce(
     out = Path(out)
     draws, subset = (500, 5) if quick else (10_000, 200)
     seed = validation.seed(seed)
-    engine = executors.choose(jobs, scheduler)
+    executor = executors.choose(jobs, scheduler)
     folder.claim(out, {"reproduce": "quick" if quick else "full", "seed": seed})
     channel = {"seed": seed, "shadowing_db": 0.0, "rician_k": 0.0}
     tables = {}
     for name, (vary, scenario) in _FIGURES.items():
         grid = grid_of(scenario, vary, (_QUICK if quick else _FULL)[vary])
         plan = make_plan(scenario, grid, _schemes(subset, out / name), draws, channel)
-        tables[vary] = runner.run(plan, out / name, engine, progress, by_user=False)
+        tables[vary] = runner.run(plan, out / name, executor, progress, by_user=False)
     gains = plan.gains(plan.points[0])
-    with closing(claims.solve_setting(PAPER, gains, engine)) as running:
+    with closing(claims.solve_setting(PAPER, gains, executor)) as running:
         batches = [next(running)]  # starts the workers, which solve on while we draw
         _draw(tables, out)
         batches += running

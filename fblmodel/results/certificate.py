@@ -25,7 +25,9 @@ class Certified(NamedTuple):
 
 
 def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
-    point = point._replace(own=problem.formulation.own.nearest_to_zero)  # rates do not read them
+    point = point._replace(
+        user_variables=problem.formulation.user_variables.nearest_to_zero
+    )  # rates do not read them
     figures = measure(problem, point)
     is_interfered = np.broadcast_to(problem.noise_rise(point.power) > 1, problem.users)
     is_noma = isinstance(problem.scenario.interference, str)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.expressions.frontend.arrays import evaluate
+from fblmodel.expressions.frontend.arrays import value_of
 from fblmodel.expressions.frontend.variables import values_by_name
 from fblmodel.expressions.nodes import leaves
 from fblmodel.helpers.validation import Array
@@ -43,7 +43,7 @@ class ModelResult:
 
     def __init__(self, instance: Instance, method: str, solver: str, answer: ModelAnswer) -> None:
         self._instance, self._point, self._check = instance, answer.point, answer.check
-        self._verdict = instance.stated.judge(answer.point)
+        self._evaluation = instance.stated.evaluate(answer.point)
         self.model, self.method, self.solver = instance.model, method, solver
         self.values = values_by_name(instance.declared, answer.point)
         self.objective = answer.objective
@@ -62,7 +62,7 @@ class ModelResult:
                     raise InputError(f"{own.name if own else 'v'!r} is no variable of this model.")
             return point
 
-        return evaluate(expression, point_for)
+        return value_of(expression, point_for)
 
     @property
     def constraints(self) -> "DataFrame":
@@ -96,7 +96,7 @@ class ModelResult:
         relations, seen = self._instance.stated.relations, Counter[str]()
         found = prices(
             relations,
-            self._verdict,
+            self._evaluation,
             lambda: fit(self._instance, self._instance.stated, self._point),
         )
         rows = []

@@ -11,7 +11,7 @@ from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import leaves
 from fblmodel.model.kkt import Fit
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.results.tables import ConstraintRow
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
 
@@ -53,7 +53,7 @@ def constraint_rows(
     relations = problem.formulation.stated_relations
     if not relations:
         return []
-    found = prices(relations, problem.judge(point), lambda: optimality.fit(problem, point, free))
+    found = prices(relations, problem.evaluate(point), lambda: optimality.fit(problem, point, free))
     users = (", ".join(problem.labels[user] for user in users_of(r.body)) for r in relations)
     return [
         ConstraintRow(r.name, whom, *row)
@@ -62,15 +62,15 @@ def constraint_rows(
 
 
 def prices(
-    relations: Sequence[Relation], verdict: Verdict, fit: Callable[[], Fit]
+    relations: Sequence[Relation], evaluation: Evaluation, fit: Callable[[], Fit]
 ) -> Iterator[tuple[float, bool, float]]:
     """Each relation's slack, whether it binds, and its price: NaN if only integers move it."""
-    binds = verdict.violations[: len(relations)] > -BINDING
+    binds = evaluation.violations[: len(relations)] > -BINDING
     multipliers = np.full(len(relations), np.nan)
     if binds.any() and (found := fit()).residual < _NEAR_ENOUGH:
         multipliers = found.multipliers
     for relation, slack, bound, price in zip(
-        relations, verdict.slacks, binds, multipliers, strict=False
+        relations, evaluation.slacks, binds, multipliers, strict=False
     ):
         is_discrete = all(part.is_whole or part.is_data for part in leaves([relation.node]))
         yield (

@@ -15,7 +15,7 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.methods.alternating.incumbent import Step
-from fblmodel.methods.solution import Answer, Check
+from fblmodel.methods.solution import Check, Solution
 from fblmodel.results import display
 from fblmodel.results.remarks import constraint_rows, remarks
 from fblmodel.results.tables import ConstraintRow, frame, plain
@@ -130,7 +130,7 @@ class Result:
         vars(self)["blocklength"] = np.asarray(lengths).astype(int)
         for name, value in measure(problem, point_of(self))._asdict().items():
             vars(self)[name] = value if np.ndim(value) else float(value)
-        vars(self)["values"] = problem.formulation.own.values(self._own)
+        vars(self)["values"] = problem.formulation.user_variables.values(self._own)
         vars(self)["notes"] = (*remarks(problem, point_of(self)), *self.notes)
 
     @property
@@ -269,7 +269,7 @@ class Result:
         return constraint_rows(Problem(self.scenario), point_of(self), self._free)
 
 
-def result_of(problem: Problem, method: str, answer: Answer) -> Result:
+def result_of(problem: Problem, method: str, answer: Solution) -> Result:
     return Result(
         problem.scenario,
         answer.point.power,
@@ -284,7 +284,7 @@ def result_of(problem: Problem, method: str, answer: Answer) -> Result:
         answer.free,
         answer.bound,
         answer.point.blocklength,
-        answer.point.own,
+        answer.point.user_variables,
     )
 
 

@@ -8,19 +8,19 @@ import pyomo.environ as pyo
 from fblmodel.expressions.frontend.variables import leaves_of
 from fblmodel.expressions.nodes import constant
 from fblmodel.model.model import Instance
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.pyomo_form import PyomoForm
-from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.search.multistart import starts_in
 
 
 def exported(instance: Instance) -> Any:
     """Scaled at the first start of the local method, with integers as such and every row kept."""
-    program, box, layout = Program(instance.stated), instance.box, instance.stated.variables
-    x = starts_in(program, box).best(lambda x: program.peeled.judge(layout.scatter(x, box.low)))
+    program, box, layout = SmoothProgram(instance.stated), instance.box, instance.stated.variables
+    x = starts_in(program, box).best(lambda x: program.peeled.evaluate(layout.scatter(x, box.low)))
     start = instance.completed({**layout.scatter(x, box.low), **instance.starts})
-    scaled = Scaled(program, start, box, keeps_integers=True)
-    at_most, at_least = program.epigraph.sides(scaled.picks)
+    scaled = ScaledProgram(program, start, box, keeps_integers=True)
+    at_most, at_least = program.epigraph.sides(scaled.active_arguments)
     scaled.row_low, scaled.row_high = np.where(at_least, 0, -np.inf), np.where(at_most, 0, np.inf)
     form = PyomoForm(program)
     form.load(scaled)

@@ -10,11 +10,13 @@ from fblmodel.expressions.facts import is_whole
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array
-from fblmodel.model.standard_form import Box, Model
-from fblmodel.search.local import Found, passed_over
+from fblmodel.model.standard_form import Box, StandardForm
+from fblmodel.search.local import LocalSolution, passed_over
 from fblmodel.tolerances import WHOLE
 
-Relax = Callable[[Point, Box], Found]  # the local optimum from a start, with integers as reals
+Relax = Callable[
+    [Point, Box], LocalSolution
+]  # the local optimum from a start, with integers as reals
 
 _NEIGHBOURS = 120
 _LISTED = 1024  # combinations
@@ -25,7 +27,9 @@ _LEAST_NODES, _WORK = 30, 1200  # the nodes allowed, and the same times the inte
 class BranchAndBound:
     """`keep` is given each point with whole numbers, whose other variables are best for them."""
 
-    def __init__(self, model: Model, relax: Relax, keep: Callable[[Found], None]) -> None:
+    def __init__(
+        self, model: StandardForm, relax: Relax, keep: Callable[[LocalSolution], None]
+    ) -> None:
         self._relax, self._keep, self._has_whole_score = relax, keep, is_whole(model.score)
         self._integers = Layout([leaf for leaf in model.variables.leaves if leaf.is_whole])
         self._model = model
@@ -33,13 +37,13 @@ class BranchAndBound:
         self._tried: set[bytes] = set()
         self._score = -np.inf
 
-    def run(self, root: Found, box: Box, score: float) -> None:
+    def run(self, root: LocalSolution, box: Box, score: float) -> None:
         """From a relaxed optimum, for points that beat this score."""
         if not self._integers.leaves:
             self._keep(root)
             return
-        mark = root.verdict.score, np.round(self._integers.gather(root.point), 1)
-        if any(_is_same(mark, other, root.verdict.size) for other in self._roots):
+        mark = root.evaluation.score, np.round(self._integers.gather(root.point), 1)
+        if any(_is_same(mark, other, root.evaluation.size) for other in self._roots):
             return  # another start led here already
         self._roots.append(mark)
         self._score, self._tried = score, set()
@@ -53,20 +57,22 @@ class BranchAndBound:
                 break
             # Until a whole point is known, dive for one.
             if self._score > -np.inf:
-                waiting.sort(key=lambda node: node[0].verdict.score)
-            waiting += sorted(self._branch(*waiting.pop()), key=lambda node: node[0].verdict.score)
+                waiting.sort(key=lambda node: node[0].evaluation.score)
+            waiting += sorted(
+                self._branch(*waiting.pop()), key=lambda node: node[0].evaluation.score
+            )
 
     def try_whole(self, start: Point, box: Box, score: float) -> None:
         """Solve for the start's own whole numbers, if they may beat this score."""
         self._score, self._tried = score, set()
         self._fix(start, box, np.rint(self._integers.gather(start)))
 
-    def polish(self, best: Found, box: Box) -> None:
+    def polish(self, best: LocalSolution, box: Box) -> None:
         """Try other whole numbers: all if they are few, and the neighbours of the best.
 
         A local optimum is no true bound on them. The box holds the data too.
         """
-        self._score, self._best = best.verdict.score, best
+        self._score, self._best = best.evaluation.score, best
         low, high = map(self._integers.gather, box)
         if len(low) and np.prod(high - low + 1) * max(len(self._model.tape) / 2000, 1) <= _LISTED:
             for whole in islice(self._promising(box, low, high), _NEIGHBOURS):
@@ -84,11 +90,14 @@ class BranchAndBound:
     def _promising(self, box: Box, low: Array, high: Array) -> Iterator[Array]:
         """Every combination that interval arithmetic leaves a chance, the best first."""
         every = np.array(list(product(*map(np.arange, low, high + 1))))
-        outlook = self._model.outlook(
+        interval_bounds = self._model.interval_bounds(
             Box(*(self._integers.scatter(every, end) for end in box)), 0.0
         )
-        for place in np.argsort(-outlook.ceiling, kind="stable"):
-            if outlook.ceiling[place] > self._score and not outlook.is_hopeless[place]:
+        for place in np.argsort(-interval_bounds.upper_bound, kind="stable"):
+            if (
+                interval_bounds.upper_bound[place] > self._score
+                and not interval_bounds.is_infeasible[place]
+            ):
                 yield every[place]
 
     def _fix(self, start: Point, box: Box, whole: Array) -> bool:
@@ -99,11 +108,11 @@ class BranchAndBound:
         found = self._within(start, box, whole, whole)
         if found:
             self._keep(found[0])
-            if found[0].verdict.beats(self._score):
-                self._score, self._best = found[0].verdict.score, found[0]
+            if found[0].evaluation.beats(self._score):
+                self._score, self._best = found[0].evaluation.score, found[0]
         return found is not None
 
-    def _branch(self, node: Found, box: Box) -> Iterator[tuple[Found, Box]]:
+    def _branch(self, node: LocalSolution, box: Box) -> Iterator[tuple[LocalSolution, Box]]:
         values, low, high = map(self._integers.gather, (node.point, *box))
         off = np.abs(values - np.rint(values))
         if off.max() < WHOLE and self._fix(node.point, box, np.rint(values)):
@@ -119,7 +128,9 @@ class BranchAndBound:
             if child := self._within(node.point, box, *ends):
                 yield child
 
-    def _within(self, start: Point, box: Box, low: Array, high: Array) -> tuple[Found, Box] | None:
+    def _within(
+        self, start: Point, box: Box, low: Array, high: Array
+    ) -> tuple[LocalSolution, Box] | None:
         integers = self._integers
         box = Box(integers.scatter(low, box.low), integers.scatter(high, box.high))
         inside = integers.scatter(np.clip(integers.gather(start), low, high), start)
@@ -129,11 +140,11 @@ class BranchAndBound:
             passed_over(error)
             return None
 
-    def _may_gain(self, relaxed: Found) -> bool:
-        ceiling = relaxed.verdict.score
+    def _may_gain(self, relaxed: LocalSolution) -> bool:
+        upper_bound = relaxed.evaluation.score
         if self._has_whole_score:
-            return bool(np.floor(ceiling + WHOLE) > self._score)
-        return bool(ceiling > self._score + _GAIN * relaxed.verdict.size)
+            return bool(np.floor(upper_bound + WHOLE) > self._score)
+        return bool(upper_bound > self._score + _GAIN * relaxed.evaluation.size)
 
 
 def _is_same(root: tuple[float, Array], other: tuple[float, Array], size: float) -> bool:

@@ -11,33 +11,33 @@ from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point
 from fblmodel.helpers.validation import Array
 from fblmodel.model import kkt
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.change_of_variables import NAME
-from fblmodel.model.reductions.epigraph import Picks
-from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.model.reductions.epigraph import ActiveArguments
+from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.model.relation import quoted_names
-from fblmodel.model.standard_form import Box, Verdict
+from fblmodel.model.standard_form import Box, Evaluation
 from fblmodel.search.clock import Clock, failure
 from fblmodel.tolerances import SOLVER_NOISE, STATIONARY, TRACE
 from fblsolvers.outcome import Outcome, Status
 
-Engine = Callable[[Scaled, Clock], tuple[Outcome, Array | None]]  # one run of a solver
+NlpSolver = Callable[[ScaledProgram, Clock], tuple[Outcome, Array | None]]  # one run of a solver
 # Picks among versions of one point, of which the last is the solver's own, and judges it.
-Judge = Callable[[Sequence[Point]], tuple[Point, Verdict]]
+Evaluator = Callable[[Sequence[Point]], tuple[Point, Evaluation]]
 
 _MAX_RUNS = 30
-_MAX_OTHER_PICKS = 12
+_MAX_OTHER_ARGUMENTS = 12
 # IPOPT gives up 20 decades from its start. Three such legs through feasible points that improve
 # reach beyond any unit or stand-in for infinity, and show that the model is unbounded.
 _ESCAPES = 3
 _NEARLY_FEASIBLE = 1e-3  # a violation that better scales may mend
 
 
-class Found(NamedTuple):
+class LocalSolution(NamedTuple):
     """A feasible point."""
 
     point: Point
-    verdict: Verdict
+    evaluation: Evaluation
     status: Status = Status.CONVERGED
     bound: float | None = None  # on the goal, from a global solver
 
@@ -45,71 +45,78 @@ class Found(NamedTuple):
 @dataclass(frozen=True)
 class Descent:
     name: str  # of the solver
-    engine: Engine
-    program: Program
-    judge: Judge
+    nlp_solver: NlpSolver
+    program: SmoothProgram
+    evaluate: Evaluator
     clock: Clock
 
-    def run(self, start: Point, box: Box, tries_picks: bool = True) -> Found:
+    def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
         """The best point over the picks that are tried. Raises if there is none."""
-        first = Scaled(self.program, start, box)
-        if not first.picks:
+        first = ScaledProgram(self.program, start, box)
+        if not first.active_arguments:
             return self._rescaling(first)
-        best, best_picks, failures = None, first.picks, []
-        for change in [{}, *islice(_other_picks(first), _MAX_OTHER_PICKS if tries_picks else 0)]:
-            picks = {**best_picks, **change}
+        best, best_arguments, failures = None, first.active_arguments, []
+        for change in [
+            {},
+            *islice(_other_arguments(first), _MAX_OTHER_ARGUMENTS if tries_other_arguments else 0),
+        ]:
+            active_arguments = {**best_arguments, **change}
             try:
-                found = self._rescaling(Scaled(self.program, start, box, picks))
+                found = self._rescaling(ScaledProgram(self.program, start, box, active_arguments))
             except SolverError as error:
                 failures.append(passed_over(error))
                 continue
-            if best is None or found.verdict.beats(best.verdict.score):
-                best, best_picks = found, picks
+            if best is None or found.evaluation.beats(best.evaluation.score):
+                best, best_arguments = found, active_arguments
         if best is None:
             raise failures[0]
-        return Found(best.point, best.verdict)  # a bound holds for its own picks alone
+        return LocalSolution(best.point, best.evaluation)  # a bound holds for its own picks alone
 
-    def _rescaling(self, scaled: Scaled) -> Found:
+    def _rescaling(self, scaled: ScaledProgram) -> LocalSolution:
         """Solve, and again from the answer while that lies far from where the scales were taken."""
-        best: Found | None = None
+        best: LocalSolution | None = None
         errors: list[SolverError] = []
         escapes: list[float] = []  # the scores at which the solver gave up for their size
         for _ in range(_MAX_RUNS):
-            outcome, solution = self.engine(scaled, self.clock)
+            outcome, solution = self.nlp_solver(scaled, self.clock)
             if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):
                 errors.append(passed_over(_failure(self.name, outcome)))
                 break
-            point, verdict = self.judge(_versions(scaled, solution))
-            if verdict.is_feasible and outcome.bound is not None:
+            point, evaluation = self.evaluate(_versions(scaled, solution))
+            if evaluation.is_feasible and outcome.bound is not None:
                 level = outcome.bound * scaled.objective_unit
-                return Found(point, verdict, outcome.status, self.program.goal_at(level, point))
-            end = Scaled(self.program, point, scaled.box, typical=scaled.typical)
-            if verdict.is_feasible and _is_optimum(outcome, verdict, end):
-                gains = best is None or verdict.beats(best.verdict.score)
-                if best is None or verdict.score >= best.verdict.score:
-                    best = Found(point, verdict)
-                if not gains or (scaled.still_fits(end) and end.picks == scaled.picks):
+                return LocalSolution(
+                    point, evaluation, outcome.status, self.program.goal_at(level, point)
+                )
+            end = ScaledProgram(self.program, point, scaled.box, typical=scaled.typical)
+            if evaluation.is_feasible and _is_optimum(outcome, evaluation, end):
+                gains = best is None or evaluation.beats(best.evaluation.score)
+                if best is None or evaluation.score >= best.evaluation.score:
+                    best = LocalSolution(point, evaluation)
+                if not gains or (
+                    scaled.still_fits(end) and end.active_arguments == scaled.active_arguments
+                ):
                     break
-            elif outcome.status is Status.UNBOUNDED and _gains(verdict, escapes):
-                escapes.append(verdict.score)
+            elif outcome.status is Status.UNBOUNDED and _gains(evaluation, escapes):
+                escapes.append(evaluation.score)
                 if len(escapes) == _ESCAPES:
                     raise failure(self.name, outcome)
             else:
-                errors.append(self._objection(outcome, verdict))
+                errors.append(self._objection(outcome, evaluation))
                 has_ended = outcome.has_point or outcome.status is Status.LOCALLY_INFEASIBLE
-                is_far = verdict.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
+                is_far = evaluation.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
                 is_closing_in = outcome.has_point and not scaled.still_fits(end)
                 if len(errors) > (3 if is_closing_in else 1) or (has_ended and is_far):
                     break
             scaled = end
         if best is None:
-            raise errors[0] if errors else self._objection(outcome, verdict)
+            raise errors[0] if errors else self._objection(outcome, evaluation)
         return best
 
-    def _objection(self, outcome: Outcome, verdict: Verdict) -> SolverError:
+    def _objection(self, outcome: Outcome, evaluation: Evaluation) -> SolverError:
         if not outcome.has_point:
             return _failure(self.name, outcome)
-        broken = quoted_names(self.program.model.broken(verdict))
+        broken = quoted_names(self.program.model.broken(evaluation))
         what = f"violates {broken}" if broken else "leaves the objective undefined"
         return SolverError(f"{self.name} returned a point that {what}.", Status.VIOLATION)
 
@@ -120,10 +127,11 @@ def _failure(solver: str, outcome: Outcome) -> SolverError:
     return failure(solver, replace(outcome, status=Status.FAILED) if is_guess else outcome)
 
 
-def _gains(verdict: Verdict, scores: list[float]) -> bool:
+def _gains(evaluation: Evaluation, scores: list[float]) -> bool:
     """Say whether the point is feasible, and better than these by more than its terms can hide."""
     return (
-        verdict.beats(max(scores, default=-np.inf)) and verdict.score > SOLVER_NOISE * verdict.size
+        evaluation.beats(max(scores, default=-np.inf))
+        and evaluation.score > SOLVER_NOISE * evaluation.size
     )
 
 
@@ -134,7 +142,7 @@ def passed_over(error: SolverError) -> SolverError:
     return error
 
 
-def _versions(scaled: Scaled, solution: Array) -> list[Point]:
+def _versions(scaled: ScaledProgram, solution: Array) -> list[Point]:
     """The point with each coordinate that is near a bound or 0 put there; and as it is."""
     x = scaled.coordinates(solution)
     snapped = x
@@ -144,9 +152,9 @@ def _versions(scaled: Scaled, solution: Array) -> list[Point]:
     return [scaled.program.coordinates.point(v, scaled.start_point, scaled.box) for v in versions]
 
 
-def _is_optimum(outcome: Outcome, verdict: Verdict, scaled: Scaled) -> bool:
+def _is_optimum(outcome: Outcome, evaluation: Evaluation, scaled: ScaledProgram) -> bool:
     """A solver that stalls has often reached the optimum, as far as rounding lets it."""
-    if outcome.has_point or verdict.score == np.inf:
+    if outcome.has_point or evaluation.score == np.inf:
         return True
     if outcome.status is Status.ITERATION_LIMIT:
         return False
@@ -156,13 +164,13 @@ def _is_optimum(outcome: Outcome, verdict: Verdict, scaled: Scaled) -> bool:
     return fit.residual <= STATIONARY / 10
 
 
-def _other_picks(scaled: Scaled) -> Iterator[Picks]:
+def _other_arguments(scaled: ScaledProgram) -> Iterator[ActiveArguments]:
     """Each change of one pick, the nearest to leading first."""
-    epigraph, values = scaled.program.epigraph, scaled.tangent.values
+    epigraph, values = scaled.program.epigraph, scaled.linearisation.values
     changes = [
         (abs(values[link]) / scaled.units[epigraph.owners[link]], choice, link)
         for choice, links in enumerate(epigraph.choices)
         for link in links.tolist()
-        if link != scaled.picks[choice] and np.isfinite(values[link])
+        if link != scaled.active_arguments[choice] and np.isfinite(values[link])
     ]
     return ({choice: link} for _, choice, link in sorted(changes))

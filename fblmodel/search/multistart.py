@@ -10,13 +10,13 @@ import numpy as np
 from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point, leaves
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.ranges import roughly_tightened, with_fixings
-from fblmodel.model.standard_form import Box, Verdict
+from fblmodel.model.standard_form import Box, Evaluation
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
-from fblmodel.search.local import Descent, Engine, Found, passed_over
-from fblmodel.search.starts import Starts
+from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
+from fblmodel.search.starts import StartSampler
 from fblmodel.tolerances import BINDING
 from fblsolvers.outcome import Status
 
@@ -31,51 +31,55 @@ _SWITCHES = 60  # descents with one more variable at 0, or one fewer
 class Multistart:
     """`box` holds the data too. A failure ends only its own start, unless the time is up."""
 
-    program: Program
+    program: SmoothProgram
     box: Box
     name: str  # of the solver
-    engine: Engine
+    nlp_solver: NlpSolver
     clock: Clock
     seed: int = 0
-    best: Found | None = None
-    ends: list[Found] = field(default_factory=list)  # of each start that reached an optimum
+    best: LocalSolution | None = None
+    ends: list[LocalSolution] = field(default_factory=list)  # of each start that reached an optimum
     failures: list[SolverError] = field(default_factory=list)
     tried: int = 0  # starts
 
     def __post_init__(self) -> None:
         self._model, self._layout = self.program.model, self.program.model.variables
         self._is_whole = np.array([leaf.is_whole for leaf in self._layout.leaves], bool)
-        self._descent = Descent(self.name, self.engine, self.program, self._judge, self.clock)
+        self._descent = Descent(
+            self.name, self.nlp_solver, self.program, self._evaluate, self.clock
+        )
         self._integers = BranchAndBound(self._model, self._within, self._keep)
         self.origins: list[Point] = []  # of the starts
-        self._witnesses: list[Found] = []  # the ends of starts that differed, and found no plateau
+        self._witnesses: list[
+            LocalSolution
+        ] = []  # the ends of starts that differed, and found no plateau
         self._starts = starts_in(self.program, self.box, self.seed)
 
     @cached_property
-    def usual(self) -> Point:
+    def nominal_point(self) -> Point:
         """The first start."""
-        return self._point(self._starts.best(self._judge_many))
+        return self._point(self._starts.best(self._evaluate_many))
 
     def run(self, count: int | None, given: Point) -> None:
         """`given` holds the user's starts, for some variables or none."""
-        usual = int(np.clip(_WORK // len(self._model.tape), _LEAST_STARTS, _STARTS))
-        first = self._layout.gather(self.usual)
+        default = int(np.clip(_WORK // len(self._model.tape), _LEAST_STARTS, _STARTS))
+        first = self._layout.gather(self.nominal_point)
         if given:
-            self._start_at(self._layout.gather({**self.usual, **given}))
+            self._start_at(self._layout.gather({**self.nominal_point, **given}))
         self._start_at(first)
-        while self.tried < (count or usual * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
+        while self.tried < (count or default * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
             if self.runs_away or (not count and self._is_futile()):
                 return
             if self.ends:
                 self._starts.rescale(self._layout.gather(self._by_score()[0].point))
-            self._start_at(self._starts.random(self._judge_many, greedy=self.tried % 3 == 0))
+            self._start_at(self._starts.random(self._evaluate_many, greedy=self.tried % 3 == 0))
         for root in self._distinct(self._by_score())[:_BRANCHED]:
             self._integers.run(root, self.box, self._score)
         if self.best:
             self._switch_roots(first)
             self._integers.polish(self.best, self.box)
 
-    def descend(self, start: Point) -> Found | None:
+    def descend(self, start: Point) -> LocalSolution | None:
         """From this start alone. Returns the best point so far."""
         if self._is_whole.any():  # a relaxed descent would give these whole numbers away
             self._integers.try_whole(start, self.box, self._score)
@@ -90,8 +94,8 @@ class Multistart:
 
     def is_beaten_by_a_start(self) -> bool:
         """Whether a descent ended below where one began, as it may by leaping a pole."""
-        best = max((found.verdict.score for found in self.ends), default=-np.inf)
-        return any(self._model.judge(start).beats(best) for start in self.origins)
+        best = max((found.evaluation.score for found in self.ends), default=-np.inf)
+        return any(self._model.evaluate(start).beats(best) for start in self.origins)
 
     @property
     def runs_away(self) -> bool:
@@ -100,28 +104,30 @@ class Multistart:
 
     @property
     def _score(self) -> float:
-        return self.best.verdict.score if self.best else -np.inf
+        return self.best.evaluation.score if self.best else -np.inf
 
     def _start_at(self, x: Array) -> None:
         self.tried += 1
         self.origins.append(start := self._point(x))
         is_new = self._starts.is_new(x)
         self._starts.remember(x)
-        if found := self._attempt(start, self.box, tries_picks=self.tried <= 2):
+        if found := self._attempt(start, self.box, tries_other_arguments=self.tried <= 2):
             self.ends.append(found)
             if is_new and not self.program.plateau.holds_at(found.point):
                 self._witnesses.append(found)
             if not self._is_whole.any():
                 self._keep(found)
 
-    def _attempt(self, start: Point, box: Box, tries_picks: bool = False) -> Found | None:
+    def _attempt(
+        self, start: Point, box: Box, tries_other_arguments: bool = False
+    ) -> LocalSolution | None:
         try:
-            return self._descent.run(start, box, tries_picks)
+            return self._descent.run(start, box, tries_other_arguments)
         except SolverError as failure:
             self.failures.append(passed_over(failure))
             return None
 
-    def _switch_roots(self, usual: Array) -> None:
+    def _switch_roots(self, nominal_point: Array) -> None:
         """A variable under a root has a local optimum at 0, as a silent user does. Try both."""
         layout, places = self._layout, np.flatnonzero(self._is_rooted).tolist()
         idle = 0
@@ -132,17 +138,20 @@ class Multistart:
             if x[place] > 0:
                 x[place] = high[place] = 0.0
             else:
-                x[place] = max(usual[place], x[places].mean())
+                x[place] = max(nominal_point[place], x[places].mean())
             box = with_fixings(self._model, Box(self.box.low, layout.scatter(high, self.box.high)))
             if box and (found := self._attempt(self._point(x), box)):
                 self._integers.run(found, box, before)
-            idle = 0 if self.best.verdict.beats(before) else idle + 1
+            idle = 0 if self.best.evaluation.beats(before) else idle + 1
             if idle >= len(places):
                 break
 
-    def _within(self, start: Point, box: Box) -> Found:
+    def _within(self, start: Point, box: Box) -> LocalSolution:
         narrowed = with_fixings(self._model, box)
-        if narrowed is None or self._model.outlook(narrowed, 0.0).ceiling <= self._score:
+        if (
+            narrowed is None
+            or self._model.interval_bounds(narrowed, 0.0).upper_bound <= self._score
+        ):
             raise SolverError("No better point lies within these bounds.", Status.INFEASIBLE)
         x, low, high = map(self._layout.gather, (start, *narrowed))
         start, descent = self._point(np.clip(x, low, high)), self._descent
@@ -152,32 +161,32 @@ class Multistart:
             descent = replace(descent, program=self.program.with_integers_held)
         for point, bounds in self._restarts(start, narrowed):
             try:
-                return descent.run(point, bounds, tries_picks=False)
+                return descent.run(point, bounds, tries_other_arguments=False)
             except SolverError as failure:
                 last = passed_over(failure)
         raise last
 
-    def _as_it_is(self, point: Point) -> Found:
-        if not (verdict := self._model.judge(point)).is_feasible:
+    def _as_it_is(self, point: Point) -> LocalSolution:
+        if not (evaluation := self._model.evaluate(point)).is_feasible:
             raise SolverError("The only point within these bounds fails.", Status.INFEASIBLE)
-        return Found(point, verdict)
+        return LocalSolution(point, evaluation)
 
     def _restarts(self, start: Point, box: Box) -> Iterator[tuple[Point, Box]]:
         """With other whole numbers, other variables may have to be at 0, or away from it."""
         yield start, box
         layout = self._layout
-        x, usual, low, high = map(layout.gather, (start, self.usual, *box))
-        fresh = np.clip(np.where(np.abs(x) < np.abs(usual), usual, x), low, high)
+        x, nominal_point, low, high = map(layout.gather, (start, self.nominal_point, *box))
+        fresh = np.clip(np.where(np.abs(x) < np.abs(nominal_point), nominal_point, x), low, high)
         if self._is_rooted.any():
             at_zero = self._point(np.where(self._is_rooted, low, fresh))
-            needed = set(leaves(r.node for r in self._model.broken(self._model.judge(at_zero))))
+            needed = set(leaves(r.node for r in self._model.broken(self._model.evaluate(at_zero))))
             is_idle = self._is_rooted & np.array([leaf not in needed for leaf in layout.leaves])
             fewest = Box(box.low, layout.scatter(np.where(is_idle, low, high), box.high))
             if is_idle.any():
                 yield self._point(np.where(is_idle, low, fresh)), fewest
         yield self._point(fresh), box
-        stretched = self._point(starts_in(self.program, box, self.seed).best(self._judge_many))
-        if self._model.judge(stretched).is_feasible:
+        stretched = self._point(starts_in(self.program, box, self.seed).best(self._evaluate_many))
+        if self._model.evaluate(stretched).is_feasible:
             yield stretched, box
 
     @cached_property
@@ -191,38 +200,40 @@ class Multistart:
         statuses = {failure.status for failure in self.failures}
         return self.tried >= _AGREEING * 2 and not self.ends and statuses == {Status.FAILED}
 
-    def _keep(self, found: Found) -> None:
-        if not self.best or found.verdict.sure_score > self.best.verdict.sure_score:
+    def _keep(self, found: LocalSolution) -> None:
+        if not self.best or found.evaluation.sure_score > self.best.evaluation.sure_score:
             self.best = found
 
-    def _by_score(self) -> list[Found]:
-        return sorted(self.ends, key=lambda found: -found.verdict.sure_score)
+    def _by_score(self) -> list[LocalSolution]:
+        return sorted(self.ends, key=lambda found: -found.evaluation.sure_score)
 
-    def _distinct(self, ends: list[Found]) -> list[Found]:
+    def _distinct(self, ends: list[LocalSolution]) -> list[LocalSolution]:
         return [b for a, b in zip([None, *ends], ends, strict=False) if not (a and _is_same(b, a))]
 
     def _point(self, x: Array) -> Point:
         return self._layout.scatter(x, self.box.low)
 
-    def _judge_many(self, x: Array) -> Verdict:
-        return self.program.peeled.judge(self._point(x))
+    def _evaluate_many(self, x: Array) -> Evaluation:
+        return self.program.peeled.evaluate(self._point(x))
 
-    def _judge(self, versions: Sequence[Point]) -> tuple[Point, Verdict]:
-        verdicts = self._model.judge(
+    def _evaluate(self, versions: Sequence[Point]) -> tuple[Point, Evaluation]:
+        evaluations = self._model.evaluate(
             self._point(np.array(list(map(self._layout.gather, versions))))
         )
-        best = verdicts.first_harmless()
-        point, verdict = versions[best], verdicts.at(best)
-        if verdict.is_feasible and not self.program.consistency.holds_at(point, verdict):
-            verdict = verdict._replace(violations=np.where(verdict.violations > 0, 1.0, 0.0))
-        return point, verdict
+        best = evaluations.first_harmless()
+        point, evaluation = versions[best], evaluations.at(best)
+        if evaluation.is_feasible and not self.program.consistency.holds_at(point, evaluation):
+            evaluation = evaluation._replace(
+                violations=np.where(evaluation.violations > 0, 1.0, 0.0)
+            )
+        return point, evaluation
 
 
-def starts_in(program: Program, box: Box, seed: int = 0) -> Starts:
+def starts_in(program: SmoothProgram, box: Box, seed: int = 0) -> StartSampler:
     layout, box = program.model.variables, roughly_tightened(program.model, box)
-    return Starts(layout.leaves, layout.gather(box.low), layout.gather(box.high), seed)
+    return StartSampler(layout.leaves, layout.gather(box.low), layout.gather(box.high), seed)
 
 
-def _is_same(found: Found, other: Found) -> bool:
-    own, others = found.verdict, other.verdict
+def _is_same(found: LocalSolution, other: LocalSolution) -> bool:
+    own, others = found.evaluation, other.evaluation
     return bool(own.score == others.score or abs(own.score - others.score) <= BINDING * others.size)

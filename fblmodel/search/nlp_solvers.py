@@ -9,7 +9,7 @@ from fblmodel.errors import InputError
 from fblmodel.helpers.validation import suggestion
 from fblmodel.search import slsqp
 from fblmodel.search.cache import cached
-from fblmodel.search.local import Engine
+from fblmodel.search.local import NlpSolver
 from fblsolvers.catalog import GLOBAL_SOLVERS
 from fblsolvers.process_state import PROCESS_STATE
 
@@ -22,7 +22,7 @@ def is_global(name: str) -> bool:
     return _pyomo_name(name) in GLOBAL_SOLVERS
 
 
-def engine(name: str, options: Mapping[str, Any], refusal: Refusal) -> Engine:
+def nlp_solver(name: str, options: Mapping[str, Any], refusal: Refusal) -> NlpSolver:
     """For "ipopt", "scip", "slsqp" or "pyomo:NAME". A bad name or option is refused at once."""
     if name == "slsqp":
         _check_options(name, options, slsqp.check_option)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from fblmodel.helpers.validation import Array
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.pyomo_form import PyomoForm
-from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.search.cache import cached
 from fblmodel.search.clock import Clock
 from fblsolvers.catalog import SOUND_SCIP
@@ -42,13 +42,13 @@ def check_option(solver: str, name: str, value: Any) -> None:
 
 
 def run(
-    name: str, options: Mapping[str, Any], scaled: Scaled, clock: Clock
+    name: str, options: Mapping[str, Any], scaled: ScaledProgram, clock: Clock
 ) -> tuple[Outcome, Array | None]:
     form, solver = cached(_built, scaled.program, name)
     defaults = next((values for key, values in _DEFAULTS.items() if key in name), {})
     return solver.solve(form.numbers(scaled), {**defaults, **options}, clock.remaining())
 
 
-def _built(program: Program, name: str) -> tuple[PyomoForm, RepeatedSolver]:
+def _built(program: SmoothProgram, name: str) -> tuple[PyomoForm, RepeatedSolver]:
     form = PyomoForm(program, for_casadi=name == "casadi_ipopt")
     return form, RepeatedSolver(name, form.model, *form.parts)

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeWarning, minimize
 
 from fblmodel.helpers.validation import Array
 from fblmodel.model.reductions.change_of_variables import NAME
-from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.search.clock import Clock
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.process_state import PROCESS_STATE
@@ -37,7 +37,9 @@ def check_option(name: str, value: Any) -> None:
             raise ValueError(error) from None
 
 
-def run(options: Mapping[str, Any], scaled: Scaled, clock: Clock) -> tuple[Outcome, Array | None]:
+def run(
+    options: Mapping[str, Any], scaled: ScaledProgram, clock: Clock
+) -> tuple[Outcome, Array | None]:
     tape, free = scaled.program.epigraph.tape, scaled.low < scaled.high
     count, divisors = len(scaled.used), np.append(scaled.row_units, scaled.objective_unit)
     if not free.any():

@@ -9,9 +9,9 @@ import numpy as np
 
 from fblmodel.expressions.nodes import Leaf
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 
-Judge = Callable[[Array], Verdict]  # of many points, each a row
+Evaluator = Callable[[Array], Evaluation]  # of many points, each a row
 
 _FACTORS = np.exp(0.5 * np.sinh(np.linspace(-5, 5, 81)))  # from 1e-16 to 1e16, densest near 1
 _INSIDE = 0.999  # of the way to a bound
@@ -23,7 +23,7 @@ _LOOSE = 1e3  # times a variable's size; a range this wide says nothing of where
 _REDRAWS = 8  # for a start that differs from the earlier ones; these cost no evaluation
 
 
-class Starts:
+class StartSampler:
     def __init__(self, leaves: Sequence[Leaf], low: Array, high: Array, seed: int = 0) -> None:
         self._low, self._high = low, high
         self._origin = np.clip(0.0, low, high)
@@ -36,19 +36,19 @@ class Starts:
         self._scales = np.ones((3, len(leaves)))
         self._earlier = np.empty((0, len(leaves)))
 
-    def best(self, judge: Judge) -> Array:
+    def best(self, evaluate: Evaluator) -> Array:
         """From the middle of the bounds, as good as stretching makes it."""
         middle = 0.5 + 0.05 * self._rng.uniform(-1, 1, len(self._low))
-        x = self._stretched(self._point(middle, 0.1), judge, greedy=True)
+        x = self._stretched(self._point(middle, 0.1), evaluate, greedy=True)
         self.rescale(x)
         self._scales[1] = self._scales[2]
         return x
 
-    def random(self, judge: Judge, greedy: bool) -> Array:
+    def random(self, evaluate: Evaluator, greedy: bool) -> Array:
         """Unless `greedy`, it is stretched no further than to meet the rules."""
-        x = self._stretched(self._point(self._rng.random(len(self._low)), 1.0), judge, greedy)
+        x = self._stretched(self._point(self._rng.random(len(self._low)), 1.0), evaluate, greedy)
         # From far away the factors are coarse.
-        x = x if greedy else self._stretched(x, judge, greedy)
+        x = x if greedy else self._stretched(x, evaluate, greedy)
         # Stretching can move all starts to one place, which would show nothing.
         for _ in range(_REDRAWS):
             if not self.is_new(x):
@@ -82,29 +82,30 @@ class Starts:
         outside = np.clip(self._origin + scale * step, low, high)
         return np.where(is_open, outside, low + parts * (high - low))
 
-    def _stretched(self, x: Array, judge: Judge, greedy: bool) -> Array:
+    def _stretched(self, x: Array, evaluate: Evaluator, greedy: bool) -> Array:
         together = [self._is_open, np.ones(len(x), bool)] if len(self._groups) > 1 else []
         for _ in range(2 if greedy else 1):
             for group in (*together, *self._groups):
-                x = self._along(x, group, judge, greedy) if group.any() else x
+                x = self._along(x, group, evaluate, greedy) if group.any() else x
         return x
 
-    def _along(self, x: Array, group: Mask, judge: Judge, greedy: bool) -> Array:
+    def _along(self, x: Array, group: Mask, evaluate: Evaluator, greedy: bool) -> Array:
         ends = [self._origin + _INSIDE * (end - self._origin) for end in (self._low, self._high)]
         may_flip = ((self._low < 0) & (self._high > 0))[group].all()
         factors = np.append(_FACTORS, -_FACTORS) if may_flip else _FACTORS
         line = np.clip(self._origin + (x - self._origin) * factors[:, None], *ends)
         line = np.where(group, line, x)
-        verdicts = judge(line)
-        if not verdicts.is_feasible.any():
-            sides = verdicts.missed.reshape(-1, len(_FACTORS))
+        evaluations = evaluate(line)
+        if not evaluations.is_feasible.any():
+            sides = evaluations.missed.reshape(-1, len(_FACTORS))
             side = int(sides.min(axis=1).round(6).argmin())
             return np.asarray(line[side * len(_FACTORS) + _least_missed(sides[side])])
-        is_fit = verdicts.is_feasible & np.isfinite(verdicts.score)
+        is_fit = evaluations.is_feasible & np.isfinite(evaluations.score)
         if greedy and is_fit.any():  # but no further than it pays, or a variable would vanish
-            best = np.where(is_fit, verdicts.sure_score, -np.inf).argmax()
+            best = np.where(is_fit, evaluations.sure_score, -np.inf).argmax()
             is_fit &= (
-                verdicts.sure_score >= verdicts.score[best] - _NEARLY_BEST * verdicts.size[best]
+                evaluations.sure_score
+                >= evaluations.score[best] - _NEARLY_BEST * evaluations.size[best]
             )
         return np.asarray(line[np.lexsort((np.abs(np.log(np.abs(factors))), ~is_fit))[0]])
 

@@ -17,7 +17,7 @@ from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
 from fblmodel.labels.matching import by_name, check_rows
 from fblmodel.methods.settings import Settings, Solver, solver_name
-from fblmodel.methods.solution import Answers
+from fblmodel.methods.solution import Solutions
 from fblmodel.model.model import Model
 from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
@@ -141,7 +141,7 @@ def solve_quietly(
             messages |= {offset + row: note for row, note in notes.items()}
     finally:
         settings.abandoned[0] = True
-    columns["values"] = problem.formulation.own.values(columns.pop("own"))
+    columns["values"] = problem.formulation.user_variables.values(columns.pop("user_variables"))
     upper_bound = columns.get("bound") if problem.sense > 0 else None
     return BatchResult(
         scenario,
@@ -186,10 +186,10 @@ def _solve_chunk(
     return part, found.messages
 
 
-def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Answers:
-    own = np.full((len(block.gains), len(block.formulation.own.low)), np.nan)
+def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Solutions:
+    own = np.full((len(block.gains), len(block.formulation.user_variables.low)), np.nan)
     power, error, length = np.full((3, *block.gains.shape), np.nan)
-    found = Answers.converged(Allocation(power, error, length, own))
+    found = Solutions.converged(Allocation(power, error, length, own))
     found.bound = np.full(len(block.gains), np.nan)
     for row in range(len(block.gains)):
         status, answer = attempt(solve_draw, block.draw(row), method, settings)

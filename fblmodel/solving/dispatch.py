@@ -22,7 +22,7 @@ from fblmodel.methods.alternating import alternation
 from fblmodel.methods.alternating.steps.base import refuse
 from fblmodel.methods.registry import SolverRow, solver_rows
 from fblmodel.methods.settings import Settings, Solver, solver_name
-from fblmodel.methods.solution import Answer, Answers
+from fblmodel.methods.solution import Solution, Solutions
 from fblmodel.model.model import Model
 from fblmodel.results.result import result_of
 from fblmodel.results.tables import frame
@@ -39,28 +39,28 @@ if TYPE_CHECKING:
 class Method:
     """A method works on `one` draw, or on a `block` of draws at once."""
 
-    one: Callable[[Problem, Settings], Answer] | None = None
-    block: Callable[[Problem, Settings], Answers] | None = None
+    one: Callable[[Problem, Settings], Solution] | None = None
+    block: Callable[[Problem, Settings], Solutions] | None = None
     settings: tuple[str, ...] = ()
-    obstacle: Callable[[Problem], str] = baselines.obstacle
+    unsupported_reason: Callable[[Problem], str] = baselines.unsupported_reason
     solvers: dict[str, str] = field(default_factory=dict)  # of a block method, for its result
     free: tuple[str, ...] = EVERYTHING  # what a block method optimises, for the rules' prices
     proves: bool = False  # whether it gives a bound
     # Where a method has both forms, this says what stops the block form.
-    block_obstacle: Callable[[Problem], str] = lambda _: ""
+    block_unsupported_reason: Callable[[Problem], str] = lambda _: ""
 
     def takes_blocks(self, problem: Problem) -> bool:
-        return self.block is not None and not self.block_obstacle(problem)
+        return self.block is not None and not self.block_unsupported_reason(problem)
 
 
-def _global(problem: Problem, settings: Settings) -> Answers:
+def _global(problem: Problem, settings: Settings) -> Solutions:
     with PROCESS_STATE:
         from fblmodel.methods.kernel import optimum  # Numba is slow to import
 
     return optimum.solve(problem, settings)
 
 
-def _proof(problem: Problem, settings: Settings) -> Answer:
+def _proof(problem: Problem, settings: Settings) -> Solution:
     with PROCESS_STATE:
         from fblmodel.methods import proof
 
@@ -81,7 +81,7 @@ def _baseline(rule: baselines.PowerRule) -> Method:
         block=partial(baselines.with_theorem, rule),
         solvers={"error": "closed-form"},
         free=("error",),
-        block_obstacle=baselines.closed_form_obstacle,
+        block_unsupported_reason=baselines.closed_form_unsupported_reason,
     )
 
 
@@ -93,36 +93,36 @@ METHODS = {
     "alternating": Method(
         one=alternation.solve,
         settings=(*_ERROR, *_POWER, "time_limit", "max_iterations", "cross_check"),
-        obstacle=lambda _: "",
+        unsupported_reason=lambda _: "",
     ),
     "paper": Method(
         one=paper.solve,
         settings=(*_ERROR, "time_limit", "max_iterations"),
-        obstacle=routes.paper_obstacle,
+        unsupported_reason=routes.paper_unsupported_reason,
     ),
     "global": Method(
         one=_proof,
         block=_global,
         settings=_PROOF,
-        obstacle=lambda _: "",
+        unsupported_reason=lambda _: "",
         solvers={"global": "kernel"},
         proves=True,
-        block_obstacle=routes.kernel_obstacle,
+        block_unsupported_reason=routes.kernel_unsupported_reason,
     ),
     "exhaustive": Method(
         one=exhaustive.solve,
         settings=("power_steps", "z_steps", "time_limit"),
-        obstacle=routes.grid_obstacle,
+        unsupported_reason=routes.grid_unsupported_reason,
     ),
     "waterfill-minmax": Method(
         baselines.scored_waterfill_minmax,
         baselines.waterfill_minmax,
-        block_obstacle=_other_objective,
+        block_unsupported_reason=_other_objective,
     ),
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,
         settings=_PROOF,
-        obstacle=lambda p: routes.kernel_obstacle(p) or _priorities(p),
+        unsupported_reason=lambda p: routes.kernel_unsupported_reason(p) or _priorities(p),
         solvers={"power": "global"},
     ),
     "equal-power": _baseline(baselines.equal_power),
@@ -131,20 +131,21 @@ METHODS = {
 _LOCAL_MINMAX = Method(
     one=baselines.local_power_minmax,
     settings=(*_POWER, "time_limit"),
-    obstacle=routes.paper_obstacle,
+    unsupported_reason=routes.paper_unsupported_reason,
 )
 
 
 def best_method(problem: Problem) -> str:
     """The yardstick for the other methods: the proof where it is quick."""
-    return "alternating" if routes.kernel_obstacle(problem) else "global"
+    return "alternating" if routes.kernel_unsupported_reason(problem) else "global"
 
 
 def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Method, Settings]:
     """The method and its settings. Refuses a setting or a constraint that it would ignore."""
     if callable(name):
         method = Method(
-            one=partial(user_allocation.solve, name), obstacle=routes.allocation_obstacle
+            one=partial(user_allocation.solve, name),
+            unsupported_reason=routes.allocation_unsupported_reason,
         )
     else:
         method = METHODS[validation.choice("method", name, METHODS)]
@@ -161,7 +162,7 @@ def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Me
                 f"method {name!r} has no use for {setting}; leave it out, or use "
                 f"{' or '.join(map(repr, takers))}."
             )
-    refuse(f"method {name!r}", method.obstacle(problem), "method 'alternating'")
+    refuse(f"method {name!r}", method.unsupported_reason(problem), "method 'alternating'")
     return method, settings
 
 
@@ -242,7 +243,7 @@ def chosen_lengths(problem: Problem, power: Array, lengths: Any) -> Array:
 
 
 @np.errstate(all="ignore")  # searches try points where formulas overflow or are undefined
-def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
+def solve_draw(problem: Problem, method: Method, settings: Settings) -> Solution:
     """The one way to an answer for a draw. It is judged here, whichever method found it."""
     if method.takes_blocks(problem):
         return _as_a_block(problem, method, settings)
@@ -258,7 +259,7 @@ def solve_draw(problem: Problem, method: Method, settings: Settings) -> Answer:
     return answer
 
 
-def solve_block(block: Problem, method: Method, settings: Settings) -> Answers:
+def solve_block(block: Problem, method: Method, settings: Settings) -> Solutions:
     """The same for a block of draws. A draw whose point is rejected has failed."""
     assert method.block
     found = method.block(block, settings)
@@ -275,7 +276,7 @@ def _rejection(reason: str) -> SolverError:
     return SolverError(message, Status.VIOLATION)
 
 
-def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Answer:
+def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Solution:
     refuse_if_infeasible(problem)
     found = solve_block(problem.as_block(), method, settings)
     if found.status[0] == Status.FAILED:
@@ -285,7 +286,7 @@ def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Answer:
         raise infeasible(problem, culprits, found.messages[0], proven=False)
     bound = None if found.bound is None else float(found.bound[0])
     point = problem.allocation(found.points.power[0], found.points.error[0])
-    return Answer(point, dict(method.solvers), Status(found.status[0]), bound, free=method.free)
+    return Solution(point, dict(method.solvers), Status(found.status[0]), bound, free=method.free)
 
 
 def solvers() -> "DataFrame":

@@ -9,26 +9,26 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.diagnosis.poles import undefined
 from fblmodel.cell.evaluation import objection, objective
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
-from fblmodel.cell.routes import allocation_obstacle
+from fblmodel.cell.routes import allocation_unsupported_reason
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InfeasibleError, InputError, SolverError
 from fblmodel.helpers import validation
 from fblmodel.labels.matching import by_name
-from fblmodel.methods.alternating.incumbent import Record
+from fblmodel.methods.alternating.incumbent import Incumbent
 from fblmodel.methods.alternating.served_sets import search
-from fblmodel.methods.alternating.steps.base import Proposal, Stepper, refuse
+from fblmodel.methods.alternating.steps.base import Stepper, StepResult, refuse
 from fblmodel.methods.alternating.steps.cross_check import check_error_step, raise_if_failed
 from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.power_step import power_step
 from fblmodel.methods.settings import Options, Settings, Solver
-from fblmodel.methods.solution import Answer
-from fblmodel.model.standard_form import Verdict
+from fblmodel.methods.solution import Solution
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.results.result import Result, result_of
 from fblmodel.search.clock import Clock
 from fblmodel.tolerances import HANDED_IN
@@ -110,7 +110,7 @@ def solve_errors(
     checks = check_error_step(problem, step.name, point)
     if cross_check and step.name != "closed-form-printed":
         raise_if_failed(checks, f"The error step by {step.name}", problem, point)
-    answer = Answer(point, {"error": step.name}, checks=checks, free=("error",))
+    answer = Solution(point, {"error": step.name}, checks=checks, free=("error",))
     return result_of(problem, "error step", answer)
 
 
@@ -169,33 +169,39 @@ def solve_power(
     settings = Settings(power_options=options, time_limit=time_limit)
     start = _checked_error(problem, error)
     step = power_step(problem, solver, options)
-    refuse_if_infeasible(problem, Ranges(problem, start.error))
+    refuse_if_infeasible(problem, QuantityRanges(problem, start.error))
     # ω only scales this step, and at ω = 0 it would hide which powers are best.
-    record = Record(problem.variant(weight=1.0))
+    incumbent = Incumbent(problem.variant(weight=1.0))
     run = _run_global if step.is_global else _run_local
-    found = run(record, step, start, Clock(settings.time_limit))
+    found = run(incumbent, step, start, Clock(settings.time_limit))
     bound = None
     if found.bound is not None:
-        gap = found.bound + HANDED_IN * found.verdict.size / 100 - problem.sense * record.objective
+        gap = (
+            found.bound
+            + HANDED_IN * found.evaluation.size / 100
+            - problem.sense * incumbent.objective
+        )
         scale = problem.weight if problem.is_tradeoff else 1.0
         bound = float(objective(problem, found.point)) + problem.sense * gap * scale
     if found.bound is not None and gap < 0:
         found, bound = replace(found, status=Status.CONVERGED), None
-        record.notes.append(f"{step.name}'s bound excludes its own point, so it was not used.")
-    notes = tuple(record.notes)
-    answer = Answer(found.point, {"power": step.name}, found.status, bound, notes, free=("power",))
+        incumbent.notes.append(f"{step.name}'s bound excludes its own point, so it was not used.")
+    notes = tuple(incumbent.notes)
+    answer = Solution(
+        found.point, {"power": step.name}, found.status, bound, notes, free=("power",)
+    )
     return result_of(problem, "power step", answer)
 
 
-def _run_global(record: Record, step: Stepper, start: Allocation, clock: Clock) -> Proposal:
-    problem = record.problem
+def _run_global(incumbent: Incumbent, step: Stepper, start: Allocation, clock: Clock) -> StepResult:
+    problem = incumbent.problem
     try:
         found = step.run(problem, start, clock)
     except SolverError as failure:
         if failure.status == Status.INFEASIBLE:
             _prove_infeasible(problem, start, step.name, clock)
         raise
-    record.offer(found.point, found.verdict, "power", step.name)
+    incumbent.offer(found.point, found.evaluation, "power", step.name)
     return found
 
 
@@ -211,22 +217,22 @@ def _prove_infeasible(problem: Problem, start: Allocation, name: str, clock: Clo
     raise infeasible(problem, moved_by("power", problem.relations), reason, proven=agrees) from None
 
 
-def _run_local(record: Record, step: Stepper, start: Allocation, clock: Clock) -> Proposal:
-    def descend(start: Allocation, _is_first: bool) -> tuple[Allocation, Verdict]:
-        found = step.run(record.problem, start, clock)
-        record.offer(found.point, found.verdict, "power", step.name)
-        return found.point, found.verdict
+def _run_local(incumbent: Incumbent, step: Stepper, start: Allocation, clock: Clock) -> StepResult:
+    def descend(start: Allocation, _is_first: bool) -> tuple[Allocation, Evaluation]:
+        found = step.run(incumbent.problem, start, clock)
+        incumbent.offer(found.point, found.evaluation, "power", step.name)
+        return found.point, found.evaluation
 
     status = Status.CONVERGED
-    record.offer_silence(start)
+    incumbent.offer_silence(start)
     try:
-        search(record, descend, Ranges(record.problem, start.error))
+        search(incumbent, descend, QuantityRanges(incumbent.problem, start.error))
     except SolverError as failure:
-        if not record.outlasts(failure):
+        if not incumbent.outlasts(failure):
             raise
         status = Status.TIME_LIMIT
-    assert record.best is not None  # the search raises otherwise
-    return Proposal(record.best, record.problem.judge(record.best), status)
+    assert incumbent.best is not None  # the search raises otherwise
+    return StepResult(incumbent.best, incumbent.problem.evaluate(incumbent.best), status)
 
 
 def error_problem(scenario: Scenario, power: ArrayLike) -> Any:
@@ -324,7 +330,7 @@ def power_model(scenario: Scenario, error: ArrayLike) -> Any:
 
 def _at_fixed_lengths(scenario: Scenario) -> Problem:
     problem = Problem(scenario)
-    refuse("One step", allocation_obstacle(problem), "solve")
+    refuse("One step", allocation_unsupported_reason(problem), "solve")
     if problem.chooses_lengths:
         raise InputError(
             "One step cannot choose blocklengths; fix them, as in "
@@ -365,7 +371,7 @@ def _unbroken(problem: Problem, kept: str, point: Allocation) -> Allocation:
     """A step cannot mend a rule that only the decision which it keeps can affect."""
     moved = moved_by("error" if kept == "power" else "power", problem.relations)
     relations = [relation for relation in problem.relations if relation not in moved]
-    if relations and (broken := problem.broken(problem.judge(point), relations)):
+    if relations and (broken := problem.broken(problem.evaluate(point), relations)):
         reason = f"The given {kept} violates it, and this step cannot change the {kept}."
         raise infeasible(problem, broken, reason, proven=True)
     return point

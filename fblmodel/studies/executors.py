@@ -11,12 +11,12 @@ from fblmodel.errors import Caution, InputError
 from fblmodel.solving.workers import checked_jobs, run_tasks
 
 Tasks = Iterable[tuple[Any, ...]]
-Engine = Callable[[Callable[..., Any], Tasks], Generator[Any]]
+Executor = Callable[[Callable[..., Any], Tasks], Generator[Any]]
 
 _PATIENCE = 2.0  # seconds to wait for a result before asking whether there are any workers
 
 
-def choose(jobs: int, scheduler: str | None) -> Engine:
+def choose(jobs: int, scheduler: str | None) -> Executor:
     if scheduler:
         return partial(_on_cluster, address=scheduler)
     return partial(run_tasks, jobs=checked_jobs(jobs))

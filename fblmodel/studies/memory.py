@@ -25,7 +25,7 @@ def refuse_if_too_large(plan: Plan, tasks: int, by_user: bool, has_folder: bool)
     draws = [min(plan.draws, scheme.draws or plan.draws) for scheme in plan.schemes]
     # A scheme's results are held twice while its parts are joined, beside the reference's.
     held = max(2 * draws[0], draws[0] + 2 * max(draws[1:], default=0)) * per_draw
-    gains = plan.draws * mean_gains(widest).size * _FLOAT if plan.own_gains is None else 0
+    gains = plan.draws * mean_gains(widest).size * _FLOAT if plan.given_gains is None else 0
     results = len(plan.points) * sum(draws) * per_draw
     kept = 0 if has_folder else min(results, KEPT)
     if (need := held + gains + kept + tasks * _TASK) > (room := available()):

@@ -74,7 +74,7 @@ class Scheme:
 Methods = Iterable[str | Scheme | Callable[..., Any]]
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     values: dict[str, Any]  # by axis
     scenario: Scenario
     channel: dict[str, Any]
@@ -82,18 +82,18 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    points: list[Point]
+    points: list[GridPoint]
     schemes: list[Scheme]  # the first is the reference of the paired differences
     draws: int
-    own_gains: Array | None  # draws × the most users that any point has
+    given_gains: Array | None  # draws × the most users that any point has
     settings: dict[str, Any]  # plain values that decide every number of the study
 
-    def gains(self, point: Point) -> Array:
+    def gains(self, point: GridPoint) -> Array:
         """Every point fades its own mean gains by the same random numbers."""
-        if self.own_gains is None:
+        if self.given_gains is None:
             return draw_gains(mean_gains(point.scenario), self.draws, **point.channel)
         users = slice(len(point.scenario.gains))
-        return self.own_gains[:, *[users] * (self.own_gains.ndim - 1)]
+        return self.given_gains[:, *[users] * (self.given_gains.ndim - 1)]
 
 
 def make_plan(
@@ -106,7 +106,7 @@ def make_plan(
 ) -> Plan:
     """`stored` are a stored study's schemes. It keeps its reference when the kernel learns more."""
     places = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    points = [Point(at, scenario_at(scenario, at), channel | channel_at(at)) for at in places]
+    points = [GridPoint(at, scenario_at(scenario, at), channel | channel_at(at)) for at in places]
     schemes = _with_reference(
         points, methods, bool(stored) and stored[0].get("method") == "alternating"
     )
@@ -137,7 +137,7 @@ def make_plan(
     return Plan(points, schemes, count, own, plain(settings))
 
 
-def _own_draws(scenario: Scenario | Builder, points: list[Point], draws: Any) -> Array:
+def _own_draws(scenario: Scenario | Builder, points: list[GridPoint], draws: Any) -> Array:
     if any(point.channel[name] for point in points for name in CHANNEL):
         raise InputError("shadowing_db and rician_k cannot be applied to your own draws.")
     scenarios = [point.scenario for point in points]
@@ -152,7 +152,9 @@ def _own_draws(scenario: Scenario | Builder, points: list[Point], draws: Any) ->
     return checked_draws(draws, columns, widest.names)
 
 
-def _with_reference(points: list[Point], methods: Methods, was_alternating: bool) -> list[Scheme]:
+def _with_reference(
+    points: list[GridPoint], methods: Methods, was_alternating: bool
+) -> list[Scheme]:
     listed = (
         methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     )
@@ -181,7 +183,7 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
         described["blocklength"] = repr(scenario.blocklength)
     if own := traced_objective(scenario):
         described["objective"] = {"maximise" if own[0] > 0 else "minimise": render(own[1])}
-    if declared := Problem(scenario).formulation.own.declared:
+    if declared := Problem(scenario).formulation.user_variables.declared:
         described["variables"] = {
             name: {"kind": own.kind, "shape": own.shape, **own.numbers}
             for name, own in declared.items()

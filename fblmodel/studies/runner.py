@@ -138,18 +138,18 @@ def sweep(
 
 
 def run(
-    plan: Plan, out: Path | None, engine: executors.Engine, progress: bool, by_user: bool = True
+    plan: Plan, out: Path | None, executor: executors.Executor, progress: bool, by_user: bool = True
 ) -> Study:
     tasks = sum(len(starts) for _, _, starts in _runs(plan))
     memory.refuse_if_too_large(plan, tasks, by_user, out is not None)
     widest = max(plan.points, key=lambda point: len(point.scenario.gains))
-    list(engine(_rehearse, [(widest.scenario, plan.gains(widest)[:1], plan.schemes)]))
+    list(executor(_rehearse, [(widest.scenario, plan.gains(widest)[:1], plan.schemes)]))
     if out:
         folder.claim(out, plan.settings)
     rows: list[dict[str, Any]] = []
     kept: dict[tuple[int, int], Part] = {}
     reasons, failures, short, held = [], [], [], 0
-    for (place, index), whole in _wholes(plan, out, engine, progress, by_user):
+    for (place, index), whole in _wholes(plan, out, executor, progress, by_user):
         if index == 0:
             reference = whole
         reasons += whole["messages"][:1].tolist()
@@ -189,7 +189,7 @@ def _kept_part(kept: dict[tuple[int, int], Part], *place: int) -> Part | None:
 
 
 def _wholes(
-    plan: Plan, out: Path | None, engine: executors.Engine, progress: bool, by_user: bool
+    plan: Plan, out: Path | None, executor: executors.Executor, progress: bool, by_user: bool
 ) -> Iterator[tuple[tuple[int, int], Part]]:
     """All the draws of each point and scheme, from the folder or computed."""
     tasks = _tasks(plan)
@@ -200,7 +200,7 @@ def _wholes(
         gains = gains_at(task.point)[task.start : task.stop]
         return plan.points[task.point].scenario, gains, plan.schemes[task.scheme], by_user
 
-    computed = engine(_solve_part, (arguments(task) for task in tasks if task not in stored))
+    computed = executor(_solve_part, (arguments(task) for task in tasks if task not in stored))
 
     def part_of(task: _Task) -> Part:
         if out and task in stored and (part := folder.read_part(task.path(out))):

@@ -20,7 +20,7 @@ from fblmodel.studies.summary import (
     summarise,
 )
 
-Source = Callable[[int, int], Part | None]  # from a point's and a scheme's places
+PartLoader = Callable[[int, int], Part | None]  # from a point's and a scheme's places
 
 
 class Study(pd.DataFrame):  # type: ignore[misc]
@@ -30,7 +30,7 @@ class Study(pd.DataFrame):  # type: ignore[misc]
     """
 
     _metadata: ClassVar = ["_source"]
-    _source: Source
+    _source: PartLoader
 
     def samples(self, metric: str = "objective") -> pd.DataFrame:
         """A row for each point, scheme and draw, with the metric's `value` or NaN."""
@@ -73,7 +73,7 @@ class Study(pd.DataFrame):  # type: ignore[misc]
         return table
 
 
-def study_of(table: Any, record: dict[str, Any], source: Source) -> Study:
+def study_of(table: Any, record: dict[str, Any], source: PartLoader) -> Study:
     study = Study(table)
     study.attrs, study._source = record, source
     return study

@@ -28,7 +28,7 @@ class Draw(NamedTuple):
     counterexample: str = ""
 
 
-def judge(
+def compare(
     scenario: Scenario,
     gains: Array,
     function: Callable[..., Any],
@@ -57,11 +57,11 @@ def judge(
     optimum = objective(problem, best.point)
     if fault or point is None:
         return Draw("infeasible", optimum=optimum, detail=fault, counterexample=code)
-    shortfall = problem.model.gap(problem.judge(point), optimum)
+    shortfall = problem.model.gap(problem.evaluate(point), optimum)
     figures = objective(problem, point), optimum, shortfall
     if shortfall > tolerance:
         return Draw("short", *figures, counterexample=code)
     beats_bound = best.bound is not None and lead(problem, figures[0], best.bound) > tolerance
-    if beats_bound and problem.model.gap(problem.judge(best.point), figures[0]) > tolerance:
+    if beats_bound and problem.model.gap(problem.evaluate(best.point), figures[0]) > tolerance:
         return Draw("unproven", *figures, detail=_REFUTED)
     return Draw("optimal" if best.status is Status.OPTIMAL else "unproven", *figures)

@@ -9,7 +9,7 @@ import numpy as np
 from fblmodel.cell import optimality
 from fblmodel.cell.evaluation import infeasibility, lead, objective
 from fblmodel.cell.problem import Problem
-from fblmodel.cell.routes import kernel_obstacle, theorem_obstacle
+from fblmodel.cell.routes import kernel_unsupported_reason, theorem_unsupported_reason
 from fblmodel.cell.scenario import Scenario, variant
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
 from fblmodel.helpers.validation import Array
@@ -73,7 +73,11 @@ def error_findings(
 
     # Where the candidate gave no answer, the solvers are still compared with the first of them.
     pairs = [(answers[0], other, "failed") for other in answers[1:]]
-    if len(answers) > 1 and candidate == "closed-form" and not theorem_obstacle(Problem(scenario)):
+    if (
+        len(answers) > 1
+        and candidate == "closed-form"
+        and not theorem_unsupported_reason(Problem(scenario))
+    ):
         printed = solve_errors(scenario, power, "closed-form-printed").error
         pairs.append((("closed-form-printed", printed), answers[1], "known fault"))
     for (solver, found), (other, expected), if_over in pairs:
@@ -109,7 +113,7 @@ def power_findings(
 
     problem = Problem(scenario)
     rivals = [result.objective for _, result in results]
-    if error.all() and not kernel_obstacle(problem):
+    if error.all() and not kernel_unsupported_reason(problem):
         # With ω = 1 the joint optimum keeps the errors at the caps.
         proven = solve(variant(scenario, weight=1.0, max_error=error), "global")
         rivals.append(objective(problem, problem.allocation(proven.power, error)))

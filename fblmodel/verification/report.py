@@ -23,7 +23,7 @@ class Finding:
     detail: str = ""
 
 
-class Row(NamedTuple):
+class CheckRow(NamedTuple):
     check: str
     outcome: str  # passed, failed, gap, known fault (of the printed theorem) or skipped
     cases: int
@@ -80,7 +80,7 @@ class Report:
             Each check's outcome, its numbers of cases, its worst disagreement beside the
             tolerance, and code that reproduces a disagreement above the tolerance.
         """
-        return frame(self._rows, Row._fields)
+        return frame(self._rows, CheckRow._fields)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the report to plain values that JSON can hold.
@@ -115,24 +115,26 @@ class Report:
     def _remarks(self) -> list[str]:
         skipped = sum(row.outcome == "skipped" for row in self._rows)
         proviso = f", but {skipped} of the checks could not run" if skipped else ""
-        verdict = (
+        conclusion = (
             f"PASSED{proviso}. A gap is a shortfall from the best, not a fault."
             if self.passed
             else "FAILED. The worst counterexample, to paste and run:"
         )
-        return [*(f"{row.check}: {row.detail}" for row in self._rows if row.detail), verdict]
+        return [*(f"{row.check}: {row.detail}" for row in self._rows if row.detail), conclusion]
 
 
-def _summarise(group: list[Finding]) -> Row:
+def _summarise(group: list[Finding]) -> CheckRow:
     measured = [(finding.value, finding) for finding in group if finding.value is not None]
     skipped = [finding for finding in group if finding.value is None]
     remark = f"{len(skipped)} skipped: {skipped[0].detail}" if skipped else ""
     if not measured:
         nan = float("nan")
-        return Row(group[0].check, "skipped", 0, 0, len(skipped), nan, nan, remark, "")
+        return CheckRow(group[0].check, "skipped", 0, 0, len(skipped), nan, nan, remark, "")
     over = [(value, f) for value, f in measured if not value <= f.tolerance]
     faults = [pair for pair in over if pair[1].if_over == "failed"]
     value, worst = max(faults or over or measured, key=lambda pair: pair[0])
     outcome, code = (worst.if_over, worst.code) if over else ("passed", "")
     counts = len(measured), len(over), len(skipped)
-    return Row(worst.check, outcome, *counts, value, worst.tolerance, worst.detail or remark, code)
+    return CheckRow(
+        worst.check, outcome, *counts, value, worst.tolerance, worst.detail or remark, code
+    )

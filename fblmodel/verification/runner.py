@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel.cell.problem import Problem
-from fblmodel.cell.routes import allocation_obstacle, paper_obstacle
+from fblmodel.cell.routes import allocation_unsupported_reason, paper_unsupported_reason
 from fblmodel.cell.scenario import Scenario, mean_gains, traced
 from fblmodel.errors import Caution, InputError
 from fblmodel.helpers import validation
@@ -26,7 +26,7 @@ from fblmodel.solving.workers import run_tasks
 from fblmodel.theory.channel import draw_gains
 from fblmodel.verification import checks
 from fblmodel.verification.allocation_report import AllocationReport
-from fblmodel.verification.allocations import judge
+from fblmodel.verification.allocations import compare
 from fblmodel.verification.random_scenarios import random_scenario
 from fblmodel.verification.report import Finding, Report
 
@@ -119,7 +119,9 @@ def verify(
     thorough = validation.whole("thorough", thorough, 0, 100_001)
     time_limit = validation.number("time_limit", time_limit, validation.POSITIVE)
     if isinstance(scenario, Scenario):
-        refuse("verify", allocation_obstacle(Problem(scenario)), "solve with method 'global'")
+        refuse(
+            "verify", allocation_unsupported_reason(Problem(scenario)), "solve with method 'global'"
+        )
     if allocation is not None:
         if random or candidate != "closed-form" or power_solvers:
             raise InputError("With allocation, leave out candidate, random and the solvers.")
@@ -144,7 +146,7 @@ def verify(
         given = [scenario] if scenario else []
         for index, case in enumerate(given + [random_scenario(seed, i) for i in range(random)]):
             equal = np.full_like(case.gains, case.power_budget / len(case.gains))
-            trials = [] if paper_obstacle(Problem(case)) else [case.waterfilling(), equal]
+            trials = [] if paper_unsupported_reason(Problem(case)) else [case.waterfilling(), equal]
             if case is not scenario:
                 trials = [trials[index % 2]]
             if index < thorough or not trials:
@@ -183,4 +185,4 @@ def _verify_allocation(
         draws = draw_gains(mean_gains(scenario), _DRAWS if draws is None else draws, seed)
     checked = checked_draws(draws, users, scenario.names)
     tasks = ((scenario, gains, function, tolerance, time_limit) for gains in checked)
-    return AllocationReport(list(run_tasks(judge, tasks, jobs)), tolerance)
+    return AllocationReport(list(run_tasks(compare, tasks, jobs)), tolerance)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel.cell.quantities import Variables
+from fblmodel.cell.quantities import Quantities
 from fblmodel.cell.scenario import traced
 from fblmodel.cell.tracing import trace_objective
 from fblmodel.expressions.atoms import ATOMS, CONVEX
-from fblmodel.expressions.facts import UP, bounds, curvatures, monotonicity
+from fblmodel.expressions.facts import UP, bounds, curvatures, monotonicities_under
 from fblmodel.expressions.nodes import call, leaf, substitute
 from fblmodel.expressions.simplify import simplify
 from fblmodel.expressions.tape import Tape, value
@@ -78,7 +78,7 @@ def test_an_expression_keeps_its_value_slope_range_directions_and_curvature(seed
     [body] = rewritten_relations([(in_t, False)])
     assert abs(right) < 1e-12 or np.sign(value(body, at_t)) == np.sign(right)
 
-    tape, ways = Tape([form.node]), monotonicity([(form.node, UP)])
+    tape, ways = Tape([form.node]), monotonicities_under([(form.node, UP)])
     slopes = tape.slopes(values, np.ones(len(tape.variables.leaves)))
     for column, slope in zip(tape.columns, slopes.entries, strict=True):
         part = tape.variables.leaves[column]
@@ -115,7 +115,7 @@ def test_a_power_of_data_has_the_value_that_python_gives_it(base):
 
 
 def test_a_deep_or_much_reused_expression_is_handled_once():
-    power = Variables(("a",)).power[0]
+    power = Quantities(("a",)).power[0]
     deep = reduce(lambda x, _: np.log1p(x), range(5000), power)
     reused = reduce(lambda x, _: x / (1 + x) + x / 2, range(60), power)
     at = {"power": np.array([3.0])}
@@ -176,7 +176,7 @@ def test_numpy_means_on_symbols_what_it_means_on_numbers(formula):
 
 
 def test_a_product_of_many_users_makes_no_deep_tree():
-    node = simplify(np.prod(1 - Variables(tuple(map(str, range(2000)))).error).node).node
+    node = simplify(np.prod(1 - Quantities(tuple(map(str, range(2000)))).error).node).node
     assert value(node, {"error": np.full(2000, 1e-4)}) == pytest.approx(0.9999**2000)
 
 

@@ -209,8 +209,8 @@ def test_the_kernel_is_cached_outside_an_install_that_cannot_be_written(tmp_path
     search.write_bytes(source)
     fbl.solve(EQUAL, "global")
     [index] = cache.rglob("*.nbi")
-    for compiled in Path(compiled.solve_draws.stats.cache_path).glob("*.nb[ic]"):
-        shutil.copy(compiled, index.parent)
+    for function in Path(compiled.solve_draws.stats.cache_path).glob("*.nb[ic]"):
+        shutil.copy(function, index.parent)
     run = solve()
     assert f"data loaded from '{cache}" in run.stderr
     assert "optimal" in run.stdout

@@ -10,7 +10,7 @@ from fblmodel.cell.problem import Problem
 from fblmodel.methods import proof
 from fblmodel.methods.alternating import alternation
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answer
+from fblmodel.methods.solution import Solution
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 from literature import CASES, resized, scenario_of, shortfall
@@ -148,7 +148,7 @@ def test_a_bound_holds_where_an_error_is_added_to_a_tiny_number():
 
 def test_a_bound_that_a_later_point_beats_is_void_and_not_raised(monkeypatch):
     scenario, solve = PAIR.replace(objective="throughput"), PyomoSolver.solve
-    poor = Answer(Problem(scenario).allocation(np.array([1.0, 1.0]), PAIR.max_error))
+    poor = Solution(Problem(scenario).allocation(np.array([1.0, 1.0]), PAIR.max_error))
 
     def too_low(self, model, options, time_limit):
         outcome = solve(self, model, options, time_limit)

@@ -11,7 +11,7 @@ def is_accepted(rule, **values):
     instance = Instance(fbl.Model(fbl.Minimize(fbl.Variable("free")), [rule]))
     given = {"free": 0.0, **values}
     point = {x.key: np.array([given[name]]) for name, x in instance.declared.items()}
-    return instance.stated.judge(point).is_feasible
+    return instance.stated.evaluate(point).is_feasible
 
 
 X, ON = fbl.Variable("x"), fbl.Variable("on", low=0, high=1, kind="integer")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import SolverError
@@ -27,8 +27,8 @@ def following_z(problem, point):
     for raised in np.diag(np.minimum(point.error.max(), problem.caps)):
         tied = point._replace(error=np.maximum(point.error, raised))
         if (
-            problem.judge(tied).is_feasible
-            and problem.judge(tied).score >= problem.judge(point).score
+            problem.evaluate(tied).is_feasible
+            and problem.evaluate(tied).score >= problem.evaluate(point).score
         ):
             point = tied
     return point
@@ -39,11 +39,11 @@ def holds_the_planted_point(index):
     case = grammar.problem(1, index)
     problem = Problem(case.scenario())
     planted = following_z(problem, Allocation(*case.planted))
-    model, box = lifted_model(problem, Ranges(problem))
+    model, box = lifted_model(problem, QuantityRanges(problem))
     point = as_good(problem, planted, box)
-    own = model.judge(point)
+    own = model.evaluate(point)
     assert own.violation < 1e-6, case.script()
-    assert problem.sense * (own.objective - problem.judge(planted).objective) >= -1e-9 * own.size
+    assert problem.sense * (own.objective - problem.evaluate(planted).objective) >= -1e-9 * own.size
     far = problem.values(
         problem.allocation(np.full(problem.users, planted.power.mean()), problem.caps)
     )
@@ -53,7 +53,7 @@ def holds_the_planted_point(index):
         return False
     coordinates = relaxation.coordinates
     for leaf, x in zip(coordinates.leaves, coordinates.of(point), strict=True):
-        variable, x = relaxation.bench.leaves[leaf], x / relaxation.bench.unit(leaf)
+        variable, x = relaxation.builder.leaves[leaf], x / relaxation.builder.unit(leaf)
         room = 1e-6 * abs(x)
         assert variable.lb - room <= x <= (np.inf if variable.ub is None else variable.ub) + room
         variable.bounds = (x - room, x + room)

@@ -31,7 +31,7 @@ SCIP = [
 
 @pytest.fixture
 def no_search(monkeypatch):
-    for engine in ("pyomo_engine", "slsqp"):
+    for engine in ("pyomo_solver", "slsqp"):
         monkeypatch.setattr(f"fblmodel.search.{engine}.run", lambda *_: pytest.fail("It ran."))
 
 

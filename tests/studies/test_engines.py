@@ -34,7 +34,7 @@ fbl.sweep({scenario!r}, **{arguments!r})
 
 
 @pytest.fixture(scope="module", params=["joblib", "dask"])
-def engine(request):
+def executor(request):
     if request.param == "joblib":
         yield {"jobs": 2}
         return
@@ -49,8 +49,8 @@ def many_draws(**where):
     return fbl.sweep(scenario, "weight", [0.5, 0.9], methods, draws=3000, progress=False, **where)
 
 
-def test_numbers_do_not_depend_on_the_workers_or_the_engine(engine):
-    pd.testing.assert_frame_equal(many_draws(**engine), many_draws(jobs=1), check_exact=True)
+def test_numbers_do_not_depend_on_the_workers_or_the_engine(executor):
+    pd.testing.assert_frame_equal(many_draws(**executor), many_draws(jobs=1), check_exact=True)
 
 
 @pytest.fixture(scope="module")
@@ -60,9 +60,9 @@ def uninterrupted():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 def test_a_grid_killed_half_way_resumes_to_the_same_numbers(
-    engine, uninterrupted, tmp_path, no_plots
+    executor, uninterrupted, tmp_path, no_plots
 ):
-    arguments = GRID | engine | {"out": str(tmp_path), "progress": False}
+    arguments = GRID | executor | {"out": str(tmp_path), "progress": False}
     script = KILLED_AT_THE_FIFTH_PART.format(scenario=PAYLOAD, arguments=arguments)
     killed = subprocess.run([sys.executable, "-c", script], start_new_session=True)
     assert killed.returncode == -signal.SIGKILL

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import MARGIN, Ranges, floor_power, shares
+from fblmodel.cell.bound_propagation import MARGIN, QuantityRanges, floor_power, shares
 from fblmodel.cell.problem import Problem
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.relation import Relation
@@ -26,7 +26,7 @@ class Cause(NamedTuple):
     rules: tuple[Relation, ...] = ()
 
 
-def want_of_power(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
+def want_of_power(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
     need = np.where(ranges.required, ranges.need, 0.0)
     why = "So power is the cause."
     if need.sum() > _ABSURD * problem.budget and np.all(problem.scenario.noise_power == 1):
@@ -34,7 +34,7 @@ def want_of_power(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     return _overrun(problem, need, when, why)
 
 
-def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
+def interference(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
     if problem.coupling is None:
         return None
     alone, need = np.where(ranges.required, ranges.need, 0.0), ranges.least_power(ranges.required)
@@ -49,7 +49,7 @@ def interference(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     return Cause(alone > 0, reason)
 
 
-def frame(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
+def frame(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
     """For a rule Σ w_i L_i ≤ F, by pricing each channel use in power."""
     for relation, share in shares(problem, "blocklength"):
         if (least := _least_power_in_frame(problem, ranges, share)) > problem.budget * (1 + MARGIN):
@@ -66,7 +66,7 @@ def frame(problem: Problem, ranges: Ranges, when: str) -> Cause | None:
     return None
 
 
-def _least_power_in_frame(problem: Problem, ranges: Ranges, share: Array) -> float:
+def _least_power_in_frame(problem: Problem, ranges: QuantityRanges, share: Array) -> float:
     """A lower bound. In a cell of the grid, L is at least its start, and no better than its end."""
     starts = np.rint(np.geomspace(problem.shortest, problem.longest, _LENGTHS))
     ends = np.maximum(np.vstack([starts[1:] - 1, problem.longest]), starts)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis import causes
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import users_of
@@ -38,11 +38,11 @@ def infeasible(
     return core.infeasible(relations, reason, proven=proven, users=labels)
 
 
-def refuse_if_infeasible(problem: Problem, ranges: Ranges | None = None) -> None:
+def refuse_if_infeasible(problem: Problem, ranges: QuantityRanges | None = None) -> None:
     """Raise where infeasibility can be proven. By default, that is at any errors."""
     if not problem.relations and not problem.domain:
         return
-    ranges, bounds = ranges or Ranges(problem), problem.bounds
+    ranges, bounds = ranges or QuantityRanges(problem), problem.bounds
     need = np.where(ranges.required, ranges.need, 0.0)
     when = "Even at the largest errors allowed" if ranges.error is None else "At these errors"
 
@@ -64,7 +64,7 @@ def refuse_if_infeasible(problem: Problem, ranges: Ranges | None = None) -> None
             raise infeasible(problem, [relation], "No whole numbers meet it.", proven=True)
     if not bounds.others and not problem.domain:
         return
-    shortfalls = ranges.outlook(ranges.required, ranges.able).shortfalls
+    shortfalls = ranges.interval_bounds(ranges.required, ranges.able).shortfalls
     judged = [*problem.model.relations, *(part.relation for part in problem.model.conditions)]
     for relation, shortfall in zip(judged, shortfalls, strict=True):
         if shortfall:
@@ -91,7 +91,7 @@ def _conflict_in_power(
             row = np.zeros_like(lower)
             row[[leaf.index for leaf in leaves(factors)]] = list(factors.values())
             size = np.abs(row).max()
-            for sign in (-way for way in relation.ways):
+            for sign in (-way for way in relation.monotonicity):
                 rows.append([*(sign * row / size), -1.0])
                 sides.append(-sign * constant / size / scale)
                 owners.append(relation)

@@ -5,7 +5,7 @@ Every decision is bounded, so the cause is always a logarithm or a division that
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, InputError
 from fblmodel.expressions.nodes import Point
@@ -35,7 +35,7 @@ def suspicion(problem: Problem) -> str:
     """Return a sentence on a pole that makes the objective unbounded, or might; or nothing."""
     if problem.is_tradeoff:
         return ""
-    ranges = Ranges(problem)
+    ranges = QuantityRanges(problem)
     if not (doubt := looming_pole(problem.model, ranges.box(ranges.required, ranges.able))):
         return ""
     rng = np.random.default_rng(0)

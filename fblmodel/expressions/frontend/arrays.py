@@ -147,7 +147,7 @@ def apply_function(function: Any, arguments: Any, options: Any) -> Any:
         ) from error
 
 
-def evaluate(expression: Any, point_for: Callable[[list[Node]], Point]) -> Any:
+def value_of(expression: Any, point_for: Callable[[list[Node]], Point]) -> Any:
     """An expression's numbers, in its shape, at the point that is given for its nodes."""
     items = _objects(expression)
     is_complex = any(not isinstance(item, Symbol | Real) for item in items.flat)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 
 UNIT_FIELDS = ("unit", "units")
 NAME_FIELDS = ("names", "users", "usernames", "uenames", "labels")
@@ -19,7 +19,7 @@ _SPARSE = "is sparse (save it with full)"
 _OBJECT = "cannot be read (save a string with char or cellstr, and a table with table2array)"
 
 
-class Variable(NamedTuple):
+class StoredArray(NamedTuple):
     name: str
     shape: tuple[int, ...]
     load: Callable[[], Any]  # so that the size can be refused first
@@ -28,27 +28,27 @@ class Variable(NamedTuple):
     unread: str = ""  # what it is, if it cannot be read, and how to save it
 
 
-def _text(name: str, texts: Any) -> Variable:
-    return Variable(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
+def _text(name: str, texts: Any) -> StoredArray:
+    return StoredArray(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
 
 
-def _unread(name: str, why: str) -> Variable:
+def _unread(name: str, why: str) -> StoredArray:
     return _text(name, [])._replace(unread=why)
 
 
-def variables_of(file_format: str, data: bytes) -> list[Variable]:
+def variables_of(file_format: str, data: bytes) -> list[StoredArray]:
     readers = {"npy": _npy, "npz": _npz, "mat": _mat, "mat73": _mat73, "hdf5": _hdf5}
     return list(readers[file_format](io.BytesIO(data)))
 
 
-def _npy(file: io.BytesIO) -> Iterator[Variable]:
+def _npy(file: io.BytesIO) -> Iterator[StoredArray]:
     values = np.lib.format.read_array(file, allow_pickle=False)
     if values.dtype.kind not in _NUMBERS:
         raise ValueError(f"it holds {values.dtype}")
-    yield Variable("", values.shape, lambda: values)
+    yield StoredArray("", values.shape, lambda: values)
 
 
-def _npz(file: io.BytesIO) -> Iterator[Variable]:
+def _npz(file: io.BytesIO) -> Iterator[StoredArray]:
     archive, npy = zipfile.ZipFile(file), np.lib.format
     for name in archive.namelist():
         entry = archive.open(name)
@@ -58,10 +58,10 @@ def _npz(file: io.BytesIO) -> Iterator[Variable]:
         )
         if dtype.kind in _NUMBERS + "US":
             load = partial(npy.read_array, archive.open(name), allow_pickle=False)
-            yield Variable(name.removesuffix(".npy"), shape, load, is_text=dtype.kind in "US")
+            yield StoredArray(name.removesuffix(".npy"), shape, load, is_text=dtype.kind in "US")
 
 
-def _mat(file: io.BytesIO) -> Iterator[Variable]:
+def _mat(file: io.BytesIO) -> Iterator[StoredArray]:
     from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
     def load(name: str) -> Any:
@@ -80,12 +80,12 @@ def _mat(file: io.BytesIO) -> Iterator[Variable]:
         if kind == "sparse":
             yield _unread(name, _SPARSE)
         elif kind.startswith(_MAT_NUMBERS) and name != "__function_workspace__":
-            yield Variable(name, shape, partial(load, name))
+            yield StoredArray(name, shape, partial(load, name))
         elif kind in ("struct", "cell", "char"):
             yield from _mat_value(name, load(name))
 
 
-def _mat_value(name: str, value: Any) -> Iterator[Variable]:
+def _mat_value(name: str, value: Any) -> Iterator[StoredArray]:
     if type(value) is not np.ndarray:
         yield _unread(name, _OBJECT if isinstance(value, np.ndarray) else _SPARSE)
         return
@@ -96,16 +96,16 @@ def _mat_value(name: str, value: Any) -> Iterator[Variable]:
     elif value.dtype.kind == "O":
         yield from _cells(name, value, _mat_value)
     elif value.dtype.kind in _NUMBERS:
-        yield Variable(name, value.shape, lambda: value)
+        yield StoredArray(name, value.shape, lambda: value)
     elif value.dtype.kind == "U":
         yield _text(name, value)
 
 
 def _cells(
-    name: str, cells: Any, walk: Callable[[str, Any], Iterator[Variable]]
-) -> Iterator[Variable]:
+    name: str, cells: Any, walk: Callable[[str, Any], Iterator[StoredArray]]
+) -> Iterator[StoredArray]:
     """Each cell as `name{k}`; and, as `name`, all of them in one array if they are alike."""
-    by_field: dict[str, list[Variable]] = {}
+    by_field: dict[str, list[StoredArray]] = {}
     for place, cell in enumerate(cells.ravel(order="F"), start=1):
         own = f"{name}{{{place}}}"
         for variable in walk(own, cell):
@@ -116,12 +116,12 @@ def _cells(
             shape = (*cells.shape, *parts[0].shape)
             stacked = cells.size > 1 and math.prod(parts[0].shape) > 1
             load = partial(_stack, parts, cells.shape)
-            yield Variable(
+            yield StoredArray(
                 name + field, shape, load, stacked, is_text=any(p.is_text for p in parts)
             )
 
 
-def _stack(parts: list[Variable], shape: tuple[int, ...]) -> Any:
+def _stack(parts: list[StoredArray], shape: tuple[int, ...]) -> Any:
     stack = np.stack([part.load() for part in parts])
     return stack[np.arange(len(parts)).reshape(shape, order="F")]
 
@@ -154,7 +154,7 @@ def _attribute(node: Any, name: str) -> list[str]:
     return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
 
 
-def _hdf5_texts(root: Any) -> Iterator[Variable]:
+def _hdf5_texts(root: Any) -> Iterator[StoredArray]:
     """Datasets of text; and the attributes that give a unit or names, as `owner/attribute`."""
     import h5py
 
@@ -162,15 +162,15 @@ def _hdf5_texts(root: Any) -> Iterator[Variable]:
     root.visititems(lambda name, node: nodes.append((name, node)))
     for name, node in nodes:
         for key in node.attrs:
-            if squeezed(key) in (*UNIT_FIELDS, *NAME_FIELDS):
+            if normalised(key) in (*UNIT_FIELDS, *NAME_FIELDS):
                 yield _text(f"{name}/{key}".lstrip("/"), _attribute(node, key))
     for name, dataset in _datasets(root):
         if h5py.check_string_dtype(dataset.dtype):
             load = partial(dataset.asstr(errors="replace").__getitem__, ())
-            yield Variable(name, dataset.shape, load, is_text=True)
+            yield StoredArray(name, dataset.shape, load, is_text=True)
 
 
-def _hdf5(file: io.BytesIO) -> Iterator[Variable]:
+def _hdf5(file: io.BytesIO) -> Iterator[StoredArray]:
     import h5py
 
     yield from _hdf5_texts(root := h5py.File(file))
@@ -178,17 +178,17 @@ def _hdf5(file: io.BytesIO) -> Iterator[Variable]:
         if "MATLAB_class" in dataset.attrs:
             yield from _mat73_node(name.replace("/", "."), dataset)
         elif _is_numeric(dataset):
-            yield Variable(name, dataset.shape, partial(_numbers, dataset))
+            yield StoredArray(name, dataset.shape, partial(_numbers, dataset))
 
 
-def _mat73(file: io.BytesIO) -> Iterator[Variable]:
+def _mat73(file: io.BytesIO) -> Iterator[StoredArray]:
     import h5py
 
     yield from _hdf5_texts(root := h5py.File(file))
     yield from _mat73_node("", root)
 
 
-def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
+def _mat73_node(name: str, node: Any) -> Iterator[StoredArray]:
     """MATLAB stores its axes in reverse, and a cell as a reference."""
     import h5py
 
@@ -208,6 +208,6 @@ def _mat73_node(name: str, node: Any) -> Iterator[Variable]:
     elif _is_numeric(node) and "MATLAB_empty" not in node.attrs:
         kind = _attribute(node, "MATLAB_class")[0] or "double"
         if kind.startswith(_MAT_NUMBERS):
-            yield Variable(name, node.shape[::-1], lambda: _numbers(node).T)
+            yield StoredArray(name, node.shape[::-1], lambda: _numbers(node).T)
         elif kind == "char" and node.ndim == 2:
             yield _text(name, ["".join(map(chr, row)) for row in node[()].T])

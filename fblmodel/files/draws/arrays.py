@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.files.draws.array_files import NAME_FIELDS, UNIT_FIELDS, Variable, variables_of
-from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.draws.array_files import NAME_FIELDS, UNIT_FIELDS, StoredArray, variables_of
+from fblmodel.files.draws.source import Query, RawDraws
 from fblmodel.helpers import validation
 from fblmodel.helpers.escaping import listed
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, PARTS, Kind, Meaning, meaning, variable_meaning
 
 _AXES = ("draw", "user", "receiver", "transmitter", "antenna")
@@ -35,7 +35,7 @@ def checked_axes(axes: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
-def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
+def from_arrays(query: Query, file_format: str, data: bytes) -> RawDraws:
     try:
         everything = variables_of(file_format, data)
         variables = [variable for variable in everything if not variable.is_text]
@@ -67,11 +67,11 @@ def from_arrays(query: Query, file_format: str, data: bytes) -> Source:
     if len(set(units)) == 1 and not stated.unit and not np.iscomplexobj(values):
         stated = stated._replace(unit=meaning(units[0]).unit)
     names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 < values.shape[1] else names
-    is_needed = query.columns or set(map(squeezed, names)) & set(map(squeezed, query.names))
+    is_needed = query.columns or set(map(normalised, names)) & set(map(normalised, query.names))
     header = names if is_needed and len(names) == values.shape[1] else None
     if names and query.names and not header:
         query.remarks.append(f"its names {listed(names)} do not fit, so the order was kept")
-    return Source(
+    return RawDraws(
         values,
         lambda row, col: f"{place}, row {row + 1}, column {col + 1}",
         header,
@@ -91,17 +91,17 @@ def _owners(name: str) -> list[str]:
     return [".".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
 
 
-def _text_of(owners: list[str], variables: list[Variable], fields: tuple[str, ...]) -> list[str]:
+def _text_of(owners: list[str], variables: list[StoredArray], fields: tuple[str, ...]) -> list[str]:
     """The text under one of these names, of the first owner that has it."""
     for owner, variable in product(map(_key, owners), variables):
         parent, _, field = _key(variable.name).rpartition(".")
-        is_field = parent == owner and squeezed(field) in fields
+        is_field = parent == owner and normalised(field) in fields
         if variable.is_text and is_field and math.prod(variable.shape) <= validation.MAX_USERS:
             return [text.strip() for text in np.ravel(variable.load()).astype(str).tolist()]
     return []
 
 
-def _choose(query: Query, variables: list[Variable]) -> Variable:
+def _choose(query: Query, variables: list[StoredArray]) -> StoredArray:
     stacks = {v.name for v in variables}
     whole = [
         v for v in variables if "{" not in v.name or re.sub(r"{\d+}", "", v.name) not in stacks
@@ -123,13 +123,13 @@ def _choose(query: Query, variables: list[Variable]) -> Variable:
     return likely[0]
 
 
-def _likely(arrays: list[Variable]) -> list[Variable]:
+def _likely(arrays: list[StoredArray]) -> list[StoredArray]:
     kinds = {v.name: variable_meaning(v.name).kind if v.name else Kind.GAIN for v in arrays}
 
-    def is_matrix(variable: Variable) -> bool:
+    def is_matrix(variable: StoredArray) -> bool:
         return sum(length > 1 for length in variable.shape) > 1
 
-    def may_be_draws(variable: Variable) -> bool:
+    def may_be_draws(variable: StoredArray) -> bool:
         kind, alone = kinds[variable.name], len(arrays) == 1
         if kind is Kind.OTHER and len(variable.name) > 1:
             return False
@@ -147,7 +147,9 @@ def _likely(arrays: list[Variable]) -> list[Variable]:
     return likely
 
 
-def _with_other_part(query: Query, chosen: Variable, variables: list[Variable]) -> list[Variable]:
+def _with_other_part(
+    query: Query, chosen: StoredArray, variables: list[StoredArray]
+) -> list[StoredArray]:
     """The variable alone; or, if it is half of a complex one, the real and the imaginary part."""
     if variable_meaning(chosen.name).kind not in PARTS:
         return [chosen]

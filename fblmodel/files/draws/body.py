@@ -15,7 +15,7 @@ import numpy as np
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE
 from fblmodel.files.draws.source import Query
-from fblmodel.files.tables.rows import INVISIBLE, Row, Table, is_comment
+from fblmodel.files.tables.rows import INVISIBLE, Table, TableRow, is_comment
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.meanings import is_summary
 
@@ -64,7 +64,7 @@ class Body:
         self,
         query: Query,
         table: Table,
-        header: Row | None,
+        header: TableRow | None,
         width: int,
         columns: Sequence[int],
         kept: Sequence[int],
@@ -79,7 +79,7 @@ class Body:
         self._rows = 0
         self.labels = [Labels() for _ in kept]
 
-    def read(self, head: list[Row]) -> Any:
+    def read(self, head: list[TableRow]) -> Any:
         table, self._first_label = self._table, str(head[0].cells[0])
         if table.text is None:
             self._read_rows(chain(head, table.rows))
@@ -97,9 +97,11 @@ class Body:
 
     def where(self, row: int, column: int) -> str:
         first, line = self._runs[bisect_right(self._runs, row, key=lambda run: run[0]) - 1]
-        return self._table.where(Row(line + row - first, []), self._columns[column], self._header)
+        return self._table.where(
+            TableRow(line + row - first, []), self._columns[column], self._header
+        )
 
-    def _read_text(self, text: bytes, first: list[Row]) -> None:
+    def _read_text(self, text: bytes, first: list[TableRow]) -> None:
         self._read_rows(first)
         line = first[-1].number
         start = sum(map(len, islice(io.BytesIO(text), line)))
@@ -161,7 +163,7 @@ class Body:
         texts = (word.strip(INVISIBLE) for word in words)
         return any(self._summarises(text) or self._is_stray(text) for text in texts)
 
-    def _read_rows(self, rows: Iterable[Row]) -> None:
+    def _read_rows(self, rows: Iterable[TableRow]) -> None:
         table = self._table
         for row in rows:
             if is_comment(row) or self._is_summary(row):
@@ -179,7 +181,7 @@ class Body:
                 labels.append(str(cells[column]))
             self._count(row.number, 1)
 
-    def _is_summary(self, row: Row) -> bool:
+    def _is_summary(self, row: TableRow) -> bool:
         if 0 in self._columns:
             return False
         label = str(row.cells[0])

@@ -7,9 +7,9 @@ from numbers import Integral
 from typing import Any
 
 from fblmodel.errors import InputError
-from fblmodel.files.draws.source import Column, Query, Source
+from fblmodel.files.draws.source import Column, Query, RawDraws
 from fblmodel.helpers.escaping import listed
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import meaning
 
 MOST_SHOWN = 40
@@ -52,12 +52,12 @@ def _place(column: Column, titles: Sequence[str]) -> list[int]:
         return [place for place, title in enumerate(titles) if title == column]
     if column.isdecimal():
         return [int(column)]
-    key = squeezed(column)
-    whole = [place for place, title in enumerate(titles) if key and squeezed(title) == key]
-    return whole or [p for p, t in enumerate(titles) if key and squeezed(meaning(t).bare) == key]
+    key = normalised(column)
+    whole = [place for place, title in enumerate(titles) if key and normalised(title) == key]
+    return whole or [p for p, t in enumerate(titles) if key and normalised(meaning(t).bare) == key]
 
 
-def only_columns(source: Source, columns: list[int]) -> Source:
+def only_columns(source: RawDraws, columns: list[int]) -> RawDraws:
     values = source.values[:, columns]
     if values.ndim == 4 and values.shape[2] > 1:  # cross gains have a second axis of users
         values = values[:, :, columns]
@@ -69,7 +69,7 @@ def only_columns(source: Source, columns: list[int]) -> Source:
     )
 
 
-def chosen_users(query: Query, source: Source) -> Source:
+def chosen_users(query: Query, source: RawDraws) -> RawDraws:
     """The chosen columns of what was read whole: an array, or a long or a transposed table."""
     if not query.columns:
         return source

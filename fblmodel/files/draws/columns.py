@@ -9,9 +9,9 @@ from fblmodel.errors import InputError
 from fblmodel.files.draws.choice import MOST_SHOWN, find_columns, shown, typed
 from fblmodel.files.draws.source import Query
 from fblmodel.files.tables.numerals import is_number
-from fblmodel.files.tables.rows import Row, Table
+from fblmodel.files.tables.rows import Table, TableRow
 from fblmodel.helpers.escaping import listed
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 
 _LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
@@ -29,9 +29,9 @@ class Head:
 
     query: Query
     table: Table
-    header: Row | None
+    header: TableRow | None
     titles: list[str]
-    data: list[Row]
+    data: list[TableRow]
     width: int
 
     @property
@@ -105,10 +105,10 @@ def _value_columns(kinds: list[Kind]) -> list[int]:
 
 def _column_kinds(head: Head) -> list[Kind]:
     query, titles = head.query, head.titles
-    known = set(map(squeezed, query.names))
+    known = set(map(normalised, query.names))
     meanings = [
         Meaning(Kind.GAIN)
-        if title and (squeezed(title) in known or squeezed(found.bare) in known)
+        if title and (normalised(title) in known or normalised(found.bare) in known)
         else found
         for title, found in zip(titles, map(meaning, titles), strict=True)
     ] or [Meaning(Kind.UNSTATED)] * head.width
@@ -146,7 +146,7 @@ def _unnamed_users(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> in
     if Kind.USER in kinds or not is_one or any(meanings[column].user for column in stated):
         return None
     for column, title in enumerate(head.titles):
-        is_free = title and (meanings[column].kind is Kind.UNSTATED or squeezed(title) == "id")
+        is_free = title and (meanings[column].kind is Kind.UNSTATED or normalised(title) == "id")
         if is_free and _are_labels(head.cells(column)) and head.repeats(column):
             return column
     return None
@@ -230,9 +230,9 @@ def _check_wide(head: Head, kinds: list[Kind], columns: list[int]) -> None:
     for column, title in enumerate(titles):
         if column and not title and head.header and any(map(is_number, head.cells(column))):
             raise InputError(f"{table.where(head.header, column)}: the name is empty.")
-    known = set(map(squeezed, query.names))
+    known = set(map(normalised, query.names))
     meanings = [meaning(titles[column]) for column in columns if titles]
-    if query.axes or any(squeezed(name) in known for m in meanings for name in (m.user, m.bare)):
+    if query.axes or any(normalised(name) in known for m in meanings for name in (m.user, m.bare)):
         return
     if Kind.USER in kinds:
         of_users = kinds.index(Kind.USER)
@@ -253,7 +253,7 @@ def _check_wide(head: Head, kinds: list[Kind], columns: list[int]) -> None:
         raise InputError(f"{table.path}: its columns are antennas. {_ANTENNAS}")
     label = str(head.first[0])
     if kinds[0] is Kind.INDEX and label[:1].isalpha():
-        names_user = squeezed(label) in known or meaning(label).counts is Kind.USER
+        names_user = normalised(label) in known or meaning(label).counts is Kind.USER
         names_draw = meaning(label).counts is Kind.INDEX or any(
             m.counts is Kind.USER or m.kind in CHANNEL for m in meanings
         )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
-from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.decoding import warn
+from fblmodel.files.draws.source import Query, RawDraws
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import PARTS, RECEIVED_HELP, Kind, Meaning, meaning
 from fblmodel.units import from_db
 
@@ -26,11 +26,11 @@ _LEAST_LOSS_DB = 40  # gains that are all above it look like losses
 _ASK = "give --draws-unit db, linear, amplitude or loss-db."
 
 
-def column_meanings(query: Query, source: Source) -> list[Meaning]:
+def column_meanings(query: Query, source: RawDraws) -> list[Meaning]:
     """A title that is a user's name means nothing else."""
     if not source.header:
         return [Meaning(Kind.UNSTATED)] * source.values.shape[1]
-    known = set(map(squeezed, query.names))
+    known = set(map(normalised, query.names))
     meanings = []
     has_q = any(re.search(r"(?<![a-z])q(?![a-z])", title.lower()) for title in source.header)
     imaginary = "q" if has_q else "i"
@@ -38,7 +38,7 @@ def column_meanings(query: Query, source: Source) -> list[Meaning]:
         found = meaning(title)
         if title in query.names:
             found = Meaning(Kind.UNSTATED, "", title, title)
-        elif squeezed(found.bare) in known:
+        elif normalised(found.bare) in known:
             found = Meaning(Kind.UNSTATED, found.unit, found.bare, found.bare)
         elif re.fullmatch(r"(?:DB|Db|db)[ _-]?\d+", title):
             found = Meaning(Kind.UNSTATED, "", title, title)
@@ -58,12 +58,14 @@ def column_meanings(query: Query, source: Source) -> list[Meaning]:
     ]
 
 
-def paired(query: Query, source: Source, meanings: list[Meaning]) -> tuple[Source, list[Meaning]]:
+def paired(
+    query: Query, source: RawDraws, meanings: list[Meaning]
+) -> tuple[RawDraws, list[Meaning]]:
     """Columns of real and imaginary parts as one complex column a user."""
     if not any(m.kind in PARTS for m in meanings):
         return source, meanings
     real, imaginary = (
-        {squeezed(m.user): column for column, m in enumerate(meanings) if m.kind is part}
+        {normalised(m.user): column for column, m in enumerate(meanings) if m.kind is part}
         for part in PARTS
     )
     if set(real) != set(imaginary) or 2 * len(real) != len(meanings):
@@ -79,7 +81,7 @@ def paired(query: Query, source: Source, meanings: list[Meaning]) -> tuple[Sourc
     ]
 
 
-def linear_gains(query: Query, source: Source, meanings: list[Meaning]) -> tuple[Array, str]:
+def linear_gains(query: Query, source: RawDraws, meanings: list[Meaning]) -> tuple[Array, str]:
     """The gains, and what they were in the file. Real values are converted in place."""
     values = source.values
     forms = _forms(query, source, meanings)
@@ -107,7 +109,7 @@ def linear_gains(query: Query, source: Source, meanings: list[Meaning]) -> tuple
     return gains, " and ".join(were)
 
 
-def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[Kind, str]]:
+def _forms(query: Query, source: RawDraws, meanings: list[Meaning]) -> list[tuple[Kind, str]]:
     """Each column's quantity and unit: by its title, its variable, the option, or the titles."""
     asked = UNITS[query.unit] if query.unit else Meaning(Kind.UNSTATED)
     title = meaning(source.title)
@@ -154,7 +156,7 @@ def _forms(query: Query, source: Source, meanings: list[Meaning]) -> list[tuple[
         elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
             query.remarks.append("if DB in the titles means decibels, give --draws-unit db")
         elif query.is_long and source.stated.kind is Kind.GAIN:  # traces are mostly in dB
-            caution(
+            warn(
                 f"{query.path}: the column of values states no unit, and was read as linear. If it "
                 "is in dB, give --draws-unit db (in load_draws, unit='db')."
             )
@@ -176,7 +178,9 @@ def _by_title(query: Query, title: Meaning, unit: str) -> Kind:
     return Kind.GAIN
 
 
-def _convert(query: Query, source: Source, gains: Any, columns: Any, kind: Kind, unit: str) -> str:
+def _convert(
+    query: Query, source: RawDraws, gains: Any, columns: Any, kind: Kind, unit: str
+) -> str:
     if kind is Kind.GAIN and unit != "db":
         return "linear power gains"
     chosen = slice(None) if columns.all() else columns

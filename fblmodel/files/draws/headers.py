@@ -5,18 +5,18 @@ from collections import Counter
 from collections.abc import Sequence
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.files.draws.source import Query
 from fblmodel.files.tables.numerals import is_number
-from fblmodel.files.tables.rows import Row, Table, is_comment
-from fblmodel.labels.matching import squeezed
+from fblmodel.files.tables.rows import Table, TableRow, is_comment
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, is_unit, meaning
 
 _COMMENT_MARK = re.compile(r"^[#%]+\s*(?=\S)")
 _SEPARATORS = (r"\s*[\t,;]\s*", r"\s+(?![(\[])")  # a unit in brackets stays with its name
 
 
-def find_data(table: Table, head: list[Row], names: Sequence[str]) -> tuple[int, int]:
+def find_data(table: Table, head: list[TableRow], names: Sequence[str]) -> tuple[int, int]:
     """The place of the first row of data, and the number of columns."""
     numeric = [row for row in head if any(map(is_number, row.cells)) and not is_comment(row)]
     if not numeric:
@@ -33,10 +33,12 @@ def find_data(table: Table, head: list[Row], names: Sequence[str]) -> tuple[int,
     raise InputError(f"{table.path}: no row of numbers was found.")
 
 
-def find_header(query: Query, table: Table, above: list[Row], first: Row, width: int) -> Row | None:
+def find_header(
+    query: Query, table: Table, above: list[TableRow], first: TableRow, width: int
+) -> TableRow | None:
     header = _plain_header(table, above, width)
     if header:
-        return Row(header.number, [_COMMENT_MARK.sub("", str(cell)) for cell in header.cells])
+        return TableRow(header.number, [_COMMENT_MARK.sub("", str(cell)) for cell in header.cells])
     for row in reversed(above):
         text = "\t".join(map(str, row.cells))
         if not _COMMENT_MARK.match(text):
@@ -44,14 +46,14 @@ def find_header(query: Query, table: Table, above: list[Row], first: Row, width:
         for separator in _SEPARATORS:
             titles = re.split(separator, _COMMENT_MARK.sub("", text))
             if len(titles) == width and _are_titles(query, titles):
-                return Row(row.number, titles)
+                return TableRow(row.number, titles)
             if len(titles) == width and row is above[-1]:
                 query.remarks.append(f"row {row.number} was taken for a comment, not for a header")
                 break
         words = text.split()
         is_indexed = len(words) == width and words[0] == "#" and str(first.cells[0]).isdecimal()
         if is_indexed and (table.delimiter == " " or _are_titles(query, words[1:])):
-            return Row(row.number, words)  # "#" is the title of an index
+            return TableRow(row.number, words)  # "#" is the title of an index
     return None
 
 
@@ -59,11 +61,11 @@ def _are_titles(query: Query, words: list[str]) -> bool:
     """numpy.savetxt writes its header as a comment, but a comment may be any sentence."""
     chosen = [c for c in (*query.columns, query.value_column) if isinstance(c, str)]
     meanings = list(map(meaning, words))
-    spellings = {squeezed(text) for m in meanings for text in (m.user, m.bare)}
-    spellings |= set(map(squeezed, words))
-    if query.names and spellings >= set(map(squeezed, query.names)):
+    spellings = {normalised(text) for m in meanings for text in (m.user, m.bare)}
+    spellings |= set(map(normalised, words))
+    if query.names and spellings >= set(map(normalised, query.names)):
         return True
-    if any(squeezed(column) in spellings for column in chosen if not column.isdecimal()):
+    if any(normalised(column) in spellings for column in chosen if not column.isdecimal()):
         return True
     if any("=" in word or ":" in word for word in words):  # settings, as in snr=10
         return False
@@ -76,7 +78,7 @@ def _are_titles(query: Query, words: list[str]) -> bool:
     )
 
 
-def _plain_header(table: Table, above: list[Row], width: int) -> Row | None:
+def _plain_header(table: Table, above: list[TableRow], width: int) -> TableRow | None:
     if not above or (is_comment(above[-1]) and len(above[-1].cells) != width):
         return None
     last = above[-1]
@@ -84,7 +86,7 @@ def _plain_header(table: Table, above: list[Row], width: int) -> Row | None:
         units = [str(cell).strip("()[]-") for cell in table.padded(last, width)]
         if all(map(is_unit, filter(None, units))):  # a row of units under the names
             pairs = zip(above[-2].cells, units, strict=True)
-            return Row(above[-2].number, [f"{a} ({b})" if b else a for a, b in pairs])
+            return TableRow(above[-2].number, [f"{a} ({b})" if b else a for a, b in pairs])
     if len(last.cells) == width:
         return last
     if len(last.cells) > 1:
@@ -95,7 +97,7 @@ def _plain_header(table: Table, above: list[Row], width: int) -> Row | None:
     return None
 
 
-def _is_numbered_header(row: Row, below: list[Row], place: int) -> bool:
+def _is_numbered_header(row: TableRow, below: list[TableRow], place: int) -> bool:
     """Whether the row is a header of numbers, as in ",0,1,2" or "time,1,2"."""
     corner = row.cells[0]
     if corner != "":
@@ -106,7 +108,7 @@ def _is_numbered_header(row: Row, below: list[Row], place: int) -> bool:
     return place == 0 and bool(below) and all(other.cells[0] != "" for other in below)
 
 
-def doubt_numbered_header(table: Table, data: list[Row]) -> None:
+def doubt_numbered_header(table: Table, data: list[TableRow]) -> None:
     """pandas writes 0, 1, 2, … over unnamed columns, which reads as one more draw."""
     first = [str(cell) for cell in data[0].cells]
     if len(first) > 1 and first == [str(number) for number in range(len(first))]:
@@ -115,4 +117,4 @@ def doubt_numbered_header(table: Table, data: list[Row]) -> None:
             "ambiguous; remove it, name the columns, or write its first value as 0.0."
         )
     if len(first) > 1 and first == [str(number + 1) for number in range(len(first))]:
-        caution(f"{table.path}, row {data[0].number}: 1, 2, … was read as a draw, not as a header.")
+        warn(f"{table.path}, row {data[0].number}: 1, 2, … was read as a draw, not as a header.")

@@ -13,19 +13,19 @@ import numpy as np
 
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.files.draws.arrays import checked_axes, from_arrays
 from fblmodel.files.draws.choice import chosen_users, only_columns
 from fblmodel.files.draws.conversion import UNITS, column_meanings, linear_gains, paired
 from fblmodel.files.draws.matrices import from_table
-from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.draws.source import Query, RawDraws
 from fblmodel.files.formats import TABLE_FORMATS, read_file
 from fblmodel.files.levels import doubt_level, doubt_snr
 from fblmodel.files.tables.rows import read_table
 from fblmodel.helpers import validation
 from fblmodel.helpers.escaping import listed
 from fblmodel.helpers.validation import Array
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import Kind, Meaning
 
 MAX_MEGABYTES = 512
@@ -129,7 +129,7 @@ def load_draws(
     except InputError as error:
         raise InputError(_for_python(str(error))) from None
     if draws.changed:
-        caution(_for_python(draws.account))
+        warn(_for_python(draws.account))
     if scenario:
         doubt_level(str(path), draws.direct, scenario.gains)
         doubt_snr(str(path), scenario, draws.direct)
@@ -194,7 +194,7 @@ def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict
     }
 
 
-def _read_source(query: Query) -> Source:
+def _read_source(query: Query) -> RawDraws:
     path, transposed = query.path, query.axes[:1] == ("user",)
     file_format, data = read_file(path, MAX_MEGABYTES)
     if query.sheet is not None and file_format != "xlsx":
@@ -208,7 +208,7 @@ def _read_source(query: Query) -> Source:
     return chosen_users(query, from_arrays(query, file_format, data))
 
 
-def _without_counter(query: Query, source: Source) -> Source:
+def _without_counter(query: Query, source: RawDraws) -> RawDraws:
     """A first column that rises steadily may be an index, whatever it is called."""
     values = source.values
     if query.columns or query.is_long:
@@ -232,15 +232,15 @@ def _without_counter(query: Query, source: Source) -> Source:
     return only_columns(source, list(range(1, values.shape[1])))
 
 
-def _may_count(query: Query, source: Source) -> bool:
+def _may_count(query: Query, source: RawDraws) -> bool:
     values = source.values
     if min(values.shape[:2]) < 2 or values[0, 0].size > 1:
         return False
     if source.header:
         first, second = (re.sub(r"\d", "", title) for title in source.header[:2])
         own = column_meanings(query, replace(source, header=source.header[:1]))[0]
-        known = set(map(squeezed, query.names))
-        if first == second or own.kind is not Kind.UNSTATED or squeezed(own.bare) in known:
+        known = set(map(normalised, query.names))
+        if first == second or own.kind is not Kind.UNSTATED or normalised(own.bare) in known:
             return False
     column = values[:, 0].ravel()
     if not np.isfinite(column).all() or column.imag.any():
@@ -272,21 +272,21 @@ def _match(query: Query, meanings: list[Meaning]) -> list[int]:
     """Each user's column: by its exact name, regardless of case and spacing, or by its number."""
     names, header = query.names, [m.user for m in meanings]
     only_numbers = all(title.isdecimal() for title in header)
-    keys = (str, squeezed, _digits) if only_numbers and not query.columns else (str, squeezed)
+    keys = (str, normalised, _digits) if only_numbers and not query.columns else (str, normalised)
     for titles in ([m.bare for m in meanings], header):
         for key in keys:
             columns = {key(title): column for column, title in enumerate(titles)}
             if len(columns) == len(titles) == len(names) and set(columns) == set(map(key, names)):
                 return [columns[key(name)] for name in names]
-    known, found = set(map(squeezed, names)), set(map(squeezed, header))
+    known, found = set(map(normalised, names)), set(map(normalised, header))
     if query.columns and not known & found:
         _check_shape(query, (0, len(header)), header)
         return list(range(len(header)))
     if only_numbers and len(header) == len(names) and not any(map(_digits, names)):
         query.remarks.append("the users are only numbered, so they were matched in rising order")
         return sorted(range(len(header)), key=lambda column: int(header[column]))
-    extra = [m.bare for m in meanings if squeezed(m.user) not in known]
-    missing = [name for name in names if squeezed(name) not in found]
+    extra = [m.bare for m in meanings if normalised(m.user) not in known]
+    missing = [name for name in names if normalised(name) not in found]
     problems = [
         f"The column {title!r} is no user.{validation.suggestion(title, missing)}"
         for title in extra[:3]
@@ -308,7 +308,7 @@ def _doubt_order(path: Path, header: list[str]) -> None:
     if len({re.sub(r"\d+", "0", name.lower()) for name in header}) == 1 and numbers != sorted(
         numbers
     ):
-        caution(
+        warn(
             f"{path}: the columns {listed(header)} are not in the order of their numbers, and were "
             "taken as they stand. Name the scenario's users, or order them with --draws-columns."
         )
@@ -328,7 +328,7 @@ def _check_shape(query: Query, shape: tuple[int, ...], header: list[str] | None)
         )
     is_settled = is_chosen or header
     if not is_settled and columns > 1 and (rows == columns or (not users and rows < columns)):
-        caution(
+        warn(
             f"{query.path} was read as {rows:,} draws (rows) of {columns:,} users (columns); "
             "nothing in it shows whether it is transposed. --draws-axes settles that."
         )

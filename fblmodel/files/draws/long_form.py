@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.files.draws.body import Labels
-from fblmodel.files.draws.source import Query, Source
-from fblmodel.files.tables.rows import Row
+from fblmodel.files.draws.source import Query, RawDraws
+from fblmodel.files.tables.rows import TableRow
 from fblmodel.helpers.escaping import listed
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 
 
-def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> Source:
+def pivoted(query: Query, source: RawDraws, labels: list[Labels], advice: str) -> RawDraws:
     """`labels` has the users' column, and then those that tell the draw."""
     names, users = list(labels[0].texts), labels[0].codes
     if "" in names:
@@ -51,15 +51,15 @@ def pivoted(query: Query, source: Source, labels: list[Labels], advice: str) -> 
     )
 
 
-def doubt_shared_ids(query: Query, titles: Sequence[str], rows: list[Row], user: int) -> None:
+def doubt_shared_ids(query: Query, titles: Sequence[str], rows: list[TableRow], user: int) -> None:
     """An RNTI is unique only within a cell. `rows` are the table's first ones."""
     for cell, title in enumerate(titles):
-        if cell == user or squeezed(title) not in ("cell", "cellid", "pci"):
+        if cell == user or normalised(title) not in ("cell", "cellid", "pci"):
             continue
         whole = (row.cells for row in rows if len(row.cells) > max(cell, user))
         cells_of = Counter(name for name, _ in {(str(r[user]), r[cell]) for r in whole})
         if shared := sorted(name for name, count in cells_of.items() if count > 1):
-            caution(
+            warn(
                 f"{query.path}: {titles[user]} {listed(shared)} appears under more than one "
                 f"{title}, and was taken for one user. Unless that is a handover, choose a column "
                 "of unique ids, such as the IMSI, or keep one cell's rows."
@@ -80,7 +80,7 @@ def _in_turn(query: Query, names: list[str], users: Any) -> Any:
 
 
 def _by_draw(
-    query: Query, source: Source, names: list[str], users: Any, keys: list[Labels], advice: str
+    query: Query, source: RawDraws, names: list[str], users: Any, keys: list[Labels], advice: str
 ) -> Any:
     """The row of each draw and user, where rows with the same keys are one draw."""
     import pandas as pd

@@ -12,14 +12,14 @@ from fblmodel.files.draws.choice import chosen_users, typed
 from fblmodel.files.draws.columns import Head, layout
 from fblmodel.files.draws.headers import doubt_numbered_header, find_data, find_header
 from fblmodel.files.draws.long_form import doubt_shared_ids, pivoted
-from fblmodel.files.draws.source import Query, Source
+from fblmodel.files.draws.source import Query, RawDraws
 from fblmodel.files.tables.rows import SAMPLE_ROWS, Table, is_comment
 from fblmodel.helpers.escaping import listed, plural
 
 _MEAN_TOLERANCE = 1e-5
 
 
-def from_table(query: Query, table: Table) -> Source:
+def from_table(query: Query, table: Table) -> RawDraws:
     if query.axes not in ((), ("draw", "user"), ("user", "draw")):
         raise InputError(f"{table.path}: a table's axes are draw,user or user,draw.")
     head = list(islice(table.rows, SAMPLE_ROWS))
@@ -46,7 +46,7 @@ def from_table(query: Query, table: Table) -> Source:
         raise InputError(f"{table.path}: no row of numbers was found.")
     end = header.number if header else data[0].number
     above = [str(cell) for row in head[:start] if row.number < end for cell in row.cells]
-    source = Source(
+    source = RawDraws(
         values,
         body.where,
         [titles[column] for column in columns] if titles else None,

@@ -41,7 +41,7 @@ class Query:
 
 
 @dataclass(frozen=True)
-class Source:
+class RawDraws:
     values: Any  # real or complex; draws × columns, then any transmitters and antennas
     where: Callable[[int, int], str]  # a value's place in the file
     header: list[str] | None = None

@@ -12,7 +12,7 @@ from fblmodel.cell.constraints import MaxPower, MinBits, MinRate
 from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.files.scenarios.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
 from fblmodel.helpers import validation
 from fblmodel.model.statement import Constraint
@@ -119,7 +119,7 @@ class Draft:
         if self.has("priority"):
             cell["priorities"] = [r.value if r else 1.0 for r in self._column("priority")]
         if "weight" in cell and cell.get("objective", TRADEOFF) != TRADEOFF:
-            caution(f"{self.common['weight'].where}: only the objective {TRADEOFF!r} has a weight.")
+            warn(f"{self.common['weight'].where}: only the objective {TRADEOFF!r} has a weight.")
         gains, caps, names = self.gains(), self._required("max_error"), self.names()
         try:
             return Scenario(gains, caps, names=names, constraints=constraints + self.rules, **cell)
@@ -211,4 +211,4 @@ class Draft:
             )
         if bare := [reading for reading in self._powers() if reading.unit not in ABSOLUTE_UNITS]:
             read_as = "dBW" if bare[0].unit == "db" else "watts"
-            caution(f"{bare[0].where} was read in {read_as}, since other powers have a unit.")
+            warn(f"{bare[0].where} was read in {read_as}, since other powers have a unit.")

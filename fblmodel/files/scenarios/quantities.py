@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from fblmodel.errors import InputError
 from fblmodel.files.tables.numerals import NumberReader
 from fblmodel.helpers import validation
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.theory.interference import NOMA
 from fblmodel.units import from_db, from_dbm
 
@@ -93,11 +93,11 @@ class KeyReader:
         }
         for field, quantity in schema.items():
             spellings |= {key: (field, unit) for key, unit in quantity.spellings}
-        self._keys = {squeezed(spelling): meaning for spelling, meaning in spellings.items()}
+        self._keys = {normalised(spelling): meaning for spelling, meaning in spellings.items()}
         self._spellings, self._known = [*spellings, *also], [*schema, *also]
 
     def knows(self, key: object) -> bool:
-        return squeezed(key) in self._keys
+        return normalised(key) in self._keys
 
     def meaning(self, key: object, where: str) -> tuple[str, str]:
         """The field and the unit that a key names."""
@@ -115,7 +115,7 @@ class KeyReader:
                 f"{where}: {key!r} is not a known key.{hint} The keys are "
                 f"{', '.join(self._known)}; a unit is added as in gain_db."
             )
-        return self._keys[squeezed(key)]
+        return self._keys[normalised(key)]
 
     def read(self, entries: Iterable[tuple[object, Any, str]]) -> Fields:
         """Entries are a key, its value, and where it stands."""

@@ -10,7 +10,7 @@ import numpy as np
 from fblmodel.cell.constraints import MaxPower, MaxTotalError, MaxWeightedPower, MinBits, MinRate
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution, decode, read_bytes
+from fblmodel.files.decoding import decode, read_bytes, warn
 from fblmodel.files.levels import doubt_snr
 from fblmodel.files.scenarios.draft import Draft
 from fblmodel.files.scenarios.quantities import (
@@ -26,7 +26,7 @@ from fblmodel.files.scenarios.quantities import (
 from fblmodel.files.scenarios.users import MAX_MEGABYTES, read_users
 from fblmodel.files.tables.numerals import NumberReader
 from fblmodel.helpers import validation
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 
 FORMAT_VERSION = 1
 _SECTIONS = ("users", "path_loss", "constraints", "format_version")
@@ -100,7 +100,7 @@ def load_scenario(
         table = read_users(Path(users), encoding, users_sheet)
         draft.replace_users(table.users)
         if table.changed:
-            caution(table.account)
+            warn(table.account)
     entries = [(key, np.asarray(value).tolist(), key) for key, value in overrides.items()]
     draft.override(KeyReader({**CELL, **USER}, NumberReader()).read(entries))
     scenario = draft.build()
@@ -113,7 +113,7 @@ def read_draft(path: Path, encoding: str | None) -> Draft:
     numbers = NumberReader()
     sections: dict[str, Any] = {}
     for name in _SECTIONS:
-        keys = [key for key in document if squeezed(key) == squeezed(name)]
+        keys = [key for key in document if normalised(key) == normalised(name)]
         if len(keys) > 1:
             raise InputError(f"{path}: both {keys[0]} and {keys[1]} are given; keep one spelling.")
         if keys:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import caution
+from fblmodel.files.decoding import warn
 from fblmodel.files.formats import read_file
 from fblmodel.files.scenarios.quantities import USER, Fields, KeyReader
-from fblmodel.files.tables.rows import SAMPLE_ROWS, Row, Table, is_comment, read_table
+from fblmodel.files.tables.rows import SAMPLE_ROWS, Table, TableRow, is_comment, read_table
 from fblmodel.helpers import validation
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import RECEIVED_HELP, Kind, is_summary, meaning
 
 MAX_MEGABYTES = 16
@@ -54,7 +54,7 @@ def read_users(path: Path, encoding: str | None, sheet: str | None) -> Users:
     titles = [table.sheet, *(cell for row in head[:place] for cell in row.cells)]
     is_bare = any(column.field == "gain" and not column.unit for column in columns.values())
     if is_bare and any(meaning(title).unit == "db" for title in titles):
-        caution(f"{path}: a title mentions dB, but the column 'gain' was read as linear.")
+        warn(f"{path}: a title mentions dB, but the column 'gain' was read as linear.")
 
     body = (row for row in chain(head[place + 1 :], table.rows) if not is_comment(row))
     rows = list(islice(body, validation.MAX_USERS + 1))
@@ -76,7 +76,7 @@ def read_users(path: Path, encoding: str | None, sheet: str | None) -> Users:
     return Users(users, "; ".join([read, *remarks]) + ".", bool(remarks))
 
 
-def _header_place(table: Table, head: list[Row], keys: KeyReader) -> int:
+def _header_place(table: Table, head: list[TableRow], keys: KeyReader) -> int:
     def is_key(cell: object) -> bool:
         found = meaning(cell)
         is_channel = found.kind in (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE) and not found.user
@@ -93,7 +93,9 @@ def _header_place(table: Table, head: list[Row], keys: KeyReader) -> int:
     return max(range(len(head)), key=lambda place: (counts[place], len(head[place].cells) > 1))
 
 
-def _columns(table: Table, header: Row, keys: KeyReader, remarks: list[str]) -> dict[int, _Column]:
+def _columns(
+    table: Table, header: TableRow, keys: KeyReader, remarks: list[str]
+) -> dict[int, _Column]:
     """The columns that hold data."""
     titles = {column: str(title) for column, title in enumerate(header.cells) if title != ""}
     ranks = [
@@ -103,7 +105,7 @@ def _columns(table: Table, header: Row, keys: KeyReader, remarks: list[str]) -> 
             if keys.knows(title) and keys.meaning(title, "")[0] == "name"
         ],
         [c for c, title in titles.items() if meaning(title).kind is Kind.USER],
-        [c for c, title in titles.items() if squeezed(title) == "id"],
+        [c for c, title in titles.items() if normalised(title) == "id"],
     ]
     name_columns = ranks[0] or (ranks[1] or ranks[2])[:1]
     columns = {}
@@ -113,14 +115,14 @@ def _columns(table: Table, header: Row, keys: KeyReader, remarks: list[str]) -> 
             key = title if keys.knows(title) else "name"
         elif (found.kind, found.unit) in _GAIN_KEYS and not found.user:
             key, how = _GAIN_KEYS[found.kind, found.unit]
-            if squeezed(found.bare) not in ("gain", "gains"):
+            if normalised(found.bare) not in ("gain", "gains"):
                 remarks.append(f"{title!r} was read as {how}")
         elif keys.knows(title):
             pass
         elif found.kind in (Kind.REMARK, Kind.USER) or (found.kind is Kind.INDEX and not column):
             remarks.append(f"left out the column {title!r}")
             continue
-        elif found.kind is Kind.RECEIVED and not squeezed(title).startswith(_SENT):
+        elif found.kind is Kind.RECEIVED and not normalised(title).startswith(_SENT):
             raise InputError(f"{where}: {RECEIVED_HELP}")
         elif found.kind is Kind.LOSS and not found.user:
             raise InputError(f"{where}: a loss must be in dB, and say so, as in path loss (dB).")
@@ -129,7 +131,7 @@ def _columns(table: Table, header: Row, keys: KeyReader, remarks: list[str]) -> 
 
 
 def _user(
-    table: Table, header: Row, row: Row, columns: dict[int, _Column], keys: KeyReader
+    table: Table, header: TableRow, row: TableRow, columns: dict[int, _Column], keys: KeyReader
 ) -> Fields:
     cells = table.padded(row, len(header.cells))
     for column, cell in enumerate(cells[1:], start=1):  # an unnamed first column is an index

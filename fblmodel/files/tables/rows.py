@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import MEGABYTE, as_utf8, caution
+from fblmodel.files.decoding import MEGABYTE, as_utf8, warn
 from fblmodel.files.tables.numerals import NumberReader, is_number
 from fblmodel.helpers import validation
-from fblmodel.labels.matching import squeezed
+from fblmodel.labels.matching import normalised
 from fblsolvers.process_state import PROCESS_STATE
 
 SAMPLE_ROWS = 60
@@ -24,7 +24,7 @@ _CELLS_A_USER = 5  # room for the parts of h, a phase and a position
 INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     number: int  # as an editor or a spreadsheet shows it
     cells: list[Any]  # trimmed, with "" for an empty cell and none of those at the end
 
@@ -32,22 +32,22 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     path: Path
-    rows: Iterator[Row]  # without blank rows
+    rows: Iterator[TableRow]  # without blank rows
     numbers: NumberReader
     sheet: str = ""
     text: bytes | None = None  # UTF-8; a workbook has none
     delimiter: str = ""
 
-    def rows_in(self, lines: bytes, above: int) -> Iterator[Row]:
+    def rows_in(self, lines: bytes, above: int) -> Iterator[TableRow]:
         """The rows of a part of the text, which has `above` lines before it."""
         return _trimmed(_text_rows(self.path, lines, self.delimiter, above))
 
-    def where(self, row: Row, column: int, header: Row | None = None) -> str:
+    def where(self, row: TableRow, column: int, header: TableRow | None = None) -> str:
         name = header.cells[column] if header and column < len(header.cells) else ""
         title = f" ({name})" if name != "" else ""
         return f"{self.path}, row {row.number}, column {column + 1}{title}"
 
-    def padded(self, row: Row, width: int) -> list[Any]:
+    def padded(self, row: TableRow, width: int) -> list[Any]:
         if len(row.cells) > width:
             raise InputError(
                 f"{self.where(row, width)}: the row has {len(row.cells)} cells, and the table "
@@ -56,7 +56,7 @@ class Table:
         return row.cells + [""] * (width - len(row.cells))
 
 
-def is_comment(row: Row) -> bool:
+def is_comment(row: TableRow) -> bool:
     return str(row.cells[0]).startswith("#") and not any(map(is_number, row.cells[1:]))
 
 
@@ -106,7 +106,7 @@ def _check_width(path: Path, text: bytes, transposed: bool) -> None:
         start = end
 
 
-def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
+def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[TableRow]:
     for number, raw in rows:
         cells = [
             cell.strip(INVISIBLE) if isinstance(cell, str) else "" if cell is None else cell
@@ -115,7 +115,7 @@ def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[Row]:
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            yield Row(number, cells)
+            yield TableRow(number, cells)
 
 
 def _text_rows(
@@ -169,7 +169,7 @@ def _choose_sheet(path: Path, data: bytes, wanted: str | None) -> Any:
     for sheet in sheets:
         sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
     if wanted is not None:
-        for key in (str, squeezed):
+        for key in (str, normalised):
             if len(named := [sheet for sheet in sheets if key(sheet.title) == key(wanted)]) == 1:
                 return named[0]
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
@@ -177,7 +177,7 @@ def _choose_sheet(path: Path, data: bytes, wanted: str | None) -> Any:
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     first, *others = [sheet for sheet in visible if _has_numbers(sheet)] or visible[:1]
     if others:
-        caution(
+        warn(
             f"{path} has several sheets of data; {first.title!r} was read. Choose another, such as "
             f"{others[0].title!r}, with --draws-sheet or --users-sheet."
         )

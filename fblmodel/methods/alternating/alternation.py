@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import refuse_if_infeasible
 from fblmodel.cell.evaluation import silence
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.routes import Route, route
 from fblmodel.errors import SolverError
 from fblmodel.helpers.validation import Array
-from fblmodel.methods.alternating.incumbent import Record
+from fblmodel.methods.alternating.incumbent import Incumbent
 from fblmodel.methods.alternating.served_sets import search
 from fblmodel.methods.alternating.set_ranking import with_grid_errors
-from fblmodel.methods.alternating.steps.base import Proposal, Stepper
+from fblmodel.methods.alternating.steps.base import Stepper, StepResult
 from fblmodel.methods.alternating.steps.cross_check import (
     check_error_step,
     check_whole,
@@ -23,8 +23,8 @@ from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.joint_step import JointStep
 from fblmodel.methods.alternating.steps.power_step import power_step
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answer, Check
-from fblmodel.model.standard_form import Verdict
+from fblmodel.methods.solution import Check, Solution
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
 from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE, THEOREM
@@ -35,7 +35,7 @@ _SAME = 3e-2  # relative; powers this close to a known optimum lead to it again
 _NOISE = 10 * SOLVER_NOISE  # between the scores of two solvers
 
 
-def solve(problem: Problem, settings: Settings, start: Allocation | None = None) -> Answer:
+def solve(problem: Problem, settings: Settings, start: Allocation | None = None) -> Solution:
     """With a `start`, from there alone."""
     return _Alternation(problem, settings).run(start)
 
@@ -48,60 +48,66 @@ class _Alternation:
         )
         self.powers = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
         self.max_iterations = settings.max_iterations or 100
-        self.record = Record(problem)
+        self.incumbent = Incumbent(problem)
         self.clock = Clock(settings.time_limit)
-        self.joint = JointStep(self.record, self.clock) if self.route is Route.JOINT else None
+        self.joint = JointStep(self.incumbent, self.clock) if self.route is Route.JOINT else None
         self.checks: list[Check] = []
         self.ends: list[Array] = []  # the powers at which each alternation settled
         self.status = Status.CONVERGED
 
-    def run(self, start: Allocation | None) -> Answer:
-        problem, record, ranges = self.problem, self.record, Ranges(self.problem)
+    def run(self, start: Allocation | None) -> Solution:
+        problem, incumbent, ranges = self.problem, self.incumbent, QuantityRanges(self.problem)
         refuse_if_infeasible(problem, ranges)
         if not ranges.required.any():
-            record.offer_silence(silence(problem))
-        silence_wins = problem.is_tradeoff and problem.weight == 0 and record.best is not None
+            incumbent.offer_silence(silence(problem))
+        silence_wins = problem.is_tradeoff and problem.weight == 0 and incumbent.best is not None
         descend = self.joint.descend if self.joint else self._alternate
         try:
             if start:
                 descend(start, True)
             elif not silence_wins:
-                search(record, descend, ranges)
-            if record.best is None:
+                search(incumbent, descend, ranges)
+            if incumbent.best is None:
                 raise SolverError("The start led to no feasible point.", Status.LOCALLY_INFEASIBLE)
             if self.joint:
                 self._confirm(self.joint)
         except SolverError as failure:
-            if not record.outlasts(failure):
+            if not incumbent.outlasts(failure):
                 raise
             self.status = Status.TIME_LIMIT
-            record.notes.append(f"{failure} This is the best feasible point found by then.")
-        assert record.best is not None
+            incumbent.notes.append(f"{failure} This is the best feasible point found by then.")
+        assert incumbent.best is not None
         if self.joint:
-            self.checks = self.checks or check_whole(problem, record.best)
+            self.checks = self.checks or check_whole(problem, incumbent.best)
             if self.status is Status.CONVERGED:
-                self._insist(self.checks, "The answer", record.best)
+                self._insist(self.checks, "The answer", incumbent.best)
         elif not self.checks and self.status is Status.CONVERGED:
-            self._check_errors("none", record.best)
+            self._check_errors("none", incumbent.best)
         solvers = {"error": self.errors.name, "power": self.powers.name}
         solvers |= {"joint": self.joint.name} if self.joint else {}
-        return Answer(
-            record.best, solvers, self.status, None, tuple(record.notes), record.steps, self.checks
+        return Solution(
+            incumbent.best,
+            solvers,
+            self.status,
+            None,
+            tuple(incumbent.notes),
+            incumbent.steps,
+            self.checks,
         )
 
-    def _alternate(self, start: Allocation, is_first: bool) -> tuple[Allocation, Verdict]:
+    def _alternate(self, start: Allocation, is_first: bool) -> tuple[Allocation, Evaluation]:
         """From one start until the errors settle. The start itself is never an answer."""
-        record, problem = self.record, self.problem
+        incumbent, problem = self.incumbent, self.problem
         if self.route is not Route.PAPER:  # then the start's errors are only the caps
             start = with_grid_errors(problem, start)
-        if (problem.coupling is not None or not is_first) and record.solved:
+        if (problem.coupling is not None or not is_first) and incumbent.solved:
             # Prices rule out nothing here, so one power step must show that this start can win.
             start = with_grid_errors(problem, self._step(self.powers, start).point)
-            verdict = problem.judge(start)
-            score = record.offer(start, verdict, "power", self.powers.name, eligible=False)
+            evaluation = problem.evaluate(start)
+            score = incumbent.offer(start, evaluation, "power", self.powers.name, eligible=False)
             is_known = any(np.allclose(start.power, end, rtol=_SAME, atol=0) for end in self.ends)
-            if is_known or score < record.score - _FAR:
-                return start, verdict
+            if is_known or score < incumbent.score - _FAR:
+                return start, evaluation
         found = self._error_step(start)
         self._offer(found, "error", self.errors, eligible=False)
         score = -np.inf
@@ -118,16 +124,16 @@ class _Alternation:
         else:
             self.status = Status.ITERATION_LIMIT
         self.ends.append(found.point.power)
-        return found.point, found.verdict
+        return found.point, found.evaluation
 
     def _confirm(self, joint: JointStep) -> None:
         """Check the best joint point. The two steps try to improve it if that fails, or if the
         user chose their solvers. The search moves on from what they gain.
         """
-        assert self.record.best is not None
-        checks = check_whole(self.problem, self.record.best)
+        assert self.incumbent.best is not None
+        checks = check_whole(self.problem, self.incumbent.best)
         is_asked = any(name.startswith(("error_", "power_")) for name in self.settings.given())
-        if not self.record.solved or not (is_asked or checks[-1].has_failed):
+        if not self.incumbent.solved or not (is_asked or checks[-1].has_failed):
             self.checks = checks
             return
         for _ in range(self.max_iterations):
@@ -137,11 +143,11 @@ class _Alternation:
         self.status = Status.ITERATION_LIMIT
 
     def _gains(self, name: str, stepper: Stepper, joint: JointStep) -> bool:
-        record, gains = self.record, False
-        assert record.best is not None
+        incumbent, gains = self.incumbent, False
+        assert incumbent.best is not None
         try:
-            found = self._step(stepper, record.best)
-            gains = found.verdict.beats(record.score + _NOISE * found.verdict.size)
+            found = self._step(stepper, incumbent.best)
+            gains = found.evaluation.beats(incumbent.score + _NOISE * found.evaluation.size)
             self._offer(found, name, stepper, eligible=gains)
             if gains:
                 joint.descend(found.point, False)
@@ -149,21 +155,23 @@ class _Alternation:
             if passed_over(failure) and stepper.is_users and not gains:
                 raise
             if not gains:
-                record.notes.append(
+                incumbent.notes.append(
                     f"The {name} step failed, so the answer stays as it was. {failure}"
                 )
         return gains
 
-    def _offer(self, found: Proposal, name: str, stepper: Stepper, eligible: bool = True) -> float:
-        return self.record.offer(found.point, found.verdict, name, stepper.name, eligible)
+    def _offer(
+        self, found: StepResult, name: str, stepper: Stepper, eligible: bool = True
+    ) -> float:
+        return self.incumbent.offer(found.point, found.evaluation, name, stepper.name, eligible)
 
-    def _step(self, stepper: Stepper, start: Allocation) -> Proposal:
+    def _step(self, stepper: Stepper, start: Allocation) -> StepResult:
         found = stepper.run(self.problem, start, self.clock)
         if found.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
             self.status = found.status
         return found
 
-    def _error_step(self, start: Allocation) -> Proposal:
+    def _error_step(self, start: Allocation) -> StepResult:
         found = self._step(self.errors, start)
         self._check_errors(self.errors.name, found.point)
         return found

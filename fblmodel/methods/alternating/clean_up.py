@@ -9,13 +9,13 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.routes import Route, route
 from fblmodel.expressions.facts import names
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.tolerances import ERROR_FLOOR, HANDED_IN, SOLVER_NOISE, TRACE
 
 
-def tidy(
+def clean_up(
     problem: Problem, point: Allocation, free: Collection[str], snapped: Allocation | None = None
-) -> tuple[Allocation, Verdict]:
+) -> tuple[Allocation, Evaluation]:
     """The neatest version of the `free` decisions that loses nothing, and its verdict.
 
     `snapped` is a version with what was near a bound put there.
@@ -29,12 +29,16 @@ def tidy(
     if "error" in free:
         errors = [*_errors(problem, neat.error, problem.snr(powers[0]) > 0), point.error]
         errors = errors[:1] if way is not Route.JOINT else errors
-    owns = [point.own] if np.array_equal(neat.own, point.own) else [neat.own, point.own]
+    owns = (
+        [point.user_variables]
+        if np.array_equal(neat.user_variables, point.user_variables)
+        else [neat.user_variables, point.user_variables]
+    )
     power, error, own = map(np.array, zip(*product(powers, errors, owns), strict=True))
     versions = Allocation(power, error, point.blocklength, own)
-    verdicts = problem.judge(versions)
-    best = verdicts.first_harmless()
-    return Allocation(power[best], error[best], point.blocklength, own[best]), verdicts.at(best)
+    evaluations = problem.evaluate(versions)
+    best = evaluations.first_harmless()
+    return Allocation(power[best], error[best], point.blocklength, own[best]), evaluations.at(best)
 
 
 def _within_budget(problem: Problem, power: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from fblmodel.cell.diagnosis.poles import unbounded
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import SolverError
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 from fblsolvers.outcome import Status
 
 
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Record:
+class Incumbent:
     problem: Problem
     best: Allocation | None = None
     score: float = -np.inf
@@ -35,23 +35,32 @@ class Record:
     notes: list[str] = field(default_factory=list)
 
     def offer(
-        self, point: Allocation, verdict: Verdict, step: str, solver: str, eligible: bool = True
+        self,
+        point: Allocation,
+        evaluation: Evaluation,
+        step: str,
+        solver: str,
+        eligible: bool = True,
     ) -> float:
         """Keep the point if it is feasible and no worse than the best. Returns its score."""
         self.solved |= eligible and bool(point.power.any())
-        if eligible and verdict.is_feasible and verdict.score >= self.score:
-            if verdict.score == np.inf:
+        if eligible and evaluation.is_feasible and evaluation.score >= self.score:
+            if evaluation.score == np.inf:
                 raise unbounded(self.problem, point)
-            self.best, self.score, self.objective = point, verdict.score, float(verdict.objective)
+            self.best, self.score, self.objective = (
+                point,
+                evaluation.score,
+                float(evaluation.objective),
+            )
         if self.best is not None:
-            trial = float(verdict.objective), float(point.error.max())
+            trial = float(evaluation.objective), float(point.error.max())
             self.steps.append(Step(self.start, step, solver, self.objective, *trial))
-        return float(verdict.score)
+        return float(evaluation.score)
 
     def offer_silence(self, point: Allocation) -> None:
         silence = point._replace(power=np.zeros(self.problem.users))
-        if (verdict := self.problem.judge(silence)).is_feasible:
-            self.offer(silence, verdict, "silence", "none")
+        if (evaluation := self.problem.evaluate(silence)).is_feasible:
+            self.offer(silence, evaluation, "silence", "none")
 
     def outlasts(self, failure: SolverError) -> bool:
         """Whether the best point still stands: only the time ran out, and a solver had answered."""

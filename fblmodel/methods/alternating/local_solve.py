@@ -13,11 +13,11 @@ from fblmodel.cell.routes import Route, route
 from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point
 from fblmodel.helpers.validation import Array
-from fblmodel.methods.alternating.clean_up import tidy
+from fblmodel.methods.alternating.clean_up import clean_up
 from fblmodel.model.program import LARGEST_T
-from fblmodel.model.standard_form import Box, Verdict
+from fblmodel.model.standard_form import Box, Evaluation
 from fblmodel.search.clock import Clock
-from fblmodel.search.local import Descent, Engine, Found, passed_over
+from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
 from fblmodel.theory import rates
 
 _BELOW, _ABOVE = 0.98, 1.21  # bounds on power lie just outside of the rules, which they only guard
@@ -25,17 +25,19 @@ _SILENT_ERROR = float(rates.q_function(LARGEST_T))
 
 
 @dataclass(frozen=True)
-class CellDescent:
+class LocalSolve:
     """Moves the powers, and the other decisions too if "error" is `free`. Silent users stay so."""
 
     problem: Problem
     free: Collection[str]
     name: str
-    engine: Engine
+    nlp_solver: NlpSolver
     clock: Clock
     is_global: bool = False
 
-    def run(self, start: Allocation, tries_picks: bool = True) -> tuple[Found, Box]:
+    def run(
+        self, start: Allocation, tries_other_arguments: bool = True
+    ) -> tuple[LocalSolution, Box]:
         """The point, with any chosen lengths as real numbers, and the box that it was found in."""
         problem = self.problem
         floor = problem.bounds.floor if self.is_global else problem.bounds.served_floor
@@ -49,22 +51,24 @@ class CellDescent:
             clear = floor_power(problem, np.where(guarded, ANY_RATE, 0.0), start.error)
             box = self._box(start, np.maximum(need, clear))
             try:
-                found = self.within(point, box, tries_picks)
+                found = self.within(point, box, tries_other_arguments)
                 if (found.point["power"] >= clear).all():
                     return found, box
                 point = {**found.point, "served": point["served"]}
             except SolverError as failure:
                 # If power only ever costs, a user without a rate is better left out.
-                if passed_over(failure) and problem.formulation.is_natural:
+                if passed_over(failure) and problem.formulation.is_monotone:
                     raise
         box = self._box(start, need)
-        return self.within(point, box, tries_picks), box
+        return self.within(point, box, tries_other_arguments), box
 
-    def within(self, start: Point, box: Box, tries_picks: bool = False) -> Found:
+    def within(self, start: Point, box: Box, tries_other_arguments: bool = False) -> LocalSolution:
         formulation = self.problem.formulation
         program = formulation.joint_program if "error" in self.free else formulation.power_program
-        descent = Descent(self.name, self.engine, program, partial(self._judge, start), self.clock)
-        found = descent.run(self._for_solver(start), box, tries_picks)
+        descent = Descent(
+            self.name, self.nlp_solver, program, partial(self._evaluate, start), self.clock
+        )
+        found = descent.run(self._for_solver(start), box, tries_other_arguments)
         kept = {} if "error" in self.free else {"error": start["error"]}
         return found._replace(point={**found.point, **kept})
 
@@ -74,11 +78,13 @@ class CellDescent:
             return point
         return {**point, "error": np.maximum(point["error"], rates.LEAST_ERROR)}
 
-    def _judge(self, start: Point, versions: Sequence[Point]) -> tuple[Point, Verdict]:
+    def _evaluate(self, start: Point, versions: Sequence[Point]) -> tuple[Point, Evaluation]:
         kept = {} if "error" in self.free else {"error": start["error"]}
         ends = (self.problem.allocation_at({**versions[k], **kept}) for k in (-1, 0))
-        point, verdict = tidy(self.problem, next(ends), self.free, next(ends))
-        return self._for_solver({**self.problem.point(point), "served": start["served"]}), verdict
+        point, evaluation = clean_up(self.problem, next(ends), self.free, next(ends))
+        return self._for_solver(
+            {**self.problem.point(point), "served": start["served"]}
+        ), evaluation
 
     def _box(self, start: Allocation, need: Array) -> Box:
         """A decision that can only help one way is fixed at that end."""
@@ -86,15 +92,15 @@ class CellDescent:
         low = {"power": np.where(members, _BELOW * np.minimum(need, problem.budget), 0.0)}
         high = {"power": np.where(members, _ABOVE * problem.budget, 0.0)}
         if "error" in self.free:
-            pushes = problem.formulation.pushes
+            helpful_moves = problem.formulation.helpful_moves
             least = np.minimum(np.where(members, rates.LEAST_ERROR, _SILENT_ERROR), caps / 50)
-            may_fall = pushes.smaller_error | (members & pushes.lower_rate)
+            may_fall = helpful_moves.smaller_error | (members & helpful_moves.lower_rate)
             low["error"] = np.where(may_fall, least, caps)
-            high["error"] = np.where(members | pushes.larger_error, caps, low["error"])
-            may_shrink = members | pushes.shorter
+            high["error"] = np.where(members | helpful_moves.larger_error, caps, low["error"])
+            may_shrink = members | helpful_moves.shorter
             low["blocklength"] = np.where(may_shrink, problem.shortest, problem.longest)
-            may_grow = members | pushes.longer
+            may_grow = members | helpful_moves.longer
             high["blocklength"] = np.where(may_grow, problem.longest, low["blocklength"])
-            own = problem.formulation.own
+            own = problem.formulation.user_variables
             low, high = low | own.named(own.low), high | own.named(own.high)
         return Box(low, high)

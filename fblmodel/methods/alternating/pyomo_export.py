@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.formulation import POWER_STEP_KEEPS
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import quantity
 from fblmodel.helpers.validation import Array
-from fblmodel.methods.alternating.starting_points import FirstPoints
+from fblmodel.methods.alternating.starting_points import StartingPoints
 from fblmodel.model.pyomo_form import PyomoForm
-from fblmodel.model.reductions.scaling import Scaled
+from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.model.standard_form import Box
 from fblmodel.theory.rates import LEAST_ERROR
 
@@ -22,11 +22,11 @@ _ROOM = 1.21  # the bound on a power lies outside of the budget, which is a row
 def power_step_model(problem: Problem, error: Array) -> Any:
     """It starts with every user on. `amplitude` is sqrt(p / P); the quantities are by user."""
     formulation, users = problem.formulation, range(problem.users)
-    start, _ = FirstPoints(problem, Ranges(problem, error)).of(error > 0)
+    start, _ = StartingPoints(problem, QuantityRanges(problem, error)).of(error > 0)
     point = {**problem.point(start), "error": np.maximum(error, LEAST_ERROR)}
     most = np.where(error > 0, _ROOM * problem.budget, 0.0)
     program = formulation.power_program
-    scaled = Scaled(program, point, Box({"power": 0 * most}, {"power": most}))
+    scaled = ScaledProgram(program, point, Box({"power": 0 * most}, {"power": most}))
     form = PyomoForm(program)
     form.load(scaled)
     m = form.model

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fblmodel.cell import optimality
-from fblmodel.cell.bound_propagation import Ranges, floor_power
+from fblmodel.cell.bound_propagation import QuantityRanges, floor_power
 from fblmodel.cell.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.cell.quantities import NATURAL_WAYS, quantity
+from fblmodel.cell.quantities import MONOTONE_DIRECTIONS, quantity
 from fblmodel.expressions.atoms import AUXILIARY, MAX
 from fblmodel.expressions.facts import is_linear
 from fblmodel.expressions.nodes import call
@@ -27,13 +27,13 @@ _ZOOMS = 4
 _GRID_ERROR = 1e-4  # of one user's part of the score
 
 
-class Prices:
+class ReducedCosts:
     """`is_bound` says that no set beats its estimate by more than `margin`."""
 
     @np.errstate(all="ignore")
-    def __init__(self, problem: Problem, ranges: Ranges, point: Allocation) -> None:
+    def __init__(self, problem: Problem, ranges: QuantityRanges, point: Allocation) -> None:
         errors_free = ranges.error is None
-        values, verdict = problem.values(point), problem.judge(point)
+        values, evaluation = problem.values(point), problem.evaluate(point)
         fit = optimality.fit(problem, point, optimality.EVERYTHING if errors_free else ["power"])
         slopes, z_price, all_priced = _lagrangian_slopes(problem, values, fit.multipliers)
         slopes["power"] -= _harm(problem, slopes, point)
@@ -41,30 +41,30 @@ class Prices:
         self.members = point.power > 0
         is_exact = fit.residual < STATIONARY and all_priced
         self.is_bound = is_exact and problem.formulation.is_separable
-        self.margin = _GRID_ERROR * verdict.size / max(self.members.sum(), 1)
+        self.margin = _GRID_ERROR * evaluation.size / max(self.members.sum(), 1)
 
         z = _levels(problem, point) if errors_free else np.array([1.0])
         errors = np.minimum(z[:, None], ranges.loosest)
-        worth, power = _best_worth(problem, ranges, slopes, point, errors)
+        reduced_cost, power = _best_reduced_cost(problem, ranges, slopes, point, errors)
         # A user may take any error up to z.
-        self._worth = np.maximum.accumulate(worth, axis=0)
+        self._reduced_cost = np.maximum.accumulate(reduced_cost, axis=0)
         self._z_cost = z_price * z
         level = np.abs(np.log(z / (point.error.max() or z[0]))).argmin()
-        self.worth: Array = self._worth[level]
-        self.worth_per_power: Array = self.worth / np.maximum(power[level], 1e-300)
+        self.reduced_cost: Array = self._reduced_cost[level]
+        self.reduced_cost_per_power: Array = self.reduced_cost / np.maximum(power[level], 1e-300)
 
         held = sum(np.where(self.members, slopes[kind] * values[kind], 0).sum() for kind in slopes)
         held -= z_price * point.error.max()
         # The grid's own figure for this set cancels its error, where it is the lower one.
-        self._offset = verdict.score - min(held, self._lagrangian(self.members[None])[0])
+        self._offset = evaluation.score - min(held, self._lagrangian(self.members[None])[0])
 
     @np.errstate(all="ignore")
     def estimate(self, sets: Mask) -> Array:
         return np.asarray(self._offset + self._lagrangian(sets))
 
     def _lagrangian(self, sets: Mask) -> Array:
-        possible = np.isfinite(self._worth)
-        totals = sets @ np.where(possible, self._worth, 0.0).T - self._z_cost
+        possible = np.isfinite(self._reduced_cost)
+        totals = sets @ np.where(possible, self._reduced_cost, 0.0).T - self._z_cost
         blocked = sets.astype(float) @ ~possible.T > 0
         return np.asarray(np.where(blocked, -np.inf, totals).max(axis=1))
 
@@ -88,7 +88,11 @@ def _lagrangian_slopes(
     by_column = form.at(values, np.ones(len(layout.leaves))).weighted(priced)
     zeros = {name: np.zeros_like(array, float) for name, array in values.items()}
     slopes = layout.scatter(by_column[: len(layout.leaves)], zeros)
-    return {k: slopes[k] for k in (*NATURAL_WAYS, "served")}, multipliers[is_z].sum(), all_priced
+    return (
+        {k: slopes[k] for k in (*MONOTONE_DIRECTIONS, "served")},
+        multipliers[is_z].sum(),
+        all_priced,
+    )
 
 
 def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
@@ -101,9 +105,9 @@ def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
     entries = tape.slopes(
         optimality.expansion(problem, point, ())[0], np.where(is_power, 1.0, 0.0)
     ).entries
-    worth, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
+    reduced_cost, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
     of_others = (owners[tape.rows] != users[tape.columns]) & np.isfinite(entries)
-    harm = -worth[tape.rows] * np.where(of_others, entries, 0.0)
+    harm = -reduced_cost[tape.rows] * np.where(of_others, entries, 0.0)
     return np.bincount(users[tape.columns], harm, problem.users)
 
 
@@ -116,8 +120,12 @@ def _levels(problem: Problem, point: Allocation) -> Array:
 
 
 @np.errstate(all="ignore")
-def _best_worth(
-    problem: Problem, ranges: Ranges, slopes: dict[str, Array], point: Allocation, errors: Array
+def _best_reduced_cost(
+    problem: Problem,
+    ranges: QuantityRanges,
+    slopes: dict[str, Array],
+    point: Allocation,
+    errors: Array,
 ) -> tuple[Array, Array]:
     """For each row of errors and each user: its best priced value with a rate, and that power."""
     noise, length = problem.noise_rise(point.power), point.blocklength
@@ -135,12 +143,12 @@ def _best_worth(
     per_power = slopes["power"] + slopes["snr"] * problem.gap * snr_per_power
     for _ in range(_ZOOMS):
         power = np.exp(low + (high - low) * _GRID)
-        worth = (
+        reduced_cost = (
             per_nat * rates.two_term(snr_per_power * power, q, problem.dispersion)
             + per_power * power
         )
-        best = low + (high - low) * _GRID.ravel()[worth.argmax(axis=0)]
+        best = low + (high - low) * _GRID.ravel()[reduced_cost.argmax(axis=0)]
         step = (high - low) / (len(_GRID) - 1)
         low, high = np.maximum(best - step, low), np.minimum(best + step, high)
-    value = worth.max(axis=0) + slopes["served"] + slopes["error"] * errors
+    value = reduced_cost.max(axis=0) + slopes["served"] + slopes["error"] * errors
     return np.where(possible, value, -np.inf), np.exp(best)

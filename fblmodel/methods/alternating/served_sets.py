@@ -6,7 +6,7 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import Ranges
+from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible
 from fblmodel.cell.diagnosis.poles import suspicion
 from fblmodel.cell.problem import Allocation
@@ -14,17 +14,17 @@ from fblmodel.cell.routes import Route, route
 from fblmodel.errors import SolverError
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.methods.alternating import set_ranking
-from fblmodel.methods.alternating.incumbent import Record
-from fblmodel.methods.alternating.reduced_costs import Prices
-from fblmodel.methods.alternating.starting_points import FirstPoints
+from fblmodel.methods.alternating.incumbent import Incumbent
+from fblmodel.methods.alternating.reduced_costs import ReducedCosts
+from fblmodel.methods.alternating.starting_points import StartingPoints
 from fblmodel.model.poles import has_two_sided_pole, pole_notes
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE
 from fblsolvers.outcome import NO_FIT, NO_POINT
 
 # From a start, and whether it is its set's first. It offers its points, and returns the last.
-Descend = Callable[[Allocation, bool], tuple[Allocation, Verdict]]
+Descend = Callable[[Allocation, bool], tuple[Allocation, Evaluation]]
 
 _ESTIMATE_ERROR = 1e-4
 _FREE_SCORE_ERROR = 3e-3
@@ -43,18 +43,18 @@ _RETRIES = (6, 4, 2, 2)  # for the fullest sets that led nowhere
 _ADVICE = " Try method 'global', or write the objective and the rules in another way."
 
 
-def search(record: Record, descend: Descend, ranges: Ranges) -> None:
+def search(incumbent: Incumbent, descend: Descend, ranges: QuantityRanges) -> None:
     """Descend from the promising sets: at the ranges' errors, or with the errors free."""
-    problem, error = record.problem, ranges.error
+    problem, error = incumbent.problem, ranges.error
     if route(problem) is not Route.PAPER:
-        _PricedSearch(record, descend, ranges).run()
+        _PricedSearch(incumbent, descend, ranges).run()
         return
     for start in set_ranking.ranked_starts(problem, error):
         # At fixed errors the estimate is in other units, and a solve is cheap.
-        hopeless = error is None and start.estimate < record.score - _ESTIMATE_ERROR
-        if hopeless and record.solved:
+        is_ruled_out = error is None and start.estimate < incumbent.score - _ESTIMATE_ERROR
+        if is_ruled_out and incumbent.solved:
             break
-        record.start += 1
+        incumbent.start += 1
         descend(problem.allocation(start.power, start.error), True)
 
 
@@ -63,35 +63,35 @@ class _Trial:
     """One set, and the best that its starts have led to."""
 
     start: Allocation
-    at_start: Verdict
-    ceiling: float
+    at_start: Evaluation
+    upper_bound: float
     end: Allocation | None = None
     score: float = -np.inf
-    prices: Prices | None = None
+    prices: ReducedCosts | None = None
 
 
 class _PricedSearch:
     """Each solved set gives prices, and those rank the sets that are left, or rule them out."""
 
-    def __init__(self, record: Record, descend: Descend, ranges: Ranges) -> None:
-        self.record, self.descend, self.ranges = record, descend, ranges
-        self.problem = record.problem
-        self.first_points = FirstPoints(self.problem, ranges)
+    def __init__(self, incumbent: Incumbent, descend: Descend, ranges: QuantityRanges) -> None:
+        self.incumbent, self.descend, self.ranges = incumbent, descend, ranges
+        self.problem = incumbent.problem
+        self.first_points = StartingPoints(self.problem, ranges)
         self.trials: dict[bytes, _Trial] = {}
         self.failures: list[SolverError] = []
         self.idle = 0  # solves since the last gain
 
     def run(self) -> None:
         ranges = self.ranges
-        fullest, verdict = self.first_points.of(ranges.able)
+        fullest, evaluation = self.first_points.of(ranges.able)
         # Whoever's silence is worse than a mere start need not be tried silent.
-        known = verdict.score if verdict.is_feasible else -np.inf
-        self.required = ranges.required | (ranges.able & (ranges.ceilings_without < known))
+        known = evaluation.score if evaluation.is_feasible else -np.inf
+        self.required = ranges.required | (ranges.able & (ranges.upper_bounds_without < known))
         self.optional = ranges.able & ~self.required
-        if self.optional.any() or not verdict.is_feasible or not ranges.able.any():
+        if self.optional.any() or not evaluation.is_feasible or not ranges.able.any():
             self._choose_sets()
         else:
-            self.trials[ranges.able.tobytes()] = trial = _Trial(fullest, verdict, np.inf)
+            self.trials[ranges.able.tobytes()] = trial = _Trial(fullest, evaluation, np.inf)
             self._descend(trial, fullest, is_first=True)
         self._start_elsewhere()
         self._report()
@@ -99,15 +99,15 @@ class _PricedSearch:
     def _choose_sets(self) -> None:
         count = self.optional.sum()
         everything = self._possible(self._all_sets()) if count <= _LIST_ALL_UP_TO else None
-        for members, ceiling in self._seeds():
-            self._try(members, ceiling)
+        for members, upper_bound in self._seeds():
+            self._try(members, upper_bound)
             if self._solved() and (everything or self._priced()[0].is_bound):
                 break
         if count > _SOLVE_ALL_UP_TO and not (self._solved() and self._priced()[0].is_bound):
             sets = self._all_sets() if count <= _SCREEN_ALL_UP_TO else self._neighbourhood()
             best = self.first_points.ranked(sets)[:_SCREENED]
-            for members, ceiling in zip(*self._possible(best), strict=True):
-                self._try(members, ceiling)
+            for members, upper_bound in zip(*self._possible(best), strict=True):
+                self._try(members, upper_bound)
         self.idle = 0
         while chosen := self._next_set(everything):
             self._try(*chosen)
@@ -119,15 +119,15 @@ class _PricedSearch:
 
     def _possible(self, sets: Mask) -> tuple[Mask, Array]:
         """The sets that may be feasible and what each cannot beat, the highest first."""
-        problem, ceilings = self.problem, self.ranges.ceilings(sets)
+        problem, upper_bounds = self.problem, self.ranges.upper_bounds(sets)
         is_papers = problem.is_tradeoff and problem.scenario.priorities is None
-        is_papers = is_papers and problem.formulation.is_natural  # else one may stay in its dip
+        is_papers = is_papers and problem.formulation.is_monotone  # else one may stay in its dip
         if is_papers and self.ranges.error is None and 0 < len(sets) <= 2**_SOLVE_ALL_UP_TO:
-            ceilings = np.minimum(
-                ceilings, set_ranking.free_scores(problem, sets) + _FREE_SCORE_ERROR
+            upper_bounds = np.minimum(
+                upper_bounds, set_ranking.free_scores(problem, sets) + _FREE_SCORE_ERROR
             )
-        order = np.argsort(-ceilings, kind="stable")[: (ceilings > -np.inf).sum()]
-        return sets[order], ceilings[order]
+        order = np.argsort(-upper_bounds, kind="stable")[: (upper_bounds > -np.inf).sum()]
+        return sets[order], upper_bounds[order]
 
     def _seeds(self) -> Iterator[tuple[Mask, float]]:
         """The best set without the rules, and then ever fewer of the most efficient users."""
@@ -137,87 +137,91 @@ class _PricedSearch:
             for start in set_ranking.ranked_starts(plain, error)[:1]:
                 members = (start.power > 0) & self.optional | self.required
                 yield from zip(*self._possible(members[None]), strict=True)
-        worth = np.where(self.optional, set_ranking.merit(problem, error), -np.inf)
-        sets, ceilings = self._possible(
-            set_ranking.prefixes(worth, np.arange(count + 1)) | self.required
+        reduced_cost = np.where(self.optional, set_ranking.merit(problem, error), -np.inf)
+        sets, upper_bounds = self._possible(
+            set_ranking.prefixes(reduced_cost, np.arange(count + 1)) | self.required
         )
         by_size = np.argsort(sets.sum(axis=1))
         for size in (
             np.geomspace(len(sets), 1, _SEED_SIZES).round().astype(int) if len(sets) else ()
         ):
-            yield sets[by_size[size - 1]], ceilings[by_size[size - 1]]
+            yield sets[by_size[size - 1]], upper_bounds[by_size[size - 1]]
 
     def _solved(self) -> list[_Trial]:
         """The sets that led to a point with power, the best first."""
         solved = (trial for trial in self.trials.values() if trial.end and trial.end.power.any())
         return sorted(solved, key=lambda trial: -trial.score)
 
-    def _priced(self, most: int | None = None) -> list[Prices]:
+    def _priced(self, most: int | None = None) -> list[ReducedCosts]:
         found = []
         for trial in self._solved()[:most]:
             assert trial.end
-            trial.prices = trial.prices or Prices(self.problem, self.ranges, trial.end)
+            trial.prices = trial.prices or ReducedCosts(self.problem, self.ranges, trial.end)
             found.append(trial.prices)
         return found
 
-    def _could_win(self, ceilings: Array | float) -> Mask:
-        best = self.record.score
+    def _could_win(self, upper_bounds: Array | float) -> Mask:
+        best = self.incumbent.score
         return np.asarray(
-            ceilings > (best + _CEILING_ERROR * abs(best) if best > -np.inf else best)
+            upper_bounds > (best + _CEILING_ERROR * abs(best) if best > -np.inf else best)
         )
 
     def _next_set(self, everything: tuple[Mask, Array] | None) -> tuple[Mask, float] | None:
-        sets, ceilings = everything or self._possible(self._neighbourhood())
+        sets, upper_bounds = everything or self._possible(self._neighbourhood())
         fresh = np.array([members.tobytes() not in self.trials for members in sets], dtype=bool)
-        left = np.flatnonzero(fresh & self._could_win(ceilings))
+        left = np.flatnonzero(fresh & self._could_win(upper_bounds))
         solve_all = self.optional.sum() <= _SOLVE_ALL_UP_TO
         if not len(left) or (not solve_all and self.idle >= _PATIENCE * (2 if everything else 1)):
             return None
         if not self._solved() or (solve_all and not self.problem.formulation.is_separable):
-            return sets[left[0]], ceilings[left[0]]
+            return sets[left[0]], upper_bounds[left[0]]
         priced = self._priced()
         bounding = [prices for prices in priced if prices.is_bound]
         if not bounding and self.idle % 2:  # estimates from afar may mislead, so stay near
             distance = (sets[left] != priced[0].members).sum(axis=1)
             left, priced = left[distance <= max(distance.min(), 2)], priced[:1]
         estimates = np.min([p.estimate(sets[left]) + p.margin for p in bounding or priced], axis=0)
-        if bounding and estimates.max() <= self.record.score:
+        if bounding and estimates.max() <= self.incumbent.score:
             return None
-        return sets[left[estimates.argmax()]], ceilings[left[estimates.argmax()]]
+        return sets[left[estimates.argmax()]], upper_bounds[left[estimates.argmax()]]
 
     def _neighbourhood(self) -> Mask:
         """Changes among the best set's marginal users, and the sets that its prices favour."""
         sets = [np.eye(self.problem.users, dtype=bool)[self.optional] | self.required]
         for best in self._priced(1):
             members, sets = best.members, []
-            for worth in (best.worth, best.worth_per_power):
-                order = np.argsort(worth[self.optional], kind="stable")
+            for reduced_cost in (best.reduced_cost, best.reduced_cost_per_power):
+                order = np.argsort(reduced_cost[self.optional], kind="stable")
                 order = np.flatnonzero(self.optional)[order]
                 core = [*order[members[order]][:_CORE], *order[~members[order]][::-1][:_CORE]]
                 changes = np.zeros((2 ** len(core), len(members)), dtype=bool)
                 changes[:, core] = set_ranking.all_sets(len(core))
                 sets.append(members ^ changes)
-            gain = np.where(self.optional, np.where(members, -best.worth, best.worth), -np.inf)
+            gain = np.where(
+                self.optional, np.where(members, -best.reduced_cost, best.reduced_cost), -np.inf
+            )
             sets.append(members ^ set_ranking.prefixes(gain, np.arange((gain > 0).sum() + 1)))
         return np.unique(np.vstack(sets), axis=0)
 
-    def _try(self, members: Mask, ceiling: float) -> None:
-        if members.tobytes() not in self.trials and self._could_win(ceiling):
-            self.trials[members.tobytes()] = trial = _Trial(*self.first_points.of(members), ceiling)
+    def _try(self, members: Mask, upper_bound: float) -> None:
+        if members.tobytes() not in self.trials and self._could_win(upper_bound):
+            self.trials[members.tobytes()] = trial = _Trial(
+                *self.first_points.of(members), upper_bound
+            )
             self._descend(trial, trial.start, is_first=True)
 
     def _descend(self, trial: _Trial, start: Allocation, is_first: bool = False) -> None:
-        record, before = self.record, self.record.score
-        record.start += 1
+        incumbent, before = self.incumbent, self.incumbent.score
+        incumbent.start += 1
         self.idle += 1
         try:
-            point, verdict = self.descend(start, is_first)
+            point, evaluation = self.descend(start, is_first)
         except SolverError as failure:
             self.failures.append(passed_over(failure))
             return
-        if verdict.beats(trial.score):
-            trial.end, trial.score, trial.prices = point, verdict.score, None
-        if record.score > before + SOLVER_NOISE * verdict.size:
+        if evaluation.beats(trial.score):
+            trial.end, trial.score, trial.prices = point, evaluation.score, None
+        if incumbent.score > before + SOLVER_NOISE * evaluation.size:
             self.idle = 0
 
     def _start_elsewhere(self) -> None:
@@ -232,33 +236,35 @@ class _PricedSearch:
             plan += zip(ended, counts, strict=False)
         for trial, count in plan:
             others = self.first_points.others(trial.start)
-            for _ in range(3 if self.record.best is None and is_small else 1):
+            for _ in range(3 if self.incumbent.best is None and is_small else 1):
                 for start in islice(others, count):
-                    if self._could_win(trial.ceiling):
+                    if self._could_win(trial.upper_bound):
                         self._descend(trial, start)
 
     def _report(self) -> None:
         """A start that leads nowhere is normal. A solver that fails from them all is not."""
-        record, problem, failures = self.record, self.problem, self.failures
+        incumbent, problem, failures = self.incumbent, self.problem, self.failures
         faults = [f for f in failures if f.status not in NO_FIT]
         has_dead_end = any(failure.status in NO_POINT for failure in failures)
         lost = [trial for trial in self.trials.values() if trial.end is None]
         if has_two_sided_pole(problem.model):
             box = self.ranges.box(self.ranges.required, self.ranges.able)
-            is_beaten = any(trial.at_start.beats(record.score) for trial in self.trials.values())
+            is_beaten = any(trial.at_start.beats(incumbent.score) for trial in self.trials.values())
             if (notes := pole_notes(problem.model, box)) and is_beaten:
                 raise SolverError(f"No optimum was found.{suspicion(problem)}")
-            record.notes += notes
+            incumbent.notes += notes
         # Rather no answer than one that a mere start is known to beat.
-        if failures and any(trial.at_start.beats(record.score) for trial in lost):
+        if failures and any(trial.at_start.beats(incumbent.score) for trial in lost):
             first = (faults or failures)[0]
             advice = suspicion(problem) or _ADVICE
             fault = "The solver failed from a starting point that is better than its best answer."
             raise SolverError(f"{fault} {first}{advice}", first.status)
-        if record.best is None and (has_dead_end or not failures or len(lost) < len(self.trials)):
-            reason = f"The search tried {record.start} starting points, and none reached one."
+        if incumbent.best is None and (
+            has_dead_end or not failures or len(lost) < len(self.trials)
+        ):
+            reason = f"The search tried {incumbent.start} starting points, and none reached one."
             reason += f" The first failure: {failures[0]}" if failures else ""
-            proven = not record.start and self.optional.sum() <= _LIST_ALL_UP_TO
+            proven = not incumbent.start and self.optional.sum() <= _LIST_ALL_UP_TO
             reason = "No choice of served users can meet the rules." if proven else reason
             raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=proven)
         never_worked = failures and not any(
@@ -270,7 +276,7 @@ class _PricedSearch:
             first = (faults or failures)[0]
             raise SolverError(f"{first}{suspicion(problem) or _ADVICE}", first.status) from first
         if faults and lost:
-            record.notes.append(
-                f"{len(faults)} of {record.start} starts failed, so a better answer may have been "
-                f"missed. The first failure: {faults[0]}"
+            incumbent.notes.append(
+                f"{len(faults)} of {incumbent.start} starts failed, so a better answer may have "
+                f"been missed. The first failure: {faults[0]}"
             )

@@ -47,9 +47,9 @@ def merit(problem: Problem, error: Array) -> Array:
     return np.asarray((rate / shares).max(axis=0))
 
 
-def prefixes(worth: Array, sizes: Array) -> Mask:
+def prefixes(merits: Array, sizes: Array) -> Mask:
     """For each size, the set of that many users of the highest worth."""
-    rank = np.argsort(np.argsort(-worth, kind="stable"))
+    rank = np.argsort(np.argsort(-merits, kind="stable"))
     return np.asarray(rank < np.unique(np.rint(sizes))[:, None])
 
 
@@ -70,9 +70,9 @@ def ranked_starts(problem: Problem, error: Array | None = None) -> list[Start]:
     ranked = _estimate(problem, np.unique(np.vstack(seeds) & useful, axis=0), options)
     while ranked:
         best = ranked[0]
-        members, worth = best.power > 0, merit(problem, best.error)
-        resized = prefixes(worth, members.sum() * _NEAR_SIZES)
-        sets = np.vstack([members, *_neighbours(members, worth), resized])
+        members, merits = best.power > 0, merit(problem, best.error)
+        resized = prefixes(merits, members.sum() * _NEAR_SIZES)
+        sets = np.vstack([members, *_neighbours(members, merits), resized])
         better = _estimate(problem, np.unique(sets & useful, axis=0), options)
         if not better or better[0].estimate <= best.estimate + _GAIN:
             return better or ranked
@@ -94,9 +94,9 @@ def with_grid_errors(problem: Problem, point: Allocation) -> Allocation:
     return point._replace(error=options[cost.argmin()])
 
 
-def _neighbours(members: Mask, worth: Array) -> Iterator[Mask]:
+def _neighbours(members: Mask, merits: Array) -> Iterator[Mask]:
     """The sets that adding, dropping or swapping a marginal user gives."""
-    order = np.argsort(worth, kind="stable")
+    order = np.argsort(merits, kind="stable")
     weakest = order[members[order]][:_MARGINAL]
     strongest = order[~members[order]][::-1][:_MARGINAL]
     singles = [(user,) for user in (*strongest, *weakest)]

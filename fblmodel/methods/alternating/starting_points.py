@@ -5,13 +5,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import Ranges, floor_power, shares
+from fblmodel.cell.bound_propagation import QuantityRanges, floor_power, shares
 from fblmodel.cell.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.expressions.tape import Tape
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.standard_form import Verdict
-from fblmodel.search.starts import Judge, Starts
+from fblmodel.model.standard_form import Evaluation
+from fblmodel.search.starts import Evaluator, StartSampler
 from fblmodel.theory import rates
 
 _ERROR_CUTS = np.geomspace(1, 1e-300, 601)[:, None]
@@ -24,8 +24,8 @@ _TRACE = 1e-4  # of the power that clears the dip
 _POOL = 12  # random points, of which the best becomes a start
 
 
-class FirstPoints:
-    def __init__(self, problem: Problem, ranges: Ranges) -> None:
+class StartingPoints:
+    def __init__(self, problem: Problem, ranges: QuantityRanges) -> None:
         self._problem, self._ranges = problem, ranges
         self.error, self._length = ranges.loosest, problem.longest
         if ranges.error is None and self._has_rule_on("error"):
@@ -35,14 +35,14 @@ class FirstPoints:
             levels = np.geomspace(problem.longest.max(), problem.shortest.min(), _LENGTH_LEVELS)
             lengths = np.clip(np.rint(levels)[:, None], problem.shortest, problem.longest)
             self._length = self._first_allowed("blocklength", lengths)
-        self._own = problem.formulation.own.nearest_to_zero
+        self._own = problem.formulation.user_variables.nearest_to_zero
         any_rate = np.full(problem.users, ANY_RATE)
         clear = _CLEARANCE * floor_power(problem, any_rate, self.error, self._length)
         floor = problem.bounds.floor_at(self._length)
         floored = floor_power(problem, floor, self.error, self._length)
         self._wanted = np.minimum(np.maximum(clear, floored), ranges.limit)
 
-    def of(self, members: Mask) -> tuple[Allocation, Verdict]:
+    def of(self, members: Mask) -> tuple[Allocation, Evaluation]:
         """Every member clear of the dip of f if that fits, and the rest in equal parts.
 
         That rest is cut, and chosen lengths are halved, as far as is best.
@@ -60,38 +60,42 @@ class FirstPoints:
         powers = np.tile(self._fitted(powers), (len(lengths), 1))
         repeated = np.repeat(lengths, len(powers) // len(lengths), axis=0)
         first = self._best(Allocation(powers, self.error, repeated, self._own))
-        if not self._problem.formulation.own:
+        if not self._problem.formulation.user_variables:
             return first
         own = self._own_at(first[0], self._starts.best)
         point, _ = self._best(Allocation(powers, self.error, repeated, own))
-        own = problem.formulation.own.with_starts(self._own_at(point, self._starts.best))
-        return point._replace(own=own), problem.judge(point._replace(own=own))
+        own = problem.formulation.user_variables.with_starts(self._own_at(point, self._starts.best))
+        return point._replace(user_variables=own), problem.evaluate(
+            point._replace(user_variables=own)
+        )
 
     def ranked(self, sets: Mask) -> Mask:
         """The sets, by how good they are with equal powers."""
         _, base, rest = self._parts(sets)
         points = Allocation(self._fitted(base + rest), self.error, self._length, self._own)
-        return np.asarray(sets[self._problem.judge(points).ranking()])
+        return np.asarray(sets[self._problem.evaluate(points).ranking()])
 
     def others(self, first: Allocation) -> Iterator[Allocation]:
         """Ever more starts for the same set."""
         for turn, start in enumerate(self._other_allocations(first)):
             yield start._replace(
-                own=self._own_at(start, partial(self._starts.random, greedy=turn % 2 == 1))
+                user_variables=self._own_at(
+                    start, partial(self._starts.random, greedy=turn % 2 == 1)
+                )
             )
 
-    def _own_at(self, point: Allocation, choose: Callable[[Judge], Array]) -> Array:
+    def _own_at(self, point: Allocation, choose: Callable[[Evaluator], Array]) -> Array:
         """A start for the user's own variables, that suits this allocation."""
-        own = self._problem.formulation.own
+        own = self._problem.formulation.user_variables
         if not own:
-            return point.own
-        found = choose(lambda values: self._problem.judge(point._replace(own=values)))
+            return point.user_variables
+        found = choose(lambda values: self._problem.evaluate(point._replace(user_variables=values)))
         return np.where(own.is_whole, np.rint(found), found)
 
     @cached_property
-    def _starts(self) -> Starts:
-        own = self._problem.formulation.own
-        return Starts(own.layout.leaves, own.low, own.high)
+    def _starts(self) -> StartSampler:
+        own = self._problem.formulation.user_variables
+        return StartSampler(own.layout.leaves, own.low, own.high)
 
     def _other_allocations(self, first: Allocation) -> Iterator[Allocation]:
         """Under interference, the optimum is often a corner."""
@@ -100,11 +104,11 @@ class FirstPoints:
         _, base, rest = self._parts(members)
         alone = np.eye(len(members))[members]
         corners = [base + rest.sum() * alone]
-        if not self._problem.formulation.is_natural:  # a user may be best off with a mere trace
+        if not self._problem.formulation.is_monotone:  # a user may be best off with a mere trace
             corners.append(np.where(alone, _TRACE * base, first.power))
         for powers in corners if len(alone) > 1 else ():
             points = first._replace(power=self._fitted(powers))
-            yield from map(points.at, self._problem.judge(points).ranking()[:_CORNERS])
+            yield from map(points.at, self._problem.evaluate(points).ranking()[:_CORNERS])
         while True:
             yield self._best(self._random(first, base + rest, rng))[0]
             yield self._random(first, base + rest, rng).at(0)
@@ -118,12 +122,12 @@ class FirstPoints:
             deeper = rng.exponential(_DEEPER, shape) * rng.integers(2, size=shape)
             error = rates.q_function(rates.q_inverse(self._ranges.loosest) + deeper)
         length = problem.shortest * (problem.longest / problem.shortest) ** rng.random(shape)
-        return Allocation(power, error, np.rint(length), first.own)
+        return Allocation(power, error, np.rint(length), first.user_variables)
 
-    def _best(self, points: Allocation) -> tuple[Allocation, Verdict]:
-        verdicts = self._problem.judge(points)
-        best = verdicts.ranking()[0]
-        return points.at(best), verdicts.at(best)
+    def _best(self, points: Allocation) -> tuple[Allocation, Evaluation]:
+        evaluations = self._problem.evaluate(points)
+        best = evaluations.ranking()[0]
+        return points.at(best), evaluations.at(best)
 
     def _parts(self, sets: Mask) -> tuple[Array, Array, Array]:
         """The least power; that with which members are clear of the dip; and the rest."""

@@ -13,7 +13,7 @@ from fblmodel.methods.kernel.branching import STOP
 from fblmodel.methods.kernel.compiled import solve_draws
 from fblmodel.methods.kernel.z_search import Shared
 from fblmodel.methods.settings import Settings
-from fblmodel.methods.solution import Answers
+from fblmodel.methods.solution import Solutions
 from fblmodel.theory import rates, theorem
 from fblmodel.tolerances import ROUNDING
 from fblsolvers.background import interruptibly
@@ -27,7 +27,7 @@ _ENDINGS = (Status.INFEASIBLE, Status.OPTIMAL, Status.TIME_LIMIT, Status.ITERATI
 _STATUS = np.array([ending.value for ending in _ENDINGS], dtype=object)
 
 
-def solve(problem: Problem, settings: Settings) -> Answers:
+def solve(problem: Problem, settings: Settings) -> Solutions:
     scale = max(float(problem.priorities.max()), 1.0)  # of the objective, and so of its rounding
     least_tolerance = _MIN_TOLERANCE * scale
     tolerance = settings.tolerance or max(_TOLERANCE, least_tolerance)
@@ -58,7 +58,7 @@ def solve(problem: Problem, settings: Settings) -> Answers:
     status = _STATUS[np.argmax([no_point, proven, timed_out, ~proven], axis=0)]
     reason = "The floors do not fit the budget and the limits, even at the largest errors."
     messages = dict.fromkeys(np.flatnonzero(no_point).tolist(), reason)
-    return Answers(problem.allocation(power, error), status, upper_bound, messages)
+    return Solutions(problem.allocation(power, error), status, upper_bound, messages)
 
 
 def _search(

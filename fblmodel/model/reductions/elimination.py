@@ -13,17 +13,17 @@ import numpy as np
 from fblmodel.expressions.atoms import MAX, MIN
 from fblmodel.expressions.facts import bounds
 from fblmodel.expressions.nodes import Leaf, Node, Point, call, constant, leaves, substitute
-from fblmodel.expressions.simplify import Sum, simplify_all
+from fblmodel.expressions.simplify import LinearCombination, simplify_all
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Layout, Tape
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Model
+from fblmodel.model.standard_form import StandardForm
 
 
 class Elimination:
     """`reduced` has the optimum of the given model."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: StandardForm) -> None:
         found = _epigraph_variables(model)
         formulas = {z: _formula(z, model.goal.terms[z], rules) for z, rules in found.items()}
         self._variables = Layout(list(formulas))
@@ -39,7 +39,7 @@ class Elimination:
         return self._variables.scatter(np.clip(self._formulas.values(point), low, high), point)
 
 
-def _epigraph_variables(model: Model) -> dict[Leaf, list[Relation]]:
+def _epigraph_variables(model: StandardForm) -> dict[Leaf, list[Relation]]:
     """Return each variable that the objective only pushes against its own rules, and those."""
     pushed = {z for z in _lone_terms(model.goal) if not z.is_whole}
     candidates = set(pushed)
@@ -61,7 +61,7 @@ def _epigraph_variables(model: Model) -> dict[Leaf, list[Relation]]:
     }
 
 
-def _lone_terms(form: Sum) -> list[Leaf]:
+def _lone_terms(form: LinearCombination) -> list[Leaf]:
     """Return the variables that stand in the sum as a term, and nowhere else."""
     inside = set(leaves(term for term in form.terms if not isinstance(term, Leaf)))
     return [x for x in form.terms if isinstance(x, Leaf) and not x.is_data and x not in inside]
@@ -89,7 +89,9 @@ def _formula(z: Leaf, push: float, rules: list[Relation]) -> Node:
     return call(MAX, tightest, z.low) if least < z.low else tightest
 
 
-def _reduced(model: Model, found: dict[Leaf, list[Relation]], formulas: dict[Leaf, Node]) -> Model:
+def _reduced(
+    model: StandardForm, found: dict[Leaf, list[Relation]], formulas: dict[Leaf, Node]
+) -> StandardForm:
     """Return the model in which a variable's rules only keep it within its bounds."""
     owners = {relation: z for z, rules in found.items() for relation in rules}
     relations = []
@@ -99,7 +101,7 @@ def _reduced(model: Model, found: dict[Leaf, list[Relation]], formulas: dict[Lea
         else:
             relations += _within_bounds(z, model.goal.terms[z], relation)
     [objective] = substitute([model.objective], partial(_replaced, formulas))
-    return Model(model.sense, objective, relations)
+    return StandardForm(model.sense, objective, relations)
 
 
 def _within_bounds(z: Leaf, push: float, relation: Relation) -> Iterator[Relation]:

@@ -15,22 +15,22 @@ import numpy as np
 
 from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import AUXILIARY, MAX, MIN, POWER
-from fblmodel.expressions.facts import BOTH, DOWN, UP, Ways, monotonicity, turned
+from fblmodel.expressions.facts import BOTH, DOWN, UP, Monotonicity, monotonicities_under, turned
 from fblmodel.expressions.nodes import Leaf, Node, Point, call, exponent, fold, rebuilt, substitute
-from fblmodel.expressions.simplify import as_sum, factors, monomial
+from fblmodel.expressions.simplify import as_combination, factors, monomial
 from fblmodel.expressions.tape import Slopes, Tape
 from fblmodel.helpers.validation import Array, Mask
 
-Pushed = tuple[Node, Ways]
-Picks = Mapping[int, int]  # for a choice, the place of the link that carries it
+DirectedNode = tuple[Node, Monotonicity]
+ActiveArguments = Mapping[int, int]  # for a choice, the place of the link that carries it
 _SIDES = {MAX: 1, MIN: -1}
 _STEEPEST = 1e30  # times the size of its row; a steeper slope is that of a root next to 0
 _FLATTEST = 1e-2  # of the objective's size
 
 
-class Row(NamedTuple):
+class EpigraphRow(NamedTuple):
     node: Node
-    ways: Ways  # DOWN keeps it at most 0, UP at least 0
+    monotonicity: Monotonicity  # DOWN keeps it at most 0, UP at least 0
     owner: Node | None = None  # the auxiliary, for a link
 
 
@@ -38,28 +38,32 @@ class Links:
     """Makes auxiliaries, and collects their links."""
 
     def __init__(self) -> None:
-        self.rows: dict[Node, list[Row]] = {}
-        self.pulled_up: dict[Node, None] = {}
+        self.rows: dict[Node, list[EpigraphRow]] = {}
+        self.nonconvex_maxima: dict[Node, None] = {}
 
     def named(self, node: Node, kind: atoms.Atom = AUXILIARY) -> Node:
         """A variable that equals the node."""
         own = call(kind, node)
-        self.rows.setdefault(own, [Row(node - own, BOTH, own)])
+        self.rows.setdefault(own, [EpigraphRow(node - own, BOTH, own)])
         return own
 
-    def held(self, node: Node, link: Callable[[Node], Node], ways: Ways, kind: atoms.Atom) -> Node:
+    def held(
+        self, node: Node, link: Callable[[Node], Node], monotonicity: Monotonicity, kind: atoms.Atom
+    ) -> Node:
         """A variable for the node, where `link(variable)` falls through 0 at the node's value."""
         own = call(kind, node)
-        self.rows[own] = [Row(link(own), ways, own)]
+        self.rows[own] = [EpigraphRow(link(own), monotonicity, own)]
         return own
 
-    def extreme(self, node: Node, ways: Ways) -> Node:
+    def extreme(self, node: Node, monotonicity: Monotonicity) -> Node:
         assert node.atom
         own, side = call(AUXILIARY, node), _SIDES[node.atom]
-        pushed = turned(ways, side)
-        self.rows[own] = [Row(side * (part - own), pushed & DOWN, own) for part in node.operands]
+        pushed = turned(monotonicity, side)
+        self.rows[own] = [
+            EpigraphRow(side * (part - own), pushed & DOWN, own) for part in node.operands
+        ]
         if pushed & UP:
-            self.pulled_up[own] = None
+            self.nonconvex_maxima[own] = None
         return own
 
 
@@ -67,7 +71,7 @@ def norm_terms(node: Node) -> list[Node]:
     """The u_i, if the node is sqrt(Σ u_i²). Its graph is a cone, with a tip."""
     if node.atom is not POWER or exponent(node) != 0.5:
         return []
-    number, terms = as_sum(node.operands[0])
+    number, terms = as_combination(node.operands[0])
     powers = [factors(term) for term in terms]
     are_squares = all(k > 0 and k % 2 == 0 for term in powers for k in term.values())
     if number or not are_squares or min(terms.values()) < 0:
@@ -77,37 +81,40 @@ def norm_terms(node: Node) -> list[Node]:
 
 
 # From a node, the same with its operands rewritten, and the ways in which it is pushed.
-Rewrite = Callable[[Node, Node, Ways, Links], Node]
+Rewrite = Callable[[Node, Node, Monotonicity, Links], Node]
 
 
 @dataclass(frozen=True, eq=False)
 class Epigraph:
     objective: Node
-    rows: tuple[Row, ...]  # the rules, and then the links, the innermost first
-    pulled_up: tuple[Node, ...]  # the auxiliaries that need a pick
+    rows: tuple[EpigraphRow, ...]  # the rules, and then the links, the innermost first
+    nonconvex_maxima: tuple[Node, ...]  # the auxiliaries that need a pick
 
     @classmethod
     def of(
         cls,
-        objective: Pushed,
-        rules: Sequence[Pushed],
+        objective: DirectedNode,
+        rules: Sequence[DirectedNode],
         more: Rewrite = lambda _, node, __, ___: node,
     ) -> "Epigraph":
         """`more` may give other nodes an auxiliary."""
-        wanted, links = monotonicity([objective, *rules]), Links()
+        monotonicities, links = monotonicities_under([objective, *rules]), Links()
 
         def lift(original: Node, parts: list[Node]) -> Node:
             if original.is_data:
                 return original
             node = rebuilt(original, parts)
             if node.atom in _SIDES:
-                return links.extreme(node, wanted[original])
-            return more(original, node, wanted[original], links)
+                return links.extreme(node, monotonicities[original])
+            return more(original, node, monotonicities[original], links)
 
         goal, *bodies = fold([objective[0], *(body for body, _ in rules)], lift)
-        rows = [Row(body, ways) for body, (_, ways) in zip(bodies, rules, strict=True)]
+        rows = [
+            EpigraphRow(body, monotonicity)
+            for body, (_, monotonicity) in zip(bodies, rules, strict=True)
+        ]
         rows += [row for listed in links.rows.values() for row in listed]
-        return cls(goal, tuple(rows), tuple(links.pulled_up))
+        return cls(goal, tuple(rows), tuple(links.nonconvex_maxima))
 
     def substituted(self, replacement: Callable[[Leaf], Node]) -> "Epigraph":
         """The same rows, over other leaves."""
@@ -116,9 +123,14 @@ class Epigraph:
             *(node for row in self.rows for node in (row.node, row.owner) if node),
         ]
         new = dict(zip(old, substitute(old, replacement), strict=True))
-        rows = (Row(new[row.node], row.ways, row.owner and new[row.owner]) for row in self.rows)
-        pulled_up = tuple(new[node] for node in self.pulled_up)
-        return replace(self, objective=new[self.objective], rows=tuple(rows), pulled_up=pulled_up)
+        rows = (
+            EpigraphRow(new[row.node], row.monotonicity, row.owner and new[row.owner])
+            for row in self.rows
+        )
+        nonconvex_maxima = tuple(new[node] for node in self.nonconvex_maxima)
+        return replace(
+            self, objective=new[self.objective], rows=tuple(rows), nonconvex_maxima=nonconvex_maxima
+        )
 
     @cached_property
     def tape(self) -> Tape:
@@ -138,29 +150,31 @@ class Epigraph:
         places: dict[Node | None, list[int]] = {}
         for place, row in enumerate(self.rows):
             places.setdefault(row.owner, []).append(place)
-        return [np.array(places[node]) for node in self.pulled_up]
+        return [np.array(places[node]) for node in self.nonconvex_maxima]
 
     @cached_property
     def _sides(self) -> Mask:
-        return np.array([[-1 in row.ways, 1 in row.ways] for row in self.rows], bool).reshape(-1, 2)
+        return np.array(
+            [[-1 in row.monotonicity, 1 in row.monotonicity] for row in self.rows], bool
+        ).reshape(-1, 2)
 
-    def leaders(self, slopes: Slopes) -> dict[int, int]:
+    def largest_arguments(self, slopes: Slopes) -> dict[int, int]:
         """The picks at a point."""
         values = np.nan_to_num(slopes.values, nan=-np.inf) if self.choices else slopes.values
         return {k: int(links[values[links].argmax()]) for k, links in enumerate(self.choices)}
 
-    def sides(self, picks: Picks) -> tuple[Mask, Mask]:
+    def sides(self, active_arguments: ActiveArguments) -> tuple[Mask, Mask]:
         """Which rows are kept at most 0, and which at least 0."""
         at_most, at_least = self._sides.T.copy()
-        at_least[list(picks.values())] = True
+        at_least[list(active_arguments.values())] = True
         return at_most, at_least
 
-    def at(self, point: Point, units: Array) -> "Tangent":
+    def at(self, point: Point, units: Array) -> "Linearisation":
         """`units` are by the tape's variables. A unit of 0 fixes its variable."""
-        return Tangent(self, self.tape.slopes(point, units))
+        return Linearisation(self, self.tape.slopes(point, units))
 
 
-class Tangent:
+class Linearisation:
     """An epigraph form to first order. A slope that is infinite counts as none."""
 
     @np.errstate(all="ignore")
@@ -169,26 +183,26 @@ class Tangent:
         self.slopes, self.rows, self.columns = slopes, rows, columns
         self.values: Array = slopes.values[:-1]
         sizes = np.where(slopes.sizes > 0, slopes.sizes, np.inf)
-        is_finite = slopes.gross < _STEEPEST * sizes[rows]
-        gross = np.where(is_finite, slopes.gross, 0.0)
+        is_finite = slopes.absolute_slopes < _STEEPEST * sizes[rows]
+        absolute_slopes = np.where(is_finite, slopes.absolute_slopes, 0.0)
         self.moves: Mask = slopes.units > 0  # by column
         self.moves[len(epigraph.tape.variables.leaves) :] = False
         while True:  # an auxiliary moves if one of its links does
-            moving = np.where(self.moves[columns], gross, 0.0)
-            reach = np.bincount(rows, moving, len(slopes.values))
-            moved = owners[(owners >= 0) & (reach[:-1] > 0)]
+            moving = np.where(self.moves[columns], absolute_slopes, 0.0)
+            row_norms = np.bincount(rows, moving, len(slopes.values))
+            moved = owners[(owners >= 0) & (row_norms[:-1] > 0)]
             if self.moves[moved].all():
                 break
             self.moves[moved] = True
         self._counts = is_finite & self.moves[columns]
         self.entries: Array = np.where(self._counts, slopes.entries, 0.0)
-        self.reach: Any = reach[:-1]  # Σ |entries| of each row, before any terms cancel
+        self.row_norms: Any = row_norms[:-1]  # Σ |entries| of each row, before any terms cancel
         own = rows == len(owners)
         self.gradient: Any = np.bincount(columns[own], self.entries[own], len(self.moves))
-        self.gross = float(reach[-1])  # the same, of the objective
+        self.absolute_slopes = float(row_norms[-1])  # the same, of the objective
         # At the bottom of a square there is no slope to judge by.
-        size = slopes.sizes[-1] if reach[-1] > 0 and slopes.sizes[-1] < np.inf else 0.0
-        self.steepness = self.gross + float(_FLATTEST * size)
+        size = slopes.sizes[-1] if row_norms[-1] > 0 and slopes.sizes[-1] < np.inf else 0.0
+        self.steepness = self.absolute_slopes + float(_FLATTEST * size)
 
     def weighted(self, multipliers: Array, entries: Array | None = None) -> Any:
         """By column, the slope of objective − Σ multiplier · row: here, or at other `entries`."""

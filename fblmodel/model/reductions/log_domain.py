@@ -9,29 +9,36 @@ from collections.abc import Sequence
 from fblmodel.expressions.atoms import EXP, LOG, PRODUCT, SUM, TAIL
 from fblmodel.expressions.facts import bounds, is_made_of_errors, sign, vanishes
 from fblmodel.expressions.nodes import Constant, Node, call, substitute
-from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, simplify_all
+from fblmodel.expressions.simplify import (
+    LinearCombination,
+    as_combination,
+    factors,
+    monomial,
+    simplify,
+    simplify_all,
+)
 from fblmodel.expressions.stable import plain_logarithm, stable_forms, without_complement
 from fblmodel.model.reductions.monotone_transforms import PEELED, peel_objective, peel_relation
 
 _MAGNIFIED = 1e150  # so that the second derivative of log x stays finite down to x = 1e-300
 
 
-def rewritten_objective(goal: Sum, with_sums: bool = True) -> tuple[Node, Node]:
+def rewritten_objective(goal: LinearCombination, with_sums: bool = True) -> tuple[Node, Node]:
     """An expression with the same maximisers, and the goal as a rising function of PEELED."""
     if len(goal.terms) == 1:  # so that a bound on 1 − Q keeps its digits when it is restored
         [(term, factor)] = goal.terms.items()
         if flipped := without_complement(term):
             goal = simplify(factor * flipped + goal.constant)
-        goal = as_sum(without_complement(goal.node) or goal.node)
+        goal = as_combination(without_complement(goal.node) or goal.node)
     goal, restored = peel_objective(goal)
     outer: Node = PEELED
     for side in (1, -1) if _is_small(goal) or _is_one_exponential(goal) else ():
         size = _positive_terms(goal.times(side))
         if size is None:
             continue
-        goal = as_sum(size).times(side)
+        goal = as_combination(size).times(side)
         if with_sums or size.atom is not SUM:
-            goal = as_sum(call(LOG, size)).times(side)
+            goal = as_combination(call(LOG, size)).times(side)
             outer = side * call(EXP, side * PEELED)
         break
     goal, inner = peel_objective(simplify(_expanded([goal.node], with_sums)[0]))
@@ -42,19 +49,21 @@ def _composed(outer: Node, inner: Node) -> Node:
     return substitute([outer], lambda leaf: inner if leaf is PEELED else leaf)[0]
 
 
-def rewritten_relations(bodies: Sequence[tuple[Sum, bool]], with_sums: bool = True) -> list[Node]:
+def rewritten_relations(
+    bodies: Sequence[tuple[LinearCombination, bool]], with_sums: bool = True
+) -> list[Node]:
     """For each body and whether it is an equality, an expression with the same sign."""
     compared = [_compared(peel_relation(*pair), with_sums) for pair in bodies]
     forms = simplify_all(_expanded(compared, with_sums))
     return [peel_relation(form, pair[1]).node for form, pair in zip(forms, bodies, strict=True)]
 
 
-def _is_small(form: Sum) -> bool:
+def _is_small(form: LinearCombination) -> bool:
     node = form.split()[0].node
     return not node.is_data and vanishes(node) and is_made_of_errors(node)
 
 
-def _is_one_exponential(form: Sum) -> bool:
+def _is_one_exponential(form: LinearCombination) -> bool:
     """Say whether the sum is one product of probabilities and of factors that stay above 0."""
     if len(form.terms) != 1 or next(iter(form.terms)).atom is not PRODUCT:
         return False
@@ -63,7 +72,7 @@ def _is_one_exponential(form: Sum) -> bool:
     return len(others) < len(bases) and all(bounds(base)[0] > 0 for base in others)
 
 
-def _compared(body: Sum, with_sums: bool) -> Node:
+def _compared(body: LinearCombination, with_sums: bool) -> Node:
     """log(positive part) − log(negative part), for a body of errors."""
     if not _is_small(body):
         return body.node
@@ -79,15 +88,15 @@ def _compared(body: Sum, with_sums: bool) -> Node:
     return call(LOG, parts[0]) - call(LOG, parts[1])
 
 
-def _part(body: Sum, side: int) -> Node:
+def _part(body: LinearCombination, side: int) -> Node:
     """The size of the body's positive part, or of its negative part."""
     terms = {term: side * k for term, k in body.terms.items() if side * k * sign(term) > 0}
-    return Sum(max(side * body.constant, 0.0), terms).node
+    return LinearCombination(max(side * body.constant, 0.0), terms).node
 
 
-def _positive_terms(form: Sum) -> Node | None:
+def _positive_terms(form: LinearCombination) -> Node | None:
     """The sum with no negative term, where a − a b can be written as a (1 − b). Else None."""
-    kept = {term: Sum(k, {}) for term, k in form.terms.items() if k * sign(term) > 0}
+    kept = {term: LinearCombination(k, {}) for term, k in form.terms.items() if k * sign(term) > 0}
     for term, k in form.terms.items():
         if term in kept:
             continue

@@ -12,7 +12,14 @@ import numpy as np
 from fblmodel.expressions import atoms
 from fblmodel.expressions.facts import bounds, sign
 from fblmodel.expressions.nodes import Node, call, exponent, leaf
-from fblmodel.expressions.simplify import Sum, as_sum, factors, monomial, simplify, total
+from fblmodel.expressions.simplify import (
+    LinearCombination,
+    as_combination,
+    factors,
+    monomial,
+    simplify,
+    total,
+)
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.rates import least_snr
 from fblmodel.tolerances import FEASIBLE
@@ -21,7 +28,7 @@ _HIGHEST_RATE = 50.0  # nats
 PEELED = leaf("peeled objective", 0)
 
 
-def peel_objective(goal: Sum) -> tuple[Sum, Node]:
+def peel_objective(goal: LinearCombination) -> tuple[LinearCombination, Node]:
     """A plainer sum with the same maximisers, and the goal as a rising function of PEELED."""
     layers = []
     while True:
@@ -40,17 +47,19 @@ def peel_objective(goal: Sum) -> tuple[Sum, Node]:
             goal, restored = goal.times(1 / abs(factor)), abs(factor) * PEELED + rest.node
             break
         layers.append(partial(_reapplied, term, factor, turn, rest))
-        goal = as_sum(term.operands[0]).times(turn)
+        goal = as_combination(term.operands[0]).times(turn)
     for layer in reversed(layers):
         restored = layer(restored)
     return goal, restored
 
 
-def _rescaled(scale: Node, rest: Sum, inner: Node) -> Node:
+def _rescaled(scale: Node, rest: LinearCombination, inner: Node) -> Node:
     return scale * inner + rest.node
 
 
-def _reapplied(term: Node, factor: float, turn: float, rest: Sum, inner: Node) -> Node:
+def _reapplied(
+    term: Node, factor: float, turn: float, rest: LinearCombination, inner: Node
+) -> Node:
     """A bound on the inner part may lie outside of its range."""
     assert term.atom
     low, high = bounds(term.operands[0])
@@ -59,7 +68,7 @@ def _reapplied(term: Node, factor: float, turn: float, rest: Sum, inner: Node) -
     return factor * call(term.atom, argument, *term.operands[1:]) + rest.node
 
 
-def peel_relation(body: Sum, is_equality: bool = False) -> Sum:
+def peel_relation(body: LinearCombination, is_equality: bool = False) -> LinearCombination:
     """A plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k)).
 
     A ratio is multiplied out, which makes the body 0 at a pole. For an equality, only its zeros
@@ -85,22 +94,22 @@ def peel_relation(body: Sum, is_equality: bool = False) -> Sum:
         inner = _inverse(term, level)
         if not math.isfinite(inner):
             return body
-        difference = total([as_sum(term.operands[0]), Sum(-inner, {})])
+        difference = total([as_combination(term.operands[0]), LinearCombination(-inner, {})])
         body = difference.times(math.copysign(1, factor) * direction)
 
 
-def _as_least_snr(body: Sum) -> Sum | None:
+def _as_least_snr(body: LinearCombination) -> LinearCombination | None:
     """A floor on log(1 + x) − q s(x) is one on x, which has no dip for a solver to fall into."""
     for name, atom in atoms.ROOT_DISPERSION.items() if len(body.terms) == 2 else ():
         for root, other in permutations(body.terms):
             if root.atom is not atom or other.atom is not atoms.LOG:
                 continue
-            snr, scale = as_sum(root.operands[0]), body.terms[other]
+            snr, scale = as_combination(root.operands[0]), body.terms[other]
             floor, backoff = -body.constant / scale, -body.terms[root] / scale
-            is_same = total([snr, Sum(1.0, {})]) == as_sum(other.operands[0])
+            is_same = total([snr, LinearCombination(1.0, {})]) == as_combination(other.operands[0])
             if is_same and 0 < floor < _HIGHEST_RATE and backoff >= 0:
                 least = float(least_snr(floor, backoff, DISPERSIONS[name]))
-                return total([snr, Sum(-least, {})]).times(math.copysign(1, scale))
+                return total([snr, LinearCombination(-least, {})]).times(math.copysign(1, scale))
     return None
 
 
@@ -118,7 +127,7 @@ def as_ratio(term: Node, any_sign: bool = False) -> tuple[Node, Node] | None:
     return monomial(above).node, monomial(below).node
 
 
-def as_scaled_ratio(form: Sum) -> tuple[Node, Node] | None:
+def as_scaled_ratio(form: LinearCombination) -> tuple[Node, Node] | None:
     """The same for a sum with one term, less its constant. The factor joins the numerator."""
     if len(form.terms) != 1:
         return None

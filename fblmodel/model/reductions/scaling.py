@@ -4,9 +4,9 @@ import numpy as np
 
 from fblmodel.expressions.nodes import Point
 from fblmodel.helpers.validation import Array
-from fblmodel.model.program import Program
+from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.change_of_variables import NAME
-from fblmodel.model.reductions.epigraph import Picks
+from fblmodel.model.reductions.epigraph import ActiveArguments
 from fblmodel.model.standard_form import Box
 
 _ALLOWANCE = 1e-11  # it gives a rule that holds only just an interior
@@ -16,7 +16,7 @@ _THROUGH_ZERO = 1e-3  # of its last unit
 _SHRINKAGE, _GROWTH = 10.0, 100.0  # after which scales no longer fit
 
 
-class Scaled:
+class ScaledProgram:
     """A solver sees each column, each row and the objective divided by its unit.
 
     The columns are the coordinates of the epigraph's tape, and then its auxiliaries. A row that
@@ -26,10 +26,10 @@ class Scaled:
 
     def __init__(
         self,
-        program: Program,
+        program: SmoothProgram,
         start: Point,
         box: Box,
-        picks: Picks | None = None,
+        active_arguments: ActiveArguments | None = None,
         typical: Array | None = None,
         keeps_integers: bool = False,
     ) -> None:
@@ -51,26 +51,39 @@ class Scaled:
             self.typical[coordinates.is_quantile] = 1 / np.maximum(x[coordinates.is_quantile], 1)
         self.free_units = np.where(low < high, self.typical, 0.0)
         self.used = used = np.array([leaf.index for leaf in epigraph.tape.variables.leaves], int)
-        self.tangent = tangent = epigraph.at({**start, NAME: x}, self.free_units[used])
-        self.picks = epigraph.leaders(tangent.slopes) if picks is None else picks
+        self.linearisation = linearisation = epigraph.at({**start, NAME: x}, self.free_units[used])
+        self.active_arguments = (
+            epigraph.largest_arguments(linearisation.slopes)
+            if active_arguments is None
+            else active_arguments
+        )
 
-        self.units = np.where(tangent.moves, tangent.slopes.units, 1.0)
-        self.start = np.nan_to_num(tangent.slopes.position) / self.units
+        self.units = np.where(linearisation.moves, linearisation.slopes.units, 1.0)
+        self.start = np.nan_to_num(linearisation.slopes.position) / self.units
         least, most = self._auxiliary_ends(self.units[len(used) :])
-        self.low = np.where(tangent.moves, np.append(low[used], least) / self.units, self.start)
-        self.high = np.where(tangent.moves, np.append(high[used], most) / self.units, self.start)
+        self.low = np.where(
+            linearisation.moves, np.append(low[used], least) / self.units, self.start
+        )
+        self.high = np.where(
+            linearisation.moves, np.append(high[used], most) / self.units, self.start
+        )
 
-        at_most, at_least = epigraph.sides(self.picks)
+        at_most, at_least = epigraph.sides(self.active_arguments)
         is_switched_off = program.switched_off(start)
-        is_switched_off |= np.isneginf(tangent.values) & ~at_least  # as log(on · error) can be
-        self.is_held = (tangent.reach > 0) & (at_most | at_least) & ~is_switched_off
-        size = np.where(np.isfinite(tangent.values), np.abs(tangent.values), 0.0) + tangent.reach
+        is_switched_off |= (
+            np.isneginf(linearisation.values) & ~at_least
+        )  # as log(on · error) can be
+        self.is_held = (linearisation.row_norms > 0) & (at_most | at_least) & ~is_switched_off
+        size = (
+            np.where(np.isfinite(linearisation.values), np.abs(linearisation.values), 0.0)
+            + linearisation.row_norms
+        )
         self.row_units = np.where(self.is_held, size, 1.0)
         allowance = np.where(program.is_strict, -_CLEARANCE, _ALLOWANCE)
         allowance[at_most & at_least] = 0.0
         self.row_low = np.where(self.is_held & at_least, -allowance, -np.inf)
         self.row_high = np.where(self.is_held & at_most, allowance, np.inf)
-        self.objective_unit = tangent.steepness or 1.0
+        self.objective_unit = linearisation.steepness or 1.0
 
     def coordinates(self, solution: Array) -> Array:
         """Of all the variables, from a solver's columns."""
@@ -78,7 +91,7 @@ class Scaled:
         x[self.used] = (solution * self.units)[: len(self.used)]
         return x
 
-    def still_fits(self, end: "Scaled") -> bool:
+    def still_fits(self, end: "ScaledProgram") -> bool:
         """Whether the scales, taken at the start, hold at the end."""
         rows_fit = self.is_held & (end.row_units * _SHRINKAGE > self.row_units)
         return bool(

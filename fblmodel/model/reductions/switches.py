@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from fblmodel.expressions.facts import DOWN, bounds, sign
 from fblmodel.expressions.nodes import Leaf, Node, constant, leaves, substitute
-from fblmodel.expressions.simplify import Sum, factors, monomial, simplify, total
+from fblmodel.expressions.simplify import LinearCombination, factors, monomial, simplify, total
 from fblmodel.model.relation import Relation
 
 
@@ -16,7 +16,7 @@ def implication(relation: Relation) -> tuple[Relation, Node | None]:
     """Return a relation, and a node that is 1 where it must hold; None if it always must."""
     variables = [leaf for leaf in leaves([relation.node]) if not leaf.is_data]
     switches = [x for x in variables if x.is_whole and (x.low, x.high) == (0, 1)]
-    if len(switches) != 1 or relation.ways != DOWN:
+    if len(switches) != 1 or relation.monotonicity != DOWN:
         return relation, None
     [switch] = switches
     off, on = (_at(relation, switch, value) for value in (0.0, 1.0))
@@ -25,7 +25,7 @@ def implication(relation: Relation) -> tuple[Relation, Node | None]:
     return (off, 1 - switch) if bounds(on.node)[1] <= 0 else (relation, None)
 
 
-def without_switch(body: Sum) -> tuple[Sum, Node]:
+def without_switch(body: LinearCombination) -> tuple[LinearCombination, Node]:
     """Return g and s, for a body s · g whose factor s is data that is never negative.
 
     The relation is that of g, unless s is 0. Then it holds anyway.

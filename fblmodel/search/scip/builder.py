@@ -21,7 +21,7 @@ def unprovable(reason: str) -> SolverError:
     return SolverError(f"There is no proof, since {reason}.", Status.UNPROVABLE)
 
 
-class Workbench:
+class RelaxationBuilder:
     """Each leaf has a value at a reference point, and at a usual one where nothing vanishes."""
 
     def __init__(self) -> None:
@@ -48,13 +48,13 @@ class Workbench:
     def value(self, node: Node) -> float:
         return float(self._measure(node)[0][0])
 
-    def usual_value(self, node: Node) -> float:
+    def nominal_value(self, node: Node) -> float:
         return float(self._measure(node)[0][1])
 
     def unit(self, node: Node, may_be_small: bool = False) -> float:
         """The size of the node's terms at the reference, where they may all but vanish."""
-        here, usual = self._measure(node)[1]
-        sizes = [here, 0.0 if may_be_small and here else _LEAST_UNIT * usual]
+        here, nominal_point = self._measure(node)[1]
+        sizes = [here, 0.0 if may_be_small and here else _LEAST_UNIT * nominal_point]
         return float(max((size for size in sizes if size < np.inf), default=0.0)) or 1.0
 
     def variable(self, low: float = -np.inf, high: float = np.inf) -> Any:

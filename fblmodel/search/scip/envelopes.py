@@ -1,8 +1,8 @@
 """Expressions for a global solver, which has no Q, no max, and no numbers like 1e-35.
 
 What it lacks becomes a variable, held by inequalities that the true value meets. They are needed
-only on the sides towards which the problem pushes it: its `ways`. No row has an infinite slope
-anywhere, since SCIP cuts off the points where one has.
+only on the sides towards which the problem pushes it: its `monotonicity`. No row has an infinite
+slope anywhere, since SCIP cuts off the points where one has.
 """
 
 import math
@@ -14,12 +14,21 @@ import pyomo.environ as pyo
 
 from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import LOG_TAIL, MAX, MIN, POWER, PRODUCT, SUM, TAIL
-from fblmodel.expressions.facts import BOTH, DOWN, UP, Ways, bounds, directions, sign, turned
+from fblmodel.expressions.facts import (
+    BOTH,
+    DOWN,
+    UP,
+    Monotonicity,
+    bounds,
+    directions,
+    sign,
+    turned,
+)
 from fblmodel.expressions.nodes import Constant, Leaf, Node, call, exponent
-from fblmodel.expressions.simplify import as_sum, factors, monomial, simplify
+from fblmodel.expressions.simplify import as_combination, factors, monomial, simplify
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.model.reductions.monotone_transforms import as_scaled_ratio
-from fblmodel.search.scip.builder import Workbench, unprovable
+from fblmodel.search.scip.builder import RelaxationBuilder, unprovable
 from fblmodel.theory.rates import mills_ratio
 
 LAST_T = 45.0  # stands for an error of 0; Q is 1e-442 there
@@ -38,26 +47,26 @@ _SMALL = 1e-3  # an argument of log1p or expm1 whose digits 1 + x would lose
 class Envelopes:
     """`knots` are values of t that get a tangent. `error_unit` is that of Q in a row of errors."""
 
-    def __init__(self, bench: Workbench, knots: list[float]) -> None:
-        self._bench, self._knots = bench, knots
+    def __init__(self, builder: RelaxationBuilder, knots: list[float]) -> None:
+        self._builder, self._knots = builder, knots
         self._made: dict[Any, tuple[Any, float]] = {}
         self.error_unit = 0.0
 
-    def of(self, node: Node, ways: Ways) -> tuple[Any, float]:
+    def of(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """An expression for node / unit, and that unit."""
         if isinstance(node, Constant):
             return math.copysign(1, node.number), abs(node.number)
         if isinstance(node, Leaf):
-            return self._bench.leaves[node], self._bench.unit(node)
-        key = node, ways, self.error_unit
+            return self._builder.leaves[node], self._builder.unit(node)
+        key = node, monotonicity, self.error_unit
         if key not in self._made:
-            self._made[key] = self._build(node, ways)
+            self._made[key] = self._build(node, monotonicity)
         return self._made[key]
 
-    def hold(self, body: Node, ways: Ways = DOWN) -> None:
+    def hold(self, body: Node, monotonicity: Monotonicity = DOWN) -> None:
         """body ≤ 0; or body = 0, if it is pushed both ways."""
-        expression, unit = self.of(body, ways)
-        hold = self._bench.is_zero if ways == BOTH else self._bench.at_most_zero
+        expression, unit = self.of(body, monotonicity)
+        hold = self._builder.is_zero if monotonicity == BOTH else self._builder.at_most_zero
         hold(expression if unit else 0.0)
 
     def hold_if(self, is_on: Any, body: Node) -> None:
@@ -65,9 +74,9 @@ class Envelopes:
         expression, unit = self.of(body, DOWN)
         most = bounds(body)[1] / unit
         if most < _BIG:
-            self._bench.at_most_zero(expression - most * (1 - is_on))
+            self._builder.at_most_zero(expression - most * (1 - is_on))
         else:  # within SCIP's tolerance on a binary, so large a factor would undo the rule
-            self._bench.at_most_zero(self._named(body, DOWN)[0] * is_on)
+            self._builder.at_most_zero(self._named(body, DOWN)[0] * is_on)
 
     def saturated(self, node: Node, way: int, low: float, high: float) -> Leaf:
         """A leaf in [low, high]. Pushed up, it is at most the node or else low; and likewise down.
@@ -75,7 +84,7 @@ class Envelopes:
         So the node may be a ratio that reaches a pole.
         """
         least, most = bounds(node)
-        own = self._bench.new_leaf(node, min(max(low, least), high), max(min(high, most), low))
+        own = self._builder.new_leaf(node, min(max(low, least), high), max(min(high, most), low))
         for limit in _limits(way * node):
             body = _multiplied_out(way * own, limit)
             end = way * (own.low if way > 0 else own.high)
@@ -84,90 +93,102 @@ class Envelopes:
         return own
 
     def _unit(self, node: Node) -> float:
-        return self._bench.unit(node, may_be_small=self.error_unit > 0)
+        return self._builder.unit(node, may_be_small=self.error_unit > 0)
 
-    def _build(self, node: Node, ways: Ways) -> tuple[Any, float]:
+    def _build(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         atom, first = node.atom, node.operands[0]
         assert atom
         if atom is SUM or (atom is PRODUCT and isinstance(first, Constant)):
-            return self._sum(node, ways)
+            return self._sum(node, monotonicity)
         if atom in (PRODUCT, POWER):
-            return self._monomial(node, ways)
+            return self._monomial(node, monotonicity)
         if atom in (MAX, MIN):
-            return self._extreme(node, ways)
+            return self._extreme(node, monotonicity)
         if atom in (TAIL, LOG_TAIL):
-            return self._tail(node, ways) if atom is TAIL else self._deep_log_tail(node, ways)
+            return (
+                self._tail(node, monotonicity)
+                if atom is TAIL
+                else self._deep_log_tail(node, monotonicity)
+            )
         if atom is atoms.QUANTILE:
-            t = self._bench.new_leaf(node, *np.clip(bounds(node), -LAST_T, LAST_T))
+            t = self._builder.new_leaf(node, *np.clip(bounds(node), -LAST_T, LAST_T))
             self.hold(call(TAIL, t) - first, BOTH)
-            return self.of(t, ways)
+            return self.of(t, monotonicity)
         if atom.square:
-            return self._root(node, simplify(atom.square(first)).node, 2.0, ways)
+            return self._root(node, simplify(atom.square(first)).node, 2.0, monotonicity)
         if atom.recipe:
             raise unprovable("SCIP takes fading only in a limit on a single error or payload")
-        inner = turned(ways, atom.direction)
+        inner = turned(monotonicity, atom.direction)
         if atom is atoms.NONNEGATIVE:
             return self._named(first, inner, least=0.0)
         if atom in (atoms.LOG1P, atoms.EXPM1) and self._unit(first) < _SMALL:
             return self._nearly_linear(node, inner)
         if atom is atoms.LOG1P and (stable := stable_forms([node])[0]).atom is LOG_TAIL:
-            return self.of(stable, ways)
+            return self.of(stable, monotonicity)
         if atom in (atoms.LOG, atoms.LOG1P):
-            return self._logarithm(first if atom is atoms.LOG else simplify(first + 1).node, ways)
+            return self._logarithm(
+                first if atom is atoms.LOG else simplify(first + 1).node, monotonicity
+            )
         if atom is atoms.EXPM1:
-            return self._sum(call(atoms.EXP, first) - 1, ways)
+            return self._sum(call(atoms.EXP, first) - 1, monotonicity)
         argument = math.prod(self.of(first, inner))
         if atom is atoms.EXP:
-            shift = np.clip(np.nan_to_num(self._bench.value(first)), -700, 700).item()
+            shift = np.clip(np.nan_to_num(self._builder.value(first)), -700, 700).item()
             return pyo.exp(argument - shift), math.exp(shift)
         assert atom.formula
         return atom.formula(pyo, argument), 1.0
 
-    def _named(self, node: Node, ways: Ways, least: float = -np.inf) -> tuple[Any, float]:
+    def _named(
+        self, node: Node, monotonicity: Monotonicity, least: float = -np.inf
+    ) -> tuple[Any, float]:
         """The node as a variable of its own."""
-        expression, unit = self.of(node, ways)
+        expression, unit = self.of(node, monotonicity)
         if isinstance(node, Leaf) and node.low >= least:
             return expression, unit
-        key = node, ways, self.error_unit, least
+        key = node, monotonicity, self.error_unit, least
         if key not in self._made:
-            self._made[key] = self._bench.standing_for(node, unit, least), unit
-            self._bench.is_zero(self._made[key][0] - expression)
+            self._made[key] = self._builder.standing_for(node, unit, least), unit
+            self._builder.is_zero(self._made[key][0] - expression)
         return self._made[key]
 
-    def _sum(self, node: Node, ways: Ways) -> tuple[Any, float]:
-        number, terms = as_sum(node)
-        parts = {term: self.of(term, turned(ways, np.sign(k))) for term, k in terms.items()}
+    def _sum(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        number, terms = as_combination(node)
+        parts = {term: self.of(term, turned(monotonicity, np.sign(k))) for term, k in terms.items()}
         unit = max(abs(number), *(abs(terms[term]) * own for term, (_, own) in parts.items()))
         total = number / unit
         for term, (expression, own) in parts.items():
             factor = terms[term] * own / unit
             if abs(factor) < _FAINT:
-                factor = self._in_place_of_faint(factor, term, own, ways)
+                factor = self._in_place_of_faint(factor, term, own, monotonicity)
             total += factor * expression
         return total, unit
 
     @staticmethod
-    def _in_place_of_faint(factor: float, term: Node, unit: float, ways: Ways) -> float:
+    def _in_place_of_faint(
+        factor: float, term: Node, unit: float, monotonicity: Monotonicity
+    ) -> float:
         """A factor that SCIP keeps, and that can only flatter the problem."""
         if abs(factor) * max(map(abs, bounds(term))) / unit < _FAINT:
             return 0.0
-        if ways == BOTH or not sign(term):
+        if monotonicity == BOTH or not sign(term):
             raise unprovable("the terms of a sum span more decades than SCIP can follow")
-        return math.copysign(_FAINT, factor) if np.sign(factor) * sign(term) in ways else 0.0
+        return (
+            math.copysign(_FAINT, factor) if np.sign(factor) * sign(term) in monotonicity else 0.0
+        )
 
-    def _monomial(self, node: Node, ways: Ways) -> tuple[Any, float]:
+    def _monomial(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         powers = factors(node)
         below = {b: -k for b, k in powers.items() if k < 0 and not self._is_plain_divisor(b, node)}
         if below:
             above = {base: k for base, k in powers.items() if base not in below}
-            return self._quotient(node, monomial(above).node, monomial(below).node, ways)
-        turns = [turned(ways, turn) for turn in directions(node)]
+            return self._quotient(node, monomial(above).node, monomial(below).node, monotonicity)
+        turns = [turned(monotonicity, turn) for turn in directions(node)]
         if node.atom is PRODUCT:
             pairs = [self._named(*pair) for pair in zip(node.operands, turns, strict=True)]
             return math.prod(part for part, _ in pairs), math.prod(unit for _, unit in pairs)
         base, power = node.operands[0], exponent(node)
         if 0 < power < 1:
-            return self._root(node, base, 1 / power, ways)
+            return self._root(node, base, 1 / power, monotonicity)
         variable, unit = self._named(base, turns[0], 0.0 if power % 1 else -np.inf)
         return variable**power, unit**power
 
@@ -175,63 +196,71 @@ class Envelopes:
         is_clear = bounds(base)[0] > _NEAR_POLE * self._unit(base)
         return is_clear and (node.atom is POWER or isinstance(base, Leaf))
 
-    def _quotient(self, node: Node, above: Node, below: Node, ways: Ways) -> tuple[Any, float]:
+    def _quotient(
+        self, node: Node, above: Node, below: Node, monotonicity: Monotonicity
+    ) -> tuple[Any, float]:
         """w · divisor = numerator."""
         turn = sign(below)
-        top, top_unit = self.of(above, turned(ways, turn))
-        bottom, bottom_unit = self._named(below, turned(ways, -sign(above) * abs(turn)))
+        top, top_unit = self.of(above, turned(monotonicity, turn))
+        bottom, bottom_unit = self._named(below, turned(monotonicity, -sign(above) * abs(turn)))
         unit = top_unit / bottom_unit
         low, high = bounds(below)
         nears_zero = low < _NEAR_POLE * bottom_unit and high > -_NEAR_POLE * bottom_unit
         if nears_zero and any(
-            max(way * end for end in bounds(node)) > unit / _NEAR_POLE for way in ways
+            max(way * end for end in bounds(node)) > unit / _NEAR_POLE for way in monotonicity
         ):
             raise unprovable(
                 "the problem could gain from a divisor near 0, where SCIP cannot follow; add a "
                 "constraint that keeps it away"
             )
-        quotient = self._bench.standing_for(node, unit)
-        hold = self._bench.is_zero if ways == BOTH or not turn else self._bench.at_most_zero
-        hold((quotient * bottom - top) * (max(ways) * turn or 1))
+        quotient = self._builder.standing_for(node, unit)
+        hold = (
+            self._builder.is_zero
+            if monotonicity == BOTH or not turn
+            else self._builder.at_most_zero
+        )
+        hold((quotient * bottom - top) * (max(monotonicity) * turn or 1))
         return quotient, unit
 
-    def _root(self, node: Node, radicand: Node, power: float, ways: Ways) -> tuple[Any, float]:
+    def _root(
+        self, node: Node, radicand: Node, power: float, monotonicity: Monotonicity
+    ) -> tuple[Any, float]:
         """w ≥ 0 with w^power = radicand."""
-        expression, own = self.of(radicand, ways)
+        expression, own = self.of(radicand, monotonicity)
         unit = self._unit(node)
-        root = self._bench.standing_for(node, unit, least=0.0)
-        self._bench.is_zero(root**power * max(unit**power / own, 0.0) - expression)
+        root = self._builder.standing_for(node, unit, least=0.0)
+        self._builder.is_zero(root**power * max(unit**power / own, 0.0) - expression)
         return root, unit
 
-    def _extreme(self, node: Node, ways: Ways) -> tuple[Any, float]:
-        bench, side = self._bench, 1 if node.atom is MAX else -1
-        parts = [self.of(part, ways) for part in node.operands]
+    def _extreme(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        builder, side = self._builder, 1 if node.atom is MAX else -1
+        parts = [self.of(part, monotonicity) for part in node.operands]
         unit = self._unit(node) if self.error_unit else max(own for _, own in parts)
-        own = bench.standing_for(node, unit)
+        own = builder.standing_for(node, unit)
         leads = [side * (own - part * (part_unit / unit)) for part, part_unit in parts]
-        for lead in leads if -side in ways else ():
-            bench.at_most_zero(-lead)
-        if side in ways:  # then one argument must carry it
-            picks = [bench.switch() for _ in parts]
-            bench.is_zero(sum(picks) - 1)
-            for argument, lead, pick in zip(node.operands, leads, picks, strict=True):
+        for lead in leads if -side in monotonicity else ():
+            builder.at_most_zero(-lead)
+        if side in monotonicity:  # then one argument must carry it
+            active_arguments = [builder.switch() for _ in parts]
+            builder.is_zero(sum(active_arguments) - 1)
+            for argument, lead, pick in zip(node.operands, leads, active_arguments, strict=True):
                 most = bounds(side / unit * (node - argument))[1]
-                bench.at_most_zero(lead - most * (1 - pick) if most < _BIG else lead * pick)
+                builder.at_most_zero(lead - most * (1 - pick) if most < _BIG else lead * pick)
         return own, unit
 
-    def _logarithm(self, argument: Node, ways: Ways) -> tuple[Any, float]:
-        bench = self._bench
-        base, unit = self._named(argument, ways, least=0.0)
+    def _logarithm(self, argument: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        builder = self._builder
+        base, unit = self._named(argument, monotonicity, least=0.0)
         if base.lb >= _NEAR_POLE:
             return math.log(unit) + pyo.log(base), 1.0
-        if ways == UP:  # SCIP keeps away from log 0
+        if monotonicity == UP:  # SCIP keeps away from log 0
             return math.log(unit) + pyo.log(base + _FAINT), 1.0
         # A switch lets the value plunge near 0, in the logarithm's place.
-        near, kept, depth = bench.switch(), bench.variable(_NEAR_POLE), bench.variable(0.0)
-        bench.at_most_zero(near * (base - _NEAR_POLE))
-        bench.at_most_zero(base - kept)
-        bench.at_most_zero(kept - base - _NEAR_POLE * near)
-        bench.at_most_zero(depth - _POLE_DEPTH * near)
+        near, kept, depth = builder.switch(), builder.variable(_NEAR_POLE), builder.variable(0.0)
+        builder.at_most_zero(near * (base - _NEAR_POLE))
+        builder.at_most_zero(base - kept)
+        builder.at_most_zero(kept - base - _NEAR_POLE * near)
+        builder.at_most_zero(depth - _POLE_DEPTH * near)
         return math.log(unit) + pyo.log(kept) - depth, 1.0
 
     def _argument(self, node: Node, way: int) -> tuple[Node, Any, list[float]]:
@@ -243,77 +272,77 @@ class Envelopes:
                 self._made[key] = self.saturated(t, -way, _FIRST_T, self._last(t)), 1.0
             t = self._made[key][0]
         low, high = bounds(t)
-        centre = np.nan_to_num(self._bench.value(t))
+        centre = np.nan_to_num(self._builder.value(t))
         points = [centre, *(centre + _OFFSETS), *(centre - _OFFSETS), *self._knots]
         along = np.arange(low, high, _SPACING * max(high / LAST_T, 1.0))
         points = np.unique(np.clip([*points, *along], low, high)).tolist()
         return t, math.prod(self._named(t, frozenset([-way]))), points
 
-    def _tail(self, node: Node, ways: Ways) -> tuple[Any, float]:
-        bench = self._bench
-        coarse = max(np.nan_to_num(bench.value(node)), _FINEST_UNIT * bounds(node)[1])
-        unit = float((self.error_unit if ways == DOWN else 0.0) or coarse) or 1.0
-        tail = bench.standing_for(node, unit)
-        if 1 in ways:
-            bench.at_most_zero(tail - pyo.exp(self._log_tail(node, UP)[0] - math.log(unit)))
-        if -1 in ways:
+    def _tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        builder = self._builder
+        coarse = max(np.nan_to_num(builder.value(node)), _FINEST_UNIT * bounds(node)[1])
+        unit = float((self.error_unit if monotonicity == DOWN else 0.0) or coarse) or 1.0
+        tail = builder.standing_for(node, unit)
+        if 1 in monotonicity:
+            builder.at_most_zero(tail - pyo.exp(self._log_tail(node, UP)[0] - math.log(unit)))
+        if -1 in monotonicity:
             tail.setlb(min(tail.lb, _TAIL_SPAN[1]))
             t, expression, points = self._argument(node, -1)
             for point, height in _tangents_under_q(points, bounds(t)[0]):
                 if _TAIL_SPAN[0] <= height / unit <= _TAIL_SPAN[1]:
                     fall = (expression - point) / float(mills_ratio(point))
-                    bench.at_most_zero(height / unit * (1 - fall) - tail)
+                    builder.at_most_zero(height / unit * (1 - fall) - tail)
             if bounds(t)[0] < 0 and unit >= _FINEST_UNIT:
-                bench.at_most_zero(pyo.exp(self._log_tail(node, DOWN)[0] - math.log(unit)) - tail)
+                builder.at_most_zero(pyo.exp(self._log_tail(node, DOWN)[0] - math.log(unit)) - tail)
         return tail, unit
 
     def _last(self, t: Node) -> float:
         """Return how far t is followed. Far out, only the logarithm of Q still tells."""
-        known = self._bench.value(t)
+        known = self._builder.value(t)
         return max(LAST_T, 2 * known) if known < _BIG else LAST_T
 
-    def _deep_log_tail(self, node: Node, ways: Ways) -> tuple[Any, float]:
+    def _deep_log_tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """log Q(t) as a number of its own, which may fall without end where t is not followed."""
-        bench, t = self._bench, node.operands[0]
-        value, last = self._log_tail(node, ways)[0], self._last(t)
-        if -1 not in ways or bounds(t)[1] <= last:
+        builder, t = self._builder, node.operands[0]
+        value, last = self._log_tail(node, monotonicity)[0], self._last(t)
+        if -1 not in monotonicity or bounds(t)[1] <= last:
             return value, 1.0
         followed = self._argument(node, -1)[1]
-        is_beyond, depth = bench.switch(), bench.variable(0.0)
-        bench.at_most_zero(_FIRST_T + (last - _FIRST_T) * is_beyond - followed)
-        bench.at_most_zero(depth * (1 - is_beyond))
+        is_beyond, depth = builder.switch(), builder.variable(0.0)
+        builder.at_most_zero(_FIRST_T + (last - _FIRST_T) * is_beyond - followed)
+        builder.at_most_zero(depth * (1 - is_beyond))
         return value - depth, 1.0
 
-    def _log_tail(self, node: Node, ways: Ways) -> tuple[Any, float]:
+    def _log_tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """log Q is concave, so it lies under its tangents. log Q + t²/2 is convex."""
-        bench, t = self._bench, node.operands[0]
+        builder, t = self._builder, node.operands[0]
         ends = _of(LOG_TAIL, np.clip(bounds(t), _FIRST_T, self._last(t)))
-        value = bench.variable(float(ends[1]), float(ends[0]))
-        if 1 in ways:
+        value = builder.variable(float(ends[1]), float(ends[0]))
+        if 1 in monotonicity:
             _, expression, points = self._argument(node, 1)
             for tangent in _tangents(LOG_TAIL, points, expression):
-                bench.at_most_zero(value - tangent)
-        if -1 in ways:
+                builder.at_most_zero(value - tangent)
+        if -1 in monotonicity:
             _, expression, points = self._argument(node, -1)
-            convex = bench.variable()
-            bench.at_most_zero(convex - expression**2 / 2 - value)
+            convex = builder.variable()
+            builder.at_most_zero(convex - expression**2 / 2 - value)
             for tangent in _tangents(LOG_TAIL, points, expression, bend=1.0):
-                bench.at_most_zero(tangent - convex)
+                builder.at_most_zero(tangent - convex)
         return value, 1.0
 
-    def _nearly_linear(self, node: Node, ways: Ways) -> tuple[Any, float]:
+    def _nearly_linear(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """log1p or expm1 of something small: between its tangents and its chord."""
         atom, argument = node.atom, node.operands[0]
         assert atom
         low, high = bounds(argument)
-        expression, unit = self.of(argument, ways)
-        value, x = self._bench.standing_for(node, unit), unit * expression
-        around = self._bench.value(argument) * np.array([0, 0.5, 0.9, 1, 1.1, 2, 4])
+        expression, unit = self.of(argument, monotonicity)
+        value, x = self._builder.standing_for(node, unit), unit * expression
+        around = self._builder.value(argument) * np.array([0, 0.5, 0.9, 1, 1.1, 2, 4])
         for tangent in _tangents(atom, np.unique(np.clip(around, low, high)).tolist(), x):
-            self._bench.at_most_zero(atom.curvature * (tangent / unit - value))
+            self._builder.at_most_zero(atom.curvature * (tangent / unit - value))
         end = low + high
         if low * high == 0 != end and abs(chord := float(_of(atom, end) / end)) < _BIG:
-            self._bench.at_most_zero(atom.curvature * (value - chord * expression))
+            self._builder.at_most_zero(atom.curvature * (value - chord * expression))
         return value, unit
 
 
@@ -329,7 +358,7 @@ def _limits(node: Node) -> Iterator[Node]:
 
 def _multiplied_out(own: Node, limit: Node) -> Node:
     """A body with the sign of own − limit."""
-    form = as_sum(limit)
+    form = as_combination(limit)
     if ratio := as_scaled_ratio(form):
         return simplify((own - form.constant) * ratio[1] - ratio[0]).node
     return simplify(own - limit).node

@@ -12,11 +12,11 @@ from fblmodel.expressions.facts import bounds, is_whole
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.text import excerpt
-from fblmodel.model.ranges import own_box, tightened, within
+from fblmodel.model.ranges import declared_box, tightened, within
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Model
+from fblmodel.model.standard_form import StandardForm
 from fblmodel.search.clock import Clock
-from fblmodel.search.local import Found
+from fblmodel.search.local import LocalSolution
 from fblmodel.search.scip.builder import unprovable
 from fblmodel.search.scip.relaxation import Relaxation
 from fblmodel.tolerances import FEASIBLE, LEAST_PROOF_GAP, PROOF_GAP
@@ -49,10 +49,10 @@ _FAINT = 1e-6  # the same, once SCIP has failed with those scales
 _FAR = 100  # tolerances; a bound whose scales were taken this far from the answer is found anew
 
 
-class Conclusion(NamedTuple):
+class ProofResult(NamedTuple):
     """Without a point, the status INFEASIBLE is a proof."""
 
-    best: Found | None
+    best: LocalSolution | None
     status: Status
     bound: float | None  # on the objective
     notes: tuple[str, ...] = ()
@@ -71,32 +71,32 @@ def checked_tolerance(tolerance: float | None) -> float:
 class Proof:
     """For a model that holds no data. `improve` descends from a start, if it can.
 
-    `usual` is a point at which no variable vanishes. It need not be feasible, but it holds
+    `nominal_point` is a point at which no variable vanishes. It need not be feasible, but it holds
     the values of whatever the model has fixed.
     """
 
-    model: Model
-    usual: Point
-    improve: Callable[[Point], Found | None]
-    best: Found | None
+    model: StandardForm
+    nominal_point: Point
+    improve: Callable[[Point], LocalSolution | None]
+    best: LocalSolution | None
     tolerance: float
     clock: Clock
     node_limit: int | None = None
 
-    def run(self) -> Conclusion:
+    def run(self) -> ProofResult:
         self._knots: list[float] = []
-        self._usual_size = 0.0  # of the objective
+        self._nominal_size = 0.0  # of the objective
         self._doubts = 0  # runs of SCIP that a point refuted
         self._is_empty = False
         self._may_be_poor = True  # until a descent has failed to gain
         # Bounds on the goal, each with the goal of the point that gave its scales.
-        self._ceilings: list[tuple[float, float]] = []
+        self._upper_bounds: list[tuple[float, float]] = []
         status: Status = Status.ITERATION_LIMIT
         notes: tuple[str, ...] = ()
         try:
             self._tighten()
             self._raise_scales(_VANISHING)
-            self._usual_size = float(self.model.judge(self.usual).size)
+            self._nominal_size = float(self.model.evaluate(self.nominal_point).size)
             for _ in range(_MAX_ROUNDS):
                 if self._is_proven(near=True) or not self._round():
                     break
@@ -104,19 +104,19 @@ class Proof:
             is_late = failure.status == Status.TIME_LIMIT
             status, notes = Status.TIME_LIMIT if is_late else Status.CONVERGED, (str(failure),)
         if self.best is None:
-            return Conclusion(None, Status.INFEASIBLE if self._is_empty else status, None, notes)
+            return ProofResult(None, Status.INFEASIBLE if self._is_empty else status, None, notes)
         if self._is_proven():
             status, notes = Status.OPTIMAL, ()
         elif not notes:
             limit = "node_limit was reached" if self.node_limit else "SCIP's runs left a gap"
             notes = (f"There is no proof, since {limit}. A larger tolerance may give one.",)
-        return Conclusion(self.best, status, self.model.sense * self._ceiling() + 0.0, notes)
+        return ProofResult(self.best, status, self.model.sense * self._upper_bound() + 0.0, notes)
 
     @property
     def _goal(self) -> float:
-        return self.model.sense * self.best.verdict.objective if self.best else -np.inf
+        return self.model.sense * self.best.evaluation.objective if self.best else -np.inf
 
-    def _ceiling(self, near: bool = False) -> float:
+    def _upper_bound(self, near: bool = False) -> float:
         by_intervals = float(
             np.nan_to_num(
                 bounds(stable_forms([self.model.goal.node])[0])[1], nan=np.inf, posinf=np.inf
@@ -124,43 +124,48 @@ class Proof:
         )
         if not is_whole(self.model.score):
             by_intervals += FEASIBLE * abs(by_intervals)
-        ceilings = [by_intervals if by_intervals >= self._goal else np.inf]
-        for ceiling, goal in self._ceilings:
+        upper_bounds = [by_intervals if by_intervals >= self._goal else np.inf]
+        for upper_bound, goal in self._upper_bounds:
             lead = self.model.lead(self.model.sense * self._goal, self.model.sense * goal)
             if not near or lead <= _FAR * self.tolerance:
-                ceilings.append(ceiling)
-        return min(ceilings)
+                upper_bounds.append(upper_bound)
+        return min(upper_bounds)
 
-    def _gap(self, ceiling: float) -> float:
+    def _gap(self, upper_bound: float) -> float:
         if self.best is None:
             return np.inf
-        return self.model.gap(self.best.verdict, self.model.sense * ceiling, self._usual_size)
+        return self.model.gap(
+            self.best.evaluation, self.model.sense * upper_bound, self._nominal_size
+        )
 
     def _is_proven(self, near: bool = False) -> bool:
-        return self._gap(self._ceiling(near)) <= self.tolerance
+        return self._gap(self._upper_bound(near)) <= self.tolerance
 
     def _tighten(self) -> None:
         """Bound the variables that range far beyond the known point, by what would beat it."""
         layout, best = self.model.variables, self.best
-        box = own_box(self.model, self.usual)
+        box = declared_box(self.model, self.nominal_point)
         low, high = layout.gather(box.low), layout.gather(box.high)
         sizes = np.abs(
-            [layout.gather(self.usual), layout.gather(best.point if best else self.usual)]
+            [
+                layout.gather(self.nominal_point),
+                layout.gather(best.point if best else self.nominal_point),
+            ]
         )
         is_loose = high - low > _LOOSE * sizes.max(axis=0)
         is_loose &= np.array([not leaf.is_error for leaf in layout.leaves], bool)
         if not is_loose.any():
             return
-        least = self._goal - _FAR * self.tolerance * best.verdict.size if best else -np.inf
+        least = self._goal - _FAR * self.tolerance * best.evaluation.size if best else -np.inf
         box = tightened(self.model, box, least - self.model.goal.constant, is_loose)
         self.model = within(self.model, box)
         for leaf in self.model.variables.leaves:
             if not np.isfinite(leaf.high - leaf.low):
                 end = "low" if leaf.low == -np.inf else "high"
                 raise unprovable(f"{excerpt(leaf)} has no bound; give its Variable a `{end}`")
-        self.usual = {
-            **self.usual,
-            **{k: np.clip(self.usual[k], box.low[k], box.high[k]) for k in box.low},
+        self.nominal_point = {
+            **self.nominal_point,
+            **{k: np.clip(self.nominal_point[k], box.low[k], box.high[k]) for k in box.low},
         }
 
     def _round(self) -> bool:
@@ -188,15 +193,15 @@ class Proof:
             outcome = self._solve(relaxation, _CAREFUL | _ANY_POINT)
             self._is_empty = outcome.status is Status.INFEASIBLE
         elif outcome.bound is not None:
-            self._ceilings.append((self._rounded(relaxation, outcome.bound, margin), goal))
+            self._upper_bounds.append((self._rounded(relaxation, outcome.bound, margin), goal))
         elif outcome.status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
             return self._doubt(f"SCIP ended as {outcome.status} ({outcome.message})")
         try:
             if outcome.has_point and not self._is_proven(near=True):
                 self._descend(relaxation)
         finally:
-            is_refuted = any(ceiling < self._goal for ceiling, _ in self._ceilings)
-            self._ceilings = [] if is_refuted else self._ceilings
+            is_refuted = any(upper_bound < self._goal for upper_bound, _ in self._upper_bounds)
+            self._upper_bounds = [] if is_refuted else self._upper_bounds
         if is_refuted:
             return self._doubt("SCIP's bound excludes a feasible point")
         if outcome.status is Status.TIME_LIMIT:
@@ -205,10 +210,10 @@ class Proof:
             outcome.status is not Status.ITERATION_LIMIT or not self.node_limit
         )
 
-    def _relaxed(self, model: Model) -> Relaxation:
-        reference = self.best.point if self.best else self.usual
+    def _relaxed(self, model: StandardForm) -> Relaxation:
+        reference = self.best.point if self.best else self.nominal_point
         try:
-            return Relaxation(model, reference, self.usual, self._knots)
+            return Relaxation(model, reference, self.nominal_point, self._knots)
         except (ArithmeticError, RecursionError):
             raise unprovable("its numbers or its nesting are beyond what SCIP can take") from None
 
@@ -220,12 +225,12 @@ class Proof:
         return PyomoSolver("scip_direct").solve(relaxation.model, options, seconds)
 
     def _descend(self, relaxation: Relaxation) -> None:
-        start, knots = relaxation.solution(self.usual)
+        start, knots = relaxation.solution(self.nominal_point)
         self._knots += knots
         found = self.improve(start)
-        score = self.best.verdict.score if self.best else -np.inf
-        self._may_be_poor = found is not None and found.verdict.beats(score)
-        if found and found.verdict.score > score:
+        score = self.best.evaluation.score if self.best else -np.inf
+        self._may_be_poor = found is not None and found.evaluation.beats(score)
+        if found and found.evaluation.score > score:
             self.best = found
 
     def _doubt(self, reason: str) -> bool:
@@ -237,38 +242,38 @@ class Proof:
         return True
 
     def _raise_scales(self, least: float) -> None:
-        """Move each variable of `usual` that is below this part of its larger bound halfway there.
+        """Move each nominal value that is below this part of its larger bound halfway there.
 
         A first start may shrink towards a local optimum at 0. In so small a unit, the variable's
         bounds are beyond SCIP, and the relaxation is unbounded.
         """
         layout = self.model.variables
-        x = layout.gather(self.usual)
+        x = layout.gather(self.nominal_point)
         known = np.abs([x, layout.gather(self.best.point) if self.best else x]).max(axis=0)
         ends = np.array([0.0 if v.is_error else max(v.low, v.high, key=abs) for v in layout.leaves])
         vanishes = (known < least * np.abs(ends)) & np.isfinite(ends)
-        self.usual = layout.scatter(np.where(vanishes, ends / 2, x), self.usual)
+        self.nominal_point = layout.scatter(np.where(vanishes, ends / 2, x), self.nominal_point)
 
     def _rounded(self, relaxation: Relaxation, level: float, margin: float) -> float:
-        ceiling = float(relaxation.goal_at(level + _PADDING * margin))
-        if np.isfinite(ceiling) and is_whole(self.model.score):
+        upper_bound = float(relaxation.goal_at(level + _PADDING * margin))
+        if np.isfinite(upper_bound) and is_whole(self.model.score):
             offset = self.model.goal.constant
-            return float(offset + np.floor(ceiling - offset + 1e-3))
-        return np.inf if np.isnan(ceiling) else ceiling
+            return float(offset + np.floor(upper_bound - offset + 1e-3))
+        return np.inf if np.isnan(upper_bound) else upper_bound
 
     def _margin(self, relaxation: Relaxation) -> float:
         """How far the relaxation's objective may lie above the point's, within the tolerance."""
         margins = np.geomspace(1, 1e-12, 300)
-        ceilings = relaxation.goal_at(relaxation.at_reference + margins)
+        upper_bounds = relaxation.goal_at(relaxation.at_reference + margins)
 
-        def is_close(ceiling: float) -> bool:
-            same_whole = is_whole(self.model.score) and ceiling - self._goal < _WHOLE_STEP
-            return same_whole or self._gap(ceiling) <= _AIM * self.tolerance
+        def is_close(upper_bound: float) -> bool:
+            same_whole = is_whole(self.model.score) and upper_bound - self._goal < _WHOLE_STEP
+            return same_whole or self._gap(upper_bound) <= _AIM * self.tolerance
 
-        return float(margins[min(bisect_left(ceilings, True, key=is_close), len(margins) - 1)])
+        return float(margins[min(bisect_left(upper_bounds, True, key=is_close), len(margins) - 1)])
 
 
-def _loosened(model: Model) -> Model:
+def _loosened(model: StandardForm) -> StandardForm:
     """With the tolerance that answers get, so that what is empty has no answer."""
 
     def sides(relation: Relation) -> list[Relation]:
@@ -278,4 +283,4 @@ def _loosened(model: Model) -> Model:
         return [replace(relation, body=body - room, equality=is_equality) for body in bodies]
 
     loosened = [side for relation in model.relations for side in sides(relation)]
-    return Model(model.sense, model.objective, loosened)
+    return StandardForm(model.sense, model.objective, loosened)

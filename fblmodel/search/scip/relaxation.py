@@ -9,16 +9,16 @@ import pyomo.environ as pyo
 from fblmodel.expressions.atoms import MAX, MIN, TAIL
 from fblmodel.expressions.facts import BOTH, DOWN, UP, bounds, is_made_of_errors, vanishes
 from fblmodel.expressions.nodes import Node, Point, walk
-from fblmodel.expressions.simplify import as_sum, simplify, simplify_all
+from fblmodel.expressions.simplify import as_combination, simplify, simplify_all
 from fblmodel.expressions.tape import Tape, value
-from fblmodel.model.ranges import own_box
+from fblmodel.model.ranges import declared_box
 from fblmodel.model.reductions.change_of_variables import Coordinates
 from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
 from fblmodel.model.reductions.monotone_transforms import PEELED, as_scaled_ratio
 from fblmodel.model.reductions.switches import implication
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Model
-from fblmodel.search.scip.builder import Workbench, unprovable
+from fblmodel.model.standard_form import StandardForm
+from fblmodel.search.scip.builder import RelaxationBuilder, unprovable
 from fblmodel.search.scip.envelopes import LAST_T, Envelopes
 from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
 
@@ -30,28 +30,31 @@ _MAX_DEPTH = 100  # SCIP and Pyomo recurse
 class Relaxation:
     """Of a model that holds no data. Scales and tangents are taken at `reference`.
 
-    `usual` gives a scale to what is 0 at the reference. `knots` are values of t that get tangents.
+    `nominal_point` gives a scale to what is 0 at the reference. `knots` are values of t that get
+    tangents.
     """
 
-    def __init__(self, model: Model, reference: Point, usual: Point, knots: list[float]) -> None:
+    def __init__(
+        self, model: StandardForm, reference: Point, nominal_point: Point, knots: list[float]
+    ) -> None:
         relations = [*model.relations, *model.domain]
         written = [model.goal.node, *(relation.node for relation in relations)]
         if max(node.depth for node in written) > _MAX_DEPTH:
             raise unprovable(f"SCIP takes expressions that are nested at most {_MAX_DEPTH} deep")
         self.coordinates = coordinates = Coordinates(written, with_roots=False, largest_t=LAST_T)
         self._source, self._reference = model, reference
-        self.bench = bench = Workbench()
-        self.model = bench.model
-        values = np.column_stack([coordinates.of(reference), coordinates.of(usual)])
+        self.builder = builder = RelaxationBuilder()
+        self.model = builder.model
+        values = np.column_stack([coordinates.of(reference), coordinates.of(nominal_point)])
         is_scaled = ~coordinates.is_whole & ~coordinates.is_quantile
         for leaf, pair, scaled in zip(coordinates.leaves, values, is_scaled, strict=True):
-            bench.add_leaf(leaf, pair, scaled)
-        self._envelopes = Envelopes(bench, knots)
+            builder.add_leaf(leaf, pair, scaled)
+        self._envelopes = Envelopes(builder, knots)
 
         rules = [implication(relation) for relation in relations]
         nodes = [model.goal.node, *(relation.node for relation, _ in rules)]
         goal, *forms = simplify_all(coordinates.substituted(nodes))
-        pairs = [(form, r.ways == BOTH) for form, r in zip(forms, relations, strict=True)]
+        pairs = [(form, r.monotonicity == BOTH) for form, r in zip(forms, relations, strict=True)]
         bodies = rewritten_relations(pairs, with_sums=False)
         for (relation, switch), body in zip(rules, bodies, strict=True):
             self._hold(relation, body, switch and coordinates.substituted([switch])[0])
@@ -61,8 +64,8 @@ class Relaxation:
         objective = self._without_ratio(objective)
         expression, self._unit = self._envelopes.of(objective, UP)
         self._unit = self._unit or 1.0
-        self.model.objective = pyo.Objective(expr=expression + bench.zero, sense=pyo.maximize)
-        self.at_reference = bench.value(objective) / self._unit
+        self.model.objective = pyo.Objective(expr=expression + builder.zero, sense=pyo.maximize)
+        self.at_reference = builder.value(objective) / self._unit
 
     def goal_at(self, levels: Any) -> Any:
         """The most that the model's goal can be where the relaxation's objective is at a level."""
@@ -73,16 +76,16 @@ class Relaxation:
 
     def require(self, level: float) -> None:
         """Leave out all that is worse than this level."""
-        self.bench.at_most_zero(level - self.model.objective.expr)
+        self.builder.at_most_zero(level - self.model.objective.expr)
 
     def solution(self, around: Point) -> tuple[Point, list[float]]:
         """The relaxation's point, which need not be feasible, and where it wants more tangents."""
-        bench, coordinates = self.bench, self.coordinates
-        found = {leaf: (x.value or 0.0) * bench.unit(leaf) for leaf, x in bench.leaves.items()}
+        builder, coordinates = self.builder, self.coordinates
+        found = {leaf: (x.value or 0.0) * builder.unit(leaf) for leaf, x in builder.leaves.items()}
         x = np.array([found[leaf] for leaf in coordinates.leaves])
         x = np.where(coordinates.is_whole, np.rint(x), x)
         knots = [*x[coordinates.is_quantile], *list(found.values())[len(x) :]]
-        return coordinates.point(x, around, own_box(self._source, around)), [
+        return coordinates.point(x, around, declared_box(self._source, around)), [
             float(t) for t in knots
         ]
 
@@ -90,28 +93,28 @@ class Relaxation:
         """Hold the relation's rewritten body: always, or where the switch is 1."""
         is_on = math.prod(self._envelopes.of(switch, DOWN)) if switch else 1.0
         if body.is_data:  # then bounds have settled it, to within rounding
-            if self._misses(relation, as_sum(body).constant):
-                self.bench.at_most_zero(is_on)
+            if self._misses(relation, as_combination(body).constant):
+                self.builder.at_most_zero(is_on)
             return
         self._set_error_unit(body)
         if switch:
             self._envelopes.hold_if(is_on, body)
         else:
-            self._envelopes.hold(body, relation.ways)
+            self._envelopes.hold(body, relation.monotonicity)
 
     def _misses(self, relation: Relation, body: float) -> bool:
         """Say whether a body that is a mere number misses 0 by more than its terms' rounding."""
         values, sizes = Tape([relation.body]).values_and_sizes(self._reference)
         is_rounding = abs(values[0]) <= FEASIBLE * sizes[0] < np.inf
-        return not (abs(body) if relation.ways == BOTH else body) <= 0 and not is_rounding
+        return not (abs(body) if relation.monotonicity == BOTH else body) <= 0 and not is_rounding
 
     def _set_error_unit(self, node: Node) -> None:
         """In a row of errors, every Q is measured by the largest."""
-        moving = as_sum(node).varying.node
+        moving = as_combination(node).varying.node
         tails = [part for part in walk([moving]) if part.atom is TAIL]
         self._envelopes.error_unit = 0.0
         if tails and vanishes(moving) and is_made_of_errors(moving):
-            for measure in (self.bench.usual_value, self.bench.value):
+            for measure in (self.builder.nominal_value, self.builder.value):
                 if (largest := max(map(measure, tails))) > ERROR_FLOOR:
                     self._envelopes.error_unit = largest
 
@@ -120,7 +123,7 @@ class Relaxation:
 
         Where D can be 0, the goal is only followed near the reference.
         """
-        level, form = self.bench.value(goal), as_sum(goal)
+        level, form = self.builder.value(goal), as_combination(goal)
         if len(form.terms) != 1 or not np.isfinite(level):
             return goal
         ratio = as_scaled_ratio(form)
@@ -129,8 +132,8 @@ class Relaxation:
             return simplify(ratio[0] - level * ratio[1]).node
         [term] = form.terms
         arguments = term.operands if term.atom in (MAX, MIN) else ()
-        if ratio or any(as_scaled_ratio(as_sum(argument)) for argument in arguments):
-            unit = self.bench.unit(goal)
+        if ratio or any(as_scaled_ratio(as_combination(argument)) for argument in arguments):
+            unit = self.builder.unit(goal)
             ends = level / unit - _REACH, level / unit + _REACH
             self._limit = (ends[1] - 1) * unit
             return unit * self._envelopes.saturated(simplify(goal / unit).node, 1, *ends)

@@ -12,23 +12,23 @@ from fblmodel.cell.quantities import RATES
 from fblmodel.errors import InputError, SolverError
 from fblmodel.expressions.facts import names
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
 from fblsolvers.outcome import Status
 
 
 @dataclass(frozen=True)
-class Proposal:
+class StepResult:
     """A point that a step proposes."""
 
     point: Allocation
-    verdict: Verdict
+    evaluation: Evaluation
     status: Status = Status.CONVERGED
     bound: float | None = None  # on the goal, with what the step keeps; from a global solver
 
 
 # A step keeps some of the allocation's decisions, and may start from the others.
-Run = Callable[[Problem, Allocation, Clock], Proposal]
+Run = Callable[[Problem, Allocation, Clock], StepResult]
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ def may_transmit(problem: Problem, start: Allocation) -> Mask:
     return (start.error > 0) | ((start.power > 0) & (not rates_count))
 
 
-def refuse(who: str, obstacle: str, instead: str) -> None:
-    if obstacle:
-        raise InputError(f"{who} cannot honour {obstacle}; use {instead}.")
+def refuse(who: str, unsupported_reason: str, instead: str) -> None:
+    if unsupported_reason:
+        raise InputError(f"{who} cannot honour {unsupported_reason}; use {instead}.")
 
 
 def call_user(name: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from fblmodel.cell import optimality
 from fblmodel.cell.diagnosis.poles import suspicion
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.cell.routes import theorem_obstacle
+from fblmodel.cell.routes import theorem_unsupported_reason
 from fblmodel.errors import CrossCheckError, SolverError
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.solution import Check
@@ -35,7 +35,7 @@ def check_whole(problem: Problem, point: Allocation) -> list[Check]:
 
 
 def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[Check]:
-    if theorem_obstacle(problem):
+    if theorem_unsupported_reason(problem):
         return [_excused(problem), _by_kkt(problem, point, ["error"], "for the error step")]
     snr, error, data = problem.snr(point.power), point.error, problem.tradeoff(point.power)
     right = theorem.completed(data)
@@ -72,7 +72,9 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
 
 def _excused(problem: Problem) -> Check:
     return Check(
-        _COMPLETED, "not applicable", detail=f"it does not cover {theorem_obstacle(problem)}"
+        _COMPLETED,
+        "not applicable",
+        detail=f"it does not cover {theorem_unsupported_reason(problem)}",
     )
 
 

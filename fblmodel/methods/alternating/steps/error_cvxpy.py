@@ -8,11 +8,11 @@ from fblmodel.cell import optimality
 from fblmodel.cell.evaluation import silence
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
-from fblmodel.cell.routes import theorem_obstacle
+from fblmodel.cell.routes import theorem_unsupported_reason
 from fblmodel.errors import Caution, SolverError
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.methods.alternating.clean_up import tidy
-from fblmodel.methods.alternating.steps.base import Proposal
+from fblmodel.methods.alternating.clean_up import clean_up
+from fblmodel.methods.alternating.steps.base import StepResult
 from fblmodel.methods.alternating.steps.error_model import MAX_RADIUS, ErrorModel, usable_iterate
 from fblmodel.methods.settings import Options
 from fblmodel.search.clock import Clock, failure
@@ -34,7 +34,7 @@ _ALLOWANCE = 1e-10  # a start from another solver may miss a rule by rounding
 
 def solve(
     solver: str, options: Options, problem: Problem, start: Allocation, clock: Clock
-) -> Proposal:
+) -> StepResult:
     if clock.remaining() and not cvxpy_adapter.takes_time_limit(solver):
         message = f"{solver} cannot take a time limit; it is checked only between its solves."
         warnings.warn(message, Caution, stacklevel=1)
@@ -42,9 +42,11 @@ def solve(
     active = problem.snr(start.power) > 0
     if (problem.is_tradeoff and problem.weight == 0) or not active.any():
         plain = start._replace(error=silence(problem).error)
-        verdict = problem.judge(plain)
-        if verdict.score >= problem.judge(start).score and not problem.broken(verdict, relations):
-            return Proposal(plain, verdict)
+        evaluation = problem.evaluate(plain)
+        if evaluation.score >= problem.evaluate(start).score and not problem.broken(
+            evaluation, relations
+        ):
+            return StepResult(plain, evaluation)
 
     def attempt(program: object) -> Outcome:
         return cvxpy_adapter.solve(program, solver, options, clock.remaining())
@@ -71,13 +73,13 @@ def solve(
             multipliers = model.multipliers()
             settled = model.is_flat or region.has_settled(model)
             if not moved.error.any() or (
-                settled and not (relations and problem.broken(problem.judge(moved), relations))
+                settled and not (relations and problem.broken(problem.evaluate(moved), relations))
             ):
-                moved, verdict = tidy(problem, moved, ["error"])
+                moved, evaluation = clean_up(problem, moved, ["error"])
                 inaccurate = outcome.status is Status.INACCURATE
                 if inaccurate and optimality.residual(problem, moved, ["error"]) > STATIONARY:
                     raise failure(solver, outcome)
-                return Proposal(moved, verdict)
+                return StepResult(moved, evaluation)
             stuck = stuck + 1 if settled else 0
             if stuck > _MAX_RESTORATIONS:
                 raise SolverError(f"{solver} finds no errors that fit.", Status.LOCALLY_INFEASIBLE)
@@ -96,7 +98,9 @@ class _TrustRegion:
 
     def __init__(self, problem: Problem, radius: float | None = None) -> None:
         users = problem.users
-        self.may_drift = bool(theorem_obstacle(problem))  # the best errors need not be unique
+        self.may_drift = bool(
+            theorem_unsupported_reason(problem)
+        )  # the best errors need not be unique
         # A start is often the answer already, and then one short solve shows it.
         self.radius = radius or (_MIN_RADIUS if self.may_drift else _FIRST_RADIUS)
         self.limit = np.full(users, MAX_RADIUS)
@@ -108,7 +112,7 @@ class _TrustRegion:
         return bool(self.radius == self.limit.min() == MAX_RADIUS)
 
     def has_settled(self, model: ErrorModel) -> bool:
-        move = _felt_move(model)
+        move = _sensitive_move(model)
         like_newton = move <= _LAST_STEP and move <= self._last_move / 100
         small = (like_newton or move <= _LAST_SLOW_STEP) and not self._strains(model).any()
         if self.may_drift:
@@ -117,7 +121,7 @@ class _TrustRegion:
 
     def follow(self, model: ErrorModel) -> None:
         """Fit the radius to the move. An error that swings to and fro gets a shorter limit."""
-        step, move = model.step()[: len(self.limit)], _felt_move(model)
+        step, move = model.step()[: len(self.limit)], _sensitive_move(model)
         if self.may_drift:  # else the model is exact to second order
             large = np.abs(step) > np.maximum(np.abs(self._last) / 4, move / 10)
             swings = large & (step * self._last < 0)
@@ -141,8 +145,10 @@ class _TrustRegion:
     def _strains(self, model: ErrorModel) -> Mask:
         """The errors that have twice gone the same way, and now by their whole limit."""
         users = len(self.limit)
-        step, felt = model.step()[:users], model.felt[:users]
-        return np.asarray(felt & (step * self._last > 0) & (np.abs(step) > 0.99 * self.limit))
+        step, is_sensitive = model.step()[:users], model.is_sensitive[:users]
+        return np.asarray(
+            is_sensitive & (step * self._last > 0) & (np.abs(step) > 0.99 * self.limit)
+        )
 
     def _drifts(self, model: ErrorModel) -> bool:
         return self.may_drift and abs(model.gain()) <= _NO_GAIN
@@ -164,11 +170,11 @@ class _TrustRegion:
 
 
 def _is_setback(problem: Problem, old: Allocation, new: Allocation) -> bool:
-    before, relations = problem.judge(old), moved_by("error", problem.relations)
-    lost = before.score - problem.judge(new).score > _NO_GAIN * before.size
+    before, relations = problem.evaluate(old), moved_by("error", problem.relations)
+    lost = before.score - problem.evaluate(new).score > _NO_GAIN * before.size
     return bool(lost and not problem.broken(before, relations, _ALLOWANCE))
 
 
-def _felt_move(model: ErrorModel) -> float:
+def _sensitive_move(model: ErrorModel) -> float:
     """The largest relative move, leaving out what the problem hardly feels."""
-    return float(np.abs(model.step()).max(where=model.felt, initial=0.0))
+    return float(np.abs(model.step()).max(where=model.is_sensitive, initial=0.0))

@@ -21,12 +21,12 @@ from fblmodel.cell import optimality
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import is_quantity
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.reductions.epigraph import Epigraph, Tangent
+from fblmodel.model.reductions.epigraph import Epigraph, Linearisation
 from fblmodel.search.cache import cached
 from fblmodel.theory import rates
 
 MAX_RADIUS = 0.9  # keeps ε positive
-_FELT = 1e-7  # of the gradient; a variable with a smaller part is left to drift
+_SENSIBLE = 1e-7  # of the gradient; a variable with a smaller part is left to drift
 _TINY = 1e-305  # its inverse is near overflow
 _ANCHOR = 1e-3  # the curvature that holds a variable which nothing feels
 _NUDGE = 1e-4  # relative
@@ -103,8 +103,8 @@ class ErrorModel:
         tangent = form.at(point, by_variable)
         self._places = places = _places(form, users)
         size = users + len(form.tape.auxiliaries)
-        self._size = tangent.gross or 1.0
-        self.is_flat = tangent.gross == 0  # then every feasible point is optimal
+        self._size = tangent.absolute_slopes or 1.0
+        self.is_flat = tangent.absolute_slopes == 0  # then every feasible point is optimal
         self._multipliers = np.zeros(len(form.rows)) if multipliers is None else multipliers
 
         def ours(by_column: Any) -> Array:
@@ -113,13 +113,13 @@ class ErrorModel:
         gradient = ours(tangent.gradient)
         pulls = np.abs(np.append(self._multipliers, 0.0)[tangent.rows] * tangent.entries)
         pull = ours(np.bincount(tangent.columns, pulls, len(places)))
-        self.felt: Mask = np.abs(gradient) + pull > _FELT
+        self.is_sensitive: Mask = np.abs(gradient) + pull > _SENSIBLE
         # The Lagrangian's curvature, from the change in its slope.
         nudged = {**point, "error": point["error"] + _NUDGE * self.unit}
         _, entries = form.tape.jacobian(nudged, tangent.slopes.units)
         fall = ours(tangent.weighted(self._multipliers, tangent.entries - entries))
         curvature = np.nan_to_num(np.maximum(fall[:users], 0) / (2 * _NUDGE), posinf=0.0)
-        curvature[~self.felt[:users] & (curvature == 0)] = _ANCHOR
+        curvature[~self.is_sensitive[:users] & (curvature == 0)] = _ANCHOR
 
         self._blocks = _blocks(form, tangent, places, allowance, radius)
         shape = size, tuple((kind, block.pattern) for kind, block in self._blocks.items())
@@ -176,9 +176,9 @@ def _places(form: Epigraph, users: int) -> Any:
 
 
 def _blocks(
-    form: Epigraph, tangent: Tangent, places: Any, allowance: float, radius: float
+    form: Epigraph, tangent: Linearisation, places: Any, allowance: float, radius: float
 ) -> dict[str, _Block]:
-    at_most, at_least = form.sides(form.leaders(tangent.slopes))
+    at_most, at_least = form.sides(form.largest_arguments(tangent.slopes))
     ours = (places[tangent.columns] >= 0) & (tangent.rows < len(form.rows))
     reach = np.bincount(tangent.rows, np.abs(tangent.entries), len(form.rows) + 1)[:-1]
     is_open = (reach > 0) & np.isfinite(tangent.values)  # else the powers have settled it

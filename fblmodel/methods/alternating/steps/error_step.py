@@ -8,9 +8,9 @@ import numpy as np
 
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
-from fblmodel.cell.routes import theorem_obstacle
+from fblmodel.cell.routes import theorem_unsupported_reason
 from fblmodel.errors import InputError, SolverError
-from fblmodel.methods.alternating.steps.base import Proposal, Run, Stepper, call_user, refuse
+from fblmodel.methods.alternating.steps.base import Run, Stepper, StepResult, call_user, refuse
 from fblmodel.methods.registry import unavailable
 from fblmodel.methods.settings import Options, Solver, solver_name
 from fblmodel.model.relation import quoted_names
@@ -28,10 +28,10 @@ def error_step(problem: Problem, solver: Solver, options: Options | None = None)
     name = solver_name(solver)
     find = _finder(problem, solver, options or {})
 
-    def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
+    def run(problem: Problem, start: Allocation, clock: Clock) -> StepResult:
         clock.remaining()
         found = find(problem, start, clock)
-        if broken := problem.broken(found.verdict, moved_by("error", problem.relations)):
+        if broken := problem.broken(found.evaluation, moved_by("error", problem.relations)):
             message = f"{name} returned errors that violate {quoted_names(broken)}."
             raise SolverError(message, Status.VIOLATION)
         return found
@@ -44,7 +44,7 @@ def _finder(problem: Problem, solver: Solver, options: Options) -> Run:
     if callable(solver):
         return partial(_by_function, solver, options)
     if name in CLOSED_FORMS:
-        refuse(f"error_solver {name!r}", theorem_obstacle(problem), "'clarabel'")
+        refuse(f"error_solver {name!r}", theorem_unsupported_reason(problem), "'clarabel'")
         if options:
             raise InputError(f"error_options is {options!r}, but {name!r} has no options.")
         return partial(_by_closed_form, name)
@@ -61,17 +61,17 @@ def _finder(problem: Problem, solver: Solver, options: Options) -> Run:
 
 def _by_function(
     function: Callable[..., Any], options: Options, problem: Problem, start: Allocation, _: Clock
-) -> Proposal:
+) -> StepResult:
     name = solver_name(function)
     error = call_user(name, function, problem.scenario_at(start), start.power.copy(), **options)
     return _checked(name, problem, start, error)
 
 
-def _by_closed_form(name: str, problem: Problem, start: Allocation, _: Clock) -> Proposal:
+def _by_closed_form(name: str, problem: Problem, start: Allocation, _: Clock) -> StepResult:
     return _checked(name, problem, start, CLOSED_FORMS[name](problem.tradeoff(start.power)))
 
 
-def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> Proposal:
+def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> StepResult:
     caps = problem.caps
     if error.ndim == 0:  # z alone
         error = np.minimum(error, caps)
@@ -86,4 +86,4 @@ def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> Prop
             f"{problem.labels[user]}, whose cap is {caps[user]:g}."
         )
     point = start._replace(error=np.minimum(error, caps))
-    return Proposal(point, problem.judge(point))
+    return StepResult(point, problem.evaluate(point))

@@ -4,32 +4,32 @@ from functools import partial
 
 from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Allocation
-from fblmodel.methods.alternating.incumbent import Record
-from fblmodel.methods.alternating.local_solve import CellDescent
+from fblmodel.methods.alternating.incumbent import Incumbent
+from fblmodel.methods.alternating.local_solve import LocalSolve
 from fblmodel.methods.registry import unavailable
-from fblmodel.model.standard_form import Verdict
+from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
-from fblmodel.search.local import Found
-from fblmodel.search.nlp_solvers import engine
+from fblmodel.search.local import LocalSolution
+from fblmodel.search.nlp_solvers import nlp_solver
 
 
 class JointStep:
     name = "ipopt"
 
-    def __init__(self, record: Record, clock: Clock) -> None:
-        self._record, self._problem = record, record.problem
-        run = engine(self.name, {}, partial(unavailable, "power", self.name))
-        self._descent = CellDescent(self._problem, EVERYTHING, self.name, run, clock)
+    def __init__(self, incumbent: Incumbent, clock: Clock) -> None:
+        self._incumbent, self._problem = incumbent, incumbent.problem
+        run = nlp_solver(self.name, {}, partial(unavailable, "power", self.name))
+        self._descent = LocalSolve(self._problem, EVERYTHING, self.name, run, clock)
         model = self._problem.formulation.joint_program.model
         self._integers = BranchAndBound(model, self._descent.within, self._keep)
 
-    def descend(self, start: Allocation, is_first: bool) -> tuple[Allocation, Verdict]:
+    def descend(self, start: Allocation, is_first: bool) -> tuple[Allocation, Evaluation]:
         """Offers the best whole points, and returns the relaxed optimum."""
-        found, box = self._descent.run(start, tries_picks=is_first)
-        self._integers.run(found, box, self._record.score)
-        return self._problem.allocation_at(found.point), found.verdict
+        found, box = self._descent.run(start, tries_other_arguments=is_first)
+        self._integers.run(found, box, self._incumbent.score)
+        return self._problem.allocation_at(found.point), found.evaluation
 
-    def _keep(self, found: Found) -> None:
+    def _keep(self, found: LocalSolution) -> None:
         point = self._problem.allocation_at(found.point)
-        self._record.offer(point, found.verdict, "joint", self.name)
+        self._incumbent.offer(point, found.evaluation, "joint", self.name)

@@ -9,16 +9,16 @@ import numpy as np
 
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
-from fblmodel.cell.routes import lagrangian_obstacle
+from fblmodel.cell.routes import lagrangian_unsupported_reason
 from fblmodel.errors import SolverError
 from fblmodel.helpers.validation import Array
-from fblmodel.methods.alternating.clean_up import tidy
-from fblmodel.methods.alternating.local_solve import CellDescent
+from fblmodel.methods.alternating.clean_up import clean_up
+from fblmodel.methods.alternating.local_solve import LocalSolve
 from fblmodel.methods.alternating.steps import power_lagrangian
 from fblmodel.methods.alternating.steps.base import (
-    Proposal,
     Run,
     Stepper,
+    StepResult,
     call_user,
     may_transmit,
     refuse,
@@ -27,8 +27,8 @@ from fblmodel.methods.registry import unavailable
 from fblmodel.methods.settings import Options, Solver, solver_name
 from fblmodel.model.relation import quoted_names
 from fblmodel.search.clock import Clock
-from fblmodel.search.local import Engine
-from fblmodel.search.nlp_solvers import engine, is_global
+from fblmodel.search.local import NlpSolver
+from fblmodel.search.nlp_solvers import is_global, nlp_solver
 from fblmodel.tolerances import HANDED_IN
 from fblsolvers.outcome import Status
 
@@ -41,11 +41,11 @@ def power_step(problem: Problem, solver: Solver, options: Options | None = None)
     if callable(solver):
         return Stepper(name, _checked(name, partial(_by_function, solver, options)), is_users=True)
     if name == "augmented-lagrangian":
-        refuse(f"power_solver {name!r}", lagrangian_obstacle(problem), "'ipopt'")
+        refuse(f"power_solver {name!r}", lagrangian_unsupported_reason(problem), "'ipopt'")
         return Stepper(name, _checked(name, partial(power_lagrangian.solve, options)))
-    found = engine(name, options, partial(unavailable, "power", solver))
+    found = nlp_solver(name, options, partial(unavailable, "power", solver))
     proves = is_global(name) and _is_smooth_throughout(problem)
-    return Stepper(name, partial(_by_engine, name, found, proves), proves)
+    return Stepper(name, partial(_by_nlp_solver, name, found, proves), proves)
 
 
 def _is_smooth_throughout(problem: Problem) -> bool:
@@ -58,9 +58,9 @@ def _is_smooth_throughout(problem: Problem) -> bool:
     return not problem.formulation.power_program.auxiliary_bounds[2].any()
 
 
-def _by_engine(
-    name: str, run: Engine, proves: bool, problem: Problem, start: Allocation, clock: Clock
-) -> Proposal:
+def _by_nlp_solver(
+    name: str, run: NlpSolver, proves: bool, problem: Problem, start: Allocation, clock: Clock
+) -> StepResult:
     """A local solver keeps the start's silent users silent."""
     clock.remaining()
     members = may_transmit(problem, start) & ((start.power > 0) | proves)
@@ -68,15 +68,15 @@ def _by_engine(
     power = problem.budget / max(members.sum(), 1) if proves else start.power
     start = start._replace(power=np.where(members, power, 0.0))
     if not members.any():
-        verdict = _held_to_the_rules(name, problem, start).verdict
-        proof = (Status.OPTIMAL, problem.sense * verdict.objective) if proves else ()
-        return Proposal(start, verdict, *proof)
-    found, _ = CellDescent(problem, ["power"], name, run, clock, proves).run(start)
+        evaluation = _held_to_the_rules(name, problem, start).evaluation
+        proof = (Status.OPTIMAL, problem.sense * evaluation.objective) if proves else ()
+        return StepResult(start, evaluation, *proof)
+    found, _ = LocalSolve(problem, ["power"], name, run, clock, proves).run(start)
     point = problem.allocation_at(found.point)
     if proves:
-        return Proposal(point, found.verdict, found.status, found.bound)
+        return StepResult(point, found.evaluation, found.status, found.bound)
     status = Status.CONVERGED if found.status is Status.OPTIMAL else found.status
-    return Proposal(point, found.verdict, status)
+    return StepResult(point, found.evaluation, status)
 
 
 def _by_function(
@@ -89,7 +89,7 @@ def _by_function(
 
 
 def _checked(name: str, find: Find) -> Run:
-    def run(problem: Problem, start: Allocation, clock: Clock) -> Proposal:
+    def run(problem: Problem, start: Allocation, clock: Clock) -> StepResult:
         clock.remaining()
         power, budget = find(problem, start, clock), problem.budget
         if power.shape != start.power.shape:
@@ -106,10 +106,10 @@ def _checked(name: str, find: Find) -> Run:
     return run
 
 
-def _held_to_the_rules(name: str, problem: Problem, point: Allocation) -> Proposal:
-    point, verdict = tidy(problem, point, ["power"])
-    if broken := problem.broken(verdict, moved_by("power", problem.relations)):
+def _held_to_the_rules(name: str, problem: Problem, point: Allocation) -> StepResult:
+    point, evaluation = clean_up(problem, point, ["power"])
+    if broken := problem.broken(evaluation, moved_by("power", problem.relations)):
         raise SolverError(
             f"{name} returned a point that violates {quoted_names(broken)}.", Status.VIOLATION
         )
-    return Proposal(point, verdict)
+    return StepResult(point, evaluation)
