@@ -80,7 +80,7 @@ class QuantityRanges:
         problem = self._problem
         has_floor = problem.bounds.floor > 0
         upper_bounds = np.where(has_floor, -np.inf, np.inf)
-        if has_floor.all() or (not problem.bounds.others and problem.is_tradeoff):
+        if has_floor.all() or (not problem.bounds.others and problem.is_normalised):
             return upper_bounds
         may = ~np.eye(problem.users + 1, problem.users, dtype=bool)
         interval_bounds = self.interval_bounds(np.zeros(problem.users, bool), may)

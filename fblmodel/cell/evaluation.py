@@ -51,7 +51,7 @@ def measure(problem: Problem, allocation: Allocation) -> Figures:
 
 def objective(problem: Problem, point: Allocation, values: dict[str, Array] | None = None) -> Any:
     """In the user's own units and sign. The trade-off needs no model, which keeps it quick."""
-    if not problem.is_tradeoff:
+    if not problem.is_normalised:
         return problem.evaluate(point).objective
     rate = (values or problem.values(point))["rate"]
     counted = np.where(np.asarray(problem.rate_price)[..., None] > 0, rate, 0.0)  # no 0 · ∞
@@ -63,7 +63,7 @@ def lead(problem: Problem, value: float, other: float) -> float:
 
     That is absolute for the trade-off, in the logarithm for an error, and else relative.
     """
-    return max(value - other, 0.0) if problem.is_tradeoff else problem.model.lead(value, other)
+    return max(value - other, 0.0) if problem.is_normalised else problem.model.lead(value, other)
 
 
 @np.errstate(all="ignore")
@@ -90,7 +90,7 @@ def violations(problem: Problem, point: Allocation) -> dict[str, Any]:
     found["a variable is outside its bounds, or not whole"] = np.where(
         is_outside.any(axis=-1), np.inf, 0
     )
-    if problem.relations or not problem.is_tradeoff:
+    if problem.relations or not problem.is_normalised:
         evaluation = problem.evaluate(point)
         found[_BROKEN] = evaluation.violation
         found["the objective is undefined there"] = np.where(
@@ -115,5 +115,5 @@ def infeasibility(problem: Problem, point: Allocation) -> Any:
 
 def silence(problem: Problem) -> Allocation:
     """Nobody transmits. The errors are 0, or the caps where errors cost nothing."""
-    costs = problem.weight < 1 if problem.is_tradeoff else "error" in names(problem.model.score)
+    costs = problem.counts_error if problem.has_weight else "error" in names(problem.model.score)
     return problem.allocation(np.zeros(problem.users), 0 * problem.caps if costs else problem.caps)

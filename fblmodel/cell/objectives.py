@@ -16,10 +16,16 @@ class Terms(NamedTuple):
     loosest_cap: Any
 
 
-class Named(NamedTuple):
+class NamedObjective(NamedTuple):
+    """An objective's formula, and what may be assumed of it."""
+
     sense: int
     formula: Callable[[Any, Terms], Any]
-    takes: tuple[str, ...] = ()
+    takes: tuple[str, ...] = ()  # the scenario's fields that it reads
+    has_weight: bool = False  # whether the scenario's weight sets rate against error
+    # Whether it is defined everywhere and of a size near 1. Its formula then runs on plain arrays,
+    # and differences in it are absolute.
+    is_normalised: bool = False
 
 
 def tradeoff(v: Any, k: Terms) -> Any:
@@ -31,20 +37,24 @@ def tradeoff(v: Any, k: Terms) -> Any:
 
 TRADEOFF = "tradeoff"
 NAMED = {
-    TRADEOFF: Named(1, tradeoff, ("priorities",)),
-    "sum-rate": Named(1, lambda v, k: k.priorities @ v.rate, ("priorities",)),
-    "throughput": Named(1, lambda v, k: k.priorities @ (v.rate * (1 - v.error)), ("priorities",)),
-    "max-min-rate": Named(1, lambda v, _: np.min(v.rate)),
-    "proportional-fair": Named(1, lambda v, k: k.priorities @ np.log(v.rate), ("priorities",)),
-    "energy-efficiency": Named(
+    TRADEOFF: NamedObjective(1, tradeoff, ("priorities",), has_weight=True, is_normalised=True),
+    "sum-rate": NamedObjective(1, lambda v, k: k.priorities @ v.rate, ("priorities",)),
+    "throughput": NamedObjective(
+        1, lambda v, k: k.priorities @ (v.rate * (1 - v.error)), ("priorities",)
+    ),
+    "max-min-rate": NamedObjective(1, lambda v, _: np.min(v.rate)),
+    "proportional-fair": NamedObjective(
+        1, lambda v, k: k.priorities @ np.log(v.rate), ("priorities",)
+    ),
+    "energy-efficiency": NamedObjective(
         1,
         lambda v, k: k.priorities @ v.rate / (v.power.sum() + k.circuit_power),
         ("priorities", "circuit_power"),
     ),
-    "min-power": Named(-1, lambda v, _: v.power.sum()),
-    "min-energy": Named(
+    "min-power": NamedObjective(-1, lambda v, _: v.power.sum()),
+    "min-energy": NamedObjective(
         -1, lambda v, k: (v.power + k.circuit_power) @ v.blocklength, ("circuit_power",)
     ),
-    "min-max-error": Named(-1, lambda v, _: np.max(v.error)),
-    "min-latency": Named(-1, lambda v, _: v.blocklength.sum()),
+    "min-max-error": NamedObjective(-1, lambda v, _: np.max(v.error)),
+    "min-latency": NamedObjective(-1, lambda v, _: v.blocklength.sum()),
 }

@@ -9,7 +9,7 @@ import numpy as np
 from fblmodel.cell.blocklength import length_range
 from fblmodel.cell.floors_and_limits import FloorsAndLimits, find_bounds
 from fblmodel.cell.formulation import Formulation, shared
-from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
+from fblmodel.cell.objectives import NAMED, Terms
 from fblmodel.cell.quantities import RATES, bits_of, derived
 from fblmodel.cell.scenario import (
     Scenario,
@@ -78,7 +78,11 @@ class Problem:
             np.ones(self.users) if scenario.priorities is None else scenario.priorities
         )
         self.has_budget = scenario.power_budget < np.inf
-        self.is_tradeoff = scenario.objective == TRADEOFF
+        named = NAMED[scenario.objective] if isinstance(scenario.objective, str) else None
+        self.has_weight = bool(named and named.has_weight)
+        self.is_normalised = bool(named and named.is_normalised)
+        self.counts_rate = not self.has_weight or self.weight > 0
+        self.counts_error = not self.has_weight or self.weight < 1
 
     def variant(self, **checked: Any) -> "Problem":
         """The problem with some of the scenario's fields changed, for the same users."""
@@ -178,8 +182,8 @@ class Problem:
                 traced(scenario),
                 tuple(self.priorities.tolist()),
                 scenario.circuit_power,
-                counts_rate=not self.is_tradeoff or self.weight > 0,
-                counts_error=not self.is_tradeoff or self.weight < 1,
+                counts_rate=self.counts_rate,
+                counts_error=self.counts_error,
                 chooses_lengths=self.chooses_lengths,
                 dispersion=scenario.dispersion,
                 gap=self.gap,
@@ -198,7 +202,7 @@ class Problem:
 
     @property
     def domain(self) -> tuple[Relation, ...]:
-        return self.model.domain if self.relations or not self.is_tradeoff else ()
+        return self.model.domain if self.relations or not self.is_normalised else ()
 
     @property
     def terms(self) -> Terms:
@@ -214,7 +218,7 @@ class Problem:
     def data(self) -> dict[str, Array]:
         """What no decision moves."""
         numbers: dict[str, Any] = {"budget": self.budget}
-        if self.is_tradeoff:
+        if self.has_weight:
             numbers |= {name: getattr(self.terms, name) for name in Terms._fields[2:]}
         data = {name: np.asarray(number)[..., None] for name, number in numbers.items()}
         data |= {"gain": self.gains, "snr_per_power": self.snr_per_power}

@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import is_quantity, moved_by, quantity
 from fblmodel.expressions.atoms import MAX
@@ -26,10 +27,22 @@ def route(problem: Problem) -> Route:
     return Route.ALTERNATION if paper_unsupported_reason(problem) else Route.PAPER
 
 
+def has_papers_objective(problem: Problem) -> bool:
+    """Say whether the objective is the paper's trade-off. No other module asks that by name."""
+    return bool(problem.scenario.objective == TRADEOFF)
+
+
+def objective_unsupported_reason(problem: Problem) -> str:
+    """The closed forms of the baselines take the paper's objective alone."""
+    if has_papers_objective(problem):
+        return ""
+    return f"the objective {problem.scenario.objective!r}"
+
+
 def theorem_unsupported_reason(problem: Problem) -> str:
     """Theorem 1 takes the trade-off, at fixed lengths and under rules that errors cannot affect."""
     return (
-        _objective(problem)
+        objective_unsupported_reason(problem)
         or _choice(problem)
         or _constraints(moved_by("error", problem.relations))
     )
@@ -37,13 +50,17 @@ def theorem_unsupported_reason(problem: Problem) -> str:
 
 def paper_unsupported_reason(problem: Problem) -> str:
     """Algorithm 1 and the ranking of starts take the paper's problem and nothing more."""
-    return _objective(problem) or _beyond_the_paper(problem) or _constraints(problem.relations)
+    return (
+        objective_unsupported_reason(problem)
+        or _beyond_the_paper(problem)
+        or _constraints(problem.relations)
+    )
 
 
 def lagrangian_unsupported_reason(problem: Problem) -> str:
     """The paper's power step takes rules on the errors alone."""
     return (
-        _objective(problem)
+        objective_unsupported_reason(problem)
         or _beyond_the_paper(problem)
         or _constraints(moved_by("power", problem.relations))
     )
@@ -57,7 +74,7 @@ def allocation_unsupported_reason(problem: Problem) -> str:
 def kernel_unsupported_reason(problem: Problem) -> str:
     """The kernel takes the trade-off, with priorities, under rate floors and power limits."""
     return (
-        _objective(problem)
+        objective_unsupported_reason(problem)
         or _dispersion(problem)
         or _interference(problem)
         or _choice(problem)
@@ -69,12 +86,16 @@ def kernel_unsupported_reason(problem: Problem) -> str:
 def grid_unsupported_reason(problem: Problem) -> str:
     """A grid over power and z takes floors and limits, and errors that count by the largest."""
     tangled = _choice(problem) or _interference(problem) or _constraints(problem.bounds.others)
-    return tangled or _no_budget(problem) or ("" if _needs_only_z(problem) else _objective(problem))
+    return (
+        tangled
+        or _no_budget(problem)
+        or ("" if _needs_only_z(problem) else objective_unsupported_reason(problem))
+    )
 
 
 def _needs_only_z(problem: Problem) -> bool:
     """Whether ε_i = min(z, ε̄_i) loses nothing, and z is traded against something else."""
-    if problem.is_tradeoff:
+    if has_papers_objective(problem):
         return True
     score = problem.model.score
     largest = call(MAX, *(quantity("error", user) for user in range(problem.users)))
@@ -85,10 +106,6 @@ def _needs_only_z(problem: Problem) -> bool:
         and not problem.formulation.helpful_moves.lower_rate.any()
         and names(score) != {"error"}
     )
-
-
-def _objective(problem: Problem) -> str:
-    return "" if problem.is_tradeoff else f"the objective {problem.scenario.objective!r}"
 
 
 def _beyond_the_paper(problem: Problem) -> str:

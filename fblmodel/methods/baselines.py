@@ -39,8 +39,8 @@ def unsupported_reason(problem: Problem) -> str:
 
 def closed_form_unsupported_reason(problem: Problem) -> str:
     """`with_theorem` takes the trade-off, under floors and rules that errors cannot affect."""
-    if not problem.is_tradeoff:
-        return "another objective"
+    if reason := routes.objective_unsupported_reason(problem):
+        return reason
     return "a rule on errors" if moved_by("error", problem.bounds.others) else ""
 
 

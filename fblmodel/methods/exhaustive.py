@@ -12,6 +12,7 @@ from fblmodel.cell.diagnosis.poles import unbounded
 from fblmodel.cell.evaluation import silence
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import users_of
+from fblmodel.cell.routes import has_papers_objective
 from fblmodel.errors import InputError
 from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import Node, with_numbers
@@ -32,11 +33,11 @@ _BLOCK = 200_000  # grid points scored at once
 def solve(problem: Problem, settings: Settings) -> Solution:
     users, caps, bounds = problem.users, problem.caps, problem.bounds
     # The trade-off spends all or nothing, unless limits stop it. Else a last part holds the rest.
-    spends_all = problem.is_tradeoff and (bounds.limit == problem.budget).all()
+    spends_all = has_papers_objective(problem) and (bounds.limit == problem.budget).all()
     parts = users if spends_all else users + 1
     steps = settings.power_steps or {1: 1000, 2: 1000, 3: 200, 4: 50}.get(parts, 20)
     per_decade = settings.z_steps or 20
-    counts_z = problem.is_tradeoff or "error" in names(problem.model.score)
+    counts_z = problem.has_weight or "error" in names(problem.model.score)
     z_points = (_Z_DECADES * per_decade + 1 + len(set(caps))) if counts_z else 1
     _refuse_if_too_large(users, parts, steps, z_points)
     refuse_if_infeasible(problem)

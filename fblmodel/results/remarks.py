@@ -19,9 +19,9 @@ _NEAR_ENOUGH = 1e-2  # the KKT residual up to which a point has prices
 
 
 def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
-    if not problem.is_tradeoff and problem.model.score.is_data:
+    if not problem.is_normalised and problem.model.score.is_data:
         yield "No decision changes the objective, so this is only a feasible point."
-    if (problem.relations or not problem.is_tradeoff) and problem.formulation.divisor_note:
+    if (problem.relations or not problem.is_normalised) and problem.formulation.divisor_note:
         yield problem.formulation.divisor_note
     if problem.coupling is not None and problem.scenario.dispersion == "awgn":
         yield (
@@ -37,12 +37,12 @@ def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
         yield f"Rates and errors are those of an SNR {problem.scenario.gap_db:g} dB lower (gap_db)."
     if not point.power.any():
         reason = "no rule asks for a rate; add a floor or a payload, such as MinBits"
-        if problem.is_tradeoff and problem.weight == 0:
+        if not problem.counts_rate:
             reason = "with weight 0 only the error probability counts"
-        elif problem.is_tradeoff or names(problem.model.score) & {"rate", "bits", "served"}:
+        elif problem.has_weight or names(problem.model.score) & {"rate", "bits", "served"}:
             reason = "this method found no user with a worthwhile rate"
         yield f"The answer is silence, with no power for any user: {reason}."
-    elif not problem.is_tradeoff and (point.error[point.power > 0] < ERROR_FLOOR).any():
+    elif not problem.is_normalised and (point.error[point.power > 0] < ERROR_FLOOR).any():
         yield "An error is near 1e-300, where floats end. The true optimum may lie further down."
 
 

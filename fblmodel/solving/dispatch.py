@@ -67,10 +67,6 @@ def _proof(problem: Problem, settings: Settings) -> Solution:
     return proof.solve(problem, settings)
 
 
-def _other_objective(problem: Problem) -> str:
-    return "" if problem.is_tradeoff else "another objective"
-
-
 def _priorities(problem: Problem) -> str:
     return "" if problem.scenario.priorities is None else "priorities"
 
@@ -117,7 +113,7 @@ METHODS = {
     "waterfill-minmax": Method(
         baselines.scored_waterfill_minmax,
         baselines.waterfill_minmax,
-        block_unsupported_reason=_other_objective,
+        block_unsupported_reason=routes.objective_unsupported_reason,
     ),
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,

@@ -181,7 +181,7 @@ def solve_power(
             + HANDED_IN * found.evaluation.size / 100
             - problem.sense * incumbent.objective
         )
-        scale = problem.weight if problem.is_tradeoff else 1.0
+        scale = problem.weight if problem.has_weight else 1.0
         bound = float(objective(problem, found.point)) + problem.sense * gap * scale
     if found.bound is not None and gap < 0:
         found, bound = replace(found, status=Status.CONVERGED), None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell.constraints import MaxPower, MinBits, MinRate, at_level, for_users
-from fblmodel.cell.objectives import TRADEOFF
+from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario, stated
 from fblmodel.errors import InputError
 from fblmodel.helpers import validation
@@ -40,7 +40,7 @@ def _field(name: str, convert: Callable[[Any], Any] = lambda value: value) -> An
 
 
 def _weight(scenario: Scenario, value: float) -> Scenario:
-    if scenario.objective != TRADEOFF:
+    if not Problem(scenario).has_weight:
         raise InputError(f"objective {scenario.objective!r} has no weight to vary.")
     return scenario.replace(weight=value)
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from fblmodel.cell.blocklength import warn_if_short
 from fblmodel.cell.problem import Problem
+from fblmodel.cell.routes import has_papers_objective
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution, InputError
 from fblmodel.helpers.validation import Array
@@ -250,7 +251,7 @@ def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme, by_user: bool)
     failed = np.flatnonzero(batch.status == Status.FAILED)[:1]
     part["failures"] = np.array([batch.messages[draw] for draw in failed], dtype=str)
     part["short"] = np.unique(chosen_lengths(problem, batch.power, batch.blocklength))[:1]
-    if not problem.is_tradeoff:
+    if not has_papers_objective(problem):
         part |= {"total_power": batch.power.sum(axis=1), "worst_rate": batch.rate.min(axis=1)}
     if problem.chooses_lengths:
         part["total_blocklength"] = np.sum(batch.blocklength, axis=1)  # type: ignore[arg-type]

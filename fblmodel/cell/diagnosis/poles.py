@@ -33,7 +33,7 @@ def undefined(problem: Problem, point: Allocation) -> InfeasibleError:
 
 def suspicion(problem: Problem) -> str:
     """Return a sentence on a pole that makes the objective unbounded, or might; or nothing."""
-    if problem.is_tradeoff:
+    if problem.is_normalised:
         return ""
     ranges = QuantityRanges(problem)
     if not (doubt := looming_pole(problem.model, ranges.box(ranges.required, ranges.able))):

@@ -60,7 +60,7 @@ class _Alternation:
         refuse_if_infeasible(problem, ranges)
         if not ranges.required.any():
             incumbent.offer_silence(silence(problem))
-        silence_wins = problem.is_tradeoff and problem.weight == 0 and incumbent.best is not None
+        silence_wins = not problem.counts_rate and incumbent.best is not None
         descend = self.joint.descend if self.joint else self._alternate
         try:
             if start:

@@ -10,7 +10,7 @@ from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible
 from fblmodel.cell.diagnosis.poles import suspicion
 from fblmodel.cell.problem import Allocation
-from fblmodel.cell.routes import Route, route
+from fblmodel.cell.routes import Route, has_papers_objective, route
 from fblmodel.errors import SolverError
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.methods.alternating import set_ranking
@@ -120,7 +120,7 @@ class _PricedSearch:
     def _possible(self, sets: Mask) -> tuple[Mask, Array]:
         """The sets that may be feasible and what each cannot beat, the highest first."""
         problem, upper_bounds = self.problem, self.ranges.upper_bounds(sets)
-        is_papers = problem.is_tradeoff and problem.scenario.priorities is None
+        is_papers = has_papers_objective(problem) and problem.scenario.priorities is None
         is_papers = is_papers and problem.formulation.is_monotone  # else one may stay in its dip
         if is_papers and self.ranges.error is None and 0 < len(sets) <= 2**_SOLVE_ALL_UP_TO:
             upper_bounds = np.minimum(
@@ -133,7 +133,7 @@ class _PricedSearch:
         """The best set without the rules, and then ever fewer of the most efficient users."""
         problem, error, count = self.problem, self.first_points.error, self.optional.sum()
         if count > 1:
-            plain = problem if problem.is_tradeoff else problem.variant(weight=1.0)
+            plain = problem if problem.has_weight else problem.variant(weight=1.0)
             for start in set_ranking.ranked_starts(plain, error)[:1]:
                 members = (start.power > 0) & self.optional | self.required
                 yield from zip(*self._possible(members[None]), strict=True)

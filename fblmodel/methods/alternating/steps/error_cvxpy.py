@@ -40,7 +40,7 @@ def solve(
         warnings.warn(message, Caution, stacklevel=1)
     relations = moved_by("error", problem.relations)
     active = problem.snr(start.power) > 0
-    if (problem.is_tradeoff and problem.weight == 0) or not active.any():
+    if not problem.counts_rate or not active.any():
         plain = start._replace(error=silence(problem).error)
         evaluation = problem.evaluate(plain)
         if evaluation.score >= problem.evaluate(start).score and not problem.broken(
@@ -52,7 +52,7 @@ def solve(
         return cvxpy_adapter.solve(program, solver, options, clock.remaining())
 
     iterate, region = usable_iterate(problem, start), _TrustRegion(problem)
-    counted = active | bool(relations) | (not problem.is_tradeoff)
+    counted = active | bool(relations) | (not problem.has_weight)
     multipliers, restorations, stuck = None, 0, 0
     for _ in range(_MAX_SOLVES):
         model = ErrorModel(problem, iterate, region.radius, region.limit, multipliers, _ALLOWANCE)
