@@ -11,6 +11,11 @@ class Clock:
         self.limit = time_limit
         self._started = time.perf_counter()
 
+    @property
+    def is_up(self) -> bool:
+        """Say whether the time limit has run out."""
+        return self.limit is not None and time.perf_counter() - self._started >= self.limit
+
     def remaining(self) -> float | None:
         """Seconds, or None without a limit. Raises once the time is up."""
         if self.limit is None:
