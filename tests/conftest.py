@@ -11,8 +11,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 ORDER = (
-    "tests/methods/test_global.py",  # one worker compiles the kernel
-    *("tests/steps", "tests/solvers", "tests/theory"),  # the other has no need of it meanwhile
+    "tests/methods/kernel/test_optimum.py",  # one worker compiles the kernel
+    "tests/methods/alternating/steps",  # the other has no need of it meanwhile
+    *("tests/solvers", "tests/theory"),
     *("tests/studies", "notebooks", "tests/solving", "tests/verification", "tests/test_docs.py"),
     "",  # the quick files come last, so that the workers finish together
 )

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import fblmodel as fbl
-from support import ROOT
+from support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 import fblmodel as fbl
 
 sys.path.append(str(Path(__file__).parent.parent))
-from literature import CASES, PROBLEMS, resized, scenario_of, shortfall, varied
+from support.literature import CASES, PROBLEMS, resized, scenario_of, shortfall, varied
 
 SHORT = 1e-6
 SIZES = (4, 6, 8, 12, 20, 30, 50)

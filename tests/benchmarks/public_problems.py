@@ -27,9 +27,9 @@ from scipy.special import ndtr
 import fblmodel as fbl
 
 sys.path.append(str(Path(__file__).parent.parent))
-from random_models.pool import each_with_a_worker
-from random_problems.trial import SHORT, Outcome
-from random_problems.worker import Lost
+from support.random_models.pool import each_with_a_worker
+from support.random_problems.trial import SHORT, Outcome
+from support.random_problems.worker import Lost
 
 TOLERANCE = 1e-6  # on the objective that is reported
 STEP = 2e-8  # the relative change in the variables that may be needed to meet a rule

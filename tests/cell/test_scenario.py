@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from support import EXAMPLE
+from support.scenarios import EXAMPLE
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from support import DATA, EXAMPLE
+from support.paths import DATA
+from support.scenarios import EXAMPLE
 
 
 def test_the_example_says_what_it_is_and_how_to_prove_it(cli):

@@ -20,7 +20,7 @@ from fblmodel.expressions.text import render
 from fblmodel.model.reductions.change_of_variables import NAME, Coordinates
 from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
 from fblmodel.model.reductions.monotone_transforms import PEELED
-from support import constrained
+from support.scenarios import constrained
 
 RANGES = {"power": (0.1, 3.0), "error": (0.01, 0.4), "rate": (-0.5, 2.0)}
 STEPS = [

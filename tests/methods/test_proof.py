@@ -13,8 +13,8 @@ from fblmodel.methods.settings import Settings
 from fblmodel.methods.solution import Solution
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
-from literature import CASES, resized, scenario_of, shortfall
-from support import EXAMPLE, assert_feasible, constrained
+from support.literature import CASES, resized, scenario_of, shortfall
+from support.scenarios import EXAMPLE, assert_feasible, constrained
 
 pytestmark = pytest.mark.filterwarnings("ignore:A chosen blocklength")
 PAIR = fbl.Scenario([0.8, 1.7], [1e-4, 1e-3], 8, 200)

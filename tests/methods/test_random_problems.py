@@ -1,4 +1,4 @@
-"""A slice of benchmarks/random_soak.py, and tests of the net itself."""
+"""A slice of benchmarks/random_problems.py, and tests of the net itself."""
 
 import os
 from dataclasses import replace
@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from random_problems import grammar
-from random_problems.judge import ANY_LOST, STRICT, Judge
-from random_problems.problem import Point, Problem
-from random_problems.rivals import rival
-from random_problems.trial import SHORT, Outcome, changes, faults, trial
-from random_problems.variants import variants
-from random_problems.worker import Lost, Worker
+from support.random_problems import grammar
+from support.random_problems.judge import ANY_LOST, STRICT, Judge
+from support.random_problems.problem import Point, Problem
+from support.random_problems.rivals import rival
+from support.random_problems.trial import SHORT, Outcome, changes, faults, trial
+from support.random_problems.variants import variants
+from support.random_problems.worker import Lost, Worker
 
 SEED = 0
 POINT = Point.of([2, 1], [1e-12, 1e-12], [200, 150])

@@ -1,4 +1,4 @@
-"""A slice of the soak in tests/benchmarks/model_soak.py, and checks that its judge sees faults."""
+"""A slice of the soak in tests/benchmarks/random_models.py, and checks that its judge sees faults."""
 
 from types import SimpleNamespace
 
@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from random_models import grammar
-from random_models.judge import faults
-from random_models.known_points import best_known
-from random_models.plain import Plain
-from random_models.problem import Decision, Problem, Rule, value_of
-from random_models.rival import rival
-from random_models.trial import attempt, kind_of, plain_outcome
-from random_models.wordings import DEVICES, wording
-from random_problems.trial import Outcome
+from support.random_models import grammar
+from support.random_models.judge import faults
+from support.random_models.known_points import best_known
+from support.random_models.plain import Plain
+from support.random_models.problem import Decision, Problem, Rule, value_of
+from support.random_models.rival import rival
+from support.random_models.trial import attempt, kind_of, plain_outcome
+from support.random_models.wordings import DEVICES, wording
+from support.random_problems.trial import Outcome
 
 SIMPLE = Problem(
     [Decision("x", "real", 0, 8), Decision("n", "integer", 1, 5), Decision("on", "switch", 0, 1)],

@@ -3,7 +3,7 @@
 import pytest
 
 import fblmodel as fbl
-from own_models import MODELS, cases
+from support.reference_models import MODELS, cases
 
 CASES = cases()
 PROVEN = ["chase_combining", "offloading", "secrecy", "age_of_information", "resource_blocks"]

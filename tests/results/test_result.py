@@ -5,7 +5,7 @@ import pytest
 
 import fblmodel as fbl
 from fblmodel.tolerances import STATIONARY
-from support import EQUAL_SPLIT, EXAMPLE, infeasibility, residual, two_term
+from support.scenarios import EQUAL_SPLIT, EXAMPLE, infeasibility, residual, two_term
 
 
 def test_reported_rates_follow_the_conventions():

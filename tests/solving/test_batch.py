@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from support import METHODS, PAPER, constrained
+from support.scenarios import METHODS, PAPER, constrained
 
 GAINS = fbl.draw_gains(PAPER.gains, 2500, seed=1)
 

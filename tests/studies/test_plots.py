@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import fblmodel as fbl
-from support import BASELINES
+from support.scenarios import BASELINES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
 QUIET = {"jobs": 1, "progress": False}

@@ -15,7 +15,8 @@ from scipy import stats
 
 import fblmodel as fbl
 from fblmodel.studies import runner
-from support import DATA, PAPER, constrained
+from support.paths import DATA
+from support.scenarios import PAPER, constrained
 
 
 def sweep(scenario=PAPER, vary="weight", values=(0.5, 0.9), methods=("waterfill",), **more):

@@ -6,7 +6,7 @@ import fblmodel as fbl
 from fblmodel.theory import rates
 from fblmodel.theory.dispersions import AWGN
 from fblmodel.theory.waterfilling import waterfill_shares
-from support import DATA
+from support.paths import DATA
 
 
 def test_awgn_rate_equals_spectre():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from support import EQUAL, EXAMPLE, constrained
+from support.scenarios import EQUAL, EXAMPLE, constrained
 
 
 def one_percent_off(scenario, power):
