@@ -129,7 +129,7 @@ def _power_directions(low: Any, high: Any) -> Any:
     return np.array([np.sign(exponent) * turn, 0 * exponent], int)
 
 
-def _extreme(name: str, pick: np.ufunc, curvature: int) -> Atom:
+def _extreme(name: str, extreme: np.ufunc, curvature: int) -> Atom:
     def largest_arguments(x: Any, value: Any) -> Any:
         is_equal = x == value
         return is_equal & (is_equal.cumsum(axis=0) == 1)
@@ -139,9 +139,11 @@ def _extreme(name: str, pick: np.ufunc, curvature: int) -> Atom:
         return np.where(leading > 0, leading, sizes.max(axis=0))
 
     def ends(low: Any, high: Any) -> Interval:
-        return pick.reduce(low), pick.reduce(high)
+        return extreme.reduce(low), extreme.reduce(high)
 
-    return _listed(Atom(name, pick.reduce, largest_arguments, ends, _rising, None, curvature, size))
+    return _listed(
+        Atom(name, extreme.reduce, largest_arguments, ends, _rising, None, curvature, size)
+    )
 
 
 def _wave(name: str, function: np.ufunc, slope: Callable[[Any], Any], lag: float) -> Atom:

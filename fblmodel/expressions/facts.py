@@ -11,7 +11,7 @@ from fblmodel.expressions.atoms import CONCAVE, CONVEX, MAX, MIN, POWER, PRODUCT
 from fblmodel.expressions.nodes import Constant, Leaf, Node, exponent, walk
 
 Fact = TypeVar("Fact")
-Monotonicity = frozenset[int]  # in which something may be pushed: 1 is up, −1 is down
+Monotonicity = frozenset[int]  # the directions in which a problem may gain: 1 is up, −1 is down
 UP, DOWN, BOTH = frozenset([1]), frozenset([-1]), frozenset([1, -1])
 
 
@@ -104,17 +104,17 @@ def curvatures(node: Node) -> frozenset[int]:
         return BOTH
     assert node.atom
     moving = [place for place, operand in enumerate(node.operands) if not operand.is_data]
-    own = {node.atom.curvature} - {0}
+    bends = {node.atom.curvature} - {0}
     if node.atom in (SUM, atoms.NONNEGATIVE) or (node.atom is PRODUCT and len(moving) == 1):
-        own = set(BOTH)
+        bends = set(BOTH)
     elif node.atom is POWER and (sign(node.operands[0]) > 0 or exponent(node) % 1):
-        own = {CONCAVE if 0 < exponent(node) < 1 else CONVEX}
+        bends = {CONCAVE if 0 < exponent(node) < 1 else CONVEX}
     elif node.atom is POWER and exponent(node) > 0 and exponent(node) % 2 == 0:
-        own = {CONVEX}
-    turns = directions(node) if own else []
+        bends = {CONVEX}
+    turns = directions(node) if bends else []
     return frozenset(
         bend
-        for bend in own
+        for bend in bends
         if all(turned({bend}, turns[place]) <= curvatures(node.operands[place]) for place in moving)
     )
 
@@ -125,15 +125,15 @@ def is_linear(node: Node) -> bool:
 
 
 def turned(monotonicity: Iterable[int], direction: int) -> Monotonicity:
-    return frozenset(way * direction for way in monotonicity) if direction else BOTH
+    return frozenset(sense * direction for sense in monotonicity) if direction else BOTH
 
 
-def monotonicities_under(pushed: Sequence[tuple[Node, Monotonicity]]) -> dict[Node, Monotonicity]:
-    """For each node under these roots, the ways in which moving it could help one of them."""
+def monotonicities_under(roots: Sequence[tuple[Node, Monotonicity]]) -> dict[Node, Monotonicity]:
+    """For each node under these roots, the directions in which moving it could help one of them."""
     monotonicities: dict[Node, Monotonicity] = {}
-    for root, monotonicity in pushed:
+    for root, monotonicity in roots:
         monotonicities[root] = monotonicities.get(root, frozenset()) | monotonicity
-    for node in reversed(list(walk([root for root, _ in pushed]))):
+    for node in reversed(list(walk([root for root, _ in roots]))):
         turns = [1] * len(node.operands) if node.atom is SUM else directions(node)
         for operand, turn in zip(node.operands, turns, strict=True):
             monotonicities[operand] = monotonicities.get(operand, frozenset()) | turned(

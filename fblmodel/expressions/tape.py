@@ -29,7 +29,10 @@ class Layout:
         self._by_name = {name: tuple(np.array(listed).T) for name, listed in pairs.items()}
 
     def gather(self, point: Point) -> Array:
-        parts = [(at, point[name].take(own, axis=-1)) for name, (at, own) in self._by_name.items()]
+        parts = [
+            (at, point[name].take(indices, axis=-1))
+            for name, (at, indices) in self._by_name.items()
+        ]
         shapes = {part.shape[:-1] for _, part in parts}
         batch = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         flat = np.empty((*batch, len(self.leaves)))
@@ -40,9 +43,9 @@ class Layout:
     def scatter(self, flat: Array, point: Point) -> dict[str, Any]:
         """A copy of the point, with these leaves taken from `flat`."""
         changed = dict(point)
-        for name, (places, own) in self._by_name.items():
+        for name, (places, indices) in self._by_name.items():
             changed[name] = point[name] + np.zeros((*flat.shape[:-1], 1))
-            changed[name][..., own] = flat[..., places]
+            changed[name][..., indices] = flat[..., places]
         return changed
 
 
@@ -153,8 +156,10 @@ class Tape:
         sizes = np.abs(values)
         sizes[self._variable_places] = np.maximum(sizes[self._variable_places], units)
         sizes = self._sizes(values, sizes)
-        own = sizes[self._auxiliary_places]
-        units = np.concatenate([units, np.where((own > 0) & (own < np.inf), own, 1.0)])
+        of_auxiliaries = sizes[self._auxiliary_places]
+        units = np.concatenate(
+            [units, np.where((of_auxiliaries > 0) & (of_auxiliaries < np.inf), of_auxiliaries, 1.0)]
+        )
         entries, absolute_slopes = self._differentiated(values, units)
         position = np.concatenate([values[self._variable_places], values[self._auxiliary_places]])
         return Slopes(
@@ -243,13 +248,13 @@ class Tape:
             atom, results, operands = step
             first, paths = count, []
             for node, parts in enumerate([] if atom in (AUXILIARY, GUARD) else operands.T.tolist()):
-                own = entries[results.start + node]
+                by_column = entries[results.start + node]
                 for position, part in enumerate(parts):
                     edge = position * operands.shape[1] + node
                     for column, source in entries[part].items():
-                        target = own.setdefault(column, count + len(own))
+                        target = by_column.setdefault(column, count + len(by_column))
                         paths.append((target - first, source, edge))
-                count += len(own)
+                count += len(by_column)
             if paths:
                 targets, sources, edges = _columns(sorted(paths))
                 firsts = np.flatnonzero(np.diff(targets, prepend=-1))

@@ -72,10 +72,10 @@ def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
             answer.check.found,
             0.0,
         )
-    if has_two_sided_pole(model) and (doubts := pole_notes(model, instance.box)):
+    if has_two_sided_pole(model) and (warnings := pole_notes(model, instance.box)):
         if search.is_beaten_by_a_start():
             raise SolverError(f"No optimum was found.{looming_pole(model, instance.box)}")
-        return answer._replace(notes=(*answer.notes, *doubts))
+        return answer._replace(notes=(*answer.notes, *warnings))
     return answer
 
 
@@ -111,7 +111,7 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
 def _search(
     instance: Instance, settings: ModelSettings, clock: Clock
 ) -> tuple[Multistart, tuple[str, ...]]:
-    """The search, and a note if its time ran out."""
+    """Return the finished search, and a note if its time ran out."""
 
     def refusal(fault: str, hint: str) -> InputError:
         choices = "Choices: ipopt, slsqp, scip, or the name of a solver that Pyomo knows."
@@ -160,7 +160,7 @@ def _answer(
 
 
 def fit(instance: Instance, model: StandardForm, point: Point, quick: bool = False) -> kkt.Fit:
-    """The KKT conditions, with the integers as they are."""
+    """Fit the KKT conditions, with the integers as they are."""
     units = {x.key: x.units(point[x.key]) for x in instance.declared.values() if not x.is_data}
     return kkt.fit(model.epigraph, point, instance.box, units, quick)
 
@@ -168,11 +168,11 @@ def fit(instance: Instance, model: StandardForm, point: Point, quick: bool = Fal
 def _refuse_if_infeasible(instance: Instance, box: Box) -> None:
     model = instance.program.model
     interval_bounds = model.interval_bounds(box)
-    judged = [*model.relations, *(condition.relation for condition in model.conditions)]
+    relations = [*model.relations, *(condition.relation for condition in model.conditions)]
     for place in np.flatnonzero(interval_bounds.shortfalls)[:1]:
         together = "" if box is instance.box else ", together with the other constraints"
         reason = f"It cannot hold within the variables' bounds{together}."
-        raise infeasible([judged[place]], reason, proven=True)
+        raise infeasible([relations[place]], reason, proven=True)
     if interval_bounds.is_infeasible:
         raise infeasible([], "The objective is nowhere defined.", proven=True)
 

@@ -77,11 +77,13 @@ class Model:
         if any(part.source is None for part in found):
             raise InputError("The model holds a quantity of a Scenario's v; use Variables alone.")
         self._declared = declarations(found)
-        if all(own.is_data for own in self._declared.values()):
+        if all(declaration.is_data for declaration in self._declared.values()):
             raise InputError("The model has no Variable, so there is nothing to decide.")
 
     def __repr__(self) -> str:
-        names = ", ".join(name for name, own in self._declared.items() if not own.is_data)
+        names = ", ".join(
+            name for name, declaration in self._declared.items() if not declaration.is_data
+        )
         sense = "maximise" if self.objective.sense > 0 else "minimise"
         return f"<Model: {sense} over {names}, under {len(self._relations):,} relations>"
 
@@ -121,9 +123,9 @@ class Instance:
 
     def __init__(self, model: Model, given: Point | None = None) -> None:
         self.model, self.declared = model, model._declared
-        own = self.declared.values()
-        self.data = {p.key: p.numbers["value"] for p in own if p.is_data} | dict(given or {})
-        self.starts = {x.key: x.numbers["start"] for x in own if "start" in x.numbers}
+        declared = self.declared.values()
+        self.data = {p.key: p.numbers["value"] for p in declared if p.is_data} | dict(given or {})
+        self.starts = {x.key: x.numbers["start"] for x in declared if "start" in x.numbers}
 
     @cached_property
     def _built(self) -> "_Built":

@@ -155,11 +155,13 @@ def _guarded(original: Node, node: Node, monotonicity: Monotonicity, links: Link
     if node.atom is atoms.QUANTILE:
         return links.held(node, lambda t: _quantile_link(first, t, links), BOTH, AUXILIARY)
     if node.atom is atoms.LOG_SUM_EXP and len(node.operands) > _WIDE:
-        return links.held(node, lambda own: _sum_link(node, own), monotonicity, AUXILIARY)
+        return links.held(
+            node, lambda auxiliary: _sum_link(node, auxiliary), monotonicity, AUXILIARY
+        )
     if monotonicity == DOWN and (terms := norm_terms(node)):
         # The cone as a quadratic over a linear function, in variables that keep its tip straight.
         squares = call(SUM, *(links.named(term) ** 2 for term in terms))
-        return links.held(node, lambda own: squares / own - own, DOWN, GUARD)
+        return links.held(node, lambda auxiliary: squares / auxiliary - auxiliary, DOWN, GUARD)
     if node.atom is atoms.LOG1P and bounds(first)[0] <= -1:
         return call(atoms.LOG, links.named(first + 1, GUARD))
     if needs_positive(original) and not bounds(first)[0] > 0:
@@ -174,8 +176,8 @@ def _quantile_link(error: Node, t: Node, links: Links) -> Node:
     return call(atoms.LOG_TAIL, t) - call(atoms.LOG, links.named(error, GUARD))
 
 
-def _sum_link(node: Node, own: Node) -> Node:
-    return call(SUM, *(call(atoms.EXP, term - own) for term in node.operands), -1.0)
+def _sum_link(node: Node, auxiliary: Node) -> Node:
+    return call(SUM, *(call(atoms.EXP, term - auxiliary) for term in node.operands), -1.0)
 
 
 def _is_wide(node: Node) -> bool:

@@ -1,4 +1,4 @@
-"""Bound propagation for any model, by shaving: a slice of a box is cut off if it is hopeless."""
+"""Bound propagation for any model, by shaving: a slice of a box is cut off if it is infeasible."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -55,7 +55,7 @@ def roughly_tightened(model: StandardForm, box: Box) -> Box:
 
 
 def with_fixings(model: StandardForm, box: Box) -> Box | None:
-    """With the variables fixed that have no room; None if the box is hopeless. It is no proof."""
+    """With the variables fixed that have no room; None if the box is infeasible. It is no proof."""
     layout = model.variables
     before = layout.gather(box.low), layout.gather(box.high)
     shaved = _shaved(model, box, -np.inf, before[0] < before[1], _thinnest_cut, _THIN / 100)
@@ -66,7 +66,7 @@ def with_fixings(model: StandardForm, box: Box) -> Box | None:
     is_fixed &= np.isfinite(high - low)
     at = np.where(low == before[0], low, high)
     ends = (np.where(is_fixed, at, end) for end in before)
-    return Box(*(layout.scatter(end, own) for end, own in zip(ends, box, strict=True)))
+    return Box(*(layout.scatter(end, whole) for end, whole in zip(ends, box, strict=True)))
 
 
 @np.errstate(all="ignore")

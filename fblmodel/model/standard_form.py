@@ -182,10 +182,10 @@ class StandardForm:
         violations = np.where(excess == 0, 0.0, excess / scales[..., rules])
         violations[np.isnan(violations) | (excess == -np.inf)] = np.inf
         # Large terms that cancel earn no room, so a near miss is judged by its backward error.
-        if (is_doubtful := (violations > LAST_DIGITS) & (violations <= HANDED_IN)).any():
+        if (is_near_miss := (violations > LAST_DIGITS) & (violations <= HANDED_IN)).any():
             room = self._relations_tape.sensitivities(point, sizes)
             room += LAST_DIGITS / FEASIBLE * scales[..., rules]
-            violations = np.where(is_doubtful, np.fmax(violations, excess / room), violations)
+            violations = np.where(is_near_miss, np.fmax(violations, excess / room), violations)
         score, goal = values[..., 0], values[..., 1]
         arguments = values[..., rules.stop :]
         undefined = ~np.where(self.is_strict, arguments > 0, arguments >= 0)
@@ -246,8 +246,8 @@ class StandardForm:
         If the objective's terms nearly cancel, it is relative to 1% of their size instead. If
         they all vanish, it is relative to 1% of `nominal_size`.
         """
-        own = float(evaluation.objective)
-        if self.is_error_like and np.sign(better) == np.sign(own) != 0:
-            return self.lead(better, own)
-        scale = max(abs(own), min(_NEAR_ZERO * (evaluation.size or nominal_size), 1.0))
-        return float(max(self.sense * (better - own), 0.0) / (scale or 1.0))
+        objective = float(evaluation.objective)
+        if self.is_error_like and np.sign(better) == np.sign(objective) != 0:
+            return self.lead(better, objective)
+        scale = max(abs(objective), min(_NEAR_ZERO * (evaluation.size or nominal_size), 1.0))
+        return float(max(self.sense * (better - objective), 0.0) / (scale or 1.0))

@@ -1,4 +1,4 @@
-"""A user's model as a Pyomo model, for their own tools."""
+"""The export to Pyomo: a user's Model goes in, and its scaled smooth program comes out."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from fblmodel.search.multistart import starts_in
 
 
 def exported(instance: Instance) -> Any:
-    """Scaled at the first start of the local method, with integers as such and every row kept."""
+    """Return the Pyomo model, scaled at the first start, with integers as such and every row."""
     program, box, layout = SmoothProgram(instance.stated), instance.box, instance.stated.variables
     x = starts_in(program, box).best(lambda x: program.peeled.evaluate(layout.scatter(x, box.low)))
     start = instance.completed({**layout.scatter(x, box.low), **instance.starts})
@@ -29,9 +29,16 @@ def exported(instance: Instance) -> Any:
         m.scaled[column].domain = pyo.Integers
     used = {program.coordinates.layout.leaves[k] for k in scaled.used}
     m.variable = {}
-    for place, own in enumerate(x for x in instance.declared.values() if not x.is_data):
-        parts = [x if x in used else constant(start[own.key][x.index]) for x in leaves_of(own)]
-        m.variable[own.name] = pyo.Expression(range(own.size), initialize=form.of(parts, start))
-        is_free = own.name.isidentifier() and not hasattr(m, own.name)
-        m.add_component(own.name if is_free else f"variable_{place}", m.variable[own.name])
+    for place, declaration in enumerate(x for x in instance.declared.values() if not x.is_data):
+        parts = [
+            x if x in used else constant(start[declaration.key][x.index])
+            for x in leaves_of(declaration)
+        ]
+        m.variable[declaration.name] = pyo.Expression(
+            range(declaration.size), initialize=form.of(parts, start)
+        )
+        is_free = declaration.name.isidentifier() and not hasattr(m, declaration.name)
+        m.add_component(
+            declaration.name if is_free else f"variable_{place}", m.variable[declaration.name]
+        )
     return m

@@ -1,4 +1,8 @@
-"""Whole numbers: rounding, and then branch and bound on the relaxed local optima."""
+"""Rounding, branch and bound, and a neighbourhood search over a model's whole numbers.
+
+A relaxed local optimum goes in. Points with whole numbers come out, through a callback. The bounds
+are local optima, so nothing here is a proof.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import islice, permutations, product
@@ -14,12 +18,11 @@ from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.search.local import LocalSolution, passed_over
 from fblmodel.tolerances import WHOLE
 
-Relax = Callable[
-    [Point, Box], LocalSolution
-]  # the local optimum from a start, with integers as reals
+# The local optimum from a start, with the integers as real numbers.
+Relax = Callable[[Point, Box], LocalSolution]
 
-_NEIGHBOURS = 120
-_LISTED = 1024  # combinations
+_NEIGHBOURS = 120  # each costs a solve; this covers every move among ten integers
+_LISTED = 1024  # combinations that are ranked by interval arithmetic, in one cheap pass
 _GAIN = 1e-7  # relative; a node that promises less is dropped
 _LEAST_NODES, _WORK = 30, 1200  # the nodes allowed, and the same times the integers
 
@@ -38,7 +41,7 @@ class BranchAndBound:
         self._score = -np.inf
 
     def run(self, root: LocalSolution, box: Box, score: float) -> None:
-        """From a relaxed optimum, for points that beat this score."""
+        """Branch from a relaxed optimum, for points that beat this score."""
         if not self._integers.leaves:
             self._keep(root)
             return
@@ -67,20 +70,21 @@ class BranchAndBound:
         self._score, self._tried = score, set()
         self._fix(start, box, np.rint(self._integers.gather(start)))
 
-    def polish(self, best: LocalSolution, box: Box) -> None:
+    def polish(self, best: LocalSolution, box: Box, score: float) -> None:
         """Try other whole numbers: all if they are few, and the neighbours of the best.
 
         A local optimum is no true bound on them. The box holds the data too.
         """
-        self._score, self._best = best.evaluation.score, best
+        self._score, self._best, self._tried = score, best, set()
         low, high = map(self._integers.gather, box)
+        self._fix(best.point, box, np.rint(self._integers.gather(best.point)))
         if len(low) and np.prod(high - low + 1) * max(len(self._model.tape) / 2000, 1) <= _LISTED:
             for whole in islice(self._promising(box, low, high), _NEIGHBOURS):
                 self._fix(self._best.point, box, whole)
         left, centre = _NEIGHBOURS, None
         while len(low) and centre is not self._best:
             centre = self._best
-            around = _neighbours(self._integers.gather(centre.point))
+            around = _neighbours(np.rint(self._integers.gather(centre.point)))
             inside = (whole for whole in around if ((low <= whole) & (whole <= high)).all())
             for whole in islice(inside, left):
                 left -= 1
@@ -88,7 +92,7 @@ class BranchAndBound:
                     break
 
     def _promising(self, box: Box, low: Array, high: Array) -> Iterator[Array]:
-        """Every combination that interval arithmetic leaves a chance, the best first."""
+        """Yield each combination that interval arithmetic leaves a chance, the best first."""
         every = np.array(list(product(*map(np.arange, low, high + 1))))
         interval_bounds = self._model.interval_bounds(
             Box(*(self._integers.scatter(every, end) for end in box)), 0.0
@@ -152,7 +156,7 @@ def _is_same(root: tuple[float, Array], other: tuple[float, Array], size: float)
 
 
 def _neighbours(whole: Array) -> Iterator[Array]:
-    """With one number a step up or down, and then with a step moved from one to another."""
+    """Yield each step of one number, and then each step moved from one number to another."""
     places = np.arange(len(whole))
     for place, step in product(places, (1, -1)):
         yield np.where(places == place, whole + step, whole)
@@ -161,7 +165,7 @@ def _neighbours(whole: Array) -> Iterator[Array]:
 
 
 def _roundings(values: Array) -> Iterator[Array]:
-    """By largest remainder: with the nearest totals first, and then with ever larger ones."""
+    """Yield roundings by largest remainder: the nearest totals first, and then larger ones."""
     floor = np.floor(values + WHOLE)
     remainder = values - floor
     rank, most = np.argsort(np.argsort(-remainder)), (remainder > WHOLE).sum()

@@ -1,4 +1,9 @@
-"""A descent from one start by any local solver: with sound scales, and a pick for each max."""
+"""One local solve with rescaling, by any solver of smooth programs.
+
+A start and a box go in, and a feasible local optimum comes out. The solver runs again while its
+answer lies far from where the scales were taken. Where a larger max helps, one argument must carry
+it, and the other choices of that active argument are tried in turn.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,11 +27,11 @@ from fblmodel.tolerances import SOLVER_NOISE, STATIONARY, TRACE
 from fblsolvers.outcome import Outcome, Status
 
 NlpSolver = Callable[[ScaledProgram, Clock], tuple[Outcome, Array | None]]  # one run of a solver
-# Picks among versions of one point, of which the last is the solver's own, and judges it.
+# Chooses among versions of one point, of which the last is the solver's, and evaluates it.
 Evaluator = Callable[[Sequence[Point]], tuple[Point, Evaluation]]
 
-_MAX_RUNS = 30
-_MAX_OTHER_ARGUMENTS = 12
+_MAX_RUNS = 30  # each run can move a few decades, and an error spans 300
+_MAX_OTHER_ARGUMENTS = 12  # each costs a solve, and the nearest ones win most often
 # IPOPT gives up 20 decades from its start. Three such legs through feasible points that improve
 # reach beyond any unit or stand-in for infinity, and show that the model is unbounded.
 _ESCAPES = 3
@@ -51,15 +56,13 @@ class Descent:
     clock: Clock
 
     def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
-        """The best point over the picks that are tried. Raises if there is none."""
+        """Return the best point over the active arguments that are tried, or raise."""
         first = ScaledProgram(self.program, start, box)
         if not first.active_arguments:
             return self._rescaling(first)
         best, best_arguments, failures = None, first.active_arguments, []
-        for change in [
-            {},
-            *islice(_other_arguments(first), _MAX_OTHER_ARGUMENTS if tries_other_arguments else 0),
-        ]:
+        count = _MAX_OTHER_ARGUMENTS if tries_other_arguments else 0
+        for change in [{}, *islice(_other_arguments(first), count)]:
             active_arguments = {**best_arguments, **change}
             try:
                 found = self._rescaling(ScaledProgram(self.program, start, box, active_arguments))
@@ -70,7 +73,7 @@ class Descent:
                 best, best_arguments = found, active_arguments
         if best is None:
             raise failures[0]
-        return LocalSolution(best.point, best.evaluation)  # a bound holds for its own picks alone
+        return LocalSolution(best.point, best.evaluation)  # a bound holds for one choice alone
 
     def _rescaling(self, scaled: ScaledProgram) -> LocalSolution:
         """Solve, and again from the answer while that lies far from where the scales were taken."""
@@ -136,14 +139,14 @@ def _gains(evaluation: Evaluation, scores: list[float]) -> bool:
 
 
 def passed_over(error: SolverError) -> SolverError:
-    """A failure that a search may go on from. One that is out of time ends the search."""
+    """Return a failure that a search may go on from, and raise one that is out of time."""
     if error.status == Status.TIME_LIMIT:
         raise error
     return error
 
 
 def _versions(scaled: ScaledProgram, solution: Array) -> list[Point]:
-    """The point with each coordinate that is near a bound or 0 put there; and as it is."""
+    """Return the point with what is near a bound or 0 put there, and then as it is."""
     x = scaled.coordinates(solution)
     snapped = x
     for target in (0.0, *scaled.bounds):
@@ -153,7 +156,7 @@ def _versions(scaled: ScaledProgram, solution: Array) -> list[Point]:
 
 
 def _is_optimum(outcome: Outcome, evaluation: Evaluation, scaled: ScaledProgram) -> bool:
-    """A solver that stalls has often reached the optimum, as far as rounding lets it."""
+    """Say whether the run ended at an optimum, as even a solver that stalls often does."""
     if outcome.has_point or evaluation.score == np.inf:
         return True
     if outcome.status is Status.ITERATION_LIMIT:
@@ -165,7 +168,7 @@ def _is_optimum(outcome: Outcome, evaluation: Evaluation, scaled: ScaledProgram)
 
 
 def _other_arguments(scaled: ScaledProgram) -> Iterator[ActiveArguments]:
-    """Each change of one pick, the nearest to leading first."""
+    """Return each change of one active argument, the nearest to the largest first."""
     epigraph, values = scaled.program.epigraph, scaled.linearisation.values
     changes = [
         (abs(values[link]) / scaled.units[epigraph.owners[link]], choice, link)

@@ -1,4 +1,8 @@
-"""The local method for any model: descents from several starts, and then whole numbers."""
+"""Multistart local search for any model, followed by a search over its whole numbers.
+
+A smooth program and a box go in. The best local optimum comes out, with the number of starts that
+agree on it and the failures of the others.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +13,7 @@ import numpy as np
 
 from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point, leaves
+from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.ranges import roughly_tightened, with_fixings
@@ -20,16 +25,19 @@ from fblmodel.search.starts import StartSampler
 from fblmodel.tolerances import BINDING
 from fblsolvers.outcome import Status
 
+# More starts find a narrow basin more often, and each costs a solve. A large model gets fewer, so
+# that its starts times its nodes stay under _WORK.
 _STARTS, _LEAST_STARTS = 16, 3
-_AGREEING, _PATIENCE = 3, 4  # until that many starts agree, up to that many times as many are made
-_WORK = 40_000  # starts × nodes
-_BRANCHED = 4  # relaxed optima from which whole numbers are sought
-_SWITCHES = 60  # descents with one more variable at 0, or one fewer
+_WORK = 40_000
+# Until _AGREEING starts reach the best optimum, up to _PATIENCE times as many are made.
+_AGREEING, _PATIENCE = 3, 4
+_BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
+_SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for dozens of users
 
 
 @dataclass
 class Multistart:
-    """`box` holds the data too. A failure ends only its own start, unless the time is up."""
+    """One search of a box, which holds the data too. A failure ends only the start that met it."""
 
     program: SmoothProgram
     box: Box
@@ -50,18 +58,18 @@ class Multistart:
         )
         self._integers = BranchAndBound(self._model, self._within, self._keep)
         self.origins: list[Point] = []  # of the starts
-        self._witnesses: list[
-            LocalSolution
-        ] = []  # the ends of starts that differed, and found no plateau
-        self._starts = starts_in(self.program, self.box, self.seed)
+        # The ends of the starts that differed, and that found no plateau.
+        self._witnesses: list[LocalSolution] = []
+        self._tight_box = roughly_tightened(self._model, self.box)
+        self._starts = _sampler(self._layout, self._tight_box, self.seed)
 
     @cached_property
     def nominal_point(self) -> Point:
-        """The first start."""
+        """The first start, which also gives the proof its scales."""
         return self._point(self._starts.best(self._evaluate_many))
 
     def run(self, count: int | None, given: Point) -> None:
-        """`given` holds the user's starts, for some variables or none."""
+        """Search from `count` starts, or as many as it needs. `given` holds the user's start."""
         default = int(np.clip(_WORK // len(self._model.tape), _LEAST_STARTS, _STARTS))
         first = self._layout.gather(self.nominal_point)
         if given:
@@ -77,10 +85,11 @@ class Multistart:
             self._integers.run(root, self.box, self._score)
         if self.best:
             self._switch_roots(first)
-            self._integers.polish(self.best, self.box)
+        if self.ends and self._is_whole.any():
+            self._integers.polish(self.best or self._by_score()[0], self._tight_box, self._score)
 
     def descend(self, start: Point) -> LocalSolution | None:
-        """From this start alone. Returns the best point so far."""
+        """Descend from this start alone, and return the best point so far."""
         if self._is_whole.any():  # a relaxed descent would give these whole numbers away
             self._integers.try_whole(start, self.box, self._score)
         if found := self._attempt(start, self.box):
@@ -93,7 +102,7 @@ class Multistart:
         return sum(_is_same(found, top[0]) for found in self._witnesses)
 
     def is_beaten_by_a_start(self) -> bool:
-        """Whether a descent ended below where one began, as it may by leaping a pole."""
+        """Say whether a descent ended below where one began, as it may by leaping a pole."""
         best = max((found.evaluation.score for found in self.ends), default=-np.inf)
         return any(self._model.evaluate(start).beats(best) for start in self.origins)
 
@@ -117,6 +126,8 @@ class Multistart:
                 self._witnesses.append(found)
             if not self._is_whole.any():
                 self._keep(found)
+            elif not self.best:  # so that a time limit finds an answer
+                self._integers.try_whole(found.point, self.box, self._score)
 
     def _attempt(
         self, start: Point, box: Box, tries_other_arguments: bool = False
@@ -128,7 +139,7 @@ class Multistart:
             return None
 
     def _switch_roots(self, nominal_point: Array) -> None:
-        """A variable under a root has a local optimum at 0, as a silent user does. Try both."""
+        """Move each variable under a root to 0, or away from it: either is a local optimum."""
         layout, places = self._layout, np.flatnonzero(self._is_rooted).tolist()
         idle = 0
         for turn in range(_SWITCHES if places else 0):
@@ -147,6 +158,7 @@ class Multistart:
                 break
 
     def _within(self, start: Point, box: Box) -> LocalSolution:
+        """Return a local optimum within a node of the search over whole numbers, or raise."""
         narrowed = with_fixings(self._model, box)
         if (
             narrowed is None
@@ -164,6 +176,9 @@ class Multistart:
                 return descent.run(point, bounds, tries_other_arguments=False)
             except SolverError as failure:
                 last = passed_over(failure)
+        # With these whole numbers, another argument of a max may be the only one that fits.
+        if not self.best and descent.program.epigraph.choices:
+            return descent.run(start, narrowed)
         raise last
 
     def _as_it_is(self, point: Point) -> LocalSolution:
@@ -172,7 +187,7 @@ class Multistart:
         return LocalSolution(point, evaluation)
 
     def _restarts(self, start: Point, box: Box) -> Iterator[tuple[Point, Box]]:
-        """With other whole numbers, other variables may have to be at 0, or away from it."""
+        """Yield starts for new whole numbers, under which other variables may have to be at 0."""
         yield start, box
         layout = self._layout
         x, nominal_point, low, high = map(layout.gather, (start, self.nominal_point, *box))
@@ -196,7 +211,7 @@ class Multistart:
         return np.array([leaf in rooted for leaf in self._layout.leaves], bool)
 
     def _is_futile(self) -> bool:
-        """Whether the solver itself always fails, as on a kind of model that it cannot take."""
+        """Say whether the solver always fails, as on a kind of model that it cannot take."""
         statuses = {failure.status for failure in self.failures}
         return self.tried >= _AGREEING * 2 and not self.ends and statuses == {Status.FAILED}
 
@@ -230,10 +245,16 @@ class Multistart:
 
 
 def starts_in(program: SmoothProgram, box: Box, seed: int = 0) -> StartSampler:
-    layout, box = program.model.variables, roughly_tightened(program.model, box)
+    """Return a sampler of starts in the part of the box that interval arithmetic leaves."""
+    return _sampler(program.model.variables, roughly_tightened(program.model, box), seed)
+
+
+def _sampler(layout: Layout, box: Box, seed: int) -> StartSampler:
     return StartSampler(layout.leaves, layout.gather(box.low), layout.gather(box.high), seed)
 
 
 def _is_same(found: LocalSolution, other: LocalSolution) -> bool:
-    own, others = found.evaluation, other.evaluation
-    return bool(own.score == others.score or abs(own.score - others.score) <= BINDING * others.size)
+    score, reference = found.evaluation.score, other.evaluation
+    return bool(
+        score == reference.score or abs(score - reference.score) <= BINDING * reference.size
+    )

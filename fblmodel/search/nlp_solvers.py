@@ -1,4 +1,4 @@
-"""The solvers of smooth programs, by name."""
+"""The registry of solvers for smooth programs: a name and options go in, and a solver comes out."""
 
 import reprlib
 from collections.abc import Callable, Mapping
@@ -23,7 +23,7 @@ def is_global(name: str) -> bool:
 
 
 def nlp_solver(name: str, options: Mapping[str, Any], refusal: Refusal) -> NlpSolver:
-    """For "ipopt", "scip", "slsqp" or "pyomo:NAME". A bad name or option is refused at once."""
+    """Return the solver "ipopt", "scip", "slsqp" or "pyomo:NAME". Refuse a bad name or option."""
     if name == "slsqp":
         _check_options(name, options, slsqp.check_option)
         return partial(slsqp.run, options)
@@ -33,11 +33,11 @@ def nlp_solver(name: str, options: Mapping[str, Any], refusal: Refusal) -> NlpSo
         from fblmodel.search import pyomo_solver
         from fblsolvers.pyomo_adapter import known_names
 
-    own = _pyomo_name(name)
-    if cached(pyomo_solver.is_available, own):
-        _check_options(name, options, partial(pyomo_solver.check_option, own))
-        return partial(pyomo_solver.run, own, options)
-    if own in known_names():
+    pyomo_name = _pyomo_name(name)
+    if cached(pyomo_solver.is_available, pyomo_name):
+        _check_options(name, options, partial(pyomo_solver.check_option, pyomo_name))
+        return partial(pyomo_solver.run, pyomo_name, options)
+    if pyomo_name in known_names():
         hint = " Pyomo needs that solver's own package, or its executable on PATH."
         raise refusal("is not installed", hint)
     hint = suggestion(name, [f"pyomo:{known}" for known in known_names()])

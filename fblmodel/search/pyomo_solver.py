@@ -1,4 +1,7 @@
-"""One run of a Pyomo solver on a smooth program."""
+"""One run of a Pyomo solver: a scaled program goes in, and an outcome and a point come out.
+
+The Pyomo model is built once for each program, and only its numbers change between runs.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,7 @@
-"""One run of SciPy's SLSQP on a smooth program. Its slopes are the atoms' own."""
+"""One run of SciPy's sequential quadratic programming, with slopes from the tape.
+
+A scaled program goes in, and an outcome and a point come out.
+"""
 
 import io
 import warnings
@@ -67,7 +70,7 @@ def run(
 
     has_low, has_high = np.isfinite(scaled.row_low), np.isfinite(scaled.row_high)
     equalities = np.flatnonzero(has_low & has_high)
-    if len(equalities) > 1:  # SLSQP takes none that follows from others; the judge still sees it
+    if len(equalities) > 1:  # SLSQP takes none that follows from others; the gate still sees it
         _, triangle, order = qr(
             expanded(scaled.start[free].tobytes())[1][equalities].T,
             pivoting=True,

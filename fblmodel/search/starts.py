@@ -1,6 +1,7 @@
-"""Starting points for variables of any size, with no help from the user.
+"""Random starting points, with a line search for the scale of each variable.
 
-A start is a random point whose variables are then stretched, name by name, to a fitting scale.
+The variables' bounds and a way to evaluate many points go in. A start comes out: a random point
+whose variables are stretched, name by name, until it fits the rules. The user gives no scale.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,8 +15,8 @@ from fblmodel.model.standard_form import Evaluation
 Evaluator = Callable[[Array], Evaluation]  # of many points, each a row
 
 _FACTORS = np.exp(0.5 * np.sinh(np.linspace(-5, 5, 81)))  # from 1e-16 to 1e16, densest near 1
-_INSIDE = 0.999  # of the way to a bound
-_NEARLY_BEST = 0.02  # of the size of the score
+_INSIDE = 0.999  # of the way to a bound; an interior-point solver is slow to leave the bound itself
+_NEARLY_BEST = 0.02  # of the score; a smaller gain does not pay for a more extreme start
 _LEVEL = 1e-9  # a spread in violation that is only rounding
 _NEARLY_LEAST = 0.1  # of the spread in violation along a line
 _APART = 0.1  # of a variable's size or range; starts that are nearer in every variable are one
@@ -37,7 +38,7 @@ class StartSampler:
         self._earlier = np.empty((0, len(leaves)))
 
     def best(self, evaluate: Evaluator) -> Array:
-        """From the middle of the bounds, as good as stretching makes it."""
+        """Return the middle of the bounds, made as good as stretching makes it."""
         middle = 0.5 + 0.05 * self._rng.uniform(-1, 1, len(self._low))
         x = self._stretched(self._point(middle, 0.1), evaluate, greedy=True)
         self.rescale(x)
@@ -45,7 +46,7 @@ class StartSampler:
         return x
 
     def random(self, evaluate: Evaluator, greedy: bool) -> Array:
-        """Unless `greedy`, it is stretched no further than to meet the rules."""
+        """Return a new start. Unless `greedy`, it is stretched only to meet the rules."""
         x = self._stretched(self._point(self._rng.random(len(self._low)), 1.0), evaluate, greedy)
         # From far away the factors are coarse.
         x = x if greedy else self._stretched(x, evaluate, greedy)
@@ -111,7 +112,7 @@ class StartSampler:
 
 
 def _least_missed(missed: Array) -> int:
-    """Where the violation levels off towards an end, its edge: further out there is no slope."""
+    """Return the place of the least violation, or the edge of a stretch where it is level."""
     spread, best = np.ptp(missed), int(missed.argmin())
     if spread < _LEVEL:
         return len(missed) // 2

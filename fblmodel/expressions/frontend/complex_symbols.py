@@ -48,12 +48,12 @@ class ComplexSymbol(Scalar):
         self.real, self.imag = real, imag
 
     __add__ = __radd__ = _operator(_sum)
-    __sub__ = _operator(lambda own, other: own + -other)
-    __rsub__ = _operator(lambda own, other: other + -own)
+    __sub__ = _operator(lambda this, other: this + -other)
+    __rsub__ = _operator(lambda this, other: other + -this)
     __mul__ = __rmul__ = _operator(_product)
     __truediv__ = _operator(_quotient)
-    __rtruediv__ = _operator(lambda own, other: _quotient(other, own))
-    __eq__ = _operator(lambda own, other: [own.real == other.real, own.imag == other.imag])
+    __rtruediv__ = _operator(lambda this, other: _quotient(other, this))
+    __eq__ = _operator(lambda this, other: [this.real == other.real, this.imag == other.imag])
     __le__ = __ge__ = refusal(COMPLEX)
     __rpow__ = refusal("a number to a complex power cannot be used; write np.exp(z * np.log(a))")
 

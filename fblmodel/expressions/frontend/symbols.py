@@ -157,18 +157,20 @@ class Symbol(Scalar):
     def __init__(self, node: Node) -> None:
         self.node = node
 
-    __add__ = __radd__ = _operator("__add__", lambda own, other: own + other)
+    __add__ = __radd__ = _operator("__add__", lambda this, other: this + other)
     __sub__ = _operator("__sub__", _difference)
-    __rsub__ = _operator("__rsub__", lambda own, other: _difference(other, own))
-    __mul__ = __rmul__ = _operator("__mul__", lambda own, other: own * other)
+    __rsub__ = _operator("__rsub__", lambda this, other: _difference(other, this))
+    __mul__ = __rmul__ = _operator("__mul__", lambda this, other: this * other)
     __truediv__ = _operator("__truediv__", _quotient)
-    __rtruediv__ = _operator("__rtruediv__", lambda own, other: _quotient(other, own))
+    __rtruediv__ = _operator("__rtruediv__", lambda this, other: _quotient(other, this))
     __pow__ = _operator("__pow__", _power)
-    __rpow__ = _operator("__rpow__", lambda own, other: _power(other, own))
-    __le__ = _operator("__le__", lambda own, other: Comparison(_difference(own, other)), math.inf)
-    __ge__ = _operator("__ge__", lambda own, other: Comparison(_difference(other, own)), -math.inf)
+    __rpow__ = _operator("__rpow__", lambda this, other: _power(other, this))
+    __le__ = _operator("__le__", lambda this, other: Comparison(_difference(this, other)), math.inf)
+    __ge__ = _operator(
+        "__ge__", lambda this, other: Comparison(_difference(other, this)), -math.inf
+    )
     __eq__ = _operator(
-        "__eq__", lambda own, other: Comparison(_difference(own, other), equality=True)
+        "__eq__", lambda this, other: Comparison(_difference(this, other), equality=True)
     )
 
     def __neg__(self) -> Any:

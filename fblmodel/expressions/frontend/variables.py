@@ -49,7 +49,7 @@ class Declaration:
     @property
     def key(self) -> str:
         """In a point. No name of our own can clash with it."""
-        return f"own {self.name}"
+        return f"user {self.name}"
 
     @property
     def size(self) -> int:
@@ -83,8 +83,8 @@ class Declaration:
         """By how much each element may move, in a check of optimality. An integer may not."""
         x, low, high = np.abs(flat), self.numbers["low"], self.numbers["high"]
         # An element that is at 0, or may pass through it, is measured by its siblings.
-        usual = np.minimum(x.max() or 1.0, high - low)
-        sizes = np.where((x == 0) | ((low < 0) & (high > 0)), np.maximum(x, usual), x)
+        siblings = np.minimum(x.max() or 1.0, high - low)
+        sizes = np.where((x == 0) | ((low < 0) & (high > 0)), np.maximum(x, siblings), x)
         return np.zeros(self.size) if self.kind == "integer" else sizes
 
     def shaped(self, flat: Array) -> Any:
@@ -110,7 +110,11 @@ def declarations(leaves: Iterable[Leaf]) -> dict[str, Declaration]:
 def values_by_name(
     declared: Mapping[str, Declaration], point: Mapping[str, Array]
 ) -> dict[str, Any]:
-    return {name: own.shaped(point[own.key]) for name, own in declared.items() if not own.is_data}
+    return {
+        name: declaration.shaped(point[declaration.key])
+        for name, declaration in declared.items()
+        if not declaration.is_data
+    }
 
 
 class _Declared:
@@ -191,11 +195,21 @@ class Variable(_Declared):
         start: ArrayLike | None = None,
     ) -> Any:
         kind = validation.choice(f"The kind of {name!r}", kind, KINDS)
-        own = Declaration(_checked_name(name), _checked_shape(name, shape), kind, is_data=False)
+        declaration = Declaration(
+            _checked_name(name), _checked_shape(name, shape), kind, is_data=False
+        )
         if kind == "complex" and (low is not None or high is not None):
             raise InputError(f"{name!r} is complex, and takes no bounds; write np.abs(z) <= limit.")
-        least = np.full(own.size, -np.inf) if low is None else own.flat("low", low, _BOUND)
-        most = np.full(own.size, np.inf) if high is None else own.flat("high", high, _BOUND)
+        least = (
+            np.full(declaration.size, -np.inf)
+            if low is None
+            else declaration.flat("low", low, _BOUND)
+        )
+        most = (
+            np.full(declaration.size, np.inf)
+            if high is None
+            else declaration.flat("high", high, _BOUND)
+        )
         ends = (np.ceil(least), np.floor(most)) if kind == "integer" else (least, most)
         for k in np.flatnonzero((ends[0] > ends[1]) | (least == np.inf) | (most == -np.inf))[:1]:
             fault = (
@@ -203,11 +217,13 @@ class Variable(_Declared):
                 if least[k] < most[k]
                 else "low must be below high"
             )
-            raise InputError(f"{own.code(k)} has low={least[k]:g} and high={most[k]:g}; {fault}.")
-        own.numbers.update(low=ends[0], high=ends[1])
+            raise InputError(
+                f"{declaration.code(k)} has low={least[k]:g} and high={most[k]:g}; {fault}."
+            )
+        declaration.numbers.update(low=ends[0], high=ends[1])
         if start is not None:
-            own.numbers["start"] = np.clip(own.flat("start", start), *ends)
-        return _expression(Variable, own)
+            declaration.numbers["start"] = np.clip(declaration.flat("start", start), *ends)
+        return _expression(Variable, declaration)
 
     def __init__(self, *_: Any, **__: Any) -> None:
         """`__new__` has done it all."""
@@ -254,9 +270,11 @@ class Parameter(_Declared):
             shape, kind = np.shape(value), "complex" if np.iscomplexobj(value) else "real"
         except ValueError:
             raise InputError(f"value of {name!r} is {reprlib.repr(value)}; it is ragged.") from None
-        own = Declaration(_checked_name(name), _checked_shape(name, shape), kind, is_data=True)
-        own.numbers["value"] = own.flat("value", value)
-        return _expression(Parameter, own)
+        declaration = Declaration(
+            _checked_name(name), _checked_shape(name, shape), kind, is_data=True
+        )
+        declaration.numbers["value"] = declaration.flat("value", value)
+        return _expression(Parameter, declaration)
 
     def __init__(self, *_: Any, **__: Any) -> None:
         """`__new__` has done it all."""
@@ -280,20 +298,23 @@ _CLASSES: dict[tuple[type, type], type] = {
 }
 
 
-def leaves_of(own: Declaration) -> list[Leaf]:
-    lows = own.numbers.get("low", np.full(own.size, -np.inf)).tolist()
-    highs = own.numbers.get("high", np.full(own.size, np.inf)).tolist()
-    traits = {"is_whole": own.kind == "integer", "is_data": own.is_data}
-    return [leaf(own.key, k, lows[k], highs[k], source=own, **traits) for k in range(own.size)]
+def leaves_of(declaration: Declaration) -> list[Leaf]:
+    lows = declaration.numbers.get("low", np.full(declaration.size, -np.inf)).tolist()
+    highs = declaration.numbers.get("high", np.full(declaration.size, np.inf)).tolist()
+    traits = {"is_whole": declaration.kind == "integer", "is_data": declaration.is_data}
+    return [
+        leaf(declaration.key, k, lows[k], highs[k], source=declaration, **traits)
+        for k in range(declaration.size)
+    ]
 
 
-def _expression(role: type, own: Declaration) -> Any:
-    elements: list[Any] = list(map(Symbol, leaves_of(own)))
-    if own.kind == "complex":
+def _expression(role: type, declaration: Declaration) -> Any:
+    elements: list[Any] = list(map(Symbol, leaves_of(declaration)))
+    if declaration.kind == "complex":
         elements = list(map(ComplexSymbol, elements[::2], elements[1::2]))
-    if own.shape:
+    if declaration.shape:
         array: Any = (
-            np.array(elements, dtype=object).reshape(own.shape).view(_CLASSES[role, Vector])
+            np.array(elements, dtype=object).reshape(declaration.shape).view(_CLASSES[role, Vector])
         )
         array.flags.writeable, array._is_whole = False, True
         return array

@@ -33,18 +33,20 @@ class Coordinates:
         self.is_root &= ~self.is_quantile & ~self.is_whole
         self._largest_t = largest_t
         self._groups = np.unique([x.name for x in variables], return_inverse=True)[1]
-        own = np.array([(x.low, x.high) for x in variables]).reshape(-1, 2).T
-        ends = zip(variables, *self._ends(*own), strict=True)
+        declared = np.array([(x.low, x.high) for x in variables]).reshape(-1, 2).T
+        ends = zip(variables, *self._ends(*declared), strict=True)
         self.leaves = [
             leaf(NAME, k, low, high, x.is_whole) for k, (x, low, high) in enumerate(ends)
         ]
 
     def substituted(self, nodes: Sequence[Node]) -> list[Node]:
         forms: dict[Leaf, Node] = {}
-        for k, (variable, own) in enumerate(zip(self.layout.leaves, self.leaves, strict=True)):
-            forms[variable] = own**2 if self.is_root[k] else own
+        for k, (variable, coordinate) in enumerate(
+            zip(self.layout.leaves, self.leaves, strict=True)
+        ):
+            forms[variable] = coordinate**2 if self.is_root[k] else coordinate
             if self.is_quantile[k]:
-                forms[variable] = call(atoms.TAIL, own)
+                forms[variable] = call(atoms.TAIL, coordinate)
         return substitute(nodes, lambda variable: forms.get(variable, variable))
 
     def of(self, point: Point) -> Array:

@@ -41,11 +41,11 @@ class Elimination:
 
 def _epigraph_variables(model: StandardForm) -> dict[Leaf, list[Relation]]:
     """Return each variable that the objective only pushes against its own rules, and those."""
-    pushed = {z for z in _lone_terms(model.goal) if not z.is_whole}
-    candidates = set(pushed)
+    in_objective = {z for z in _lone_terms(model.goal) if not z.is_whole}
+    candidates = set(in_objective)
     rules: dict[Leaf, list[Relation]] = defaultdict(list)
     for relation in model.relations if candidates else ():
-        held = [leaf for leaf in leaves([relation.body]) if leaf in pushed]
+        held = [leaf for leaf in leaves([relation.body]) if leaf in in_objective]
         if len(held) == 1 and _holds_back(relation, held[0], model.goal.terms[held[0]]):
             rules[held[0]].append(relation)
         else:
@@ -53,11 +53,11 @@ def _epigraph_variables(model: StandardForm) -> dict[Leaf, list[Relation]]:
     if rules:  # simplifying may have hidden a root or a logarithm of one
         candidates.difference_update(leaves(condition.argument for condition in model.conditions))
     return {
-        z: own
-        for z, own in rules.items()
+        z: rules_of_z
+        for z, rules_of_z in rules.items()
         if z in candidates
-        and (len(own) == 1 or not any(relation.equality for relation in own))
-        and any(len(relation.form.split()[0].terms) > 1 for relation in own)
+        and (len(rules_of_z) == 1 or not any(relation.equality for relation in rules_of_z))
+        and any(len(relation.form.split()[0].terms) > 1 for relation in rules_of_z)
     }
 
 
@@ -67,9 +67,9 @@ def _lone_terms(form: LinearCombination) -> list[Leaf]:
     return [x for x in form.terms if isinstance(x, Leaf) and not x.is_data and x not in inside]
 
 
-def _holds_back(relation: Relation, z: Leaf, push: float) -> bool:
+def _holds_back(relation: Relation, z: Leaf, slope: float) -> bool:
     is_linear = z in _lone_terms(relation.form)
-    return is_linear and (relation.equality or relation.form.terms[z] * push > 0)
+    return is_linear and (relation.equality or relation.form.terms[z] * slope > 0)
 
 
 def _limit(z: Leaf, relation: Relation) -> Node:
@@ -78,13 +78,13 @@ def _limit(z: Leaf, relation: Relation) -> Node:
     return rest * (-1 / relation.form.terms[z])
 
 
-def _formula(z: Leaf, push: float, rules: list[Relation]) -> Node:
+def _formula(z: Leaf, slope: float, rules: list[Relation]) -> Node:
     limits = [_limit(z, relation) for relation in rules]
     if rules[0].equality:
         return limits[0]
-    tightest = call(MIN if push > 0 else MAX, *limits) if len(limits) > 1 else limits[0]
+    tightest = call(MIN if slope > 0 else MAX, *limits) if len(limits) > 1 else limits[0]
     least, most = bounds(simplify_all([tightest])[0].node)
-    if push > 0:
+    if slope > 0:
         return call(MIN, tightest, z.high) if most > z.high else tightest
     return call(MAX, tightest, z.low) if least < z.low else tightest
 
@@ -104,10 +104,10 @@ def _reduced(
     return StandardForm(model.sense, objective, relations)
 
 
-def _within_bounds(z: Leaf, push: float, relation: Relation) -> Iterator[Relation]:
+def _within_bounds(z: Leaf, slope: float, relation: Relation) -> Iterator[Relation]:
     """Yield what the relation asks of the other variables, for z to be within its bounds."""
     for side, end in ((-1, z.low), (1, z.high)):
-        if np.isfinite(end) and (relation.equality or side * push < 0):
+        if np.isfinite(end) and (relation.equality or side * slope < 0):
             [body] = substitute([relation.body], partial(_replaced, {z: constant(end)}))
             is_mirrored = side * relation.form.terms[z] > 0
             yield Relation(relation.name, -body if is_mirrored else body)

@@ -43,28 +43,29 @@ class Links:
 
     def named(self, node: Node, kind: atoms.Atom = AUXILIARY) -> Node:
         """A variable that equals the node."""
-        own = call(kind, node)
-        self.rows.setdefault(own, [EpigraphRow(node - own, BOTH, own)])
-        return own
+        auxiliary = call(kind, node)
+        self.rows.setdefault(auxiliary, [EpigraphRow(node - auxiliary, BOTH, auxiliary)])
+        return auxiliary
 
     def held(
         self, node: Node, link: Callable[[Node], Node], monotonicity: Monotonicity, kind: atoms.Atom
     ) -> Node:
         """A variable for the node, where `link(variable)` falls through 0 at the node's value."""
-        own = call(kind, node)
-        self.rows[own] = [EpigraphRow(link(own), monotonicity, own)]
-        return own
+        auxiliary = call(kind, node)
+        self.rows[auxiliary] = [EpigraphRow(link(auxiliary), monotonicity, auxiliary)]
+        return auxiliary
 
     def extreme(self, node: Node, monotonicity: Monotonicity) -> Node:
         assert node.atom
-        own, side = call(AUXILIARY, node), _SIDES[node.atom]
-        pushed = turned(monotonicity, side)
-        self.rows[own] = [
-            EpigraphRow(side * (part - own), pushed & DOWN, own) for part in node.operands
+        auxiliary, side = call(AUXILIARY, node), _SIDES[node.atom]
+        of_the_max = turned(monotonicity, side)
+        self.rows[auxiliary] = [
+            EpigraphRow(side * (part - auxiliary), of_the_max & DOWN, auxiliary)
+            for part in node.operands
         ]
-        if pushed & UP:
-            self.nonconvex_maxima[own] = None
-        return own
+        if of_the_max & UP:
+            self.nonconvex_maxima[auxiliary] = None
+        return auxiliary
 
 
 def norm_terms(node: Node) -> list[Node]:
@@ -80,7 +81,7 @@ def norm_terms(node: Node) -> list[Node]:
     return [half.times(k**0.5).node for half, k in zip(halves, terms.values(), strict=True)]
 
 
-# From a node, the same with its operands rewritten, and the ways in which it is pushed.
+# From a node, the same with its operands rewritten, and its monotonicity.
 Rewrite = Callable[[Node, Node, Monotonicity, Links], Node]
 
 
@@ -88,7 +89,7 @@ Rewrite = Callable[[Node, Node, Monotonicity, Links], Node]
 class Epigraph:
     objective: Node
     rows: tuple[EpigraphRow, ...]  # the rules, and then the links, the innermost first
-    nonconvex_maxima: tuple[Node, ...]  # the auxiliaries that need a pick
+    nonconvex_maxima: tuple[Node, ...]  # the auxiliaries that need an active argument
 
     @classmethod
     def of(
@@ -97,7 +98,10 @@ class Epigraph:
         rules: Sequence[DirectedNode],
         more: Rewrite = lambda _, node, __, ___: node,
     ) -> "Epigraph":
-        """`more` may give other nodes an auxiliary."""
+        """Replace each max and min by an auxiliary variable, bounded by its arguments.
+
+        `more` may give other nodes an auxiliary too.
+        """
         monotonicities, links = monotonicities_under([objective, *rules]), Links()
 
         def lift(original: Node, parts: list[Node]) -> Node:
@@ -134,7 +138,7 @@ class Epigraph:
 
     @cached_property
     def tape(self) -> Tape:
-        """Of the rows, and then the objective."""
+        """Return the tape that evaluates every row, followed by the objective."""
         return Tape([*(row.node for row in self.rows), self.objective])
 
     @cached_property
@@ -146,7 +150,7 @@ class Epigraph:
 
     @cached_property
     def choices(self) -> list[Any]:
-        """For each auxiliary that needs a pick, the places of its links."""
+        """For each auxiliary that needs an active argument, the places of its links."""
         places: dict[Node | None, list[int]] = {}
         for place, row in enumerate(self.rows):
             places.setdefault(row.owner, []).append(place)
@@ -159,7 +163,7 @@ class Epigraph:
         ).reshape(-1, 2)
 
     def largest_arguments(self, slopes: Slopes) -> dict[int, int]:
-        """The picks at a point."""
+        """Return the place of each largest argument at a point."""
         values = np.nan_to_num(slopes.values, nan=-np.inf) if self.choices else slopes.values
         return {k: int(links[values[links].argmax()]) for k, links in enumerate(self.choices)}
 
@@ -197,8 +201,10 @@ class Linearisation:
         self._counts = is_finite & self.moves[columns]
         self.entries: Array = np.where(self._counts, slopes.entries, 0.0)
         self.row_norms: Any = row_norms[:-1]  # Σ |entries| of each row, before any terms cancel
-        own = rows == len(owners)
-        self.gradient: Any = np.bincount(columns[own], self.entries[own], len(self.moves))
+        of_objective = rows == len(owners)
+        self.gradient: Any = np.bincount(
+            columns[of_objective], self.entries[of_objective], len(self.moves)
+        )
         self.absolute_slopes = float(row_norms[-1])  # the same, of the objective
         # At the bottom of a square there is no slope to judge by.
         size = slopes.sizes[-1] if row_norms[-1] > 0 and slopes.sizes[-1] < np.inf else 0.0
@@ -207,5 +213,5 @@ class Linearisation:
     def weighted(self, multipliers: Array, entries: Array | None = None) -> Any:
         """By column, the slope of objective − Σ multiplier · row: here, or at other `entries`."""
         weights = np.append(-multipliers, 1.0)[self.rows]
-        own = self.entries if entries is None else np.where(self._counts, entries, 0.0)
-        return np.bincount(self.columns, weights * own, len(self.moves))
+        counted = self.entries if entries is None else np.where(self._counts, entries, 0.0)
+        return np.bincount(self.columns, weights * counted, len(self.moves))
