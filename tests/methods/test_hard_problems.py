@@ -1,4 +1,4 @@
-"""Problems that once ended in a crash, a false proof, a broken rule or a poor answer."""
+"""On numerically hard problems, the answer is feasible and as good as a stored point."""
 
 import json
 
@@ -10,7 +10,7 @@ from support.random_problems.problem import from_case
 from support.random_problems.trial import trial
 
 CASES = json.loads((DATA / "hard_problems.json").read_text())
-NAMES = [f"{index}-{case['kind'].replace(' ', '-')}" for index, case in enumerate(CASES)]
+NAMES = [f"{index}-{case['method']}" for index, case in enumerate(CASES)]
 each_case = pytest.mark.parametrize("case", CASES, ids=NAMES)
 
 
