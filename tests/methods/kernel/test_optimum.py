@@ -1,3 +1,5 @@
+"""The kernel's branch and bound proves the optimum of the paper's problem in few nodes."""
+
 import os
 import shutil
 import subprocess
@@ -189,7 +191,7 @@ def search_z(users, rate_price, shared, limits):
 def test_the_kernel_is_cached_outside_an_install_that_cannot_be_written(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "fblmodel", tmp_path / "fblmodel", ignore=ignored)
-    (package / "methods" / "proven" / "__pycache__").touch()  # stops root too, unlike a mode
+    (package / "methods" / "kernel" / "__pycache__").touch()  # stops root too, unlike a mode
     cache = tmp_path / "cache"
     variables = {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": "", "NUMBA_DEBUG_CACHE": "1"}
 
@@ -201,7 +203,7 @@ def test_the_kernel_is_cached_outside_an_install_that_cannot_be_written(tmp_path
         )
 
     # The search takes most of the compilation, and has no say in where the result is saved.
-    search = package / "methods" / "proven" / "z_search.py"
+    search = package / "methods" / "kernel" / "z_search.py"
     source = search.read_bytes()
     search.write_bytes(source + NO_SEARCH.encode())
     assert f"data saved to '{cache}" in solve().stderr

@@ -29,10 +29,10 @@ class Outcome:
 def poor_first_point(point):
     """Start the proof from this point, since a good first point hides a hole in the bound."""
     from fblmodel.cell.problem import Allocation
-    from fblmodel.methods.solution import Answer
+    from fblmodel.methods.solution import Solution
 
     def first_point(problem, time_limit):
-        return Answer(Allocation(*(part.copy() for part in point)))
+        return Solution(Allocation(*(part.copy() for part in point)))
 
     with mock.patch("fblmodel.methods.proof.first_point", first_point):
         yield
