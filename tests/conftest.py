@@ -1,3 +1,5 @@
+"""Settings and fixtures that all tests share, and the order in which the files run."""
+
 import gc
 
 import matplotlib
@@ -12,7 +14,7 @@ settings.load_profile("seeded")
 
 ORDER = (
     "tests/methods/kernel/test_optimum.py",  # one worker compiles the kernel
-    "tests/methods/alternating/steps",  # the other has no need of it meanwhile
+    "tests/methods/alternating/steps/test_steps.py",  # the other has no need of it meanwhile
     *("tests/solvers", "tests/theory"),
     *("tests/studies", "notebooks", "tests/solving", "tests/verification", "tests/test_docs.py"),
     "",  # the quick files come last, so that the workers finish together

@@ -1,3 +1,5 @@
+"""The documentation's examples and commands run, and its links resolve."""
+
 import re
 import shlex
 from decimal import Decimal

@@ -71,10 +71,9 @@ if __name__ == "__main__":
     run = Parallel(-1, batch_size=1)
     if sys.argv[1] == "reference":
         rows = run(map(delayed(against_reference), CASES))
-        for name, own in by_problem(CASES, rows).items():
-            print(
-                f"| {name} | {own[:, 0].sum():.0f} of {len(own)} | {np.median(own[:, 1]):.1f} s |"
-            )
+        for name, group in by_problem(CASES, rows).items():
+            median = np.median(group[:, 1])
+            print(f"| {name} | {group[:, 0].sum():.0f} of {len(group)} | {median:.1f} s |")
         proven, seconds, excluded = np.transpose(rows)
         print(f"{proven.sum():.0f} of {len(rows)} proven; median {np.median(seconds):.2f} s")
         print(f"a reference point beats its bound by at most {excluded.max():.1e}")
@@ -83,9 +82,9 @@ if __name__ == "__main__":
         cases = [varied(CASES[4 * (i % 24) + i // 24 % 4], [7, i]) for i in range(count)]
         rows = run(map(delayed(against_default), cases))
         print("| Problem | Proven | Default short | Worst |")
-        for name, own in by_problem(cases, rows).items():
-            short = f"{(own[:, 1] > SHORT).sum()} | {max(own[:, 1].max(), 0):.0e}"
-            print(f"| {name} | {own[:, 0].sum():.0f} of {len(own)} | {short} |")
+        for name, group in by_problem(cases, rows).items():
+            short = f"{(group[:, 1] > SHORT).sum()} | {max(group[:, 1].max(), 0):.0e}"
+            print(f"| {name} | {group[:, 0].sum():.0f} of {len(group)} | {short} |")
         print("short:", [i for i, row in enumerate(rows) if row[1] > SHORT])
         print(f"the default beats a bound by at most {np.max(rows, axis=0)[2]:.1e}")
     else:

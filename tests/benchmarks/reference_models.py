@@ -1,4 +1,4 @@
-"""The reference models with variables of their own, judged by plain NumPy.
+"""The reference models, solved and then checked by plain NumPy.
 
 python tests/benchmarks/reference_models.py local    # all 39 cases by the default method
 python tests/benchmarks/reference_models.py global   # the same, with 10 s for each proof

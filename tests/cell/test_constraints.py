@@ -1,3 +1,5 @@
+"""A scenario's rules are checked when it is made, and no method ignores them."""
+
 import math
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Rules that are deep, that reuse their parts, or that are very long."""
+"""Rules may be deep, reuse their parts, or be very long, up to a stated limit."""
 
 from functools import reduce
 

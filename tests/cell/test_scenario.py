@@ -1,3 +1,5 @@
+"""A scenario checks its input, is immutable, and can be stored."""
+
 import pickle
 
 import numpy as np

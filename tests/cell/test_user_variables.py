@@ -1,4 +1,4 @@
-"""A scenario with variables of the user's own, with no budget, or with a noise for each user."""
+"""A scenario may have a user's variables, no budget, or a noise for each user."""
 
 import numpy as np
 import pytest

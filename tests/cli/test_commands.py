@@ -1,3 +1,5 @@
+"""Each command prints its answer, and a failure is one line and an exit code."""
+
 import json
 import os
 import subprocess

@@ -1,3 +1,5 @@
+"""The command line reads tables of users and the noise, and advises on their units."""
+
 import json
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The calculus of expressions, against plain arithmetic on the same random formulas."""
+"""The calculus of expressions agrees with plain arithmetic on the same random formulas."""
 
 import pickle
 from functools import reduce

@@ -1,3 +1,5 @@
+"""Labelled data is matched to the users by name."""
+
 import numpy as np
 import pandas as pd
 import pytest

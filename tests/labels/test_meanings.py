@@ -1,4 +1,4 @@
-"""Each table holds GAINS, in the words of another user."""
+"""The titles of a table decide how its numbers become gains."""
 
 import json
 import warnings
@@ -9,6 +9,7 @@ import pytest
 
 import fblmodel as fbl
 
+# Each table below holds these gains, in the words of another user.
 GAINS = np.array([[100, 4], [25, 1], [1, 10]], float)
 DB = 10 * np.log10(GAINS)
 H = np.array([[6 - 8j, 2j], [-3 + 4j, 1], [-1j, 3 + 1j]])

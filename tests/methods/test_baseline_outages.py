@@ -1,4 +1,4 @@
-"""Baselines under payloads and rules: they keep their powers, and a miss is an outage."""
+"""Under payloads and rules a baseline keeps its powers, and a miss is an outage."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""method="global" beyond the kernel."""
+"""The global method proves optima and infeasibility with SCIP where the kernel does not apply."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""A deep copy, a pickle or a transfer to another process is a model of its own."""
+"""A deep copy, a pickle or a transfer to another process is an independent model."""
 
 import copy
 import pickle

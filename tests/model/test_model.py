@@ -1,9 +1,8 @@
-"""Variables, parameters and models through the public API."""
+"""A model of variables and parameters is solved, stored and exported through the public API."""
 
 import json
 import pickle
 
-import mpmath
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -11,62 +10,7 @@ from scipy.optimize import brentq
 
 import fblmodel as fbl
 from fblmodel.model.pyomo_form import PyomoForm
-
-RNG = np.random.default_rng(0)
-REAL = RNG.uniform(0.5, 2, (2, 3))
-COMPLEX = RNG.normal(size=(2, 3)) + 1j * RNG.normal(size=(2, 3))
-
-
-def least_power(target=1e-5):
-    power, gain = fbl.Variable("power", shape=2, low=0), fbl.Parameter("gain", [0.5, 2.0])
-    error = fbl.error_probability(gain * power, 256, 200)
-    return fbl.Model(fbl.Minimize(power.sum()), [fbl.Constraint("each", error <= target)]), gain
-
-
-def needed(gains, target=1e-5):
-    return fbl.required_snr(256, target, 200) / np.asarray(gains)
-
-
-@pytest.fixture(scope="module")
-def pinned():
-    """A result in which a real and a complex matrix have known values."""
-    x, z = fbl.Variable("x", (2, 3)), fbl.Variable("z", (2, 3), kind="complex")
-    return x, z, fbl.solve(fbl.Model(fbl.Minimize(x.sum()), [x == REAL, z == COMPLEX]), starts=1)
-
-
-@pytest.mark.parametrize(
-    "formula",
-    [
-        lambda x, z: x @ x.T + np.diag(x[:, 0]) - np.diag(x @ x.T),
-        lambda x, z: np.hstack([x[0, 0], x[1], 2.0]) * np.cumsum(x)[:5],
-        lambda x, z: np.max(np.hstack([x[0, 0], x[1, 1]])) + x.min(axis=0) + x.std(axis=1)[:, None],
-        lambda x, z: np.sin(x) * np.cos(x[0]) + np.tan(x / 3) - np.arctan(x) + np.tanh(x),
-        lambda x, z: x ** x[::-1] + 2**x + np.hypot(x, 1) + fbl.from_db(x) - fbl.from_db(x[0, 0]),
-        lambda x, z: np.linalg.norm(x) + np.linalg.norm(z, axis=0) + np.linalg.norm(z[0], 1),
-        lambda x, z: z.conj() @ z.T + (1 - 2j) * z[:, :2] / z[0, 0] - x[0, 0] * 1j,
-        lambda x, z: np.real(z) * z.imag + np.abs(z) ** 2 - np.imag(z**2 + z**-1),
-        lambda x, z: COMPLEX @ np.exp(1j * x).T + np.exp(z).sum(axis=1) + np.vdot(z[0], z[1]),
-        lambda x, z: fbl.q(9 * (x - 1)) + fbl.q_inverse(x / 2.1),
-        lambda x, z: fbl.error_probability(x, 200 * x[0], 200, dispersion="iid"),
-        lambda x, z: fbl.max_bits(x, x[0] / 2.1, 150) + fbl.rate(x, 1e-3, 150, dispersion="unit"),
-    ],
-)
-def test_an_expression_means_what_numpy_means(formula, pinned):
-    x, z, result = pinned
-    np.testing.assert_allclose(result.value(formula(x, z)), formula(REAL, COMPLEX), rtol=1e-7)
-
-
-@pytest.mark.parametrize("t", [-30, -3, 0, 2, 37])
-def test_q_keeps_its_digits(t):
-    assert fbl.q(t) == pytest.approx(float(mpmath.ncdf(-t)), rel=1e-12, abs=0)
-    assert t < -8 or fbl.q_inverse(fbl.q(t)) == pytest.approx(t, abs=1e-12)
-
-
-@pytest.mark.parametrize("error", [1e-200, 1e-5, 0.5, 0.99])
-def test_the_payload_and_the_error_are_inverses_on_both_sides_of_a_half(error):
-    bits = fbl.max_bits(50.0, error, 200)
-    assert fbl.error_probability(50.0, bits, 200) == pytest.approx(error, rel=1e-9, abs=0)
-    assert (fbl.error_probability(0, 100, 200), fbl.max_bits(0, error, 200)) == (1, 0)
+from support.least_power import least_power, needed
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp", "casadi_ipopt", "scip"])
@@ -92,15 +36,6 @@ def test_users_that_are_best_left_silent_match_the_scenario():
     result = fbl.solve(fbl.Model(fbl.Maximize(total), [power.sum() <= 3]))
     right = fbl.solve(fbl.Scenario(gains, 1e-5, 3, 200, weight=1), "global")
     np.testing.assert_allclose(result.values["power"], right.power, atol=1e-3)
-
-
-def test_a_shadow_price_is_the_objectives_slope():
-    result = fbl.solve(least_power()[0])
-    slopes = (needed([0.5, 2], 0.999e-5) - needed([0.5, 2], 1.001e-5)) / 0.002e-5
-    assert result.constraints.constraint.tolist() == ["each", "each"]
-    np.testing.assert_allclose(result.constraints.shadow_price, slopes, rtol=1e-4)
-    assert result.checks.outcome.tolist() == ["passed"]
-    assert f"{result.agreeing} of {result.starts} reached" in repr(result)
 
 
 def test_parameters_change_without_a_new_build_and_whatever_the_jobs(monkeypatch):
@@ -211,36 +146,8 @@ def test_admission_revives_a_user_that_the_relaxed_optimum_left_silent():
     assert fbl.solve(fbl.Model(fbl.Maximize([5, 4, 2, 1, 1, 3] @ admitted), rules)).objective == 8
 
 
-@pytest.mark.parametrize("method", ["local", "global"])
-def test_a_forgotten_budget_is_unbounded_and_a_constant_objective_is_not(method):
-    with pytest.raises(fbl.InputError, match=r"unbounded.*'x'"):
-        fbl.solve(fbl.Model(fbl.Maximize(fbl.max_bits(X[0], 1e-5, 200))), method)
-    lost = fbl.error_probability(0.0 * X[0], 100, 100)
-    assert fbl.solve(fbl.Model(fbl.Minimize(lost)), method).objective == 1
-
-
-def test_rounding_times_a_huge_variable_is_no_gain():
-    lost = sum(fbl.q(5 + k / 1e3 - X[0]) / 10 for k in range(10))  # its limit rounds to under 1
-    result = fbl.solve(fbl.Model(fbl.Maximize(X[0] * (1 - lost))))
-    assert 3 < result.values["x"][0] < 5
-
-
 def test_an_assignment_is_refused():
     with pytest.raises(fbl.InputError, match="cannot be assigned"):
         X[0] = 1
     with pytest.raises(ValueError, match="read-only"):
         least_power()[1].value[0] = 3
-
-
-@pytest.mark.parametrize("pole", [1, 2.5, 9])
-def test_a_descent_that_leaps_a_pole_gives_no_answer(pole):
-    x = fbl.Variable("x", low=0, high=10)
-    with pytest.raises(fbl.SolverError, match="looks unbounded"):
-        fbl.solve(fbl.Model(fbl.Maximize(1 / (x - pole))))
-
-
-def test_an_answer_beside_a_pole_that_a_rule_guards_stands_with_a_note():
-    x = fbl.Variable("x", shape=2, low=0, high=10)
-    result = fbl.solve(fbl.Model(fbl.Maximize(1 / (x[0] - x[1])), [x[0] - x[1] >= 2]))
-    assert result.objective == pytest.approx(0.5)
-    assert "has a pole" in result.notes[0]

@@ -1,4 +1,4 @@
-"""The reference models, judged by plain NumPy against their best known points."""
+"""Each reference model reaches its best known point, as plain NumPy confirms."""
 
 import pytest
 

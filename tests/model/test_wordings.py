@@ -1,4 +1,4 @@
-"""Models written as people write them: with huge bounds, big-M switches, logarithms and tiny units.
+"""Huge bounds, big-M switches, logarithms and tiny units do not change a model's optimum.
 
 The optima come from closed forms, from enumeration of the switches, or from SciPy on the plain
 wording.

@@ -1,3 +1,5 @@
+"""An allocation is written in each format, and never over an input."""
+
 import json
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""A result reports its rates, its residuals and its solvers truthfully."""
+
 import json
 
 import numpy as np

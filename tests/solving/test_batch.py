@@ -1,3 +1,5 @@
+"""A batch equals its single solves, and goes on past an infeasible draw."""
+
 import numpy as np
 import pytest
 

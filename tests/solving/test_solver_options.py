@@ -1,15 +1,17 @@
-"""An option that a solver does not take is refused by its name, before any search."""
+"""A solver gets only the options that were given, and a bad one is refused before any search."""
+
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import fblmodel as fbl
+from support.scenarios import EXAMPLE
 
 X = fbl.Variable("x", low=0.1)
 GAIN = fbl.Parameter("gain", 4.0)
 MODEL = fbl.Model(fbl.Minimize(X + GAIN / X))
 CELL = fbl.Scenario([1, 2], 1e-5, 10, 200)
-
 LOCAL = [
     ("ipopt", {"maxiter": 1}, "no option 'maxiter'"),
     ("ipopt", {"tol": 1e-8, 3: 1}, "no option 3"),
@@ -64,3 +66,10 @@ def test_a_scenario_refuses_a_bad_power_option(solver, options, words, no_search
 )
 def test_good_options_are_taken(solver, options):
     assert fbl.solve(MODEL, solver=solver, options=options).objective == pytest.approx(4)
+
+
+def test_an_options_file_in_the_working_folder_is_not_read(tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text("obj_scaling_factor -1\n")
+    monkeypatch.chdir(tmp_path)
+    with ThreadPoolExecutor(1) as pool:  # a new thread builds its own IPOPT
+        assert pool.submit(fbl.solve, EXAMPLE).result().objective == pytest.approx(0.77791424)

@@ -1,4 +1,4 @@
-"""Sweeps on several processes. The tests share them, since each takes seconds to start."""
+"""A sweep gives the same numbers on any workers, and resumes after they are killed."""
 
 import os
 import signal

@@ -1,4 +1,4 @@
-"""Grids, builders and users' own schemes; availability, percentiles and plots."""
+"""A sweep may vary several quantities, build its scenarios, and run a user's schemes."""
 
 import json
 
@@ -9,16 +9,12 @@ from matplotlib import pyplot
 from scipy import stats
 
 import fblmodel as fbl
+from support.payload_study import PAYLOAD, inverted
 from support.scenarios import PAPER, constrained
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
+
 QUIET = {"jobs": 1, "progress": False}
-PAYLOAD = fbl.Scenario([1, 2], 1e-5, 4, 200, constraints=[fbl.MinBits(80)], objective="min-power")
-
-
-def inverted(scenario):
-    snr = fbl.required_snr(scenario.constraints[0].bits, scenario.max_error, 200)
-    return snr / scenario.gains, scenario.max_error
 
 
 @pytest.fixture(scope="module")
@@ -144,68 +140,6 @@ def test_a_grid_on_the_command_line(cli, tmp_path):
     assert cli("sweep", "--vary", "weight", "--vary", "users", "--values", "1")[0] == 2
 
 
-def test_the_default_plot_is_fit_for_a_column(study):
-    ax = fbl.plot_study(study)
-    assert (ax.figure.get_figwidth(), ax.get_title(), len(ax.figure.axes)) == (3.5, "", 1)
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Power budget (dB)", "Total power (linear)")
-    lines = [container.lines[0] for container in ax.containers]
-    assert len({(line.get_marker(), line.get_linestyle()) for line in lines}) == len(lines) == 4
-    assert "feasible of 12 draws" in ax.figure.legends[0].get_texts()[0].get_text().replace(
-        "\n", " "
-    )
-    assert fbl.plot_study(study, "max_error").get_yscale() == "log"
-
-
-def test_a_difference_panel_needs_something_to_compare(study):
-    assert len(fbl.plot_study(study, difference=True).figure.axes) == 2
-    assert len(fbl.plot_study(study, schemes=["alternating"], difference=True).figure.axes) == 1
-
-
-def test_a_cdf_of_what_is_minimised_ends_at_the_availability(study):
-    ends = [
-        line.get_ydata()[-1]
-        for line in fbl.plot_study(study, statistic="cdf").lines
-        if len(line.get_ydata())
-    ]
-    assert ends == study.query("metric == 'objective' and solved > 0").availability.tolist()
-
-
-def test_curves_are_on_the_draws_that_all_schemes_saw():
-    table = fbl.sweep(PAPER, "power_db", [6], [fbl.Scheme("waterfill", draws=5)], draws=50, **QUIET)
-    first = fbl.solve_many(PAPER, fbl.draw_gains(PAPER.gains, 5)).sum_rate.mean() / np.log(2)
-    assert fbl.plot_study(table, "sum_rate", bits=True).containers[0].lines[
-        0
-    ].get_ydata() == pytest.approx([first])
-
-
-def test_one_allocation_and_labels_without_a_font():
-    result = fbl.solve(PAYLOAD.replace(names=["$a$", "ρομπότ"]))
-    assert [bar.get_height() for bar in result.plot().patches] == result.power.tolist()
-    assert result.plot("error").get_yscale() == "log"
-    with pytest.warns(fbl.Caution, match="boxes"):
-        fbl.solve(PAYLOAD.replace(names=["a", "\U0010fffd"])).plot()
-
-
-LEVEL = 1.0
-
-
-def level():
-    return LEVEL
-
-
-def levelled(scenario):
-    return [level() for _ in scenario.gains], scenario.max_error
-
-
-def test_a_changed_constant_is_another_study(tmp_path, monkeypatch, no_plots):
-    arguments, options = (PAPER, "power_db", [9], [levelled]), {"draws": 2, "out": tmp_path}
-    first = fbl.sweep(*arguments, **options, **QUIET)
-    assert fbl.sweep(*arguments, **options, **QUIET).equals(first)
-    monkeypatch.setitem(globals(), "LEVEL", 0.1)
-    with pytest.raises(fbl.InputError, match="another study"):
-        fbl.sweep(*arguments, **options, **QUIET)
-
-
 def test_one_quantity_is_varied_once():
     with pytest.raises(fbl.InputError, match="one quantity"):
         fbl.sweep(PAPER, {"power_db": [0, 10], "power_budget": [3]})
@@ -225,15 +159,3 @@ def test_a_crash_is_told_from_an_outage():
     ax = fbl.plot_study(study, "availability", schemes={"broken": "_own"})
     [label] = ax.figure.legends[0].get_texts()
     assert label.get_text().strip() == "_own (0 solved, 2 failed of 2 draws)"
-
-
-def test_plots_by_user_and_at_one_point(study):
-    users = study.by_user()
-    ax = fbl.plot_study(users, "power", schemes=["inverted"], at={"min_bits": 40})
-    own = users.query("metric == 'power' and scheme == 'inverted' and min_bits == 40")
-    assert ax.get_ylabel() == "Power (linear)"
-    for curve, (_, rows) in zip(ax.containers, own.groupby("user"), strict=True):
-        np.testing.assert_allclose(curve[0].get_ydata().astype(float), rows["mean"])
-    ax = fbl.plot_study(study, statistic="cdf", at={"min_bits": 40, "power_db": 8})
-    share = study.query("min_bits == 40 and power_db == 8").availability.iloc[0]
-    assert [tuple(line.get_ydata()[[0, -1]]) for line in ax.lines] == [(0, share)] * 2

@@ -1,4 +1,4 @@
-"""Studies that earlier releases wrote must open and resume. Run as a script, this writes them."""
+"""Studies that earlier releases wrote open and resume; run as a script, this writes them."""
 
 import shutil
 import sys

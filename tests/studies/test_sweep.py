@@ -1,3 +1,5 @@
+"""A sweep's statistics are right, and its folder lets it resume."""
+
 import csv
 import json
 import os
@@ -22,17 +24,6 @@ from support.scenarios import PAPER, constrained
 def sweep(scenario=PAPER, vary="weight", values=(0.5, 0.9), methods=("waterfill",), **more):
     more = {"draws": 40, "jobs": 1, "progress": False, **more}
     return fbl.sweep(scenario, vary, values, methods, **more)
-
-
-def test_the_channel_has_the_stated_distributions():
-    rayleigh = fbl.draw_gains([2.0], 5000)[:, 0]
-    assert stats.kstest(rayleigh, stats.expon(scale=2).cdf).pvalue > 0.01
-    rician = fbl.draw_gains([1.0], 5000, rician_k=4)[:, 0]
-    assert stats.kstest(rician * 10, stats.ncx2(2, 8).cdf).pvalue > 0.01
-    shadowing = fbl.to_db(fbl.draw_gains([2.0], 5000, shadowing_db=8)[:, 0] / rayleigh)
-    assert stats.kstest(shadowing, stats.norm(scale=8).cdf).pvalue > 0.01
-    assert fbl.path_gain(10, 3, 0.5) == pytest.approx(5e-4)
-    np.testing.assert_array_equal(fbl.draw_gains([2, 1], 9)[:, 0], rayleigh[:9])
 
 
 def test_means_intervals_and_pairs_match_a_direct_computation():
@@ -174,19 +165,6 @@ def test_a_folder_of_format_1_opens_and_resumes(tmp_path, monkeypatch, no_plots)
     (folder / "study.json").write_text(json.dumps(record | {"format_version": 99}))
     with pytest.raises(fbl.InputError, match="upgrade"):
         fbl.load_study(folder)
-
-
-def test_reproduce_draws_the_figures_and_judges_the_claims(tmp_path, cli):
-    code, out, _ = cli("reproduce", "--quick", "--out", tmp_path, "--json")
-    assert code == 0
-    for name in ("figure1", "figure2a", "figure2b"):
-        assert (tmp_path / f"{name}.pdf").exists() and (tmp_path / f"{name}.png").exists()
-        assert not fbl.load_study(tmp_path / name).failed.any()
-    claims = pd.DataFrame(json.loads(out))
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "claims.csv"), claims)
-    holds = claims.set_index("claim").holds
-    assert holds["Theorem 1 gives the optimal errors"] == "no"
-    assert holds["The schemes draw together as L grows"] == "yes"
 
 
 def test_a_stored_study_keeps_its_reference(tmp_path, monkeypatch, no_plots):

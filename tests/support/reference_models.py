@@ -1,4 +1,4 @@
-"""Thirteen short-packet models with variables of their own, and their reference cases.
+"""Thirteen short-packet models from the literature, and their reference cases.
 
 A model takes the package, or a stand-in for it, and then a case's numbers by name.
 """

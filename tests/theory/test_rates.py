@@ -1,3 +1,5 @@
+"""The normal approximation and water-filling agree with independent values."""
+
 import mpmath
 import numpy as np
 import pytest

@@ -1,3 +1,5 @@
+"""Verification passes a right allocation, and gives a counterexample to a wrong one."""
+
 import json
 
 import numpy as np

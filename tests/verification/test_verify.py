@@ -1,3 +1,5 @@
+"""Verification passes a right step, and gives a counterexample to a wrong one."""
+
 import numpy as np
 import pytest
 

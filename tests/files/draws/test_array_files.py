@@ -1,3 +1,5 @@
+"""Draws are read from the array files of MATLAB, NumPy and HDF5."""
+
 import gzip
 import zipfile
 

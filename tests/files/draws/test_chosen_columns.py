@@ -1,4 +1,4 @@
-"""Traces, chosen columns, and the advice of refusals."""
+"""Draws are read from chosen columns of a trace, and the advice in a refusal works."""
 
 import gzip
 import json

@@ -1,3 +1,5 @@
+"""A large table of draws is read in blocks, without losing a digit or a row's number."""
+
 import numpy as np
 import pytest
 

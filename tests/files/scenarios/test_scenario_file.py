@@ -1,3 +1,5 @@
+"""A scenario file gives the scenario that it states, and a bad one is explained."""
+
 import numpy as np
 import pytest
 

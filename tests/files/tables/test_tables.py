@@ -1,3 +1,5 @@
+"""Tables of users and of draws read alike in every format and encoding."""
+
 import io
 import pickle
 

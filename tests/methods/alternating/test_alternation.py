@@ -1,3 +1,5 @@
+"""The default method reaches the optimum of the paper's problem, and checks each step."""
+
 import time
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The default method reaches the optimum under floors, limits and a total error."""
+
 import numpy as np
 import pytest
 
@@ -166,34 +168,3 @@ def test_the_error_step_alone_finds_a_feasible_start():
     assert result.error.sum() == pytest.approx(1e-10, rel=1e-6, abs=0)
     with pytest.raises(fbl.InfeasibleError, match="MinRate"):
         fbl.solve_errors(constrained(FLOOR), EQUAL_SPLIT)
-
-
-@pytest.mark.parametrize(
-    ("constraints", "names", "users"),
-    [
-        ([fbl.MinRate(0.7, users=[0, 1])], ("MinRate",), ("0", "1")),
-        ([FLOOR, fbl.MaxPower(0.5)], ("MinRate", "MaxPower"), ("0",)),
-        (
-            [FLOOR, fbl.MaxWeightedPower(0.5, users=[0, 1])],
-            ("MaxWeightedPower", "MinRate"),
-            ("0", "1"),
-        ),
-        ([fbl.Constraint("greedy", lambda v: v.power[:2] >= 2.5)], ("greedy",), ("0", "1")),
-        ([fbl.Constraint("lax", lambda v: v.error[0] >= 0.1)], ("lax",), ("0",)),
-    ],
-)
-def test_a_proof_of_infeasibility_names_the_culprits(constraints, names, users):
-    with pytest.raises(fbl.InfeasibleError, match="Proven infeasible") as caught:
-        fbl.solve(constrained(*constraints))
-    assert (caught.value.proven, caught.value.constraints, caught.value.users) == (
-        True,
-        names,
-        users,
-    )
-
-
-def test_a_failed_search_is_not_called_a_proof():
-    rule = fbl.Constraint("product", lambda v: v.power[0] * v.power[1] >= 5)
-    with pytest.raises(fbl.InfeasibleError, match=r"No feasible point found.*'product'") as caught:
-        fbl.solve(constrained(rule))
-    assert not caught.value.proven

@@ -1,4 +1,4 @@
-"""Rules at the edge of their domain. Each right value is from a search in plain NumPy."""
+"""At the edge of a rule's domain, the default method agrees with a search in plain NumPy."""
 
 import numpy as np
 import pytest

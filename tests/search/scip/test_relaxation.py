@@ -1,4 +1,4 @@
-"""The relaxation on its own, with no local search to cover for it."""
+"""SCIP's relaxation holds every feasible point, with no local search to cover for it."""
 
 import numpy as np
 import pytest

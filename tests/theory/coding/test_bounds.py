@@ -1,3 +1,5 @@
+"""The coding bounds agree with reference values, and are ordered over their whole range."""
+
 import csv
 import json
 
@@ -169,3 +171,12 @@ def test_link_gives_each_fourth_from_the_other_three(cli):
     assert link(snr_db=30, bits=10, blocklength=200)["error"]["random-coding"] is None
     assert cli("link", "--bits", 9)[0] == 2
     assert json.loads(cli("solve", "--certify", "--json")[1])["certificate"][0]["safe_bits"] > 0
+
+
+def test_a_waterfall_has_nan_outside_the_checked_range():
+    with pytest.warns(fbl.Caution, match="of 7 errors are NaN"):
+        errors = fbl.error_probability(fbl.from_db(np.arange(7)), 256, 200, "random-coding")
+    assert np.isnan(errors[[0, -1]]).all()
+    assert errors[3] == fbl.error_probability(fbl.from_db(3), 256, 200, "random-coding")
+    with pytest.raises(fbl.InputError, match=r"above 0\.4"):
+        fbl.error_probability(1, 256, 200, "random-coding")

@@ -1,21 +1,15 @@
+"""The steps' CVXPY and Pyomo models are built once, and can be solved and exported."""
+
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy.special import log_ndtr
 
 import fblmodel as fbl
-from fblmodel.expressions.formulas import log_tail
 from fblmodel.methods.alternating.steps import error_model
 from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.theory import theorem
 from support.scenarios import EQUAL_SPLIT, EXAMPLE, constrained
-
-
-def test_the_formula_for_q_keeps_its_digits_on_both_sides():
-    t = np.linspace(-37, 37, 741)
-    found, right = np.array([log_tail(x, pyo) for x in t.tolist()]), log_ndtr(-t)
-    assert (np.abs(found - right) <= 1e-11 * np.minimum(np.abs(right), 1)).all()
 
 
 def test_models_are_built_once_for_a_size(monkeypatch):

@@ -1,3 +1,5 @@
+"""The error step and the power step reach their reference values, with any solver."""
+
 import numpy as np
 import pytest
 
