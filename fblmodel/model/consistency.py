@@ -1,7 +1,8 @@
 """The joint backward error of a point: whether one small change mends all of its near misses.
 
 Each of x ≥ y + 1 and y ≥ x is missed by next to nothing at x = y = 1e12, yet no point meets both.
-A linear program over the relations' slopes tells that from a solver's rounding.
+A linear program over the relations' slopes tells that from a solver's rounding. A Newton
+step removes that rounding where it is too large.
 """
 
 from functools import cached_property
@@ -9,11 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array, diags_array, vstack
+from scipy.sparse.linalg import lsqr
 
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.expressions.tape import Tape
-from fblmodel.model.standard_form import Evaluation, StandardForm
+from fblmodel.model.standard_form import Box, Evaluation, StandardForm
 from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
 
 # Of a relation's limit. Limits that only touch leave a solver no better than a tenth of this.
@@ -54,6 +56,27 @@ class Consistency:
             np.zeros(len(x)), diags_array(scale) @ matrix, scale * slack, bounds=(-1, 1)
         )
         return bool(change.status != _NO_SOLUTION)
+
+    def projected(self, point: Point, evaluation: Evaluation, box: Box) -> Point:
+        """Return the point after the least Newton step onto the relations that it nearly meets.
+
+        A solver's tolerance is relative to a row's terms, which is too coarse for a small variable
+        beside a large constant. Whole numbers, and variables at a bound, stay where they are.
+        """
+        tape = self._bodies
+        x, low, high = map(tape.variables.gather, (point, *box))
+        is_integer = np.array([leaf.is_whole for leaf in tape.variables.leaves], bool)
+        units = np.where((low < x) & (x < high) & ~(is_integer & (x % 1 == 0)), np.abs(x), 0.0)
+        values, entries = tape.jacobian(point, units)
+        norms = np.bincount(tape.rows, np.abs(entries), len(values))
+        is_near = evaluation.violations > -FEASIBLE
+        rows = np.flatnonzero(is_near & (norms > 0) & np.isfinite(norms + values))
+        if not len(rows):
+            return point
+        slopes = coo_array((entries, (tape.rows, tape.columns)), (len(values), len(x))).tocsr()
+        scale = diags_array(1 / norms[rows])
+        step = lsqr(scale @ slopes[rows], -(scale @ values[rows]), atol=1e-12, btol=1e-12)[0]
+        return tape.variables.scatter(np.clip(x + units * step, low, high), point)
 
     @cached_property
     def _bodies(self) -> Tape:

@@ -22,7 +22,7 @@ from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
 from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
 from fblmodel.search.starts import StartSampler
-from fblmodel.tolerances import BINDING
+from fblmodel.tolerances import BINDING, FEASIBLE
 from fblsolvers.outcome import Status
 
 # More starts find a narrow basin more often, and each costs a solve. A large model gets fewer, so
@@ -32,6 +32,7 @@ _WORK = 40_000
 # Until _AGREEING starts reach the best optimum, up to _PATIENCE times as many are made.
 _AGREEING, _PATIENCE = 3, 4
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
+_NEAR_MISS = 1e-4  # a violation that one Newton step removes, while the optimum hardly moves
 _SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for dozens of users
 
 
@@ -237,6 +238,10 @@ class Multistart:
         )
         best = evaluations.first_harmless()
         point, evaluation = versions[best], evaluations.at(best)
+        if FEASIBLE < evaluation.violation < _NEAR_MISS:
+            moved = self.program.consistency.projected(point, evaluation, self.box)
+            if (after := self._model.evaluate(moved)).is_feasible:
+                point, evaluation = moved, after
         if evaluation.is_feasible and not self.program.consistency.holds_at(point, evaluation):
             evaluation = evaluation._replace(
                 violations=np.where(evaluation.violations > 0, 1.0, 0.0)

@@ -265,3 +265,13 @@ def test_a_whole_exponent_on_a_base_of_either_sign_is_refused():
     x, n = fbl.Variable("x", low=-2, high=1), fbl.Variable("n", low=1, high=3, kind="integer")
     with pytest.raises(fbl.InputError, match="must not be negative"):
         fbl.solve(fbl.Model(fbl.Minimize(x**n)))
+
+
+@pytest.mark.parametrize("root", [0.3, 1e-3, 1e-5])
+def test_an_equation_is_met_by_a_small_variable_beside_a_large_constant(root):
+    def curve(x):
+        return np.log(60 + fbl.max_bits(np.log1p(abs(x - 19)), 1e-7, 200))
+
+    x = fbl.Variable("x", low=-20, high=10)
+    result = fbl.solve(fbl.Model(fbl.Minimize(x**2), [curve(x) == curve(root)]), starts=3)
+    assert result.values["x"] == pytest.approx(root, rel=1e-6, abs=0)
