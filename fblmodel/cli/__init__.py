@@ -32,8 +32,8 @@ for command in (
     app.command()(command)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
         print(f"fblmodel {Package('fblmodel').version}")
         raise typer.Exit
 

@@ -49,41 +49,47 @@ def link(
         )
     if snr_db is not None and not abs(snr_db) <= _MOST_DB:
         raise InputError(f"--snr-db is {snr_db:g}; it must be from −{_MOST_DB} to {_MOST_DB}.")
-    [wanted] = missing
+    [unknown] = missing
     fading = None
     if antennas is not None or rician_k is not None:
         fading = Fading(1 if antennas is None else antennas, rician_k or 0.0)
     link = {"fading": fading, "gap_db": gap_db}
-    found: dict[str, Any] = {"normal": _fourth("normal", link, **given)}  # bad input ends here
+    by_kind: dict[str, Any] = {
+        "normal": _missing_quantity("normal", link, **given)
+    }  # bad input ends here
     notes = {}
     if fading:
         notes["normal"] = f"the mean over {fading}; the SNR is the mean at each antenna"
     if gap_db:
         notes["normal"] = f"{notes.get('normal', _MEANINGS['normal'])}, with a gap of {gap_db:g} dB"
     for kind in [] if fading else list(_MEANINGS)[1:]:
-        with warnings.catch_warnings(record=True, action="always", category=Caution) as doubts:
+        with warnings.catch_warnings(record=True, action="always", category=Caution) as caught:
             try:
-                found[kind] = _fourth(kind, {}, **given)  # a gap would belie its meaning
+                by_kind[kind] = _missing_quantity(
+                    kind, {}, **given
+                )  # a gap would belie its meaning
             except InputError as refusal:
-                found[kind], notes[kind] = None, str(refusal)
-        notes |= {kind: str(doubts[-1].message)} if doubts and kind not in notes else {}
-    if wanted == "bits":
-        notes |= {k: "under 1 bit: no payload" for k, n in found.items() if n is not None and n < 1}
+                by_kind[kind], notes[kind] = None, str(refusal)
+        notes |= {kind: str(caught[-1].message)} if caught and kind not in notes else {}
+    if unknown == "bits":
+        notes |= {
+            k: "under 1 bit: no payload" for k, n in by_kind.items() if n is not None and n < 1
+        }
     if as_json:
-        print_json(given | {wanted: found, "notes": notes})
+        print_json(given | {unknown: by_kind, "notes": notes})
         return
     rows = [
         [
             kind,
-            "" if value is None else format(value, _FORMATS[wanted]),
+            "" if value is None else format(value, _FORMATS[unknown]),
             notes.get(kind, _MEANINGS[kind]),
         ]
-        for kind, value in found.items()
+        for kind, value in by_kind.items()
     ]
-    print(text_table([["by", wanted, "meaning"], *rows]))
+    print(text_table([["by", unknown, "meaning"], *rows]))
 
 
-def _fourth(
+def _missing_quantity(
     kind: str, link: dict[str, Any], snr_db: Any, bits: Any, error: Any, blocklength: Any
 ) -> float:
     from fblmodel.helpers import validation
@@ -99,7 +105,7 @@ def _fourth(
     if bits is None:
         return float(max_bits(from_db(snr_db), error, blocklength, kind, **link))
     return _least_blocklength(
-        lambda length: _fourth(kind, link, snr_db, None, error, length) >= bits, kind
+        lambda length: _missing_quantity(kind, link, snr_db, None, error, length) >= bits, kind
     )
 
 

@@ -98,11 +98,11 @@ def with_scenario_options(**more: Any) -> Callable[[Callable[..., None]], Callab
             command({name: text for name, text in given.items() if text is not None}, **arguments)
 
         keyword = inspect.Parameter.KEYWORD_ONLY
-        own = list(inspect.signature(command).parameters.values())[1:]
+        declared = list(inspect.signature(command).parameters.values())[1:]
         parameters = [
             inspect.Parameter(name, keyword, default=None, annotation=Annotated[Text, spec])
             for name, spec in shared.items()
-        ] + [parameter.replace(kind=keyword) for parameter in own]
+        ] + [parameter.replace(kind=keyword) for parameter in declared]
         vars(run)["__signature__"] = inspect.Signature(parameters)
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run

@@ -9,9 +9,9 @@ from fblmodel.cell.scenario import Scenario
 from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
-from fblmodel.files.draws.loading import Draws, read_draws
-from fblmodel.files.levels import doubt_level, doubt_snr
-from fblmodel.files.scenarios.draft import Draft
+from fblmodel.files.draws.loading import LoadedDraws, read_draws
+from fblmodel.files.levels import warn_if_levels_differ, warn_if_snr_implausible
+from fblmodel.files.scenarios.draft import ScenarioDraft
 from fblmodel.files.scenarios.quantities import CELL, USER, Fields, KeyReader, Reading
 from fblmodel.files.scenarios.scenario_file import read_draft
 from fblmodel.files.scenarios.users import read_users
@@ -30,7 +30,7 @@ _EXAMPLE = {
 class Request:
     scenario: Scenario
     in_watts: bool
-    draws: Draws | None
+    draws: LoadedDraws | None
     notes: list[str]
 
     def introduce(self, as_json: bool) -> None:
@@ -42,14 +42,14 @@ class Request:
 def read_request(given: dict[str, str], draws_file: str | None = None) -> Request:
     notes = []
     encoding = given.get("encoding")
-    draft = read_draft(Path(given["file"]), encoding) if "file" in given else Draft()
+    draft = read_draft(Path(given["file"]), encoding) if "file" in given else ScenarioDraft()
     if "users" in given:
         if draft.users:
             notes.append(f"{given['users']} replaces the users of {given['file']}, floors and all.")
         table = read_users(Path(given["users"]), encoding, given.get("users_sheet"))
         draft.replace_users(table.users)
         draft.source = given["users"]
-        notes.append(table.account)
+        notes.append(table.description)
     flags = _fields({name: given[name] for name in QUANTITY_OPTIONS if name in given})
     if "gain" in flags and not isinstance(flags["gain"].value, list):  # one gain is one user
         flags["gain"] = flags["gain"]._replace(value=[flags["gain"].value])
@@ -60,12 +60,14 @@ def read_request(given: dict[str, str], draws_file: str | None = None) -> Reques
     if draws_file is not None:
         how = {name.removeprefix("draws_"): given.get(name) for name in DRAWS_OPTIONS}
         draws = read_draws(Path(draws_file), draft.names(), draft.count(), encoding=encoding, **how)
-        notes.append(draws.account)
+        notes.append(draws.description)
         _adopt_users(draft, draws, draws_file)
     if "file" not in given:
         notes += _complete_from_example(draft, draws)
     scenario = draft.build()
-    doubt_snr(draws_file or draft.source, scenario, draws.direct if draws else scenario.gains)
+    warn_if_snr_implausible(
+        draws_file or draft.source, scenario, draws.direct if draws else scenario.gains
+    )
     return Request(scenario, draft.in_watts(), draws, notes)
 
 
@@ -85,7 +87,7 @@ def _fields(options: dict[str, str]) -> Fields:
         is_list = kind == "LIST" or (key.startswith("noise") and not is_number(text))
         items = split_list(text) if is_list else [text.strip()]
         if not is_list and "power" in key and "," in text and is_number(text):
-            _doubt_comma(name, text)
+            _warn_of_decimal_comma(name, text)
         value: Any = items if len(items) > 1 else items[0]
         if kind == "ROWS" and not text.strip()[:1].isalpha():
             value = [split_list(row) for row in text.split(";")]
@@ -96,7 +98,7 @@ def _fields(options: dict[str, str]) -> Fields:
     return fields
 
 
-def _doubt_comma(name: str, text: str) -> None:
+def _warn_of_decimal_comma(name: str, text: str) -> None:
     """Other options take a comma for a list, but these take it for a decimal mark."""
     message = f"{_flag(name)} {text} was read as one number, {text.replace(',', '.')}."
     if name.startswith("noise"):
@@ -104,16 +106,16 @@ def _doubt_comma(name: str, text: str) -> None:
     warn(message)
 
 
-def _adopt_users(draft: Draft, draws: Draws, where: str) -> None:
+def _adopt_users(draft: ScenarioDraft, draws: LoadedDraws, where: str) -> None:
     """The draws stand in for any gains, so the scenario's own may be left out."""
     if draft.has("gain"):
-        doubt_level(where, draws.direct, draft.gains())
+        warn_if_levels_differ(where, draws.direct, draft.gains())
     draft.override({"gain": Reading(draws.direct.mean(axis=0).tolist(), "", where)})
     if draws.names and not draft.has("name"):
         draft.override({"name": Reading(draws.names, "", where)})
 
 
-def _complete_from_example(draft: Draft, draws: Draws | None) -> list[str]:
+def _complete_from_example(draft: ScenarioDraft, draws: LoadedDraws | None) -> list[str]:
     missing = {
         name: text for name, text in _EXAMPLE.items() if not draft.has(*_fields({name: text}))
     }

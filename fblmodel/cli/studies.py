@@ -135,6 +135,6 @@ def reproduce(
         print_json(claims.to_dict("records"))
     else:
         for claim in claims.itertuples():
-            verdict = "holds" if claim.holds == "yes" else "fails"
-            print(f"{verdict}  {claim.claim}\n       test: {claim.test}\n       {claim.measured}")
+            outcome = "holds" if claim.holds == "yes" else "fails"
+            print(f"{outcome}  {claim.claim}\n       test: {claim.test}\n       {claim.measured}")
     tell(f"The figures, their tables and claims.csv are in {out}.")

@@ -52,7 +52,9 @@ def verify(
             key: list(map(options.solver, names)) for key, names in chosen.items() if names
         }
         function = options.solver(candidate)
-        own: Any = request.draws.gains if request and request.draws else draws and int(draws)
+        gains_or_count: Any = (
+            request.draws.gains if request and request.draws else draws and int(draws)
+        )
         report: Any = fbl.verify(
             scenario,
             function,
@@ -61,7 +63,7 @@ def verify(
             thorough=thorough,
             time_limit=time_limit,
             allocation=options.solver(allocation),
-            draws=own,
+            draws=gains_or_count,
             tolerance=tolerance,
             jobs=jobs,
             **solvers,

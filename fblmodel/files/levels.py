@@ -12,7 +12,7 @@ _LOWEST_SNR_DB = -50
 _LEVEL_RATIO = 1000
 
 
-def doubt_snr(where: str, scenario: Scenario, gains: Array) -> None:
+def warn_if_snr_implausible(where: str, scenario: Scenario, gains: Array) -> None:
     best = to_db(gains.max()) + to_db(scenario.power_budget) - to_db(np.min(scenario.noise_power))
     if (
         gains.any()
@@ -25,7 +25,7 @@ def doubt_snr(where: str, scenario: Scenario, gains: Array) -> None:
         )
 
 
-def doubt_level(where: str, drawn: Array, stated: Array | list[float]) -> None:
+def warn_if_levels_differ(where: str, drawn: Array, stated: Array | list[float]) -> None:
     """Draws of unit-mean fading, taken for whole gains, would give SNRs that are far off."""
     drawn_level, stated_level = drawn.mean(), np.mean(stated)
     if min(drawn_level, stated_level) * _LEVEL_RATIO < max(drawn_level, stated_level):

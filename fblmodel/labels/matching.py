@@ -38,13 +38,13 @@ def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> 
     if labels is None:
         return None
     known = list(map(str, names or ()))
-    strangers = sorted(set(map(str, labels)) - set(known))
-    if field == "gains" and (counters := [x for x in strangers if meaning(x).kind is Kind.INDEX]):
+    unknown = sorted(set(map(str, labels)) - set(known))
+    if field == "gains" and (counters := [x for x in unknown if meaning(x).kind is Kind.INDEX]):
         raise InputError(
             f"gains has {counters[0]!r}, which counts draws and is no gain. Drop it; if it is a "
             "user, put it in the scenario's names."
         )
-    _doubt_quantity(field, strangers)
+    _warn_if_mislabelled(field, unknown)
     if not known:
         return None
     for key in (str, normalised, _user):
@@ -58,14 +58,14 @@ def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> 
     raise InputError(f"{field} names {labels}; it must name each of {known} once, and no others.")
 
 
-def _doubt_quantity(field: str, labels: list[str]) -> None:
+def _warn_if_mislabelled(field: str, labels: list[str]) -> None:
     """Only a warning, since `10 ** (table / 10)` keeps the labels of the table."""
     for label in labels:
         stated = meaning(label)
         if stated.unit.startswith("db") or (field == "gains" and stated.kind in _NO_GAINS):
-            wanted = "linear power gains" if field == "gains" else "linear"
+            expected = "linear power gains" if field == "gains" else "linear"
             message = (
-                f"{field} is labelled {label!r}, but was taken as it is. It must be {wanted}; "
+                f"{field} is labelled {label!r}, but was taken as it is. It must be {expected}; "
                 "convert it, or else rename it."
             )
             warnings.warn(message, Caution, stacklevel=4)
@@ -87,6 +87,6 @@ def check_rows(table: Any, names: Sequence[str] | None) -> None:
 def by_name(field: str, value: Any, names: Sequence[Any] | None) -> Any:
     """`value` with its last axis in the order of `names`."""
     if hasattr(value, "iloc") and value.ndim == 1 and isinstance(value.name, str):
-        _doubt_quantity(field, [value.name])
+        _warn_if_mislabelled(field, [value.name])
     places = order(field, labels_of(value), names)
     return value if places is None else np.asarray(value)[..., places]

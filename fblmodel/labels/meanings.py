@@ -114,8 +114,8 @@ def meaning(label: object) -> Meaning:
     text = _FUSED.sub(lambda match: "_".join(filter(None, match.groups())), text)
     text = re.sub(r"(?i)\bin\Wphase", "inphase", text)
     text = _LOGARITHM.sub("dB ", text)
-    found = list(_WORD.finditer(text))
-    words = [_singular(match[0].casefold()) for match in found]
+    matches = list(_WORD.finditer(text))
+    words = [_singular(match[0].casefold()) for match in matches]
     present = set(words)
     brackets = _BRACKETS.search(text)
     by_unit = _BRACKETED.get(brackets[1].casefold()) if brackets else None
@@ -131,11 +131,13 @@ def meaning(label: object) -> Meaning:
     if kind is Kind.AMPLITUDE and (squared or present & _SQUARES):
         kind = Kind.GAIN
 
-    spent = _COEFFICIENTS.union(*(_QUANTITIES[k] for k in stated), _SQUARES, _FILLERS, _RECEIVING)
+    of_quantity = _COEFFICIENTS.union(
+        *(_QUANTITIES[k] for k in stated), _SQUARES, _FILLERS, _RECEIVING
+    )
     of_unit = {*units, "in"} if units else set()
-    own = {word for word in present - of_unit - _FILLERS if not word.isdecimal()}
+    significant = {word for word in present - of_unit - _FILLERS if not word.isdecimal()}
     numbered = any(word.isdecimal() for word in words) and "unnamed" not in present
-    role = _role(own - spent if stated else own)
+    role = _role(significant - of_quantity if stated else significant)
     if stated and role is Kind.SUMMARY and numbered:  # "mean SNR UE1" is still that user's
         role = Kind.UNSTATED
     if by_unit and not stated:
@@ -146,12 +148,12 @@ def meaning(label: object) -> Meaning:
         kind = Kind.RECEIVED
     elif not stated and not numbered and not unit:
         kind = role if words or text.strip() not in ("", "#") else Kind.INDEX
-    if kind is Kind.UNSTATED and own and own <= _COEFFICIENTS:
+    if kind is Kind.UNSTATED and significant and significant <= _COEFFICIENTS:
         stated = [kind]  # h1 and g1 only number their users
 
     def without(dropped: frozenset[str] | set[str]) -> str:
         pieces, start = [], 0
-        for match, word in zip(found, words, strict=True):
+        for match, word in zip(matches, words, strict=True):
             if word in dropped:
                 pieces.append(text[start : match.start()].rstrip(" _"))
                 start = match.end()
@@ -159,7 +161,7 @@ def meaning(label: object) -> Meaning:
         return re.sub(r"[(\[][\s,]*[)\]]", "", kept).strip(" _/-,:.")
 
     bare = without(of_unit) if units else str(label)
-    user = re.sub(r"[|()\[\]]", "", without(spent | of_unit)).strip(" _") if stated else bare
+    user = re.sub(r"[|()\[\]]", "", without(of_quantity | of_unit)).strip(" _") if stated else bare
     return Meaning(kind, unit, user, bare, role if numbered else Kind.UNSTATED)
 
 
@@ -190,8 +192,10 @@ def is_summary(label: object, among_names: bool) -> bool:
 
 def variable_meaning(name: str) -> Meaning:
     """That of a field, such as `pathloss.ue1`; what its own name leaves open, its parents say."""
-    own, *parents = (meaning(part) for part in reversed(re.split(r"[./]", name)))
+    result, *parents = (meaning(part) for part in reversed(re.split(r"[./]", name)))
     for parent in parents:
-        inherits = own.kind is Kind.UNSTATED and parent.kind in (*CHANNEL, Kind.RECEIVED)
-        own = own._replace(kind=parent.kind if inherits else own.kind, unit=own.unit or parent.unit)
-    return own
+        inherits = result.kind is Kind.UNSTATED and parent.kind in (*CHANNEL, Kind.RECEIVED)
+        result = result._replace(
+            kind=parent.kind if inherits else result.kind, unit=result.unit or parent.unit
+        )
+    return result

@@ -25,15 +25,15 @@ class StoredArray(NamedTuple):
     load: Callable[[], Any]  # so that the size can be refused first
     stacked: bool = False  # cells or structs, along the first axes
     is_text: bool = False
-    unread: str = ""  # what it is, if it cannot be read, and how to save it
+    unreadable_reason: str = ""  # what it is, if it cannot be read, and how to save it
 
 
 def _text(name: str, texts: Any) -> StoredArray:
     return StoredArray(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
 
 
-def _unread(name: str, why: str) -> StoredArray:
-    return _text(name, [])._replace(unread=why)
+def _unreadable(name: str, why: str) -> StoredArray:
+    return _text(name, [])._replace(unreadable_reason=why)
 
 
 def variables_of(file_format: str, data: bytes) -> list[StoredArray]:
@@ -75,10 +75,10 @@ def _mat(file: io.BytesIO) -> Iterator[StoredArray]:
             try:
                 listing += whosmat(single)
             except TypeError:
-                yield _unread("a MATLAB object", _OBJECT)
+                yield _unreadable("a MATLAB object", _OBJECT)
     for name, shape, kind in listing:
         if kind == "sparse":
-            yield _unread(name, _SPARSE)
+            yield _unreadable(name, _SPARSE)
         elif kind.startswith(_MAT_NUMBERS) and name != "__function_workspace__":
             yield StoredArray(name, shape, partial(load, name))
         elif kind in ("struct", "cell", "char"):
@@ -87,7 +87,7 @@ def _mat(file: io.BytesIO) -> Iterator[StoredArray]:
 
 def _mat_value(name: str, value: Any) -> Iterator[StoredArray]:
     if type(value) is not np.ndarray:
-        yield _unread(name, _OBJECT if isinstance(value, np.ndarray) else _SPARSE)
+        yield _unreadable(name, _OBJECT if isinstance(value, np.ndarray) else _SPARSE)
         return
     if value.dtype.names:
         for field in value.dtype.names:
@@ -107,9 +107,9 @@ def _cells(
     """Each cell as `name{k}`; and, as `name`, all of them in one array if they are alike."""
     by_field: dict[str, list[StoredArray]] = {}
     for place, cell in enumerate(cells.ravel(order="F"), start=1):
-        own = f"{name}{{{place}}}"
-        for variable in walk(own, cell):
-            by_field.setdefault(variable.name.removeprefix(own), []).append(variable)
+        full_name = f"{name}{{{place}}}"
+        for variable in walk(full_name, cell):
+            by_field.setdefault(variable.name.removeprefix(full_name), []).append(variable)
             yield variable
     for field, parts in by_field.items():
         if len(parts) == cells.size and len({part.shape for part in parts}) == 1:
@@ -194,17 +194,19 @@ def _mat73_node(name: str, node: Any) -> Iterator[StoredArray]:
 
     if isinstance(node, h5py.Group):
         for field, dataset in _datasets(node):
-            own = f"{name}.{field}".replace("/", ".").lstrip(".")
+            full_name = f"{name}.{field}".replace("/", ".").lstrip(".")
             if field.startswith("#"):
                 continue
             if "MATLAB_sparse" not in dataset.parent.attrs:
-                yield from _mat73_node(own, dataset)
-            elif own.endswith(".jc"):  # one of its three arrays
-                yield _unread(own.removesuffix(".jc"), _SPARSE)
+                yield from _mat73_node(full_name, dataset)
+            elif full_name.endswith(".jc"):  # one of its three arrays
+                yield _unreadable(full_name.removesuffix(".jc"), _SPARSE)
     elif "MATLAB_object_decode" in node.attrs:
-        yield _unread(name, _OBJECT)
+        yield _unreadable(name, _OBJECT)
     elif h5py.check_ref_dtype(node.dtype):
-        yield from _cells(name, node[()].T, lambda own, cell: _mat73_node(own, node.file[cell]))
+        yield from _cells(
+            name, node[()].T, lambda full_name, cell: _mat73_node(full_name, node.file[cell])
+        )
     elif _is_numeric(node) and "MATLAB_empty" not in node.attrs:
         kind = _attribute(node, "MATLAB_class")[0] or "double"
         if kind.startswith(_MAT_NUMBERS):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.draws.array_files import NAME_FIELDS, UNIT_FIELDS, StoredArray, variables_of
-from fblmodel.files.draws.source import Query, RawDraws
+from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.helpers import validation
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
@@ -35,16 +35,18 @@ def checked_axes(axes: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
-def from_arrays(query: Query, file_format: str, data: bytes) -> RawDraws:
+def from_arrays(query: DrawsQuery, file_format: str, data: bytes) -> RawDraws:
     try:
         everything = variables_of(file_format, data)
         variables = [variable for variable in everything if not variable.is_text]
-        unread = dict.fromkeys(f"{v.name} {v.unread}" for v in everything if v.unread)
+        unread = dict.fromkeys(
+            f"{v.name} {v.unreadable_reason}" for v in everything if v.unreadable_reason
+        )
         query.remarks.extend([listed(list(unread), 3)] if unread else [])
         parts = _with_other_part(query, _choose(query, variables), variables)
         validation.check_size(str(query.path), 1, 1, math.prod(parts[0].shape))
         values = parts[0].load() if len(parts) == 1 else parts[0].load() + 1j * parts[1].load()
-        own_unit = _text_of([parts[0].name], everything, UNIT_FIELDS)
+        attached_unit = _text_of([parts[0].name], everything, UNIT_FIELDS)
         units = _text_of(_owners(parts[0].name), everything, UNIT_FIELDS)
         names = _text_of(_owners(parts[0].name), everything, NAME_FIELDS)
     except InputError:
@@ -63,7 +65,7 @@ def from_arrays(query: Query, file_format: str, data: bytes) -> RawDraws:
         stated = Meaning(Kind.UNSTATED, stated.unit)
     if re.search(r"\d_?db", chosen.name.lower()):  # H_10dB may be linear, for an SNR of 10 dB
         stated, title = stated._replace(unit=""), chosen.name
-    stated = stated._replace(unit=meaning(" ".join(set(own_unit))).unit or stated.unit)
+    stated = stated._replace(unit=meaning(" ".join(set(attached_unit))).unit or stated.unit)
     if len(set(units)) == 1 and not stated.unit and not np.iscomplexobj(values):
         stated = stated._replace(unit=meaning(units[0]).unit)
     names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 < values.shape[1] else names
@@ -101,7 +103,7 @@ def _text_of(owners: list[str], variables: list[StoredArray], fields: tuple[str,
     return []
 
 
-def _choose(query: Query, variables: list[StoredArray]) -> StoredArray:
+def _choose(query: DrawsQuery, variables: list[StoredArray]) -> StoredArray:
     stacks = {v.name for v in variables}
     whole = [
         v for v in variables if "{" not in v.name or re.sub(r"{\d+}", "", v.name) not in stacks
@@ -148,7 +150,7 @@ def _likely(arrays: list[StoredArray]) -> list[StoredArray]:
 
 
 def _with_other_part(
-    query: Query, chosen: StoredArray, variables: list[StoredArray]
+    query: DrawsQuery, chosen: StoredArray, variables: list[StoredArray]
 ) -> list[StoredArray]:
     """The variable alone; or, if it is half of a complex one, the real and the imaginary part."""
     if variable_meaning(chosen.name).kind not in PARTS:
@@ -165,37 +167,40 @@ def _with_other_part(
     )
 
 
-def _arranged(query: Query, place: str, values: Any, stacked: bool) -> Any:
+def _arranged(query: DrawsQuery, place: str, values: Any, stacked: bool) -> Any:
     """Draws × users × transmitters × antennas, where the last two may have length 1."""
     shape = " × ".join(map(str, values.shape))
     if not values.size:
         raise InputError(f"{place}: it is empty.")
-    long = np.squeeze(values)
+    without_singletons = np.squeeze(values)
     if axes := query.axes:
         if values.ndim < len(axes):  # MATLAB drops the last axes if their length is 1
             values = values.reshape(values.shape + (1,) * (len(axes) - values.ndim))
-        values = values if values.ndim == len(axes) else long
+        values = values if values.ndim == len(axes) else without_singletons
         if values.ndim != len(axes):
             raise InputError(f"{place}: it is {shape}, but --draws-axes names {len(axes)} axes.")
-    elif long.ndim > 2:
+    elif without_singletons.ndim > 2:
         raise InputError(
             f"{place}: it is {shape}; say what each axis is, as in --draws-axes "
             "draw,user,antenna, or for cross gains draw,receiver,transmitter."
         )
-    elif stacked and (long.shape.count(query.users) != 1):
+    elif stacked and (without_singletons.shape.count(query.users) != 1):
         raise InputError(
-            f"{place}: its {len(long):,} cells may be users or draws; give --draws-axes user,draw "
+            f"{place}: its {len(without_singletons):,} cells may be users or draws; give --draws-axes user,draw "
             "or draw,user."
         )
-    elif long.ndim == 2:
-        by_user = stacked and len(long) == query.users
-        values, axes = long, ("user", "draw") if by_user else ("draw", "user")
+    elif without_singletons.ndim == 2:
+        by_user = stacked and len(without_singletons) == query.users
+        values, axes = without_singletons, ("user", "draw") if by_user else ("draw", "user")
     else:
-        is_column = values.ndim > 1 and len(values) == long.size != query.users
-        values, axes = long.reshape(-1), ("draw",) if is_column or query.users == 1 else ("user",)
+        is_column = values.ndim > 1 and len(values) == without_singletons.size != query.users
+        values, axes = (
+            without_singletons.reshape(-1),
+            ("draw",) if is_column or query.users == 1 else ("user",),
+        )
     groups = [
-        [axis for axis, name in enumerate(axes) if name == wanted]
-        for wanted in ("draw", "user", "transmitter", "antenna")
+        [axis for axis, name in enumerate(axes) if name == role]
+        for role in ("draw", "user", "transmitter", "antenna")
     ]
     sizes = [math.prod(values.shape[axis] for axis in group) for group in groups]
     if groups[2] and sizes[1] != sizes[2]:

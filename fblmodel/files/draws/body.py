@@ -14,8 +14,8 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE
-from fblmodel.files.draws.source import Query
-from fblmodel.files.tables.rows import INVISIBLE, Table, TableRow, is_comment
+from fblmodel.files.draws.source import DrawsQuery
+from fblmodel.files.tables.rows import INVISIBLE, TableFile, TableRow, is_comment
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.meanings import is_summary
 
@@ -28,7 +28,7 @@ _IN_TIMES = "0123456789.,:/- "
 _ALL_BUT_DIGITS = bytes(set(range(256)) - set(_DIGITS + b"#\n"))
 
 
-class Labels:
+class LabelColumn:
     """A column of text. Each distinct text has a code, which counts up as they appear."""
 
     def __init__(self) -> None:
@@ -57,27 +57,27 @@ class Labels:
         return self.texts.setdefault(text, len(self.texts))
 
 
-class Body:
+class BodyReader:
     """`columns` hold numbers. The text of the columns `kept` comes back as `labels`."""
 
     def __init__(
         self,
-        query: Query,
-        table: Table,
+        query: DrawsQuery,
+        table: TableFile,
         header: TableRow | None,
         width: int,
         columns: Sequence[int],
-        kept: Sequence[int],
+        label_columns: Sequence[int],
     ) -> None:
         self._query, self._table, self._header = query, table, header
-        self._width, self._columns, self._kept = width, list(columns), list(kept)
+        self._width, self._columns, self._label_columns = width, list(columns), list(label_columns)
         self._parts = array("d")
         self._imaginary: dict[int, float] = {}  # by place in `_parts`
         self._runs: list[tuple[int, int]] = []  # a row and its line, from which both count on
         self._summaries: list[str] = []
         self._first_label = ""
         self._rows = 0
-        self.labels = [Labels() for _ in kept]
+        self.labels = [LabelColumn() for _ in label_columns]
 
     def read(self, head: list[TableRow]) -> Any:
         table, self._first_label = self._table, str(head[0].cells[0])
@@ -135,7 +135,7 @@ class Body:
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 decimal=mark or ".",
-                dtype=dict.fromkeys(self._kept, object),
+                dtype=dict.fromkeys(self._label_columns, object),
                 na_filter=False,
                 low_memory=False,
                 **({} if is_exact else {"float_precision": "round_trip"}),
@@ -151,9 +151,9 @@ class Body:
         if not types <= set("if" if mark else "i") or self._may_summarise(frame[0]):
             return False
         self._parts.frombytes(frame[self._columns].to_numpy(float).tobytes())
-        for labels, column in zip(self.labels, self._kept, strict=True):
+        for labels, column in zip(self.labels, self._label_columns, strict=True):
             labels.extend(frame[column])
-        self._count(line + 1, len(frame))
+        self._record_lines(line + 1, len(frame))
         return True
 
     def _may_summarise(self, labels: Any) -> bool:
@@ -161,7 +161,7 @@ class Body:
             return False
         words = (label for label in map(str, labels.unique().tolist()) if label.strip(_IN_TIMES))
         texts = (word.strip(INVISIBLE) for word in words)
-        return any(self._summarises(text) or self._is_stray(text) for text in texts)
+        return any(self._summarises(text) or self._is_word_among_numbers(text) for text in texts)
 
     def _read_rows(self, rows: Iterable[TableRow]) -> None:
         table = self._table
@@ -177,9 +177,9 @@ class Body:
                 if isinstance(value, complex):
                     self._imaginary[len(self._parts)] = value.imag
                 self._parts.append(value.real)
-            for labels, column in zip(self.labels, self._kept, strict=True):
+            for labels, column in zip(self.labels, self._label_columns, strict=True):
                 labels.append(str(cells[column]))
-            self._count(row.number, 1)
+            self._record_lines(row.number, 1)
 
     def _is_summary(self, row: TableRow) -> bool:
         if 0 in self._columns:
@@ -188,7 +188,7 @@ class Body:
         if self._summarises(label):
             self._summaries.append(repr(label))
             return True
-        if self._is_stray(label):
+        if self._is_word_among_numbers(label):
             raise InputError(
                 f"{self._table.where(row, 0)}: {label!r} stands among numbered draws, so its row "
                 "may be a summary; remove the row, or number it."
@@ -196,17 +196,21 @@ class Body:
         return False
 
     def _summarises(self, label: str) -> bool:
-        are_users = self._kept[:1] == [0]
+        are_users = self._label_columns[:1] == [0]
         if label in self._query.names:
             return False
         if label[:1].isalpha():
             return is_summary(label, among_names=are_users)
         return not are_users and bool(_PERCENTILE.match(label))
 
-    def _is_stray(self, label: str) -> bool:
-        return label[:1].isalpha() and self._first_label[:1].isdecimal() and self._kept[:1] != [0]
+    def _is_word_among_numbers(self, label: str) -> bool:
+        return (
+            label[:1].isalpha()
+            and self._first_label[:1].isdecimal()
+            and self._label_columns[:1] != [0]
+        )
 
-    def _count(self, line: int, rows: int) -> None:
+    def _record_lines(self, line: int, rows: int) -> None:
         if not self._runs or line - self._runs[-1][1] != self._rows - self._runs[-1][0]:
             self._runs.append((self._rows, line))
         self._rows += rows
@@ -221,5 +225,5 @@ def _blocks(text: bytes, start: int) -> Iterator[bytes]:
 
 def _count_rows(block: bytes) -> int:
     """The lines that have a digit, and are no comment."""
-    kept = np.frombuffer(b"\n" + block.translate(None, _ALL_BUT_DIGITS), np.uint8)
-    return int(np.count_nonzero((kept[:-1] == ord("\n")) & (kept[1:] >= ord("0"))))
+    characters = np.frombuffer(b"\n" + block.translate(None, _ALL_BUT_DIGITS), np.uint8)
+    return int(np.count_nonzero((characters[:-1] == ord("\n")) & (characters[1:] >= ord("0"))))

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from fblmodel.errors import InputError
-from fblmodel.files.draws.source import Column, Query, RawDraws
+from fblmodel.files.draws.source import ColumnKey, DrawsQuery, RawDraws
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import meaning
@@ -15,14 +15,14 @@ from fblmodel.labels.meanings import meaning
 MOST_SHOWN = 40
 
 
-def shown(titles: Sequence[str], first: Sequence[Any]) -> str:
+def describe_columns(titles: Sequence[str], first: Sequence[Any]) -> str:
     """Each column's position, title and first value."""
     names = [f" {title[:40]!r}" for title in titles] or [""] * len(first)
     columns = [f"{c}{name} ({str(first[c])[:20] or 'empty'})" for c, name in enumerate(names)]
     return f"Its columns, with a first value each, are {listed(columns, MOST_SHOWN)}."
 
 
-def typed(titles: Sequence[str], columns: Sequence[int]) -> str:
+def as_option_value(titles: Sequence[str], columns: Sequence[int]) -> str:
     """The columns as an option's value in a shell: by title, or by position if that is safer."""
     names = [titles[column] if titles else "" for column in columns]
     if all(name[:1].isalpha() and "," not in name and titles.count(name) == 1 for name in names):
@@ -31,20 +31,22 @@ def typed(titles: Sequence[str], columns: Sequence[int]) -> str:
 
 
 def find_columns(
-    query: Query, wanted: Sequence[Column], titles: Sequence[str], first: Sequence[Any]
+    query: DrawsQuery, requested: Sequence[ColumnKey], titles: Sequence[str], first: Sequence[Any]
 ) -> list[int]:
-    places = [_place(column, titles) for column in wanted]
-    for column, found in zip(wanted, places, strict=True):
-        if len(found) != 1 or not 0 <= found[0] < len(first):
-            fault = "several columns" if len(found) > 1 else "no column"
-            raise InputError(f"{query.path}: it has {fault} {column!r}. {shown(titles, first)}")
-    columns = [found[0] for found in places]
+    places = [_place(column, titles) for column in requested]
+    for column, matches in zip(requested, places, strict=True):
+        if len(matches) != 1 or not 0 <= matches[0] < len(first):
+            fault = "several columns" if len(matches) > 1 else "no column"
+            raise InputError(
+                f"{query.path}: it has {fault} {column!r}. {describe_columns(titles, first)}"
+            )
+    columns = [matches[0] for matches in places]
     if len(set(columns)) < len(columns):
-        raise InputError(f"{query.path}: a column is chosen twice in {listed(wanted)}.")
+        raise InputError(f"{query.path}: a column is chosen twice in {listed(requested)}.")
     return columns
 
 
-def _place(column: Column, titles: Sequence[str]) -> list[int]:
+def _place(column: ColumnKey, titles: Sequence[str]) -> list[int]:
     """Text is a title before it is a position, since a title may be a number."""
     if not isinstance(column, str):
         return [int(column)] if isinstance(column, Integral) and type(column) is not bool else []
@@ -69,7 +71,7 @@ def only_columns(source: RawDraws, columns: list[int]) -> RawDraws:
     )
 
 
-def chosen_users(query: Query, source: RawDraws) -> RawDraws:
+def chosen_users(query: DrawsQuery, source: RawDraws) -> RawDraws:
     """The chosen columns of what was read whole: an array, or a long or a transposed table."""
     if not query.columns:
         return source

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from fblmodel.errors import InputError
-from fblmodel.files.draws.choice import MOST_SHOWN, find_columns, shown, typed
-from fblmodel.files.draws.source import Query
+from fblmodel.files.draws.choice import MOST_SHOWN, as_option_value, describe_columns, find_columns
+from fblmodel.files.draws.source import DrawsQuery
 from fblmodel.files.tables.numerals import is_number
-from fblmodel.files.tables.rows import Table, TableRow
+from fblmodel.files.tables.rows import TableFile, TableRow
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 
 _LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
-_ASIDES = (Kind.SUMMARY, Kind.OTHER)
+_OTHER_QUANTITIES = (Kind.SUMMARY, Kind.OTHER)
 _TRANSPOSED = (
     "so the table looks transposed. Give --draws-axes user,draw if each row is a user, or "
     "draw,user if each is a draw."
@@ -24,11 +24,11 @@ _ANTENNAS = "Sum |h|² over antennas, or save an array and give --draws-axes dra
 
 
 @dataclass(frozen=True)
-class Head:
+class TableHead:
     """The top of a table, from which its layout is told."""
 
-    query: Query
-    table: Table
+    query: DrawsQuery
+    table: TableFile
     header: TableRow | None
     titles: list[str]
     data: list[TableRow]
@@ -48,15 +48,17 @@ class Head:
         return all(cell != "" and not is_number(cell) for cell in self.cells(column) or [""])
 
     def refusal(self, cause: str, advice: str) -> InputError:
-        return InputError(f"{self.query.path}: {cause}. {shown(self.titles, self.first)} {advice}")
+        return InputError(
+            f"{self.query.path}: {cause}. {describe_columns(self.titles, self.first)} {advice}"
+        )
 
 
-def layout(head: Head) -> tuple[list[int], list[int]]:
+def layout(head: TableHead) -> tuple[list[int], list[int]]:
     """The columns of values; and those of labels, which are the users' and then the draws'."""
     query, by_user = head.query, head.query.axes == ("user", "draw")
     if query.is_long:
         if query.user_column is None or query.value_column is None:
-            raise _ask_long(head, "it needs both a user column and a value column")
+            raise _long_form_refusal(head, "it needs both a user column and a value column")
         named = (query.value_column, query.user_column, query.draw_column)
         found = find_columns(query, [c for c in named if c is not None], head.titles, head.first)
         return found[:1], found[1:]
@@ -65,31 +67,33 @@ def layout(head: Head) -> tuple[list[int], list[int]]:
     kinds = _column_kinds(head)
     columns = _value_columns(kinds)
     if not columns:
-        raise _ask_wide(head, "no column holds gains", [])
-    of_users = kinds.index(Kind.USER) if Kind.USER in kinds else None
+        raise _wide_form_refusal(head, "no column holds gains", [])
+    user_column = kinds.index(Kind.USER) if Kind.USER in kinds else None
     if by_user:
-        if of_users is not None and head.repeats(of_users):
-            raise _ask_long(head, "a user has several rows, so the table is not transposed")
-        has_names = of_users == 0 or str(head.first[0])[:1].isalpha()
+        if user_column is not None and head.repeats(user_column):
+            raise _long_form_refusal(
+                head, "a user has several rows, so the table is not transposed"
+            )
+        has_names = user_column == 0 or str(head.first[0])[:1].isalpha()
         return columns, [0] if columns[0] and has_names else []
-    if of_users is not None and _is_one_value([kinds[column] for column in columns]):
-        return columns, [of_users, *(c for c, kind in enumerate(kinds) if kind is Kind.INDEX)]
+    if user_column is not None and _is_one_value([kinds[column] for column in columns]):
+        return columns, [user_column, *(c for c, kind in enumerate(kinds) if kind is Kind.INDEX)]
     _check_wide(head, kinds, columns)
     return columns, []
 
 
-def _ask_wide(head: Head, cause: str, likely: list[int]) -> InputError:
-    example = typed(head.titles, likely) if 0 < len(likely) <= MOST_SHOWN else "A,B"
+def _wide_form_refusal(head: TableHead, cause: str, likely: list[int]) -> InputError:
+    example = as_option_value(head.titles, likely) if 0 < len(likely) <= MOST_SHOWN else "A,B"
     return head.refusal(cause, f"Name the users' columns, as in --draws-columns {example}")
 
 
-def _ask_long(head: Head, cause: str) -> InputError:
+def _long_form_refusal(head: TableHead, cause: str) -> InputError:
     kinds = [meaning(title).kind for title in head.titles]
 
-    def example(wanted: tuple[Kind, ...]) -> str:
-        found = [column for column, kind in enumerate(kinds) if kind in wanted]
+    def example(accepted: tuple[Kind, ...]) -> str:
+        found = [column for column, kind in enumerate(kinds) if kind in accepted]
         found.sort(key=lambda column: len(set(head.cells(column))) == 1)  # constant ones last
-        return typed(head.titles, found[:1]) if found else "COLUMN"
+        return as_option_value(head.titles, found[:1]) if found else "COLUMN"
 
     return head.refusal(
         cause,
@@ -100,19 +104,21 @@ def _ask_long(head: Head, cause: str) -> InputError:
 
 
 def _value_columns(kinds: list[Kind]) -> list[int]:
-    return [column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_ASIDES)]
+    return [
+        column for column, kind in enumerate(kinds) if kind not in (*_LABELS, *_OTHER_QUANTITIES)
+    ]
 
 
-def _column_kinds(head: Head) -> list[Kind]:
+def _column_kinds(head: TableHead) -> list[Kind]:
     query, titles = head.query, head.titles
     known = set(map(normalised, query.names))
     meanings = [
         Meaning(Kind.GAIN)
-        if title and (normalised(title) in known or normalised(found.bare) in known)
-        else found
-        for title, found in zip(titles, map(meaning, titles), strict=True)
+        if title and (normalised(title) in known or normalised(stated.bare) in known)
+        else stated
+        for title, stated in zip(titles, map(meaning, titles), strict=True)
     ] or [Meaning(Kind.UNSTATED)] * head.width
-    kinds = [found.kind for found in meanings]
+    kinds = [stated.kind for stated in meanings]
     for column, kind in enumerate(kinds):
         if kind is Kind.USER and not _are_labels(head.cells(column)):
             kinds[column] = Kind.UNSTATED  # the gains of a user who is called "UE"
@@ -126,20 +132,22 @@ def _column_kinds(head: Head) -> list[Kind]:
         kinds[0] = Kind.UNSTATED
     if not titles:
         return kinds
-    if (of_users := _unnamed_users(head, meanings, kinds)) is not None:
-        kinds[of_users] = Kind.USER
+    if (user_column := _implicit_user_column(head, meanings, kinds)) is not None:
+        kinds[user_column] = Kind.USER
     if Kind.USER in kinds:
         return kinds
     if not query.names and query.index != "none":
-        kinds = _settle_strays(head, meanings, kinds)
-    return _settle_by_count(head, _settle_asides(head, kinds))
+        kinds = _settle_unlike_columns(head, meanings, kinds)
+    return _settle_by_count(head, _settle_other_quantities(head, kinds))
 
 
 def _are_labels(cells: list[str]) -> bool:
     return all(cell.removesuffix(".0").isdecimal() or not is_number(cell) for cell in cells)
 
 
-def _unnamed_users(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> int | None:
+def _implicit_user_column(
+    head: TableHead, meanings: list[Meaning], kinds: list[Kind]
+) -> int | None:
     """Beside a lone `gain`, a column of labels that repeat holds users, whatever its title."""
     stated = [column for column, kind in enumerate(kinds) if kind in CHANNEL]
     is_one = _is_one_value([kinds[column] for column in stated])
@@ -152,21 +160,25 @@ def _unnamed_users(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> in
     return None
 
 
-def _settle_strays(head: Head, meanings: list[Meaning], kinds: list[Kind]) -> list[Kind]:
+def _settle_unlike_columns(
+    head: TableHead, meanings: list[Meaning], kinds: list[Kind]
+) -> list[Kind]:
     """Beside snr1 and snr2, any other column is in doubt. Beside ue1 and ue2, one that rises is."""
     rest, titles, users = _value_columns(kinds), head.titles, head.query.users
     alike = [c for c in rest if kinds[c] in CHANNEL or meanings[c].counts is Kind.USER]
-    strays = [column for column in sorted(set(rest) - set(alike)) if titles[column]]
+    unlike = [column for column in sorted(set(rest) - set(alike)) if titles[column]]
     is_metric = any(kinds[c] is Kind.GAIN and not meanings[c].user for c in alike)  # "SINR"
-    if not strays or (len(alike) < 2 and not is_metric):
+    if not unlike or (len(alike) < 2 and not is_metric):
         return kinds
     if users == len(alike):
-        return [Kind.OTHER if column in strays else kind for column, kind in enumerate(kinds)]
-    for column in strays:
+        return [Kind.OTHER if column in unlike else kind for column, kind in enumerate(kinds)]
+    for column in unlike:
         is_odd = kinds[alike[0]] in CHANNEL or _rises(head.cells(column))
         if is_odd and len(alike) > 1 and users != len(rest):
-            raise _ask_wide(head, f"the column {titles[column]!r} may or may not be a user", alike)
-    return _as_users(head, kinds, strays)
+            raise _wide_form_refusal(
+                head, f"the column {titles[column]!r} may or may not be a user", alike
+            )
+    return _as_users(head, kinds, unlike)
 
 
 def _rises(cells: list[str]) -> bool:
@@ -177,27 +189,29 @@ def _rises(cells: list[str]) -> bool:
     return len(values) > 2 and all(low <= high for low, high in pairwise(values))
 
 
-def _are_numbered(head: Head, kinds: list[Kind], columns: list[int]) -> bool:
+def _are_numbered(head: TableHead, kinds: list[Kind], columns: list[int]) -> bool:
     return bool(columns) and all(
         kinds[c] in CHANNEL or any(map(str.isdecimal, head.titles[c])) for c in columns
     )
 
 
-def _settle_asides(head: Head, kinds: list[Kind]) -> list[Kind]:
+def _settle_other_quantities(head: TableHead, kinds: list[Kind]) -> list[Kind]:
     """Beside ue1 and ue2, "Max" or "speed" is no user. Beside "Anna" or "brake", it may be."""
-    asides = [column for column, kind in enumerate(kinds) if kind in _ASIDES]
+    others = [column for column, kind in enumerate(kinds) if kind in _OTHER_QUANTITIES]
     rest, titles, users = _value_columns(kinds), head.titles, head.query.users
-    if not asides or users == len(rest) or _are_numbered(head, kinds, rest):
+    if not others or users == len(rest) or _are_numbered(head, kinds, rest):
         return kinds
-    are_letters = all(len(titles[column].rstrip("0123456789")) == 1 for column in asides + rest)
-    if are_letters or (rest and users == len(rest) + len(asides)):
-        return _as_users(head, kinds, asides)
+    are_letters = all(len(titles[column].rstrip("0123456789")) == 1 for column in others + rest)
+    if are_letters or (rest and users == len(rest) + len(others)):
+        return _as_users(head, kinds, others)
     if rest and (users or 0) <= len(rest):
-        raise _ask_wide(head, f"the column {titles[asides[0]]!r} may or may not be a user", rest)
+        raise _wide_form_refusal(
+            head, f"the column {titles[others[0]]!r} may or may not be a user", rest
+        )
     return kinds
 
 
-def _settle_by_count(head: Head, kinds: list[Kind]) -> list[Kind]:
+def _settle_by_count(head: TableHead, kinds: list[Kind]) -> list[Kind]:
     """A column such as T is a user if the scenario needs it, unless it stands beside ue1."""
     query, rest = head.query, _value_columns(kinds)
     if not query.users or query.users <= len(rest) or _are_numbered(head, kinds, rest):
@@ -214,17 +228,17 @@ def _settle_by_count(head: Head, kinds: list[Kind]) -> list[Kind]:
     return _as_users(head, kinds, others) if fits else kinds
 
 
-def _as_users(head: Head, kinds: list[Kind], columns: list[int]) -> list[Kind]:
+def _as_users(head: TableHead, kinds: list[Kind], columns: list[int]) -> list[Kind]:
     head.query.remarks.append(f"{listed([repr(head.titles[c]) for c in columns])} taken for users")
-    doubted = set(columns) - set(_value_columns(kinds))
-    return [Kind.UNSTATED if column in doubted else kind for column, kind in enumerate(kinds)]
+    reclassified = set(columns) - set(_value_columns(kinds))
+    return [Kind.UNSTATED if column in reclassified else kind for column, kind in enumerate(kinds)]
 
 
 def _is_one_value(kinds: list[Kind]) -> bool:
     return len(kinds) == 1 or Counter(kinds) == Counter((Kind.REAL, Kind.IMAGINARY))
 
 
-def _check_wide(head: Head, kinds: list[Kind], columns: list[int]) -> None:
+def _check_wide(head: TableHead, kinds: list[Kind], columns: list[int]) -> None:
     """Refuse a table whose columns may not be users."""
     query, table, titles = head.query, head.table, head.titles
     for column, title in enumerate(titles):
@@ -235,16 +249,16 @@ def _check_wide(head: Head, kinds: list[Kind], columns: list[int]) -> None:
     if query.axes or any(normalised(name) in known for m in meanings for name in (m.user, m.bare)):
         return
     if Kind.USER in kinds:
-        of_users = kinds.index(Kind.USER)
+        user_column = kinds.index(Kind.USER)
         stems = {re.sub(r"\d", "", titles[column]) for column in columns}
-        if len(stems) == 1 and not head.repeats(of_users):
-            raise InputError(f"{table.path}: column {of_users + 1} holds users, {_TRANSPOSED}")
-        raise _ask_long(head, "several columns may hold the gains")
+        if len(stems) == 1 and not head.repeats(user_column):
+            raise InputError(f"{table.path}: column {user_column + 1} holds users, {_TRANSPOSED}")
+        raise _long_form_refusal(head, "several columns may hold the gains")
     if len(head.data) > 1 and (texts := [column for column in columns if head.is_text(column)]):
         cause = f"the column that starts with {str(head.first[texts[0]])[:40]!r} holds no numbers"
         if not titles:
-            raise _ask_long(head, cause)
-        raise _ask_wide(head, cause, sorted(set(columns) - set(texts)))
+            raise _long_form_refusal(head, cause)
+        raise _wide_form_refusal(head, cause, sorted(set(columns) - set(texts)))
     if meanings and all(
         m.counts is Kind.INDEX and not m.bare.lower().startswith("t") for m in meanings
     ):
@@ -260,7 +274,7 @@ def _check_wide(head: Head, kinds: list[Kind], columns: list[int]) -> None:
         has_index_title = titles and titles[0] and meaning(titles[0]).kind is Kind.INDEX
         if names_user or not (names_draw or has_index_title):
             if head.repeats(0):
-                raise _ask_long(head, "the first column holds names that repeat")
+                raise _long_form_refusal(head, "the first column holds names that repeat")
             raise InputError(
                 f"{table.where(head.data[0], 0)}: the first column holds names, {_TRANSPOSED}"
             )

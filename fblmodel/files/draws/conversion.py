@@ -8,7 +8,7 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
-from fblmodel.files.draws.source import Query, RawDraws
+from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
 from fblmodel.labels.matching import normalised
@@ -23,10 +23,10 @@ UNITS = {
 }
 _LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
 _LEAST_LOSS_DB = 40  # gains that are all above it look like losses
-_ASK = "give --draws-unit db, linear, amplitude or loss-db."
+_UNIT_ADVICE = "give --draws-unit db, linear, amplitude or loss-db."
 
 
-def column_meanings(query: Query, source: RawDraws) -> list[Meaning]:
+def column_meanings(query: DrawsQuery, source: RawDraws) -> list[Meaning]:
     """A title that is a user's name means nothing else."""
     if not source.header:
         return [Meaning(Kind.UNSTATED)] * source.values.shape[1]
@@ -35,17 +35,17 @@ def column_meanings(query: Query, source: RawDraws) -> list[Meaning]:
     has_q = any(re.search(r"(?<![a-z])q(?![a-z])", title.lower()) for title in source.header)
     imaginary = "q" if has_q else "i"
     for title in source.header:
-        found = meaning(title)
+        stated = meaning(title)
         if title in query.names:
-            found = Meaning(Kind.UNSTATED, "", title, title)
-        elif normalised(found.bare) in known:
-            found = Meaning(Kind.UNSTATED, found.unit, found.bare, found.bare)
+            stated = Meaning(Kind.UNSTATED, "", title, title)
+        elif normalised(stated.bare) in known:
+            stated = Meaning(Kind.UNSTATED, stated.unit, stated.bare, stated.bare)
         elif re.fullmatch(r"(?:DB|Db|db)[ _-]?\d+", title):
-            found = Meaning(Kind.UNSTATED, "", title, title)
+            stated = Meaning(Kind.UNSTATED, "", title, title)
         elif query.users != len(source.header) and (iq := re.fullmatch(_LETTERED, title, re.I)):
             letter, user = iq[1] or iq[4] or iq[6], iq[2] or iq[3] or iq[5]
-            found = found._replace(user=user, counts=PARTS[letter.lower() == imaginary])
-        meanings.append(found)
+            stated = stated._replace(user=user, counts=PARTS[letter.lower() == imaginary])
+        meanings.append(stated)
     # I and Q, or r and i, are parts only where they come in pairs; alone, they are letters.
     sides = [sorted(m.user for m in meanings if m.counts is part) for part in PARTS]
     return [
@@ -59,7 +59,7 @@ def column_meanings(query: Query, source: RawDraws) -> list[Meaning]:
 
 
 def paired(
-    query: Query, source: RawDraws, meanings: list[Meaning]
+    query: DrawsQuery, source: RawDraws, meanings: list[Meaning]
 ) -> tuple[RawDraws, list[Meaning]]:
     """Columns of real and imaginary parts as one complex column a user."""
     if not any(m.kind in PARTS for m in meanings):
@@ -81,10 +81,10 @@ def paired(
     ]
 
 
-def linear_gains(query: Query, source: RawDraws, meanings: list[Meaning]) -> tuple[Array, str]:
+def linear_gains(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -> tuple[Array, str]:
     """The gains, and what they were in the file. Real values are converted in place."""
     values = source.values
-    forms = _forms(query, source, meanings)
+    forms = _quantities_and_units(query, source, meanings)
     if np.iscomplexobj(values):
         if any(unit == "db" or kind is Kind.LOSS for kind, unit in forms):
             raise InputError(
@@ -93,11 +93,13 @@ def linear_gains(query: Query, source: RawDraws, meanings: list[Meaning]) -> tup
         query.remarks.append("the gains are |h|²")
         with np.errstate(over="ignore"):
             gains = np.abs(values.astype(complex, copy=False)) ** 2
-        were = ["complex coefficients h"]
+        description = ["complex coefficients h"]
     else:
         gains = np.require(values, float, "W")
-        were = [
-            _convert(query, source, gains, np.array([own == form for own in forms]), *form)
+        description = [
+            _convert(
+                query, source, gains, np.array([of_column == form for of_column in forms]), *form
+            )
             for form in dict.fromkeys(forms)
         ]
     if not (valid := validation.GAIN.test(gains)).all():
@@ -106,23 +108,25 @@ def linear_gains(query: Query, source: RawDraws, meanings: list[Meaning]) -> tup
         hint = " If so, give --draws-unit db; for real coefficients h, --draws-unit amplitude."
         refusal = validation.GAIN.refusal(f"{where}: the gain", gains[place])
         raise InputError(f"{refusal}{hint}") if gains[place] < 0 else refusal
-    return gains, " and ".join(were)
+    return gains, " and ".join(description)
 
 
-def _forms(query: Query, source: RawDraws, meanings: list[Meaning]) -> list[tuple[Kind, str]]:
+def _quantities_and_units(
+    query: DrawsQuery, source: RawDraws, meanings: list[Meaning]
+) -> list[tuple[Kind, str]]:
     """Each column's quantity and unit: by its title, its variable, the option, or the titles."""
     asked = UNITS[query.unit] if query.unit else Meaning(Kind.UNSTATED)
     title = meaning(source.title)
     is_complex = np.iscomplexobj(source.values)
     forms: list[tuple[Kind, str]] = []
-    for column, own in enumerate(meanings):
+    for column, of_column in enumerate(meanings):
         where = f"{query.path}, column {source.header[column]!r}" if source.header else query.path
-        sayings = (own, source.stated, asked)
+        statements = (of_column, source.stated, asked)
         kinds: list[Kind] = [
-            m.kind for m in sayings if m.kind in (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
+            m.kind for m in statements if m.kind in (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
         ]
-        units = [m.unit for m in sayings if m.unit]
-        if Kind.RECEIVED in (own.kind, source.stated.kind) or {"dbm", "dbw", "mw"} & {*units}:
+        units = [m.unit for m in statements if m.unit]
+        if Kind.RECEIVED in (of_column.kind, source.stated.kind) or {"dbm", "dbw", "mw"} & {*units}:
             raise InputError(f"{where}: {RECEIVED_HELP}")
         if len(set(units)) > 1 or not set(units) <= {"db", "linear"}:
             raise InputError(
@@ -139,10 +143,10 @@ def _forms(query: Query, source: RawDraws, meanings: list[Meaning]) -> list[tupl
     if "" in all_units and ("db" in all_units or title.unit.startswith("db")):
         raise InputError(
             f"{query.path}: it mentions dB, but not in every column's header, so the unit is "
-            f"ambiguous; {_ASK} Leave out columns that hold no gains with --draws-columns."
+            f"ambiguous; {_UNIT_ADVICE} Leave out columns that hold no gains with --draws-columns."
         )
     if (Kind.LOSS, "") in forms:
-        raise InputError(f"{query.path}: it holds losses, but states no unit; {_ASK}")
+        raise InputError(f"{query.path}: it holds losses, but states no unit; {_UNIT_ADVICE}")
     if len({kind for kind, _ in forms}) > 1:
         raise InputError(
             f"{query.path}: its columns hold different quantities, "
@@ -163,7 +167,7 @@ def _forms(query: Query, source: RawDraws, meanings: list[Meaning]) -> list[tupl
     return forms
 
 
-def _by_title(query: Query, title: Meaning, unit: str) -> Kind:
+def _by_title(query: DrawsQuery, title: Meaning, unit: str) -> Kind:
     """A title may be any sentence, so it settles the quantity only if it says nothing else."""
     if title.kind is Kind.LOSS and (unit == "db" or not title.user):
         return Kind.LOSS
@@ -173,13 +177,13 @@ def _by_title(query: Query, title: Meaning, unit: str) -> Kind:
     if (is_received or title.kind in (Kind.LOSS, Kind.AMPLITUDE, *PARTS)) and not query.unit:
         raise InputError(
             f"{query.path}: its title or sheet says {title.kind.value}, and its columns do not, so "
-            f"the quantity is ambiguous; if these are gains, {_ASK}"
+            f"the quantity is ambiguous; if these are gains, {_UNIT_ADVICE}"
         )
     return Kind.GAIN
 
 
 def _convert(
-    query: Query, source: RawDraws, gains: Any, columns: Any, kind: Kind, unit: str
+    query: DrawsQuery, source: RawDraws, gains: Any, columns: Any, kind: Kind, unit: str
 ) -> str:
     if kind is Kind.GAIN and unit != "db":
         return "linear power gains"
@@ -191,22 +195,30 @@ def _convert(
                 row, column = np.argwhere(values < 0)[0][:2]
                 where = source.where(row, np.flatnonzero(columns)[column])
                 raise InputError(f"{where}: this loss is negative, and others are positive.")
-            were, how, values = "negative losses in dB", "taken for gains in dB", from_db(values)
+            description, how, values = (
+                "negative losses in dB",
+                "taken for gains in dB",
+                from_db(values),
+            )
         elif kind is Kind.LOSS and unit == "db":
-            were, how, values = "losses in dB", "the gains are 10^(−loss/10)", from_db(-values)
+            description, how, values = (
+                "losses in dB",
+                "the gains are 10^(−loss/10)",
+                from_db(-values),
+            )
         elif kind is Kind.LOSS:
-            were, how, values = "linear losses", "the gains are 1/loss", 1 / values
+            description, how, values = "linear losses", "the gains are 1/loss", 1 / values
         elif unit == "db":
-            doubt = "; if they are losses, give --draws-unit loss-db"
-            how = f"made linear{doubt}" if values.min() > _LEAST_LOSS_DB else "made linear"
-            were, values = "gains in dB", from_db(values)
+            hint = "; if they are losses, give --draws-unit loss-db"
+            how = f"made linear{hint}" if values.min() > _LEAST_LOSS_DB else "made linear"
+            description, values = "gains in dB", from_db(values)
         elif (values < 0).any() and not query.unit:
             raise InputError(
                 f"{query.path}: it has negative amplitudes; give --draws-unit db if they are in "
                 "dB, or --draws-unit amplitude if they are real coefficients."
             )
         else:
-            were, how, values = "amplitudes |h|", "the gains are their squares", values**2
+            description, how, values = "amplitudes |h|", "the gains are their squares", values**2
     gains[:, chosen] = values
     query.remarks.append(how)
-    return were
+    return description

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
-from fblmodel.files.draws.source import Query
+from fblmodel.files.draws.source import DrawsQuery
 from fblmodel.files.tables.numerals import is_number
-from fblmodel.files.tables.rows import Table, TableRow, is_comment
+from fblmodel.files.tables.rows import TableFile, TableRow, is_comment
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, is_unit, meaning
 
@@ -16,7 +16,7 @@ _COMMENT_MARK = re.compile(r"^[#%]+\s*(?=\S)")
 _SEPARATORS = (r"\s*[\t,;]\s*", r"\s+(?![(\[])")  # a unit in brackets stays with its name
 
 
-def find_data(table: Table, head: list[TableRow], names: Sequence[str]) -> tuple[int, int]:
+def find_data(table: TableFile, head: list[TableRow], names: Sequence[str]) -> tuple[int, int]:
     """The place of the first row of data, and the number of columns."""
     numeric = [row for row in head if any(map(is_number, row.cells)) and not is_comment(row)]
     if not numeric:
@@ -34,7 +34,7 @@ def find_data(table: Table, head: list[TableRow], names: Sequence[str]) -> tuple
 
 
 def find_header(
-    query: Query, table: Table, above: list[TableRow], first: TableRow, width: int
+    query: DrawsQuery, table: TableFile, above: list[TableRow], first: TableRow, width: int
 ) -> TableRow | None:
     header = _plain_header(table, above, width)
     if header:
@@ -57,7 +57,7 @@ def find_header(
     return None
 
 
-def _are_titles(query: Query, words: list[str]) -> bool:
+def _are_titles(query: DrawsQuery, words: list[str]) -> bool:
     """numpy.savetxt writes its header as a comment, but a comment may be any sentence."""
     chosen = [c for c in (*query.columns, query.value_column) if isinstance(c, str)]
     meanings = list(map(meaning, words))
@@ -78,7 +78,7 @@ def _are_titles(query: Query, words: list[str]) -> bool:
     )
 
 
-def _plain_header(table: Table, above: list[TableRow], width: int) -> TableRow | None:
+def _plain_header(table: TableFile, above: list[TableRow], width: int) -> TableRow | None:
     if not above or (is_comment(above[-1]) and len(above[-1].cells) != width):
         return None
     last = above[-1]
@@ -108,7 +108,7 @@ def _is_numbered_header(row: TableRow, below: list[TableRow], place: int) -> boo
     return place == 0 and bool(below) and all(other.cells[0] != "" for other in below)
 
 
-def doubt_numbered_header(table: Table, data: list[TableRow]) -> None:
+def check_numbered_first_row(table: TableFile, data: list[TableRow]) -> None:
     """pandas writes 0, 1, 2, … over unnamed columns, which reads as one more draw."""
     first = [str(cell) for cell in data[0].cells]
     if len(first) > 1 and first == [str(number) for number in range(len(first))]:

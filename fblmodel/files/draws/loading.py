@@ -18,9 +18,9 @@ from fblmodel.files.draws.arrays import checked_axes, from_arrays
 from fblmodel.files.draws.choice import chosen_users, only_columns
 from fblmodel.files.draws.conversion import UNITS, column_meanings, linear_gains, paired
 from fblmodel.files.draws.matrices import from_table
-from fblmodel.files.draws.source import Query, RawDraws
+from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.files.formats import TABLE_FORMATS, read_file
-from fblmodel.files.levels import doubt_level, doubt_snr
+from fblmodel.files.levels import warn_if_levels_differ, warn_if_snr_implausible
 from fblmodel.files.tables.rows import read_table
 from fblmodel.helpers import validation
 from fblmodel.helpers.escaping import listed
@@ -33,11 +33,11 @@ _RISING_BY_CHANCE = 10  # draws that may all rise by chance; more do so once in 
 
 
 @dataclass(frozen=True)
-class Draws:
+class LoadedDraws:
     gains: Array  # draws × users, or draws × users × users
     names: list[str] | None
     from_coefficients: bool
-    account: str  # of what was read
+    description: str  # of what was read
     changed: bool  # whether anything was converted or left out
 
     @property
@@ -129,10 +129,10 @@ def load_draws(
     except InputError as error:
         raise InputError(_for_python(str(error))) from None
     if draws.changed:
-        warn(_for_python(draws.account))
+        warn(_for_python(draws.description))
     if scenario:
-        doubt_level(str(path), draws.direct, scenario.gains)
-        doubt_snr(str(path), scenario, draws.direct)
+        warn_if_levels_differ(str(path), draws.direct, scenario.gains)
+        warn_if_snr_implausible(str(path), scenario, draws.direct)
     return draws.gains
 
 
@@ -145,14 +145,16 @@ def _for_python(message: str) -> str:
     return f"{message}\nIn load_draws, write {keywords} instead." if keywords else message
 
 
-def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how: Any) -> Draws:
+def read_draws(
+    path: Path, names: Sequence[str] | None, users: int | None, **options: Any
+) -> LoadedDraws:
     """`how` has the keywords of `load_draws`."""
-    query = Query(path, names or (), users, **_checked(**how))
+    query = DrawsQuery(path, names or (), users, **_checked(**options))
     if query.is_long and query.axes:
         raise InputError(f"{path}: its columns are named, so leave out --draws-axes.")
-    source = _without_counter(query, _read_source(query))
+    source = _without_index(query, _read_source(query))
     source, meanings = paired(query, source, column_meanings(query, source))
-    gains, were = linear_gains(query, source, meanings)
+    gains, original_form = linear_gains(query, source, meanings)
     if gains.ndim == 4:
         if gains.shape[3] > 1:
             query.remarks.append(f"summed over {gains.shape[3]:,} antennas")
@@ -165,16 +167,18 @@ def read_draws(path: Path, names: Sequence[str] | None, users: int | None, **how
     else:
         _check_shape(query, gains.shape, header)
         if header and not query.columns:
-            _doubt_order(path, header)
+            _warn_if_out_of_order(path, header)
     shape = " × ".join(
         f"{n:,} {what}" for n, what in zip(gains.shape, ("draws", "users", "users"), strict=False)
     )
     place = f"{path}, {source.part}" if source.part else path
-    account = "; ".join([f"{place}: read {shape}, as {were}", *query.remarks]) + "."
-    return Draws(gains, header, np.iscomplexobj(source.values), account, bool(query.remarks))
+    description = "; ".join([f"{place}: read {shape}, as {original_form}", *query.remarks]) + "."
+    return LoadedDraws(
+        gains, header, np.iscomplexobj(source.values), description, bool(query.remarks)
+    )
 
 
-def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict[str, Any]:
+def _checked(unit: Any, index: Any, axes: Any, columns: Any, **options: Any) -> dict[str, Any]:
     unit = unit and validation.choice(
         "The unit of the draws", unit.lower().replace("_", "-"), UNITS
     )
@@ -184,9 +188,11 @@ def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict
     if columns is not None and not (np.iterable(columns) and len(columns := list(columns))):
         raise InputError(f"columns is {columns!r}; it must list titles, or positions from 0.")
     for keyword in ("user_column", "value_column", "draw_column"):
-        if isinstance(how[keyword], list | tuple):
-            raise InputError(f"{keyword} is {how[keyword]!r}; it must be one title or position.")
-    return how | {
+        if isinstance(options[keyword], list | tuple):
+            raise InputError(
+                f"{keyword} is {options[keyword]!r}; it must be one title or position."
+            )
+    return options | {
         "unit": unit,
         "index": index,
         "axes": checked_axes(axes),
@@ -194,7 +200,7 @@ def _checked(unit: Any, index: Any, axes: Any, columns: Any, **how: Any) -> dict
     }
 
 
-def _read_source(query: Query) -> RawDraws:
+def _read_source(query: DrawsQuery) -> RawDraws:
     path, transposed = query.path, query.axes[:1] == ("user",)
     file_format, data = read_file(path, MAX_MEGABYTES)
     if query.sheet is not None and file_format != "xlsx":
@@ -208,7 +214,7 @@ def _read_source(query: Query) -> RawDraws:
     return chosen_users(query, from_arrays(query, file_format, data))
 
 
-def _without_counter(query: Query, source: RawDraws) -> RawDraws:
+def _without_index(query: DrawsQuery, source: RawDraws) -> RawDraws:
     """A first column that rises steadily may be an index, whatever it is called."""
     values = source.values
     if query.columns or query.is_long:
@@ -216,7 +222,7 @@ def _without_counter(query: Query, source: RawDraws) -> RawDraws:
     if query.index == "first" and values.ndim == 2:  # a table has left it out by now
         return source
     if query.index != "first":
-        if query.index == "none" or not _may_count(query, source):
+        if query.index == "none" or not _may_be_index(query, source):
             return source
         if query.users == values.shape[1]:
             query.remarks.append("the first column rises like an index, but was taken for a user")
@@ -232,15 +238,15 @@ def _without_counter(query: Query, source: RawDraws) -> RawDraws:
     return only_columns(source, list(range(1, values.shape[1])))
 
 
-def _may_count(query: Query, source: RawDraws) -> bool:
+def _may_be_index(query: DrawsQuery, source: RawDraws) -> bool:
     values = source.values
     if min(values.shape[:2]) < 2 or values[0, 0].size > 1:
         return False
     if source.header:
         first, second = (re.sub(r"\d", "", title) for title in source.header[:2])
-        own = column_meanings(query, replace(source, header=source.header[:1]))[0]
+        stated = column_meanings(query, replace(source, header=source.header[:1]))[0]
         known = set(map(normalised, query.names))
-        if first == second or own.kind is not Kind.UNSTATED or normalised(own.bare) in known:
+        if first == second or stated.kind is not Kind.UNSTATED or normalised(stated.bare) in known:
             return False
     column = values[:, 0].ravel()
     if not np.isfinite(column).all() or column.imag.any():
@@ -268,7 +274,7 @@ def _user_names(path: Path, meanings: list[Meaning]) -> list[str]:
     return [name or str(place) for place, name in enumerate(names)]
 
 
-def _match(query: Query, meanings: list[Meaning]) -> list[int]:
+def _match(query: DrawsQuery, meanings: list[Meaning]) -> list[int]:
     """Each user's column: by its exact name, regardless of case and spacing, or by its number."""
     names, header = query.names, [m.user for m in meanings]
     only_numbers = all(title.isdecimal() for title in header)
@@ -302,7 +308,7 @@ def _digits(name: str) -> str:
     return " ".join(str(int(digits)) for digits in re.findall(r"\d+", name))
 
 
-def _doubt_order(path: Path, header: list[str]) -> None:
+def _warn_if_out_of_order(path: Path, header: list[str]) -> None:
     """Sorted as text, ue10 comes before ue2."""
     numbers = [[int(digits) for digits in re.findall(r"\d{1,18}", name)] for name in header]
     if len({re.sub(r"\d+", "0", name.lower()) for name in header}) == 1 and numbers != sorted(
@@ -314,7 +320,7 @@ def _doubt_order(path: Path, header: list[str]) -> None:
         )
 
 
-def _check_shape(query: Query, shape: tuple[int, ...], header: list[str] | None) -> None:
+def _check_shape(query: DrawsQuery, shape: tuple[int, ...], header: list[str] | None) -> None:
     (rows, columns), users = shape[:2], query.users
     is_chosen = bool(query.axes or query.columns or query.is_long)
     if users and columns != users:

@@ -9,15 +9,17 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
-from fblmodel.files.draws.body import Labels
-from fblmodel.files.draws.source import Query, RawDraws
+from fblmodel.files.draws.body import LabelColumn
+from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.files.tables.rows import TableRow
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 
 
-def pivoted(query: Query, source: RawDraws, labels: list[Labels], advice: str) -> RawDraws:
+def pivoted(
+    query: DrawsQuery, source: RawDraws, labels: list[LabelColumn], advice: str
+) -> RawDraws:
     """`labels` has the users' column, and then those that tell the draw."""
     names, users = list(labels[0].texts), labels[0].codes
     if "" in names:
@@ -27,9 +29,9 @@ def pivoted(query: Query, source: RawDraws, labels: list[Labels], advice: str) -
     keys = [key for key in labels[1:] if query.is_long or len(key.texts) < len(users)]
     query.check_size(1, len(names))
     if keys:
-        rows = _by_draw(query, source, names, users, keys, advice)
+        rows = _rows_by_draw(query, source, names, users, keys, advice)
     else:
-        rows = _in_turn(query, names, users)
+        rows = _rows_by_occurrence(query, names, users)
     if all(name.removesuffix(".0").isdecimal() for name in names):
         rows = rows[:, np.argsort(list(map(float, names)))]
         names.sort(key=float)
@@ -51,7 +53,9 @@ def pivoted(query: Query, source: RawDraws, labels: list[Labels], advice: str) -
     )
 
 
-def doubt_shared_ids(query: Query, titles: Sequence[str], rows: list[TableRow], user: int) -> None:
+def warn_if_ids_shared(
+    query: DrawsQuery, titles: Sequence[str], rows: list[TableRow], user: int
+) -> None:
     """An RNTI is unique only within a cell. `rows` are the table's first ones."""
     for cell, title in enumerate(titles):
         if cell == user or normalised(title) not in ("cell", "cellid", "pci"):
@@ -66,7 +70,7 @@ def doubt_shared_ids(query: Query, titles: Sequence[str], rows: list[TableRow], 
             )
 
 
-def _in_turn(query: Query, names: list[str], users: Any) -> Any:
+def _rows_by_occurrence(query: DrawsQuery, names: list[str], users: Any) -> Any:
     """The row of each draw and user, where a user's k-th row is draw k."""
     counts = np.bincount(users)
     query.remarks.append("each user's k-th row is draw k, whatever its time")
@@ -79,8 +83,13 @@ def _in_turn(query: Query, names: list[str], users: Any) -> Any:
     return np.argsort(users, kind="stable")[starts + np.arange(counts.min())[:, None]]
 
 
-def _by_draw(
-    query: Query, source: RawDraws, names: list[str], users: Any, keys: list[Labels], advice: str
+def _rows_by_draw(
+    query: DrawsQuery,
+    source: RawDraws,
+    names: list[str],
+    users: Any,
+    keys: list[LabelColumn],
+    advice: str,
 ) -> Any:
     """The row of each draw and user, where rows with the same keys are one draw."""
     import pandas as pd
@@ -99,10 +108,10 @@ def _by_draw(
             f"also never start again, as a slot number does in each frame. {advice}"
         )
     for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
-        own = np.flatnonzero(draws == draw)
-        user = names[np.setdiff1d(range(len(names)), users[own])[0]]
+        its_rows = np.flatnonzero(draws == draw)
+        user = names[np.setdiff1d(range(len(names)), users[its_rows])[0]]
         raise InputError(
-            f"{source.where(own[-1], 0)}: the draw {draw_of(own[-1])} has no row for the user "
+            f"{source.where(its_rows[-1], 0)}: the draw {draw_of(its_rows[-1])} has no row for the user "
             f"{user!r}. {advice}"
         )
     return np.lexsort((users, draws)).reshape(-1, len(names))

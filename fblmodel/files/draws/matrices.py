@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.files.draws.body import Body
-from fblmodel.files.draws.choice import chosen_users, typed
-from fblmodel.files.draws.columns import Head, layout
-from fblmodel.files.draws.headers import doubt_numbered_header, find_data, find_header
-from fblmodel.files.draws.long_form import doubt_shared_ids, pivoted
-from fblmodel.files.draws.source import Query, RawDraws
-from fblmodel.files.tables.rows import SAMPLE_ROWS, Table, is_comment
+from fblmodel.files.draws.body import BodyReader
+from fblmodel.files.draws.choice import as_option_value, chosen_users
+from fblmodel.files.draws.columns import TableHead, layout
+from fblmodel.files.draws.headers import check_numbered_first_row, find_data, find_header
+from fblmodel.files.draws.long_form import pivoted, warn_if_ids_shared
+from fblmodel.files.draws.source import DrawsQuery, RawDraws
+from fblmodel.files.tables.rows import SAMPLE_ROWS, TableFile, is_comment
 from fblmodel.helpers.escaping import listed, plural
 
 _MEAN_TOLERANCE = 1e-5
 
 
-def from_table(query: Query, table: Table) -> RawDraws:
+def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
     if query.axes not in ((), ("draw", "user"), ("user", "draw")):
         raise InputError(f"{table.path}: a table's axes are draw,user or user,draw.")
     head = list(islice(table.rows, SAMPLE_ROWS))
@@ -28,19 +28,19 @@ def from_table(query: Query, table: Table) -> RawDraws:
     header = find_header(query, table, head[:start], data[0], width)
     titles = list(map(str, header.cells)) if header else []
     by_user = query.axes == ("user", "draw")
-    columns, kept = layout(Head(query, table, header, titles, data, width))
+    columns, label_columns = layout(TableHead(query, table, header, titles, data, width))
     if not header:
-        doubt_numbered_header(table, data)
+        check_numbered_first_row(table, data)
     left_out = [
         repr(titles[column]) if titles and titles[column] else f"no. {column + 1}"
-        for column in sorted(set(range(width)) - {*columns, *kept})
+        for column in sorted(set(range(width)) - {*columns, *label_columns})
         if (titles and titles[column])
         or any(row.cells[column : column + 1] != [""] for row in data)
     ]
     if left_out:
         query.remarks.append(f"left out the {plural('column', len(left_out))} {listed(left_out)}")
 
-    body = Body(query, table, header, width, columns, kept)
+    body = BodyReader(query, table, header, width, columns, label_columns)
     values = body.read(data)
     if not len(values):
         raise InputError(f"{table.path}: no row of numbers was found.")
@@ -53,14 +53,14 @@ def from_table(query: Query, table: Table) -> RawDraws:
         f"sheet {table.sheet!r}" if table.sheet else "",
         title=" ".join([table.sheet, *above]),
     )
-    if kept and not by_user:
+    if label_columns and not by_user:
         advice = (
             "To take each user's k-th row for draw k, even where their times differ, name only "
-            f"these columns: --draws-user-column {typed(titles, kept[:1])} "
-            f"--draws-value-column {typed(titles, columns)}"
+            f"these columns: --draws-user-column {as_option_value(titles, label_columns[:1])} "
+            f"--draws-value-column {as_option_value(titles, columns)}"
         )
         advice = advice if len(columns) == 1 else ""
-        doubt_shared_ids(query, titles or (), data, kept[0])
+        warn_if_ids_shared(query, titles or (), data, label_columns[0])
         return chosen_users(query, pivoted(query, source, body.labels, advice))
     if not by_user and _ends_with_mean(values):
         query.remarks.append("the last row is the mean of the others, but was taken for a draw")
@@ -75,7 +75,7 @@ def from_table(query: Query, table: Table) -> RawDraws:
             source,
             values=values.T,
             where=lambda draw, user: body.where(user, draw),
-            header=body.labels[0].by_row() if kept else None,
+            header=body.labels[0].by_row() if label_columns else None,
             title=" ".join([source.title, *titles[:2]]),
         )
         return chosen_users(query, source)

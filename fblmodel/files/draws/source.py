@@ -8,11 +8,11 @@ from typing import Any
 from fblmodel.helpers import validation
 from fblmodel.labels.meanings import Kind, Meaning
 
-Column = str | int  # a title, or a position from 0
+ColumnKey = str | int  # a title, or a position from 0
 
 
 @dataclass(frozen=True)
-class Query:
+class DrawsQuery:
     path: Path
     names: Sequence[str]  # of the scenario's users
     users: int | None
@@ -22,10 +22,10 @@ class Query:
     axes: tuple[str, ...] = ()
     index: str | None = None
     encoding: str | None = None
-    columns: Sequence[Column] = ()
-    user_column: Column | None = None
-    value_column: Column | None = None
-    draw_column: Column | None = None
+    columns: Sequence[ColumnKey] = ()
+    user_column: ColumnKey | None = None
+    value_column: ColumnKey | None = None
+    draw_column: ColumnKey | None = None
     remarks: list[str] = field(default_factory=list)  # what was converted or left out
 
     @property
@@ -36,8 +36,8 @@ class Query:
     def check_size(self, rows: int, columns: int) -> None:
         if self.axes[:1] == ("user",):
             rows, columns = columns, rows
-        doubt = " (is it transposed? See --draws-axes)" if columns > rows else ""
-        validation.check_size(f"{self.path}{doubt}", rows, columns)
+        hint = " (is it transposed? See --draws-axes)" if columns > rows else ""
+        validation.check_size(f"{self.path}{hint}", rows, columns)
 
 
 @dataclass(frozen=True)

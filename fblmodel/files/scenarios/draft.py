@@ -20,7 +20,7 @@ from fblmodel.theory.channel import path_gain
 
 _RANGE = ("min_blocklength", "max_blocklength")
 # The fields that each one stands in for.
-_RIVALS = {
+_ALTERNATIVES = {
     "gain": ("distance",),
     "distance": ("gain",),
     "blocklength": _RANGE,
@@ -33,23 +33,25 @@ def _within_frame(frame: float, v: Any) -> Any:
 
 
 @dataclass
-class Draft:
+class ScenarioDraft:
     """`common` holds the cell's fields, and the defaults of the users' fields."""
 
     source: str = "The scenario"
     common: Fields = field(default_factory=dict)
     users: list[Fields] = field(default_factory=list)
     path_loss: Fields = field(default_factory=dict)
-    rules: list[Constraint] = field(default_factory=list)
-    rule_powers: list[Reading] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    constraint_powers: list[Reading] = field(default_factory=list)
 
     def override(self, fields: Fields) -> None:
         for name in fields:
             for holder in (self.common, *self.users):
                 # One end of a range leaves a user's own fixed length alone.
                 is_one_end = name in _RANGE and not set(_RANGE) <= set(fields)
-                rivals = () if is_one_end and holder is not self.common else _RIVALS.get(name, ())
-                for replaced in (name, *rivals):
+                alternatives = (
+                    () if is_one_end and holder is not self.common else _ALTERNATIVES.get(name, ())
+                )
+                for replaced in (name, *alternatives):
                     holder.pop(replaced, None)
         self.common |= fields
 
@@ -58,7 +60,7 @@ class Draft:
         self.users = users
         for name in set(self.common) & set(USER):
             value = self.common[name].value
-            stated = [bool({name, *_RIVALS.get(name, ())} & set(user)) for user in users]
+            stated = [bool({name, *_ALTERNATIVES.get(name, ())} & set(user)) for user in users]
             is_misfit = isinstance(value, list) and len(value) != len(users)
             if (is_misfit and any(stated)) or (name in ("gain", "distance") and all(stated)):
                 del self.common[name]
@@ -84,7 +86,7 @@ class Draft:
         return list(places)
 
     def has(self, name: str) -> bool:
-        names = {name, *_RIVALS.get(name, ())}
+        names = {name, *_ALTERNATIVES.get(name, ())}
         return any(names & set(holder) for holder in (self.common, *self.users))
 
     def in_watts(self) -> bool:
@@ -122,7 +124,9 @@ class Draft:
             warn(f"{self.common['weight'].where}: only the objective {TRADEOFF!r} has a weight.")
         gains, caps, names = self.gains(), self._required("max_error"), self.names()
         try:
-            return Scenario(gains, caps, names=names, constraints=constraints + self.rules, **cell)
+            return Scenario(
+                gains, caps, names=names, constraints=constraints + self.constraints, **cell
+            )
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
 
@@ -142,9 +146,9 @@ class Draft:
             user.get(name, other)
             for user, other in zip(self.users or [{}] * count, shared, strict=True)
         ]
-        for own in column:
-            if own and isinstance(own.value, list):
-                raise InputError(f"{own.where}: {name} is a list; one user has one value.")
+        for entry in column:
+            if entry and isinstance(entry.value, list):
+                raise InputError(f"{entry.where}: {name} is a list; one user has one value.")
         return column
 
     def _required(self, name: str) -> list[Any]:
@@ -180,13 +184,13 @@ class Draft:
         lengths: list[Any] = []
         columns = zip(*map(self._column, ("blocklength", *_RANGE)), strict=True)
         for user, (fixed, low, high) in enumerate(columns):
-            own = self.users[user] if self.users else self.common
+            user_fields = self.users[user] if self.users else self.common
             if fixed and (low or high):  # a user's own key comes before one at the top
-                if ("blocklength" in own) == any(name in own for name in _RANGE):
+                if ("blocklength" in user_fields) == any(name in user_fields for name in _RANGE):
                     raise InputError(
                         f"{fixed.where}: both a blocklength and a range are given; keep one."
                     )
-                fixed = fixed if "blocklength" in own else None
+                fixed = fixed if "blocklength" in user_fields else None
             if not fixed and not (low and high):
                 raise InputError(
                     f"{self.source}: user {user + 1} needs a blocklength, or both min_blocklength "
@@ -198,7 +202,7 @@ class Draft:
     def _powers(self) -> list[Reading]:
         cell = [self.common.get(name) for name in ("power_budget", "circuit_power")]
         readings = [*cell, *self._column("noise_power"), *self._column("max_power")]
-        return [reading for reading in readings if reading] + self.rule_powers
+        return [reading for reading in readings if reading] + self.constraint_powers
 
     def _check_units(self) -> None:
         absolute = [reading for reading in self._powers() if reading.unit in ABSOLUTE_UNITS]

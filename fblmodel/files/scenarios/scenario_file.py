@@ -11,8 +11,8 @@ from fblmodel.cell.constraints import MaxPower, MaxTotalError, MaxWeightedPower,
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import decode, read_bytes, warn
-from fblmodel.files.levels import doubt_snr
-from fblmodel.files.scenarios.draft import Draft
+from fblmodel.files.levels import warn_if_snr_implausible
+from fblmodel.files.scenarios.draft import ScenarioDraft
 from fblmodel.files.scenarios.quantities import (
     CELL,
     POWER_UNITS,
@@ -100,15 +100,15 @@ def load_scenario(
         table = read_users(Path(users), encoding, users_sheet)
         draft.replace_users(table.users)
         if table.changed:
-            warn(table.account)
+            warn(table.description)
     entries = [(key, np.asarray(value).tolist(), key) for key, value in overrides.items()]
     draft.override(KeyReader({**CELL, **USER}, NumberReader()).read(entries))
     scenario = draft.build()
-    doubt_snr(str(path), scenario, scenario.gains)
+    warn_if_snr_implausible(str(path), scenario, scenario.gains)
     return scenario
 
 
-def read_draft(path: Path, encoding: str | None) -> Draft:
+def read_draft(path: Path, encoding: str | None) -> ScenarioDraft:
     document = _parse(path, decode(path, read_bytes(path, MAX_MEGABYTES), encoding))
     numbers = NumberReader()
     sections: dict[str, Any] = {}
@@ -123,7 +123,7 @@ def read_draft(path: Path, encoding: str | None) -> Draft:
             f"{path}: format_version is {version!r}; this release reads {FORMAT_VERSION}."
         )
 
-    draft = Draft(str(path))
+    draft = ScenarioDraft(str(path))
     draft.common = _fields(KeyReader({**CELL, **USER}, numbers, _SECTIONS), document, str(path))
     model = sections.get("path_loss", {})
     draft.path_loss = _fields(KeyReader(_PATH_LOSS, numbers), model, f"{path}, [path_loss]")
@@ -168,7 +168,9 @@ def _fields(keys: KeyReader, table: Any, where: str) -> Fields:
     return keys.read((key, value, f"{where}, key {key}") for key, value in table.items())
 
 
-def _add_constraint(draft: Draft, numbers: NumberReader, table: dict[str, Any], where: str) -> None:
+def _add_constraint(
+    draft: ScenarioDraft, numbers: NumberReader, table: dict[str, Any], where: str
+) -> None:
     kind = validation.choice(f"{where}: type", table.pop("type", None), _CONSTRAINTS)
     constraint, schema = _CONSTRAINTS[kind]
     fields = _fields(
@@ -178,8 +180,10 @@ def _add_constraint(draft: Draft, numbers: NumberReader, table: dict[str, Any], 
     if required not in fields:
         raise InputError(f"{where}: {required} is missing.")
     if schema[required].units == POWER_UNITS:
-        draft.rule_powers.append(fields[required])
+        draft.constraint_powers.append(fields[required])
     try:
-        draft.rules.append(constraint(**{name: reading.value for name, reading in fields.items()}))
+        draft.constraints.append(
+            constraint(**{name: reading.value for name, reading in fields.items()})
+        )
     except InputError as error:
         raise InputError(f"{where}: {error}") from None

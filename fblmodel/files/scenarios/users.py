@@ -9,13 +9,13 @@ from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
 from fblmodel.files.formats import read_file
 from fblmodel.files.scenarios.quantities import USER, Fields, KeyReader
-from fblmodel.files.tables.rows import SAMPLE_ROWS, Table, TableRow, is_comment, read_table
+from fblmodel.files.tables.rows import SAMPLE_ROWS, TableFile, TableRow, is_comment, read_table
 from fblmodel.helpers import validation
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import RECEIVED_HELP, Kind, is_summary, meaning
 
 MAX_MEGABYTES = 16
-_SENT = ("max", "tx", "transmit", "noise")  # powers, but not received ones
+_NOT_RECEIVED = ("max", "tx", "transmit", "noise")  # powers, but not received ones
 # By a column's quantity and unit: the key that reads it, and what that does to it.
 _GAIN_KEYS = {
     (Kind.GAIN, ""): ("gain", "the linear gain"),
@@ -29,19 +29,19 @@ _GAIN_KEYS = {
 _GAIN = replace(USER["gain"], spellings=(("path_loss_db", "loss_db"), ("amplitude", "amplitude")))
 
 
-class Users(NamedTuple):
+class UsersTable(NamedTuple):
     users: list[Fields]
-    account: str  # of what was read
+    description: str  # of what was read
     changed: bool  # whether a column was left out, or taken for another quantity
 
 
-class _Column(NamedTuple):
+class _FieldColumn(NamedTuple):
     key: str
     field: str
     unit: str
 
 
-def read_users(path: Path, encoding: str | None, sheet: str | None) -> Users:
+def read_users(path: Path, encoding: str | None, sheet: str | None) -> UsersTable:
     table = read_table(path, *read_file(path, MAX_MEGABYTES), encoding, sheet)
     if sheet is not None and not table.sheet:
         raise InputError(f"{path}: this is no workbook; leave out --users-sheet.")
@@ -73,14 +73,14 @@ def read_users(path: Path, encoding: str | None, sheet: str | None) -> Users:
             )
     source = f"{path}, sheet {table.sheet!r}" if table.sheet else path
     read = f"{source}: read {len(users):,} users, with {', '.join(c.key for c in columns.values())}"
-    return Users(users, "; ".join([read, *remarks]) + ".", bool(remarks))
+    return UsersTable(users, "; ".join([read, *remarks]) + ".", bool(remarks))
 
 
-def _header_place(table: Table, head: list[TableRow], keys: KeyReader) -> int:
+def _header_place(table: TableFile, head: list[TableRow], keys: KeyReader) -> int:
     def is_key(cell: object) -> bool:
-        found = meaning(cell)
-        is_channel = found.kind in (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE) and not found.user
-        return keys.knows(cell) or is_channel or found.kind is Kind.USER
+        stated = meaning(cell)
+        is_channel = stated.kind in (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE) and not stated.user
+        return keys.knows(cell) or is_channel or stated.kind is Kind.USER
 
     counts = [sum(map(is_key, row.cells)) for row in head]
     if max(counts, default=0) < 2 <= sum(is_key(row.cells[0]) for row in head):
@@ -94,8 +94,8 @@ def _header_place(table: Table, head: list[TableRow], keys: KeyReader) -> int:
 
 
 def _columns(
-    table: Table, header: TableRow, keys: KeyReader, remarks: list[str]
-) -> dict[int, _Column]:
+    table: TableFile, header: TableRow, keys: KeyReader, remarks: list[str]
+) -> dict[int, _FieldColumn]:
     """The columns that hold data."""
     titles = {column: str(title) for column, title in enumerate(header.cells) if title != ""}
     ranks = [
@@ -110,28 +110,32 @@ def _columns(
     name_columns = ranks[0] or (ranks[1] or ranks[2])[:1]
     columns = {}
     for column, title in titles.items():
-        found, key, where = meaning(title), title, table.where(header, column)
+        stated, key, where = meaning(title), title, table.where(header, column)
         if column in name_columns:
             key = title if keys.knows(title) else "name"
-        elif (found.kind, found.unit) in _GAIN_KEYS and not found.user:
-            key, how = _GAIN_KEYS[found.kind, found.unit]
-            if normalised(found.bare) not in ("gain", "gains"):
+        elif (stated.kind, stated.unit) in _GAIN_KEYS and not stated.user:
+            key, how = _GAIN_KEYS[stated.kind, stated.unit]
+            if normalised(stated.bare) not in ("gain", "gains"):
                 remarks.append(f"{title!r} was read as {how}")
         elif keys.knows(title):
             pass
-        elif found.kind in (Kind.REMARK, Kind.USER) or (found.kind is Kind.INDEX and not column):
+        elif stated.kind in (Kind.REMARK, Kind.USER) or (stated.kind is Kind.INDEX and not column):
             remarks.append(f"left out the column {title!r}")
             continue
-        elif found.kind is Kind.RECEIVED and not normalised(title).startswith(_SENT):
+        elif stated.kind is Kind.RECEIVED and not normalised(title).startswith(_NOT_RECEIVED):
             raise InputError(f"{where}: {RECEIVED_HELP}")
-        elif found.kind is Kind.LOSS and not found.user:
+        elif stated.kind is Kind.LOSS and not stated.user:
             raise InputError(f"{where}: a loss must be in dB, and say so, as in path loss (dB).")
-        columns[column] = _Column(key, *keys.meaning(key, where))
+        columns[column] = _FieldColumn(key, *keys.meaning(key, where))
     return columns
 
 
 def _user(
-    table: Table, header: TableRow, row: TableRow, columns: dict[int, _Column], keys: KeyReader
+    table: TableFile,
+    header: TableRow,
+    row: TableRow,
+    columns: dict[int, _FieldColumn],
+    keys: KeyReader,
 ) -> Fields:
     cells = table.padded(row, len(header.cells))
     for column, cell in enumerate(cells[1:], start=1):  # an unnamed first column is an index

@@ -48,8 +48,8 @@ class NumberReader:
     the mark is a decimal one. `doubtful_marks` are those to doubt.
     """
 
-    def __init__(self, doubtful_marks: str = ",") -> None:
-        self._doubtful_marks = doubtful_marks
+    def __init__(self, ambiguous_marks: str = ",") -> None:
+        self._ambiguous_marks = ambiguous_marks
         self._first: dict[str, str] = {}  # by mark: the first cell that has it
         self._certain: set[str] = set()
 
@@ -73,7 +73,7 @@ class NumberReader:
 
     def settled_mark(self) -> str:
         """The decimal mark, once further cells with it can change nothing; until then, ""."""
-        marks = [m for m in self._first if m in self._certain or m not in self._doubtful_marks]
+        marks = [m for m in self._first if m in self._certain or m not in self._ambiguous_marks]
         return marks[0] if marks else ""
 
     def finish(self) -> None:
@@ -83,7 +83,7 @@ class NumberReader:
                 "separate thousands, so this is ambiguous; use one decimal mark throughout."
             )
         for mark, cell in self._first.items():
-            if mark in self._doubtful_marks and mark not in self._certain:
+            if mark in self._ambiguous_marks and mark not in self._certain:
                 raise InputError(
                     f"{cell} is ambiguous: {mark!r} may be a decimal mark or separate thousands. "
                     "Add a decimal place, or remove the separator."

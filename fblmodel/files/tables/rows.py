@@ -20,7 +20,7 @@ from fblmodel.labels.matching import normalised
 from fblsolvers.process_state import PROCESS_STATE
 
 SAMPLE_ROWS = 60
-_CELLS_A_USER = 5  # room for the parts of h, a phase and a position
+_CELLS_PER_USER = 5  # room for the parts of h, a phase and a position
 INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 
@@ -30,7 +30,7 @@ class TableRow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TableFile:
     path: Path
     rows: Iterator[TableRow]  # without blank rows
     numbers: NumberReader
@@ -67,11 +67,11 @@ def read_table(
     encoding: str | None,
     sheet: str | None,
     transposed: bool = False,
-) -> Table:
+) -> TableFile:
     if file_format == "xlsx":
         with _workbook_errors(path):
             chosen = _choose_sheet(path, data, sheet)
-        return Table(path, _trimmed(_sheet_rows(path, chosen)), NumberReader(), chosen.title)
+        return TableFile(path, _trimmed(_sheet_rows(path, chosen)), NumberReader(), chosen.title)
     if file_format != "text":
         raise InputError(f"{path}: this file holds arrays; a table must be CSV, TSV or xlsx.")
     text = as_utf8(path, data, encoding)
@@ -82,13 +82,15 @@ def read_table(
         delimiter = _delimiter(path, text)
     # Semicolons come from locales where a point separates thousands.
     numbers = NumberReader(".," if delimiter == ";" else ",")
-    return Table(path, _trimmed(_text_rows(path, text, delimiter)), numbers, "", text, delimiter)
+    return TableFile(
+        path, _trimmed(_text_rows(path, text, delimiter)), numbers, "", text, delimiter
+    )
 
 
 def _check_width(path: Path, text: bytes, transposed: bool) -> None:
     """Count before splitting, since a split row takes many times the memory of its text."""
     limit, what = (validation.MAX_DRAWS, "draws") if transposed else (validation.MAX_USERS, "users")
-    most = limit + _CELLS_A_USER if transposed else limit * _CELLS_A_USER
+    most = limit + _CELLS_PER_USER if transposed else limit * _CELLS_PER_USER
     start = 0
     while start + most < len(text):
         end = text.rfind(b"\n", start, start + most) + 1
@@ -159,7 +161,7 @@ def _workbook_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
 
 
-def _choose_sheet(path: Path, data: bytes, wanted: str | None) -> Any:
+def _choose_sheet(path: Path, data: bytes, title_asked: str | None) -> Any:
     import openpyxl
 
     with PROCESS_STATE, warnings.catch_warnings():
@@ -168,12 +170,15 @@ def _choose_sheet(path: Path, data: bytes, wanted: str | None) -> Any:
     sheets = book.worksheets
     for sheet in sheets:
         sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
-    if wanted is not None:
+    if title_asked is not None:
         for key in (str, normalised):
-            if len(named := [sheet for sheet in sheets if key(sheet.title) == key(wanted)]) == 1:
+            if (
+                len(named := [sheet for sheet in sheets if key(sheet.title) == key(title_asked)])
+                == 1
+            ):
                 return named[0]
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
-        raise InputError(f"{path}: it has no sheet {wanted!r}; its sheets are {titles}.")
+        raise InputError(f"{path}: it has no sheet {title_asked!r}; its sheets are {titles}.")
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     first, *others = [sheet for sheet in visible if _has_numbers(sheet)] or visible[:1]
     if others:
