@@ -1,4 +1,4 @@
-"""The command line. Commands import the numerical libraries only when they run."""
+"""Assemble the command line with Typer. Commands import numerical libraries only when they run."""
 
 import io
 import sys
@@ -49,6 +49,7 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Print each warning or error as one line, and exit with the error's code."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -1,4 +1,4 @@
-"""How `fblmodel solve` prints one result, or the results of many draws."""
+"""Print the result of `fblmodel solve`, or the results of many draws, as text or as JSON."""
 
 import json
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _COEFFICIENTS = "The draws are complex coefficients h; the gains are |h|²."
 
 
 def in_other_units(answer: Result | BatchResult, request: Request, bits: bool) -> dict[str, Any]:
-    """Extra keys, so that a key never changes its unit."""
+    """Return powers in dBm and rates in bits under new keys, so that no key changes its unit."""
     extra = {"power_dbm": to_dbm(answer.power)} if request.in_watts else {}
     if bits:
         factor = display.rate_unit(bits)[1]
@@ -77,6 +77,7 @@ def show_batch(batch: BatchResult, request: Request, bits: bool, as_json: bool) 
 def _records(
     batch: BatchResult, request: Request, bits: bool, notes: list[str]
 ) -> Iterator[dict[str, Any]]:
+    """Yield the JSON record of each draw."""
     columns = {name: getattr(batch, name) for name in FIGURES}
     columns |= in_other_units(batch, request, bits)
     common = {"names": batch.scenario.labels, "method": batch.method}

@@ -1,4 +1,4 @@
-"""`fblmodel link`."""
+"""Define `fblmodel link`, which finds one of a link's four quantities from the other three."""
 
 import warnings
 from bisect import bisect_left
@@ -54,9 +54,8 @@ def link(
     if antennas is not None or rician_k is not None:
         fading = Fading(1 if antennas is None else antennas, rician_k or 0.0)
     link = {"fading": fading, "gap_db": gap_db}
-    by_kind: dict[str, Any] = {
-        "normal": _missing_quantity("normal", link, **given)
-    }  # bad input ends here
+    # Bad input ends the command here, whereas a bound's refusal only becomes a note.
+    by_kind: dict[str, Any] = {"normal": _missing_quantity("normal", link, **given)}
     notes = {}
     if fading:
         notes["normal"] = f"the mean over {fading}; the SNR is the mean at each antenna"
@@ -65,16 +64,16 @@ def link(
     for kind in [] if fading else list(_MEANINGS)[1:]:
         with warnings.catch_warnings(record=True, action="always", category=Caution) as caught:
             try:
-                by_kind[kind] = _missing_quantity(
-                    kind, {}, **given
-                )  # a gap would belie its meaning
+                # A gap would belie the meaning of this kind.
+                by_kind[kind] = _missing_quantity(kind, {}, **given)
             except InputError as refusal:
                 by_kind[kind], notes[kind] = None, str(refusal)
-        notes |= {kind: str(caught[-1].message)} if caught and kind not in notes else {}
+        if caught and kind not in notes:
+            notes[kind] = str(caught[-1].message)
     if unknown == "bits":
-        notes |= {
-            k: "under 1 bit: no payload" for k, n in by_kind.items() if n is not None and n < 1
-        }
+        for kind, payload in by_kind.items():
+            if payload is not None and payload < 1:
+                notes[kind] = "under 1 bit: no payload"
     if as_json:
         print_json(given | {unknown: by_kind, "notes": notes})
         return
@@ -92,6 +91,7 @@ def link(
 def _missing_quantity(
     kind: str, link: dict[str, Any], snr_db: Any, bits: Any, error: Any, blocklength: Any
 ) -> float:
+    """Return the one quantity that is None, by the approximation or the bound named `kind`."""
     from fblmodel.helpers import validation
     from fblmodel.link import error_probability, max_bits, required_snr
     from fblmodel.units import from_db, to_db
@@ -110,6 +110,7 @@ def _missing_quantity(
 
 
 def _least_blocklength(carries: Callable[[int], bool], kind: str) -> int:
+    """Return the least blocklength that carries the payload, by bisection."""
     from fblmodel.theory.coding.link import BOUNDS, LENGTHS
 
     low, high = LENGTHS if kind in BOUNDS else (1, 10**9)
@@ -123,5 +124,6 @@ def _least_blocklength(carries: Callable[[int], bool], kind: str) -> int:
                 f"By {kind}, a blocklength of {low} is enough, and less is not checked."
             )
         least = low + bisect_left(range(low, high), True, key=carries)
+    # The search was silenced, so this gives any warning that belongs to the answer.
     carries(least)
     return least

@@ -1,4 +1,4 @@
-"""The options that several commands share.
+"""Declare the options that several commands share, and parse those that choose solvers.
 
 Numbers arrive as text, so that one reader explains every bad value in one line.
 """
@@ -18,6 +18,7 @@ from fblmodel.errors import InputError
 
 
 def option(help_text: str, metavar: str) -> Any:
+    """Return a Typer option whose help does not show its default."""
     return typer.Option(help=help_text, metavar=metavar, show_default=False)
 
 
@@ -111,7 +112,7 @@ def with_scenario_options(**more: Any) -> Callable[[Callable[..., None]], Callab
 
 
 def solver(text: str | None) -> Any:
-    """A solver's name, or the function that `module:function` names."""
+    """Return a solver's name as it is, or import the function that `module:function` names."""
     if text is None or ":" not in text or text.startswith("pyomo:"):
         return text
     module, _, name = text.rpartition(":")
@@ -127,6 +128,7 @@ def solver(text: str | None) -> Any:
 
 
 def solver_options(pairs: list[str] | None) -> dict[str, Any] | None:
+    """Parse KEY=VALUE pairs. A value is read as JSON if it can be, and otherwise as text."""
     options = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")

@@ -1,4 +1,4 @@
-"""Answers go to standard output, and everything else to standard error."""
+"""Send answers to standard output, and everything else to standard error."""
 
 import json
 import sys
@@ -9,6 +9,7 @@ from fblmodel.helpers.escaping import printable
 
 
 def tell(message: str) -> None:
+    """Print a message to standard error, with its control characters spelt out."""
     print(printable(message), file=sys.stderr)
 
 
@@ -17,5 +18,5 @@ def print_json(value: Any) -> None:
 
 
 def chatter_to_stderr() -> AbstractContextManager[Any]:
-    """Keeps what solvers and users' functions print out of the answer."""
+    """Return a context that keeps what solvers and users' functions print out of the answer."""
     return redirect_stdout(sys.stderr)

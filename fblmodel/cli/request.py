@@ -1,4 +1,8 @@
-"""The scenario and the draws that a command's options describe."""
+"""Build the scenario and the draws that a command's options describe.
+
+Flags override a table of users, which overrides the scenario file. Without a scenario file, the
+built-in example supplies what is missing.
+"""
 
 import sys
 from dataclasses import dataclass
@@ -28,6 +32,8 @@ _EXAMPLE = {
 
 @dataclass(frozen=True)
 class Request:
+    """A request holds what a command is to solve, with notes on how it was read."""
+
     scenario: Scenario
     in_watts: bool
     draws: LoadedDraws | None
@@ -40,6 +46,7 @@ class Request:
 
 
 def read_request(given: dict[str, str], draws_file: str | None = None) -> Request:
+    """Return the request that the options describe. `given` has the text of those that were set."""
     notes = []
     encoding = given.get("encoding")
     draft = read_draft(Path(given["file"]), encoding) if "file" in given else ScenarioDraft()
@@ -72,6 +79,7 @@ def read_request(given: dict[str, str], draws_file: str | None = None) -> Reques
 
 
 def split_list(text: str) -> list[str]:
+    """Split a list at its semicolons, or else at its commas, or else at its spaces."""
     separator = next((mark for mark in ";," if mark in text), None)
     return [item.strip() for item in text.split(separator)] or [""]
 
@@ -81,6 +89,7 @@ def _flag(name: str) -> str:
 
 
 def _fields(options: dict[str, str]) -> Fields:
+    """Return the scenario's fields that these options give."""
     entries: list[tuple[str, Any, str]] = []
     for name, text in options.items():
         key, _, kind = QUANTITY_OPTIONS[name]
@@ -99,7 +108,7 @@ def _fields(options: dict[str, str]) -> Fields:
 
 
 def _warn_of_decimal_comma(name: str, text: str) -> None:
-    """Other options take a comma for a list, but these take it for a decimal mark."""
+    """Warn that a comma was taken for a decimal mark, since in other options it makes a list."""
     message = f"{_flag(name)} {text} was read as one number, {text.replace(',', '.')}."
     if name.startswith("noise"):
         message += f" To give each user its own, write {_flag(name)} '{text.replace(',', ';')}'."
@@ -107,7 +116,7 @@ def _warn_of_decimal_comma(name: str, text: str) -> None:
 
 
 def _adopt_users(draft: ScenarioDraft, draws: LoadedDraws, where: str) -> None:
-    """The draws stand in for any gains, so the scenario's own may be left out."""
+    """Give the draft the draws' mean gains and their names, so that it need not state any."""
     if draft.has("gain"):
         warn_if_levels_differ(where, draws.direct, draft.gains())
     draft.override({"gain": Reading(draws.direct.mean(axis=0).tolist(), "", where)})
@@ -116,6 +125,7 @@ def _adopt_users(draft: ScenarioDraft, draws: LoadedDraws, where: str) -> None:
 
 
 def _complete_from_example(draft: ScenarioDraft, draws: LoadedDraws | None) -> list[str]:
+    """Fill the draft's gaps from the built-in example, and return a note of what was used."""
     missing = {
         name: text for name, text in _EXAMPLE.items() if not draft.has(*_fields({name: text}))
     }

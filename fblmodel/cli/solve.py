@@ -1,4 +1,4 @@
-"""`fblmodel solve`."""
+"""Define `fblmodel solve`, which prints the allocation for a scenario or for each of its draws."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`fblmodel sweep` and `fblmodel reproduce`."""
+"""Define `fblmodel sweep` and `fblmodel reproduce`, which run studies and print their summaries."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,6 +97,7 @@ def sweep(
 
 
 def _grid(vary: list[str], values: list[str]) -> dict[str, list[float]]:
+    """Return the values of each quantity that is varied, with their ranges expanded."""
     from fblmodel.cli.request import split_list
     from fblmodel.files.tables.numerals import NumberReader
     from fblmodel.helpers import validation
@@ -111,9 +112,8 @@ def _grid(vary: list[str], values: list[str]) -> dict[str, list[float]]:
             expand_range(item) if ":" in item else [numbers.read(item, lambda: "--values")]
             for item in split_list(text)
         ]
-        grid[name] = validation.numbers(
-            "--values", [x for item in items for x in item], validation.FINITE
-        ).tolist()
+        points = [point for item in items for point in item]
+        grid[name] = validation.numbers("--values", points, validation.FINITE).tolist()
     numbers.finish()
     return grid
 

@@ -1,4 +1,4 @@
-"""How `fblmodel sweep` prints its table."""
+"""Turn the table of `fblmodel sweep` into JSON records, or into a short table of text."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _COUNTS = ["solved", "infeasible", "failed", "at_limit"]
 
 
 def records(table: Any, bits: bool) -> Any:
-    """Rates in bits are further rows, so that a metric never changes its unit."""
+    """Return the rows for JSON. Rates in bits are further rows, so no metric changes its unit."""
     rows, factor = table.to_dict("records"), rate_unit(bits)[1]
     rows += [
         row | {"metric": row["metric"] + "_bits"} | {key: row[key] * factor for key in _FIGURES}
@@ -24,6 +24,7 @@ def records(table: Any, bits: bool) -> Any:
 
 
 def overview(table: Any, bits: bool) -> str:
+    """Return a table of text with the main means of each scheme at each point."""
     keys, (unit, factor) = [*axis_names(table), "scheme"], rate_unit(bits)
     shown = {"objective": 1.0, "throughput": factor, "max_error": 1.0}
     lines = [

@@ -1,4 +1,4 @@
-"""`fblmodel verify` and `fblmodel solvers`."""
+"""Define `fblmodel verify`, which runs the checks, and `fblmodel solvers`, which lists solvers."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -52,9 +52,11 @@ def verify(
             key: list(map(options.solver, names)) for key, names in chosen.items() if names
         }
         function = options.solver(candidate)
-        gains_or_count: Any = (
-            request.draws.gains if request and request.draws else draws and int(draws)
-        )
+        gains_or_count: Any = draws
+        if request and request.draws:
+            gains_or_count = request.draws.gains
+        elif draws:
+            gains_or_count = int(draws)
         report: Any = fbl.verify(
             scenario,
             function,

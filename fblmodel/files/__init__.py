@@ -1,1 +1,1 @@
-"""Scenario files, user tables and channel draws, as people save them."""
+"""These modules read scenario files, tables of users and channel draws, as people save them."""

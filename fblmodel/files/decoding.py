@@ -1,4 +1,7 @@
-"""A file's bytes, and the text in them."""
+"""Read a file's bytes within a size limit, and decode them to text.
+
+The encoding comes from a byte-order mark, or else from the user, or else from detection.
+"""
 
 import codecs
 import warnings
@@ -16,21 +19,31 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Each further candidate reads another script, but makes a wrong guess likelier.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+
+# A longer sample detects UTF-16 more surely, and takes longer to scan.
+_SAMPLE_BYTES = 4096
+# Text counts as damaged UTF-8 if fewer than one in this many of its non-ASCII characters is bad.
+# Less would take true code pages for UTF-8, and more would garble a file with a few stray bytes.
+_CHARACTERS_PER_STRAY_BYTE = 4
 
 
 def warn(message: str) -> None:
+    """Issue the message as a `Caution`."""
     warnings.warn(message, Caution, stacklevel=3)
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
+    """Return the file's bytes. Refuse a file that is empty, unreadable or above the limit."""
     limit = megabytes * MEGABYTE
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
             too_large = size > limit
-            # A pipe states no size.
-            data = b"" if too_large else file.read(-1 if path.is_file() and size else limit + 1)
+            # A pipe states no size, so it is read to just past the limit.
+            count = -1 if path.is_file() and size else limit + 1
+            data = b"" if too_large else file.read(count)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
     if too_large or len(data) > limit:
@@ -41,7 +54,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 
 def decode(path: Path, data: bytes, encoding: str | None) -> str:
-    """Text with plain newlines. A mark in the file outranks `encoding`."""
+    """Return the text with plain newlines. A byte-order mark outranks `encoding`."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     encoding = encoding or _detect(path, data)
     try:
@@ -56,11 +69,13 @@ def decode(path: Path, data: bytes, encoding: str | None) -> str:
         raise InputError(f"{path}: cannot be read as {encoding}: {error}.") from None
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, nor any other kind that can be read.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Drop the byte-order mark, and the end-of-file mark of DOS.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
-    """As `decode`, but a large file of ASCII is not copied."""
+    """Return the decoded text as UTF-8 bytes, without copying a large file of plain ASCII."""
     if encoding or not data.isascii() or b"\0" in data:
         return decode(path, data, encoding).encode(errors="replace")
     data = data.rstrip(b"\x1a")
@@ -68,7 +83,8 @@ def as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
 
 
 def _detect(path: Path, data: bytes) -> str:
-    head = data[:4096]
+    """Return the likely encoding of a file that has no byte-order mark."""
+    head = data[:_SAMPLE_BYTES]
     if head.count(0) > len(head) / 4:  # UTF-16 without a mark
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -80,11 +96,15 @@ def _detect(path: Path, data: bytes) -> str:
 
 
 def _guess_code_page(path: Path, data: bytes) -> str:
-    """No file says which code page it is in. Only names depend on it, never numbers."""
+    """Guess the code page from the lines that are not ASCII, and warn of the guess.
+
+    No file says which code page it is in. Only names depend on it, never numbers.
+    """
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:MEGABYTE]
     lenient = sample.decode("utf-8", errors="replace")
     damaged = lenient.count("\ufffd")
-    if sum(not character.isascii() for character in lenient) > 4 * damaged > 0:
+    non_ascii = sum(not character.isascii() for character in lenient)
+    if damaged and non_ascii > _CHARACTERS_PER_STRAY_BYTE * damaged:
         return "utf-8"  # UTF-8 with a stray byte, which is then refused by its line
     matches = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
     western = any("cp1252" in match.could_be_from_charset for match in matches)

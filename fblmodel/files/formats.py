@@ -1,4 +1,8 @@
-"""A file's format, by its first bytes, since its name may mislead."""
+"""Recognise a file's format by its magic bytes, since its name may mislead.
+
+A path goes in, and the format's name and the bytes come out. A known format that cannot be read is
+refused, with advice on how to convert it.
+"""
 
 import gzip
 import io
@@ -37,7 +41,7 @@ _FOREIGN = {
 
 
 def read_file(path: Path, megabytes: int) -> tuple[str, bytes]:
-    """The format and the bytes, unpacked if they are gzip."""
+    """Return the file's format and its bytes, which are unpacked if they are gzip."""
     data = read_bytes(path, megabytes)
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -52,8 +56,10 @@ def read_file(path: Path, megabytes: int) -> tuple[str, bytes]:
         return _zip_format(path, data), data
     if data.startswith(_HDF5, _MATLAB_HEADER_BYTES):
         return ("mat73" if data.startswith(b"MATLAB") else "hdf5"), data
-    by_suffix = _SUFFIXES.get(path.suffix.lower(), "text")
-    return next((name for s, name in _STARTS.items() if data.startswith(s)), by_suffix), data
+    for start, file_format in _STARTS.items():
+        if data.startswith(start):
+            return file_format, data
+    return _SUFFIXES.get(path.suffix.lower(), "text"), data
 
 
 def _check_unpacked(path: Path, size: int, megabytes: int) -> None:
@@ -62,6 +68,7 @@ def _check_unpacked(path: Path, size: int, megabytes: int) -> None:
 
 
 def _zip_format(path: Path, data: bytes) -> str:
+    """Say whether a zip archive is "npz" or "xlsx", and refuse any other."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except Exception as error:  # a damaged directory can raise nearly anything

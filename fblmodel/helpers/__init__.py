@@ -1,1 +1,1 @@
-"""Checks on arguments, the escaping of users' text, and atomic writes."""
+"""These modules check arguments, escape users' text, and write files atomically."""

@@ -1,4 +1,4 @@
-"""Files that are written whole or not at all."""
+"""Write a file whole or not at all, by renaming a finished temporary file over it."""
 
 import os
 import uuid

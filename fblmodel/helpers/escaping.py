@@ -1,4 +1,4 @@
-"""Users' text made safe for each output, so that it shows as typed and is never obeyed."""
+"""Escape users' text for each output, so that it shows as typed and is never obeyed."""
 
 import re
 import unicodedata
@@ -10,35 +10,41 @@ _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")  # a spreadsheet shows a longe
 
 
 def printable(text: str) -> str:
-    """`text` with control characters spelt out, so it cannot steer a terminal."""
+    """Return `text` with its control characters spelt out, so that it cannot steer a terminal."""
     return "".join(
-        ascii(character)[1:-1]
-        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        ascii(character)[1:-1] if _is_control(character) else character for character in text
+    )
+
+
+def _is_control(character: str) -> bool:
+    """Say whether a character is a control, a surrogate, a line break or a change of direction."""
+    return (
+        unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
         or unicodedata.bidirectional(character) in _BIDI_CONTROLS
-        else character
-        for character in text
     )
 
 
 def spreadsheet_text(value: Any) -> Any:
-    """A leading apostrophe stops a spreadsheet from reading text as a formula or a date."""
+    """Put an apostrophe before text that a spreadsheet might read as a formula or a date."""
     if isinstance(value, str) and value and not value[0].isalpha():
         return value if _WHOLE_NUMBER.fullmatch(value) else "'" + value
     return value
 
 
 def from_spreadsheet_text(text: str) -> str:
+    """Remove the apostrophe that `spreadsheet_text` adds."""
     return text.removeprefix("'")
 
 
 def plot_text(text: str) -> str:
-    """`text` with Matplotlib's mathematics switched off."""
+    """Return `text` escaped so that Matplotlib shows it as typed, and not as mathematics."""
     shown = printable(text).replace("$", r"\$")
     # A legend drops a label that starts with an underscore.
     return f" {shown}" if text.startswith("_") else shown
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:
+    """Join the first `most` names with commas, and say how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more
 

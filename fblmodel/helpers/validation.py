@@ -1,4 +1,7 @@
-"""Checks on arguments. Each refusal names the field, the value and what is allowed."""
+"""Validate arguments: a user's value goes in, and a checked number, array or name comes out.
+
+Each refusal is an `InputError` that names the field, the value and what is allowed.
+"""
 
 import difflib
 import reprlib
@@ -21,7 +24,7 @@ MAX_GAINS = 50_000_000  # draws × users
 
 @dataclass(frozen=True)
 class Range:
-    """The values that a quantity may take, and a hint at the likely slip behind a bad one."""
+    """A range tests a quantity's values, and hints at the likely slip behind a bad one."""
 
     allowed: str
     test: Callable[[Any], Any]
@@ -62,7 +65,7 @@ BLOCKLENGTH = Range(
 
 
 def numbers(field: str, value: Any, within: Range) -> Array:
-    """`value` as a float array of any shape. It is not copied if it already is one."""
+    """Return `value` as a checked float array of any shape, without a copy if it is one already."""
     try:
         raw = np.asarray(value)
         if raw.dtype.kind == "c":
@@ -86,6 +89,7 @@ def numbers(field: str, value: Any, within: Range) -> Array:
 
 
 def number(field: str, value: Any, within: Range) -> float:
+    """Return `value` as one float, which must lie in the range."""
     array = numbers(field, value, within)
     if array.ndim:
         raise InputError(f"{field} is {reprlib.repr(value)}; it must be one number.")
@@ -93,6 +97,7 @@ def number(field: str, value: Any, within: Range) -> float:
 
 
 def whole(field: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as a whole number, which must lie from `low` to `high`."""
     within = Range(
         f"a whole number from {low} to {high:,}",
         lambda x: (x >= low) & (x <= high) & (x == np.floor(x)),
@@ -102,11 +107,12 @@ def whole(field: str, value: Any, low: int, high: int) -> int:
 
 
 def seed(value: Any) -> int:
+    """Return `value` as the seed of a random generator."""
     return whole("seed", value, 0, 2**63)
 
 
 def per_user(field: str, value: Any, within: Range, users: int) -> Array:
-    """A fresh array with one value a user, from one value for all or from one each."""
+    """Return a fresh array with a value for each user, from one value for all or from one each."""
     array = numbers(field, value, within)
     if array.shape not in ((), (users,)):
         size = f"{array.size} values" if array.ndim == 1 else f"shape {array.shape}"
@@ -117,6 +123,7 @@ def per_user(field: str, value: Any, within: Range, users: int) -> Array:
 
 
 def broadcast(arrays: dict[str, Array]) -> list[Array]:
+    """Return the arrays in a common shape, or refuse them by name if they have none."""
     try:
         return list(np.broadcast_arrays(*arrays.values()))
     except ValueError:
@@ -125,6 +132,7 @@ def broadcast(arrays: dict[str, Array]) -> list[Array]:
 
 
 def check_size(field: str, draws: int, users: int, links: int | None = None) -> None:
+    """Refuse too many users, draws or gains. A draw has `links` gains, or else one a user."""
     for count, limit, what in (
         (users, MAX_USERS, "users"),
         (draws, MAX_DRAWS, "draws"),
@@ -135,11 +143,13 @@ def check_size(field: str, draws: int, users: int, links: int | None = None) -> 
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
+    """Return a sentence that suggests the nearest known word, or "" if none is near."""
     nearest = difflib.get_close_matches(str(word).lower(), list(known), n=1)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 
 def choice(field: str, value: Any, known: Iterable[str]) -> str:
+    """Return `value`, which must be one of the known names."""
     options = list(known)
     if not isinstance(value, str) or value not in options:
         raise InputError(

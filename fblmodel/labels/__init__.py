@@ -1,1 +1,1 @@
-"""What the names of columns and users mean, and how they are matched."""
+"""These modules tell what the names of columns and users mean, and match them."""

@@ -1,4 +1,8 @@
-"""A pandas Series or DataFrame is matched to the users by name, as a file is."""
+"""Match a pandas Series or DataFrame to the users by name, as a file is matched.
+
+Labelled values and the users' names go in, and the values come out in the users' order. Exact names
+are tried first, and then looser spellings.
+"""
 
 import re
 import unicodedata
@@ -12,21 +16,23 @@ from fblmodel.errors import Caution, InputError
 from fblmodel.labels.meanings import PARTS, Kind, is_summary, meaning
 
 _NO_GAINS = (Kind.LOSS, Kind.AMPLITUDE, *PARTS, Kind.RECEIVED)
-_SUMMARY_ROWS = 10  # the last rows, where summaries stand
+# Summaries stand in the last rows. Looking at more would cost a parse of each label.
+_SUMMARY_ROWS = 10
 
 
 def normalised(key: object) -> str:
-    """A key or a name without its letter case, spacing and punctuation."""
+    """Return a key or a name without its letter case, spacing and punctuation."""
     text = unicodedata.normalize("NFKC", str(key)).casefold().replace("%", "percent")
     return re.sub(r"[\W_]", "", text)
 
 
 def _user(label: object) -> str:
+    """Return the normalised name of the user in a label, without any quantity or unit."""
     return normalised(meaning(label).user)
 
 
 def labels_of(value: Any) -> list[Any] | None:
-    """What a pandas object calls the users along its last axis; None if it only counts them."""
+    """Return the labels along a pandas object's last axis, or None if it has only 0, 1, 2, …."""
     if not hasattr(value, "iloc"):
         return None
     labels = list(value.axes[-1])
@@ -34,12 +40,17 @@ def labels_of(value: Any) -> list[Any] | None:
 
 
 def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> list[int] | None:
-    """Where each of `names` stands among `labels`. None is by position."""
+    """Return the place of each name among `labels`, or None if they are matched by position."""
     if labels is None:
         return None
     known = list(map(str, names or ()))
     unknown = sorted(set(map(str, labels)) - set(known))
-    if field == "gains" and (counters := [x for x in unknown if meaning(x).kind is Kind.INDEX]):
+    counters = (
+        [label for label in unknown if meaning(label).kind is Kind.INDEX]
+        if field == "gains"
+        else []
+    )
+    if counters:
         raise InputError(
             f"gains has {counters[0]!r}, which counts draws and is no gain. Drop it; if it is a "
             "user, put it in the scenario's names."
@@ -59,7 +70,10 @@ def order(field: str, labels: list[Any] | None, names: Sequence[Any] | None) -> 
 
 
 def _warn_if_mislabelled(field: str, labels: list[str]) -> None:
-    """Only a warning, since `10 ** (table / 10)` keeps the labels of the table."""
+    """Warn if a label says dB, or names a quantity that is no gain.
+
+    This is no refusal, since `10 ** (table / 10)` keeps the labels of the table.
+    """
     for label in labels:
         stated = meaning(label)
         if stated.unit.startswith("db") or (field == "gains" and stated.kind in _NO_GAINS):
@@ -73,7 +87,7 @@ def _warn_if_mislabelled(field: str, labels: list[str]) -> None:
 
 
 def check_rows(table: Any, names: Sequence[str] | None) -> None:
-    """The rows of a DataFrame of gains must be draws."""
+    """Refuse a DataFrame of gains whose rows are users or summaries, and not draws."""
     if not hasattr(table, "columns") or not hasattr(table, "iloc"):
         return
     rows = [label for label in table.index if isinstance(label, str)]
@@ -85,7 +99,7 @@ def check_rows(table: Any, names: Sequence[str] | None) -> None:
 
 
 def by_name(field: str, value: Any, names: Sequence[Any] | None) -> Any:
-    """`value` with its last axis in the order of `names`."""
+    """Return `value` with its last axis in the order of `names`."""
     if hasattr(value, "iloc") and value.ndim == 1 and isinstance(value.name, str):
         _warn_if_mislabelled(field, [value.name])
     places = order(field, labels_of(value), names)

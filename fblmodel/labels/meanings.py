@@ -1,4 +1,8 @@
-"""What a column, a sheet or a variable is, by its name: its quantity, its unit and its user."""
+"""Classify the name of a column, a sheet or a variable by the keywords in it.
+
+A label such as "SNR UE1 (dB)" goes in. It is split into words, which are looked up in the
+vocabularies below. A `Meaning` comes out, with the quantity, the unit and the user.
+"""
 
 import re
 import unicodedata
@@ -7,6 +11,8 @@ from typing import NamedTuple
 
 
 class Kind(Enum):
+    """A kind says what a column holds. Its value is the word that messages use for it."""
+
     UNSTATED = "number"
     GAIN = "gain"
     LOSS = "loss"
@@ -23,6 +29,8 @@ class Kind(Enum):
 
 
 class Meaning(NamedTuple):
+    """A meaning holds all that one label states."""
+
     kind: Kind
     unit: str = ""  # "db", "linear", another as it was written, or "" if none is stated
     user: str = ""  # the name without its quantity and its unit
@@ -88,11 +96,13 @@ _BRACKETED = {
     "w": Kind.RECEIVED,
 }
 _KNOWN = _COUNTERS.union(_RATIOS, _LEVELS, *_QUANTITIES.values(), *_ROLES.values())
+# A word is a spelling of dB, a number, a run of capitals, or letters up to the next capital or dB.
 _WORD = re.compile(
     r"(?:dB[mWi]?|DB[MW]?|[dD]b[mwi]?)(?![a-z])|\d+"
     r"|[A-Z]+?(?=dB|DB|[A-Z][a-z]{2}|Re|Im|[^A-Za-z]|$)"
     r"|[^\W\d_](?:(?!dB(?![a-hj-ln-z])|db[mw]?(?![a-z]))[^\W\d_A-Z])*"
 )
+# This finds the square in |h|^2, h**2, abs2(h) and mag2_1.
 _SQUARED = re.compile(
     r"(?<=[|)])\s*(?:\.?\^|\*\*)?\s*2(?!\d)|(?:\.?\^|\*\*)2|(?<=abs)2(?=[(_])"
     r"|(?<=[Mm]ag)2(?=[(_].*\d)"
@@ -109,11 +119,8 @@ _FUSED = re.compile(
 
 
 def meaning(label: object) -> Meaning:
-    text = unicodedata.normalize("NFKC", str(label).replace("²", "^2"))
-    text, squared = _SQUARED.subn("", text)
-    text = _FUSED.sub(lambda match: "_".join(filter(None, match.groups())), text)
-    text = re.sub(r"(?i)\bin\Wphase", "inphase", text)
-    text = _LOGARITHM.sub("dB ", text)
+    """Return the quantity, the unit and the user that a label states."""
+    text, squared = _standard_spelling(label)
     matches = list(_WORD.finditer(text))
     words = [_singular(match[0].casefold()) for match in matches]
     present = set(words)
@@ -122,6 +129,7 @@ def meaning(label: object) -> Meaning:
     units = [word for word in words if word in _RATIOS or word in _LEVELS]
     unit = min((_RATIOS.get(word, word) for word in units), default="")  # dB outranks the others
 
+    # Find the channel's quantities that the label names. The first of them counts.
     stated = [kind for kind, names in _QUANTITIES.items() if present & names]
     if text.count("|") == 2:
         stated.insert(0, Kind.AMPLITUDE)
@@ -131,6 +139,7 @@ def meaning(label: object) -> Meaning:
     if kind is Kind.AMPLITUDE and (squared or present & _SQUARES):
         kind = Kind.GAIN
 
+    # The other words may overrule that quantity, as in "mean SNR", or give a role, as in "slot".
     of_quantity = _COEFFICIENTS.union(
         *(_QUANTITIES[k] for k in stated), _SQUARES, _FILLERS, _RECEIVING
     )
@@ -147,11 +156,13 @@ def meaning(label: object) -> Meaning:
     elif unit in _LEVELS and unit != "dbi":
         kind = Kind.RECEIVED
     elif not stated and not numbered and not unit:
-        kind = role if words or text.strip() not in ("", "#") else Kind.INDEX
+        is_blank = not words and text.strip() in ("", "#")
+        kind = Kind.INDEX if is_blank else role
     if kind is Kind.UNSTATED and significant and significant <= _COEFFICIENTS:
         stated = [kind]  # h1 and g1 only number their users
 
     def without(dropped: frozenset[str] | set[str]) -> str:
+        """Return the label without these words, and without the brackets that they leave empty."""
         pieces, start = [], 0
         for match, word in zip(matches, words, strict=True):
             if word in dropped:
@@ -165,12 +176,23 @@ def meaning(label: object) -> Meaning:
     return Meaning(kind, unit, user, bare, role if numbered else Kind.UNSTATED)
 
 
+def _standard_spelling(label: object) -> tuple[str, bool]:
+    """Return the label ready to be split into words, and whether a square was taken out of it."""
+    text = unicodedata.normalize("NFKC", str(label).replace("²", "^2"))
+    text, squares = _SQUARED.subn("", text)
+    text = _FUSED.sub(lambda match: "_".join(filter(None, match.groups())), text)
+    text = re.sub(r"(?i)\bin\Wphase", "inphase", text)
+    return _LOGARITHM.sub("dB ", text), squares > 0
+
+
 def _singular(word: str) -> str:
+    """Return the singular of a known word, and any other word as it is."""
     plural = word not in _KNOWN and word.endswith("s") and word[:-1] in _KNOWN
     return word[:-1] if plural and word not in ("res", "ims", "ts") else word
 
 
 def _role(words: set[str]) -> Kind:
+    """Return the kind that the words name together, if none of them is foreign to `_ROLES`."""
     allowed = _COUNTERS.union(*_ROLES.values(), _COEFFICIENTS, ("bs", "tx", "rx", "s", "us", "n"))
     if words and words <= allowed:
         for kind, names in _ROLES.items():
@@ -186,12 +208,16 @@ def is_unit(label: str) -> bool:
 
 
 def is_summary(label: object, among_names: bool) -> bool:
+    """Say whether a label such as "mean" marks a summary. Among names, Max and Min are people."""
     is_name = among_names and str(label).casefold() in ("max", "min")
     return not is_name and meaning(label).kind is Kind.SUMMARY
 
 
 def variable_meaning(name: str) -> Meaning:
-    """That of a field, such as `pathloss.ue1`; what its own name leaves open, its parents say."""
+    """Return the meaning of a variable's name, such as `pathloss.ue1`.
+
+    What the last part leaves open is inherited from the structs or groups around it.
+    """
     result, *parents = (meaning(part) for part in reversed(re.split(r"[./]", name)))
     for parent in parents:
         inherits = result.kind is Kind.UNSTATED and parent.kind in (*CHANNEL, Kind.RECEIVED)

@@ -1,1 +1,1 @@
-"""The readers of channel draws, from tables and from array files."""
+"""These modules read channel draws from tables and array files. Start at `loading`."""

@@ -1,4 +1,7 @@
-"""The variables of NumPy, MATLAB and HDF5 files. Nothing is unpickled."""
+"""List the variables of NumPy, MATLAB and HDF5 files, by walking their structs, cells and groups.
+
+A file's bytes go in, and a flat list of `StoredArray` comes out. Nothing is unpickled.
+"""
 
 import io
 import math
@@ -20,6 +23,8 @@ _OBJECT = "cannot be read (save a string with char or cellstr, and a table with 
 
 
 class StoredArray(NamedTuple):
+    """This describes one variable of a file, and loads its values on demand."""
+
     name: str
     shape: tuple[int, ...]
     load: Callable[[], Any]  # so that the size can be refused first
@@ -29,10 +34,12 @@ class StoredArray(NamedTuple):
 
 
 def _text(name: str, texts: Any) -> StoredArray:
+    """Return a variable that holds text."""
     return StoredArray(name, np.shape(texts), lambda: np.asarray(texts), is_text=True)
 
 
 def _unreadable(name: str, why: str) -> StoredArray:
+    """Return a placeholder for a variable that cannot be read, with the reason."""
     return _text(name, [])._replace(unreadable_reason=why)
 
 
@@ -52,16 +59,16 @@ def _npz(file: io.BytesIO) -> Iterator[StoredArray]:
     archive, npy = zipfile.ZipFile(file), np.lib.format
     for name in archive.namelist():
         entry = archive.open(name)
-        is_first = npy.read_magic(entry) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
-            entry
-        )
+        is_version_1 = npy.read_magic(entry) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+        shape, _, dtype = read_header(entry)
         if dtype.kind in _NUMBERS + "US":
             load = partial(npy.read_array, archive.open(name), allow_pickle=False)
             yield StoredArray(name.removesuffix(".npy"), shape, load, is_text=dtype.kind in "US")
 
 
 def _mat(file: io.BytesIO) -> Iterator[StoredArray]:
+    """Yield the variables of a MATLAB file from before version 7.3."""
     from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
     def load(name: str) -> Any:
@@ -86,6 +93,7 @@ def _mat(file: io.BytesIO) -> Iterator[StoredArray]:
 
 
 def _mat_value(name: str, value: Any) -> Iterator[StoredArray]:
+    """Yield the arrays in a MATLAB value, going down into its structs and cells."""
     if type(value) is not np.ndarray:
         yield _unreadable(name, _OBJECT if isinstance(value, np.ndarray) else _SPARSE)
         return
@@ -104,7 +112,7 @@ def _mat_value(name: str, value: Any) -> Iterator[StoredArray]:
 def _cells(
     name: str, cells: Any, walk: Callable[[str, Any], Iterator[StoredArray]]
 ) -> Iterator[StoredArray]:
-    """Each cell as `name{k}`; and, as `name`, all of them in one array if they are alike."""
+    """Yield each cell as `name{k}`, and, if they are alike, all of them stacked as `name`."""
     by_field: dict[str, list[StoredArray]] = {}
     for place, cell in enumerate(cells.ravel(order="F"), start=1):
         full_name = f"{name}{{{place}}}"
@@ -116,18 +124,18 @@ def _cells(
             shape = (*cells.shape, *parts[0].shape)
             stacked = cells.size > 1 and math.prod(parts[0].shape) > 1
             load = partial(_stack, parts, cells.shape)
-            yield StoredArray(
-                name + field, shape, load, stacked, is_text=any(p.is_text for p in parts)
-            )
+            is_text = any(part.is_text for part in parts)
+            yield StoredArray(name + field, shape, load, stacked, is_text)
 
 
 def _stack(parts: list[StoredArray], shape: tuple[int, ...]) -> Any:
+    """Load the cells into one array, whose first axes have `shape` in MATLAB's order."""
     stack = np.stack([part.load() for part in parts])
     return stack[np.arange(len(parts)).reshape(shape, order="F")]
 
 
 def _datasets(group: Any) -> list[tuple[str, Any]]:
-    """Only those whose numbers are in this file."""
+    """Return the datasets under a group, with their names, if their values are in this file."""
     import h5py
 
     nodes: list[tuple[str, Any]] = []
@@ -145,17 +153,19 @@ def _is_numeric(dataset: Any) -> bool:
 
 
 def _numbers(dataset: Any) -> Any:
+    """Load a dataset, joining any real and imaginary fields into complex numbers."""
     values = np.asarray(dataset[()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
 def _attribute(node: Any, name: str) -> list[str]:
+    """Return an HDF5 attribute as a list of texts."""
     values = np.ravel(node.attrs.get(name, "")).tolist()
     return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
 
 
 def _hdf5_texts(root: Any) -> Iterator[StoredArray]:
-    """Datasets of text; and the attributes that give a unit or names, as `owner/attribute`."""
+    """Yield the datasets of text, and, as `owner/attribute`, the attributes of units or names."""
     import h5py
 
     nodes = [("", root)]
@@ -182,6 +192,7 @@ def _hdf5(file: io.BytesIO) -> Iterator[StoredArray]:
 
 
 def _mat73(file: io.BytesIO) -> Iterator[StoredArray]:
+    """Yield the variables of a MATLAB file of version 7.3, which is HDF5 inside."""
     import h5py
 
     yield from _hdf5_texts(root := h5py.File(file))
@@ -189,7 +200,7 @@ def _mat73(file: io.BytesIO) -> Iterator[StoredArray]:
 
 
 def _mat73_node(name: str, node: Any) -> Iterator[StoredArray]:
-    """MATLAB stores its axes in reverse, and a cell as a reference."""
+    """Yield the arrays under a node. MATLAB stores axes in reverse, and a cell as a reference."""
     import h5py
 
     if isinstance(node, h5py.Group):

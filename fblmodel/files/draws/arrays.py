@@ -1,4 +1,8 @@
-"""The variable of an array file that holds the draws, with its axes in order."""
+"""Choose the variable of an array file that holds the draws, by its name and its shape.
+
+A query and the file's bytes go in. `RawDraws` come out, with their axes in the order draws × users
+× transmitters × antennas.
+"""
 
 import math
 import re
@@ -20,7 +24,10 @@ _FORMATS = {"npy": ".npy", "npz": ".npz", "mat": ".mat", "mat73": ".mat", "hdf5"
 
 
 def checked_axes(axes: Any) -> tuple[str, ...]:
-    """Each is draw, user, transmitter or antenna. Of two user axes, the second transmits."""
+    """Return the names of the axes, each of them draw, user, transmitter or antenna.
+
+    Of two user axes, the second is that of the transmitters.
+    """
     given = re.findall(r"[^,;\s]+", axes) if isinstance(axes, str) else axes or ()
     names = [validation.choice("An axis", str(a).lower().removesuffix("s"), _AXES) for a in given]
     if names.count("user") == 2:
@@ -36,13 +43,15 @@ def checked_axes(axes: Any) -> tuple[str, ...]:
 
 
 def from_arrays(query: DrawsQuery, file_format: str, data: bytes) -> RawDraws:
+    """Return the draws in an array file, with any unit and names that are stored beside them."""
     try:
         everything = variables_of(file_format, data)
         variables = [variable for variable in everything if not variable.is_text]
         unread = dict.fromkeys(
             f"{v.name} {v.unreadable_reason}" for v in everything if v.unreadable_reason
         )
-        query.remarks.extend([listed(list(unread), 3)] if unread else [])
+        if unread:
+            query.remarks.append(listed(list(unread), 3))
         parts = _with_other_part(query, _choose(query, variables), variables)
         validation.check_size(str(query.path), 1, 1, math.prod(parts[0].shape))
         values = parts[0].load() if len(parts) == 1 else parts[0].load() + 1j * parts[1].load()
@@ -68,11 +77,7 @@ def from_arrays(query: DrawsQuery, file_format: str, data: bytes) -> RawDraws:
     stated = stated._replace(unit=meaning(" ".join(set(attached_unit))).unit or stated.unit)
     if len(set(units)) == 1 and not stated.unit and not np.iscomplexobj(values):
         stated = stated._replace(unit=meaning(units[0]).unit)
-    names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 < values.shape[1] else names
-    is_needed = query.columns or set(map(normalised, names)) & set(map(normalised, query.names))
-    header = names if is_needed and len(names) == values.shape[1] else None
-    if names and query.names and not header:
-        query.remarks.append(f"its names {listed(names)} do not fit, so the order was kept")
+    header = _header(query, names, values.shape[1])
     return RawDraws(
         values,
         lambda row, col: f"{place}, row {row + 1}, column {col + 1}",
@@ -83,18 +88,31 @@ def from_arrays(query: DrawsQuery, file_format: str, data: bytes) -> RawDraws:
     )
 
 
+def _header(query: DrawsQuery, names: list[str], users: int) -> list[str] | None:
+    """Return the file's names as the columns' titles, if they fit and are needed for matching."""
+    if len(names) == 1 and users > 1:
+        names = re.split(r"\s*,\s*", names[0])
+    shared = set(map(normalised, names)) & set(map(normalised, query.names))
+    is_needed = query.columns or shared
+    header = names if is_needed and len(names) == users else None
+    if names and query.names and not header:
+        query.remarks.append(f"its names {listed(names)} do not fit, so the order was kept")
+    return header
+
+
 def _key(name: str) -> str:
+    """Return a variable's name with dots between its parts, whether it had dots or slashes."""
     return name.strip("/").replace("/", ".")
 
 
 def _owners(name: str) -> list[str]:
-    """The variable, then the structs or groups around it, and last the file."""
+    """Return the names of the variable, of the structs or groups around it, and of the file, ""."""
     parts = _key(name).split(".")
     return [".".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
 
 
 def _text_of(owners: list[str], variables: list[StoredArray], fields: tuple[str, ...]) -> list[str]:
-    """The text under one of these names, of the first owner that has it."""
+    """Return the text under one of the `fields`, from the first owner that has such a field."""
     for owner, variable in product(map(_key, owners), variables):
         parent, _, field = _key(variable.name).rpartition(".")
         is_field = parent == owner and normalised(field) in fields
@@ -104,7 +122,9 @@ def _text_of(owners: list[str], variables: list[StoredArray], fields: tuple[str,
 
 
 def _choose(query: DrawsQuery, variables: list[StoredArray]) -> StoredArray:
+    """Return the variable that is asked for, or else the only one that may hold draws."""
     stacks = {v.name for v in variables}
+    # A single cell is no candidate if all the cells are also there as one stack.
     whole = [
         v for v in variables if "{" not in v.name or re.sub(r"{\d+}", "", v.name) not in stacks
     ]
@@ -126,6 +146,7 @@ def _choose(query: DrawsQuery, variables: list[StoredArray]) -> StoredArray:
 
 
 def _likely(arrays: list[StoredArray]) -> list[StoredArray]:
+    """Return the arrays that may hold draws, going by their names and shapes."""
     kinds = {v.name: variable_meaning(v.name).kind if v.name else Kind.GAIN for v in arrays}
 
     def is_matrix(variable: StoredArray) -> bool:
@@ -152,7 +173,7 @@ def _likely(arrays: list[StoredArray]) -> list[StoredArray]:
 def _with_other_part(
     query: DrawsQuery, chosen: StoredArray, variables: list[StoredArray]
 ) -> list[StoredArray]:
-    """The variable alone; or, if it is half of a complex one, the real and the imaginary part."""
+    """Return the variable alone, or both parts if it is the real or imaginary half of an array."""
     if variable_meaning(chosen.name).kind not in PARTS:
         return [chosen]
     alike = [v for v in variables if v.shape == chosen.shape]
@@ -168,36 +189,35 @@ def _with_other_part(
 
 
 def _arranged(query: DrawsQuery, place: str, values: Any, stacked: bool) -> Any:
-    """Draws × users × transmitters × antennas, where the last two may have length 1."""
+    """Return the values as draws × users × transmitters × antennas. Any axis may have length 1."""
     shape = " × ".join(map(str, values.shape))
     if not values.size:
         raise InputError(f"{place}: it is empty.")
-    without_singletons = np.squeeze(values)
+    compact = np.squeeze(values)
     if axes := query.axes:
         if values.ndim < len(axes):  # MATLAB drops the last axes if their length is 1
             values = values.reshape(values.shape + (1,) * (len(axes) - values.ndim))
-        values = values if values.ndim == len(axes) else without_singletons
+        values = values if values.ndim == len(axes) else compact
         if values.ndim != len(axes):
             raise InputError(f"{place}: it is {shape}, but --draws-axes names {len(axes)} axes.")
-    elif without_singletons.ndim > 2:
+    elif compact.ndim > 2:
         raise InputError(
             f"{place}: it is {shape}; say what each axis is, as in --draws-axes "
             "draw,user,antenna, or for cross gains draw,receiver,transmitter."
         )
-    elif stacked and (without_singletons.shape.count(query.users) != 1):
+    elif stacked and (compact.shape.count(query.users) != 1):
         raise InputError(
-            f"{place}: its {len(without_singletons):,} cells may be users or draws; give --draws-axes user,draw "
-            "or draw,user."
+            f"{place}: its {len(compact):,} cells may be users or draws; give --draws-axes "
+            "user,draw or draw,user."
         )
-    elif without_singletons.ndim == 2:
-        by_user = stacked and len(without_singletons) == query.users
-        values, axes = without_singletons, ("user", "draw") if by_user else ("draw", "user")
+    elif compact.ndim == 2:
+        by_user = stacked and len(compact) == query.users
+        values = compact
+        axes = ("user", "draw") if by_user else ("draw", "user")
     else:
-        is_column = values.ndim > 1 and len(values) == without_singletons.size != query.users
-        values, axes = (
-            without_singletons.reshape(-1),
-            ("draw",) if is_column or query.users == 1 else ("user",),
-        )
+        is_column = values.ndim > 1 and len(values) == compact.size != query.users
+        values = compact.reshape(-1)
+        axes = ("draw",) if is_column or query.users == 1 else ("user",)
     groups = [
         [axis for axis, name in enumerate(axes) if name == role]
         for role in ("draw", "user", "transmitter", "antenna")

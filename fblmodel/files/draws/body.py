@@ -1,4 +1,8 @@
-"""The numbers under a table's header. Blocks of plain numbers go through pandas' C parser."""
+"""Read the rows under a table's header into an array of numbers and columns of labels.
+
+Text is read in blocks. A block of plain numbers takes the fast path through pandas' C parser. Any
+other is read cell by cell, which understands more spellings and can name a bad cell.
+"""
 
 import io
 import re
@@ -19,8 +23,11 @@ from fblmodel.files.tables.rows import INVISIBLE, TableFile, TableRow, is_commen
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.meanings import is_summary
 
+# Larger blocks need fewer calls of pandas, but one odd cell sends more rows down the slow path.
 _BLOCK_BYTES = 2 * MEGABYTE
-_SLOW_CELLS = 1000  # read one by one first, to learn the decimal mark
+# These are read one by one first. More take longer, but are likelier to settle the decimal mark.
+_SLOW_CELLS = 1000
+# Checking the size more often refuses a huge table sooner, but slows every other one.
 _ROWS_PER_CHECK = 4096
 _PERCENTILE = re.compile(r"[\d.]+\s*(?:%|\w*\W*(?:percentile|pct|quantile))", re.IGNORECASE)
 _DIGITS = b"0123456789"
@@ -29,7 +36,7 @@ _ALL_BUT_DIGITS = bytes(set(range(256)) - set(_DIGITS + b"#\n"))
 
 
 class LabelColumn:
-    """A column of text. Each distinct text has a code, which counts up as they appear."""
+    """This stores a column of text as codes, which count up as the distinct texts appear."""
 
     def __init__(self) -> None:
         self.texts: dict[str, int] = {}
@@ -43,11 +50,13 @@ class LabelColumn:
         self._codes.append(self._code(text))
 
     def extend(self, column: Any) -> None:
+        """Append all the texts of a pandas Series."""
         places, texts = column.factorize()
         codes = np.array([self._code(text) for text in texts.tolist()], np.int64)
         self._codes.frombytes(codes[places].tobytes())
 
     def by_row(self) -> list[str]:
+        """Return the text of each row."""
         texts = list(self.texts)
         return [texts[code] for code in self._codes]
 
@@ -58,7 +67,7 @@ class LabelColumn:
 
 
 class BodyReader:
-    """`columns` hold numbers. The text of the columns `kept` comes back as `labels`."""
+    """This reads the numbers in `columns`, and keeps the text of `label_columns` as `labels`."""
 
     def __init__(
         self,
@@ -80,6 +89,7 @@ class BodyReader:
         self.labels = [LabelColumn() for _ in label_columns]
 
     def read(self, head: list[TableRow]) -> Any:
+        """Return the numbers, rows × columns. `head` holds the rows of data already taken."""
         table, self._first_label = self._table, str(head[0].cells[0])
         if table.text is None:
             self._read_rows(chain(head, table.rows))
@@ -96,12 +106,14 @@ class BodyReader:
         return values.reshape(self._rows, len(self._columns))
 
     def where(self, row: int, column: int) -> str:
+        """Return the place in the file of a value in the array that `read` returned."""
         first, line = self._runs[bisect_right(self._runs, row, key=lambda run: run[0]) - 1]
         return self._table.where(
             TableRow(line + row - first, []), self._columns[column], self._header
         )
 
     def _read_text(self, text: bytes, first: list[TableRow]) -> None:
+        """Read the `first` rows cell by cell, and the rest of the text in blocks."""
         self._read_rows(first)
         line = first[-1].number
         start = sum(map(len, islice(io.BytesIO(text), line)))
@@ -120,7 +132,7 @@ class BodyReader:
             line += lines
 
     def _read_plain(self, block: bytes, line: int, lines: int) -> bool:
-        """False if anything in the block needs a closer look."""
+        """Read a block with pandas. Return False, and keep nothing, if it needs a closer look."""
         import pandas as pd
 
         delimiter = self._table.delimiter
@@ -143,12 +155,15 @@ class BodyReader:
         except ValueError:
             return False
         # Blank lines would shift the rows that messages name.
-        if len(frame) != lines + 1 - len(block) + len(block.rstrip(b"\n")):
+        final_newlines = len(block) - len(block.rstrip(b"\n"))
+        if len(frame) != lines + 1 - final_newlines:
             return False
         if frame.shape[1] < self._width or (frame.iloc[:, self._width :] != "").any(axis=None):
             return False
         types = {dtype.kind for dtype in frame.dtypes.iloc[self._columns]}
-        if not types <= set("if" if mark else "i") or self._may_summarise(frame[0]):
+        # Floats are trusted only once the decimal mark is settled.
+        plain_types = {"i", "f"} if mark else {"i"}
+        if not types <= plain_types or self._may_summarise(frame[0]):
             return False
         self._parts.frombytes(frame[self._columns].to_numpy(float).tobytes())
         for labels, column in zip(self.labels, self._label_columns, strict=True):
@@ -157,6 +172,7 @@ class BodyReader:
         return True
 
     def _may_summarise(self, labels: Any) -> bool:
+        """Say whether any label in a block's first column may mark a row that is no draw."""
         if labels.dtype.kind in "if":
             return False
         words = (label for label in map(str, labels.unique().tolist()) if label.strip(_IN_TIMES))
@@ -164,6 +180,7 @@ class BodyReader:
         return any(self._summarises(text) or self._is_word_among_numbers(text) for text in texts)
 
     def _read_rows(self, rows: Iterable[TableRow]) -> None:
+        """Read rows cell by cell, leaving out comments and summaries."""
         table = self._table
         for row in rows:
             if is_comment(row) or self._is_summary(row):
@@ -182,6 +199,7 @@ class BodyReader:
             self._record_lines(row.number, 1)
 
     def _is_summary(self, row: TableRow) -> bool:
+        """Say whether the row is a summary, and note it if so. Refuse an ambiguous row."""
         if 0 in self._columns:
             return False
         label = str(row.cells[0])
@@ -196,6 +214,7 @@ class BodyReader:
         return False
 
     def _summarises(self, label: str) -> bool:
+        """Say whether a row's label names a statistic, such as "mean" or "95%"."""
         are_users = self._label_columns[:1] == [0]
         if label in self._query.names:
             return False
@@ -211,12 +230,14 @@ class BodyReader:
         )
 
     def _record_lines(self, line: int, rows: int) -> None:
+        """Count `rows` more rows, which stand on consecutive lines from `line` on."""
         if not self._runs or line - self._runs[-1][1] != self._rows - self._runs[-1][0]:
             self._runs.append((self._rows, line))
         self._rows += rows
 
 
 def _blocks(text: bytes, start: int) -> Iterator[bytes]:
+    """Yield the text from `start` on, in blocks of whole lines."""
     while start < len(text):
         end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
         yield text[start:end]
@@ -224,6 +245,6 @@ def _blocks(text: bytes, start: int) -> Iterator[bytes]:
 
 
 def _count_rows(block: bytes) -> int:
-    """The lines that have a digit, and are no comment."""
+    """Count the lines that have a digit and are no comment."""
     characters = np.frombuffer(b"\n" + block.translate(None, _ALL_BUT_DIGITS), np.uint8)
     return int(np.count_nonzero((characters[:-1] == ord("\n")) & (characters[1:] >= ord("0"))))

@@ -1,4 +1,7 @@
-"""The columns that the user chooses, and the advice that says how to choose them."""
+"""Look up the columns that the user chooses, by title or by position.
+
+This module also words the advice that says how to choose them.
+"""
 
 import shlex
 from collections.abc import Sequence
@@ -16,14 +19,14 @@ MOST_SHOWN = 40
 
 
 def describe_columns(titles: Sequence[str], first: Sequence[Any]) -> str:
-    """Each column's position, title and first value."""
+    """Return a sentence that gives each column's position, title and first value."""
     names = [f" {title[:40]!r}" for title in titles] or [""] * len(first)
     columns = [f"{c}{name} ({str(first[c])[:20] or 'empty'})" for c, name in enumerate(names)]
     return f"Its columns, with a first value each, are {listed(columns, MOST_SHOWN)}."
 
 
 def as_option_value(titles: Sequence[str], columns: Sequence[int]) -> str:
-    """The columns as an option's value in a shell: by title, or by position if that is safer."""
+    """Return the columns as typed in a shell: by title, or by position if that is safer."""
     names = [titles[column] if titles else "" for column in columns]
     if all(name[:1].isalpha() and "," not in name and titles.count(name) == 1 for name in names):
         return shlex.quote(",".join(names))
@@ -33,6 +36,7 @@ def as_option_value(titles: Sequence[str], columns: Sequence[int]) -> str:
 def find_columns(
     query: DrawsQuery, requested: Sequence[ColumnKey], titles: Sequence[str], first: Sequence[Any]
 ) -> list[int]:
+    """Return the position of each requested column. `first` is the first row, for messages."""
     places = [_place(column, titles) for column in requested]
     for column, matches in zip(requested, places, strict=True):
         if len(matches) != 1 or not 0 <= matches[0] < len(first):
@@ -47,7 +51,10 @@ def find_columns(
 
 
 def _place(column: ColumnKey, titles: Sequence[str]) -> list[int]:
-    """Text is a title before it is a position, since a title may be a number."""
+    """Return the positions of all the columns that a title or a position may mean.
+
+    Text is a title before it is a position, since a title may be a number.
+    """
     if not isinstance(column, str):
         return [int(column)] if isinstance(column, Integral) and type(column) is not bool else []
     if column in titles:
@@ -56,10 +63,13 @@ def _place(column: ColumnKey, titles: Sequence[str]) -> list[int]:
         return [int(column)]
     key = normalised(column)
     whole = [place for place, title in enumerate(titles) if key and normalised(title) == key]
-    return whole or [p for p, t in enumerate(titles) if key and normalised(meaning(t).bare) == key]
+    if whole or not key:
+        return whole
+    return [place for place, title in enumerate(titles) if normalised(meaning(title).bare) == key]
 
 
 def only_columns(source: RawDraws, columns: list[int]) -> RawDraws:
+    """Return the draws of these columns alone, in this order."""
     values = source.values[:, columns]
     if values.ndim == 4 and values.shape[2] > 1:  # cross gains have a second axis of users
         values = values[:, :, columns]
@@ -72,7 +82,7 @@ def only_columns(source: RawDraws, columns: list[int]) -> RawDraws:
 
 
 def chosen_users(query: DrawsQuery, source: RawDraws) -> RawDraws:
-    """The chosen columns of what was read whole: an array, or a long or a transposed table."""
+    """Keep the chosen columns of what was read whole: an array, or a long or a transposed table."""
     if not query.columns:
         return source
     first = [f"{value.flat[0]:.6g}" for value in source.values[0]]

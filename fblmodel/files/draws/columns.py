@@ -1,4 +1,9 @@
-"""What each column of a table of draws holds: as the user says, or else by its title and cells."""
+"""Infer what each column of a table of draws holds, by rules on its title and its first cells.
+
+The top of the table goes in, and the positions of the values and of the labels come out. What the
+user says outranks the rules. A table that they leave ambiguous is refused, with the options that
+would settle it.
+"""
 
 import re
 from collections import Counter
@@ -25,7 +30,7 @@ _ANTENNAS = "Sum |h|² over antennas, or save an array and give --draws-axes dra
 
 @dataclass(frozen=True)
 class TableHead:
-    """The top of a table, from which its layout is told."""
+    """This holds the top of a table, from which its layout is inferred."""
 
     query: DrawsQuery
     table: TableFile
@@ -36,25 +41,28 @@ class TableHead:
 
     @property
     def first(self) -> list[object]:
+        """Return the first row of data, with a cell for every column."""
         return (self.data[0].cells + [""] * self.width)[: self.width]
 
     def cells(self, column: int) -> list[str]:
         return [str(row.cells[column]) for row in self.data if column < len(row.cells)]
 
     def repeats(self, column: int) -> bool:
+        """Say whether any cell of the column occurs twice."""
         return len(set(self.cells(column))) < len(self.cells(column))
 
     def is_text(self, column: int) -> bool:
         return all(cell != "" and not is_number(cell) for cell in self.cells(column) or [""])
 
     def refusal(self, cause: str, advice: str) -> InputError:
+        """Return an error that gives the cause, lists the columns, and ends with the advice."""
         return InputError(
             f"{self.query.path}: {cause}. {describe_columns(self.titles, self.first)} {advice}"
         )
 
 
 def layout(head: TableHead) -> tuple[list[int], list[int]]:
-    """The columns of values; and those of labels, which are the users' and then the draws'."""
+    """Return the columns of values and those of labels. The users' labels precede the draws'."""
     query, by_user = head.query, head.query.axes == ("user", "draw")
     if query.is_long:
         if query.user_column is None or query.value_column is None:
@@ -83,11 +91,13 @@ def layout(head: TableHead) -> tuple[list[int], list[int]]:
 
 
 def _wide_form_refusal(head: TableHead, cause: str, likely: list[int]) -> InputError:
+    """Return an error that asks for the users' columns, and suggests the `likely` ones."""
     example = as_option_value(head.titles, likely) if 0 < len(likely) <= MOST_SHOWN else "A,B"
     return head.refusal(cause, f"Name the users' columns, as in --draws-columns {example}")
 
 
 def _long_form_refusal(head: TableHead, cause: str) -> InputError:
+    """Return an error that asks for the user column and the value column of a long table."""
     kinds = [meaning(title).kind for title in head.titles]
 
     def example(accepted: tuple[Kind, ...]) -> str:
@@ -110,14 +120,16 @@ def _value_columns(kinds: list[Kind]) -> list[int]:
 
 
 def _column_kinds(head: TableHead) -> list[Kind]:
+    """Return each column's kind: first by its title, and then in the light of the other columns."""
     query, titles = head.query, head.titles
     known = set(map(normalised, query.names))
-    meanings = [
-        Meaning(Kind.GAIN)
-        if title and (normalised(title) in known or normalised(stated.bare) in known)
-        else stated
-        for title, stated in zip(titles, map(meaning, titles), strict=True)
-    ] or [Meaning(Kind.UNSTATED)] * head.width
+
+    def meaning_of(title: str) -> Meaning:
+        stated = meaning(title)
+        is_user = title and (normalised(title) in known or normalised(stated.bare) in known)
+        return Meaning(Kind.GAIN) if is_user else stated
+
+    meanings = list(map(meaning_of, titles)) or [Meaning(Kind.UNSTATED)] * head.width
     kinds = [stated.kind for stated in meanings]
     for column, kind in enumerate(kinds):
         if kind is Kind.USER and not _are_labels(head.cells(column)):
@@ -142,13 +154,17 @@ def _column_kinds(head: TableHead) -> list[Kind]:
 
 
 def _are_labels(cells: list[str]) -> bool:
+    """Say whether every cell could name a user, as text or a whole number can."""
     return all(cell.removesuffix(".0").isdecimal() or not is_number(cell) for cell in cells)
 
 
 def _implicit_user_column(
     head: TableHead, meanings: list[Meaning], kinds: list[Kind]
 ) -> int | None:
-    """Beside a lone `gain`, a column of labels that repeat holds users, whatever its title."""
+    """Return the column of users that no title announces, or None.
+
+    Beside a lone `gain`, a column of labels that repeat holds users, whatever its title.
+    """
     stated = [column for column, kind in enumerate(kinds) if kind in CHANNEL]
     is_one = _is_one_value([kinds[column] for column in stated])
     if Kind.USER in kinds or not is_one or any(meanings[column].user for column in stated):
@@ -163,7 +179,10 @@ def _implicit_user_column(
 def _settle_unlike_columns(
     head: TableHead, meanings: list[Meaning], kinds: list[Kind]
 ) -> list[Kind]:
-    """Beside snr1 and snr2, any other column is in doubt. Beside ue1 and ue2, one that rises is."""
+    """Decide whether the columns that are titled unlike the others are users.
+
+    Beside snr1 and snr2, any other column is ambiguous. Beside ue1 and ue2, one that rises is.
+    """
     rest, titles, users = _value_columns(kinds), head.titles, head.query.users
     alike = [c for c in rest if kinds[c] in CHANNEL or meanings[c].counts is Kind.USER]
     unlike = [column for column in sorted(set(rest) - set(alike)) if titles[column]]
@@ -182,6 +201,7 @@ def _settle_unlike_columns(
 
 
 def _rises(cells: list[str]) -> bool:
+    """Say whether the cells are three or more numbers that never fall, as times do."""
     try:
         values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
@@ -190,13 +210,17 @@ def _rises(cells: list[str]) -> bool:
 
 
 def _are_numbered(head: TableHead, kinds: list[Kind], columns: list[int]) -> bool:
+    """Say whether each of these columns has a number or a channel's quantity in its title."""
     return bool(columns) and all(
         kinds[c] in CHANNEL or any(map(str.isdecimal, head.titles[c])) for c in columns
     )
 
 
 def _settle_other_quantities(head: TableHead, kinds: list[Kind]) -> list[Kind]:
-    """Beside ue1 and ue2, "Max" or "speed" is no user. Beside "Anna" or "brake", it may be."""
+    """Decide whether the columns that are titled like summaries or other quantities are users.
+
+    Beside ue1 and ue2, "Max" or "speed" is no user. Beside "Anna" or "brake", it may be.
+    """
     others = [column for column, kind in enumerate(kinds) if kind in _OTHER_QUANTITIES]
     rest, titles, users = _value_columns(kinds), head.titles, head.query.users
     if not others or users == len(rest) or _are_numbered(head, kinds, rest):
@@ -212,7 +236,10 @@ def _settle_other_quantities(head: TableHead, kinds: list[Kind]) -> list[Kind]:
 
 
 def _settle_by_count(head: TableHead, kinds: list[Kind]) -> list[Kind]:
-    """A column such as T is a user if the scenario needs it, unless it stands beside ue1."""
+    """Take the columns that were left out for users, if that gives the scenario's number of them.
+
+    So a column such as T may be a user, unless it stands beside ue1.
+    """
     query, rest = head.query, _value_columns(kinds)
     if not query.users or query.users <= len(rest) or _are_numbered(head, kinds, rest):
         return kinds
@@ -229,12 +256,14 @@ def _settle_by_count(head: TableHead, kinds: list[Kind]) -> list[Kind]:
 
 
 def _as_users(head: TableHead, kinds: list[Kind], columns: list[int]) -> list[Kind]:
+    """Return the kinds with these columns taken for users, and remark on it."""
     head.query.remarks.append(f"{listed([repr(head.titles[c]) for c in columns])} taken for users")
     reclassified = set(columns) - set(_value_columns(kinds))
     return [Kind.UNSTATED if column in reclassified else kind for column, kind in enumerate(kinds)]
 
 
 def _is_one_value(kinds: list[Kind]) -> bool:
+    """Say whether the columns hold one value: one column, or a real and an imaginary part."""
     return len(kinds) == 1 or Counter(kinds) == Counter((Kind.REAL, Kind.IMAGINARY))
 
 

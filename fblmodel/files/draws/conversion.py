@@ -1,4 +1,8 @@
-"""A file's numbers as linear power gains, by what each column means."""
+"""Convert a file's numbers to linear power gains, by what each column means.
+
+`RawDraws` go in, which may be gains, losses, amplitudes or complex coefficients, linear or in dB.
+The gains come out, with a description of what the numbers were.
+"""
 
 import re
 from dataclasses import replace
@@ -21,13 +25,15 @@ UNITS = {
     "amplitude": Meaning(Kind.AMPLITUDE, "linear"),
     "loss-db": Meaning(Kind.LOSS, "db"),
 }
+# This finds the letter and the user in titles such as I1, ue_q and ue1r.
 _LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
-_LEAST_LOSS_DB = 40  # gains that are all above it look like losses
+# Gains that are all above this look like losses. A lower level would also query real SNRs.
+_LEAST_LOSS_DB = 40
 _UNIT_ADVICE = "give --draws-unit db, linear, amplitude or loss-db."
 
 
 def column_meanings(query: DrawsQuery, source: RawDraws) -> list[Meaning]:
-    """A title that is a user's name means nothing else."""
+    """Return what each column's title means. A title that is a user's name means nothing else."""
     if not source.header:
         return [Meaning(Kind.UNSTATED)] * source.values.shape[1]
     known = set(map(normalised, query.names))
@@ -48,20 +54,15 @@ def column_meanings(query: DrawsQuery, source: RawDraws) -> list[Meaning]:
         meanings.append(stated)
     # I and Q, or r and i, are parts only where they come in pairs; alone, they are letters.
     sides = [sorted(m.user for m in meanings if m.counts is part) for part in PARTS]
-    return [
-        m
-        if m.counts not in PARTS
-        else m._replace(kind=m.counts)
-        if sides[0] == sides[1]
-        else m._replace(user=m.bare)
-        for m in meanings
-    ]
+    if sides[0] == sides[1]:
+        return [m._replace(kind=m.counts) if m.counts in PARTS else m for m in meanings]
+    return [m._replace(user=m.bare) if m.counts in PARTS else m for m in meanings]
 
 
 def paired(
     query: DrawsQuery, source: RawDraws, meanings: list[Meaning]
 ) -> tuple[RawDraws, list[Meaning]]:
-    """Columns of real and imaginary parts as one complex column a user."""
+    """Join the columns of real and imaginary parts into one complex column for each user."""
     if not any(m.kind in PARTS for m in meanings):
         return source, meanings
     real, imaginary = (
@@ -82,7 +83,7 @@ def paired(
 
 
 def linear_gains(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -> tuple[Array, str]:
-    """The gains, and what they were in the file. Real values are converted in place."""
+    """Return the gains, and what they were in the file. Real values are converted in place."""
     values = source.values
     forms = _quantities_and_units(query, source, meanings)
     if np.iscomplexobj(values):
@@ -96,12 +97,10 @@ def linear_gains(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -
         description = ["complex coefficients h"]
     else:
         gains = np.require(values, float, "W")
-        description = [
-            _convert(
-                query, source, gains, np.array([of_column == form for of_column in forms]), *form
-            )
-            for form in dict.fromkeys(forms)
-        ]
+        description = []
+        for form in dict.fromkeys(forms):
+            columns = np.array([of_column == form for of_column in forms])
+            description.append(_convert(query, source, gains, columns, *form))
     if not (valid := validation.GAIN.test(gains)).all():
         place = np.unravel_index(np.argmin(valid), valid.shape)
         where = source.where(int(place[0]), int(place[1]))
@@ -114,7 +113,10 @@ def linear_gains(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -
 def _quantities_and_units(
     query: DrawsQuery, source: RawDraws, meanings: list[Meaning]
 ) -> list[tuple[Kind, str]]:
-    """Each column's quantity and unit: by its title, its variable, the option, or the titles."""
+    """Return each column's quantity and unit, and refuse those that are ambiguous.
+
+    They come from the column's title, the variable's name, the option, or the table's title.
+    """
     asked = UNITS[query.unit] if query.unit else Meaning(Kind.UNSTATED)
     title = meaning(source.title)
     is_complex = np.iscomplexobj(source.values)
@@ -168,7 +170,10 @@ def _quantities_and_units(
 
 
 def _by_title(query: DrawsQuery, title: Meaning, unit: str) -> Kind:
-    """A title may be any sentence, so it settles the quantity only if it says nothing else."""
+    """Return the quantity that the table's title states, which is a gain by default.
+
+    A title may be any sentence, so it settles the quantity only if it says nothing else.
+    """
     if title.kind is Kind.LOSS and (unit == "db" or not title.user):
         return Kind.LOSS
     if title.kind is Kind.AMPLITUDE and not title.user:
@@ -185,6 +190,7 @@ def _by_title(query: DrawsQuery, title: Meaning, unit: str) -> Kind:
 def _convert(
     query: DrawsQuery, source: RawDraws, gains: Any, columns: Any, kind: Kind, unit: str
 ) -> str:
+    """Convert in place the columns that the mask `columns` selects, and return what they were."""
     if kind is Kind.GAIN and unit != "db":
         return "linear power gains"
     chosen = slice(None) if columns.all() else columns
@@ -195,30 +201,27 @@ def _convert(
                 row, column = np.argwhere(values < 0)[0][:2]
                 where = source.where(row, np.flatnonzero(columns)[column])
                 raise InputError(f"{where}: this loss is negative, and others are positive.")
-            description, how, values = (
-                "negative losses in dB",
-                "taken for gains in dB",
-                from_db(values),
-            )
+            description, how = "negative losses in dB", "taken for gains in dB"
+            values = from_db(values)
         elif kind is Kind.LOSS and unit == "db":
-            description, how, values = (
-                "losses in dB",
-                "the gains are 10^(−loss/10)",
-                from_db(-values),
-            )
+            description, how = "losses in dB", "the gains are 10^(−loss/10)"
+            values = from_db(-values)
         elif kind is Kind.LOSS:
-            description, how, values = "linear losses", "the gains are 1/loss", 1 / values
+            description, how = "linear losses", "the gains are 1/loss"
+            values = 1 / values
         elif unit == "db":
             hint = "; if they are losses, give --draws-unit loss-db"
             how = f"made linear{hint}" if values.min() > _LEAST_LOSS_DB else "made linear"
-            description, values = "gains in dB", from_db(values)
+            description = "gains in dB"
+            values = from_db(values)
         elif (values < 0).any() and not query.unit:
             raise InputError(
                 f"{query.path}: it has negative amplitudes; give --draws-unit db if they are in "
                 "dB, or --draws-unit amplitude if they are real coefficients."
             )
         else:
-            description, how, values = "amplitudes |h|", "the gains are their squares", values**2
+            description, how = "amplitudes |h|", "the gains are their squares"
+            values = values**2
     gains[:, chosen] = values
     query.remarks.append(how)
     return description

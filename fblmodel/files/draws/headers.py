@@ -1,4 +1,7 @@
-"""Where the numbers of a table of draws start, and what its header is."""
+"""Detect where the numbers of a table of draws start, and which row above them is the header.
+
+The table's first rows go in. The place of the data, its width and any header come out.
+"""
 
 import re
 from collections import Counter
@@ -17,7 +20,7 @@ _SEPARATORS = (r"\s*[\t,;]\s*", r"\s+(?![(\[])")  # a unit in brackets stays wit
 
 
 def find_data(table: TableFile, head: list[TableRow], names: Sequence[str]) -> tuple[int, int]:
-    """The place of the first row of data, and the number of columns."""
+    """Return the place of the first row of data, and the number of columns."""
     numeric = [row for row in head if any(map(is_number, row.cells)) and not is_comment(row)]
     if not numeric:
         raise InputError(f"{table.path}: no row of numbers was found.")
@@ -36,6 +39,7 @@ def find_data(table: TableFile, head: list[TableRow], names: Sequence[str]) -> t
 def find_header(
     query: DrawsQuery, table: TableFile, above: list[TableRow], first: TableRow, width: int
 ) -> TableRow | None:
+    """Return the header among the rows `above` the data, or None. It may be in a comment."""
     header = _plain_header(table, above, width)
     if header:
         return TableRow(header.number, [_COMMENT_MARK.sub("", str(cell)) for cell in header.cells])
@@ -58,7 +62,10 @@ def find_header(
 
 
 def _are_titles(query: DrawsQuery, words: list[str]) -> bool:
-    """numpy.savetxt writes its header as a comment, but a comment may be any sentence."""
+    """Say whether the words of a comment are the columns' titles.
+
+    numpy.savetxt writes its header as a comment, but a comment may be any sentence.
+    """
     chosen = [c for c in (*query.columns, query.value_column) if isinstance(c, str)]
     meanings = list(map(meaning, words))
     spellings = {normalised(text) for m in meanings for text in (m.user, m.bare)}
@@ -79,6 +86,7 @@ def _are_titles(query: DrawsQuery, words: list[str]) -> bool:
 
 
 def _plain_header(table: TableFile, above: list[TableRow], width: int) -> TableRow | None:
+    """Return the header right above the data, joined with any row of units, or None."""
     if not above or (is_comment(above[-1]) and len(above[-1].cells) != width):
         return None
     last = above[-1]
@@ -98,7 +106,7 @@ def _plain_header(table: TableFile, above: list[TableRow], width: int) -> TableR
 
 
 def _is_numbered_header(row: TableRow, below: list[TableRow], place: int) -> bool:
-    """Whether the row is a header of numbers, as in ",0,1,2" or "time,1,2"."""
+    """Say whether the row is a header of numbers, as in ",0,1,2" or "time,1,2"."""
     corner = row.cells[0]
     if corner != "":
         is_title = str(corner)[0].isalpha() and meaning(corner).kind in (Kind.INDEX, Kind.USER)
@@ -109,7 +117,10 @@ def _is_numbered_header(row: TableRow, below: list[TableRow], place: int) -> boo
 
 
 def check_numbered_first_row(table: TableFile, data: list[TableRow]) -> None:
-    """pandas writes 0, 1, 2, … over unnamed columns, which reads as one more draw."""
+    """Refuse a first row of 0, 1, 2, …, and warn of one of 1, 2, 3, ….
+
+    pandas writes such a row over unnamed columns, and it would read as one more draw.
+    """
     first = [str(cell) for cell in data[0].cells]
     if len(first) > 1 and first == [str(number) for number in range(len(first))]:
         raise InputError(

@@ -1,4 +1,8 @@
-"""Channel draws, a row a draw and a column a user, as linear gains."""
+"""Load channel draws: a file goes in, and linear gains come out, as draws × users.
+
+The pipeline reads the raw numbers, drops an index, pairs real and imaginary parts, converts to
+linear gains, sums over antennas, and matches the columns to the users.
+"""
 
 from __future__ import annotations
 
@@ -29,11 +33,15 @@ from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import Kind, Meaning
 
 MAX_MEGABYTES = 512
-_RISING_BY_CHANCE = 10  # draws that may all rise by chance; more do so once in 10! files
+# This many draws may all rise by chance; more do so less than once in 10! files. A lower count
+# would notice shorter columns of uneven times, but take more true users for an index.
+_RISING_BY_CHANCE = 10
 
 
 @dataclass(frozen=True)
 class LoadedDraws:
+    """These are a file's linear gains, with a description of how they were read."""
+
     gains: Array  # draws × users, or draws × users × users
     names: list[str] | None
     from_coefficients: bool
@@ -42,6 +50,7 @@ class LoadedDraws:
 
     @property
     def direct(self) -> Array:
+        """Return the gain of each user's direct link, as draws × users."""
         return self.gains if self.gains.ndim == 2 else self.gains.diagonal(axis1=1, axis2=2)
 
 
@@ -137,7 +146,7 @@ def load_draws(
 
 
 def _for_python(message: str) -> str:
-    """Messages name the options of the command line, so this adds what Python calls them."""
+    """Add to a message the keywords of `load_draws` for the command line's options in it."""
     flags = dict.fromkeys(re.findall(r"--(?:draws-[a-z-]*[a-z]|encoding)", message))
     names = (flag.removeprefix("--").removeprefix("draws-").replace("-", "_") for flag in flags)
     keywords = " and ".join(f"{name}=" for name in names)
@@ -148,7 +157,7 @@ def _for_python(message: str) -> str:
 def read_draws(
     path: Path, names: Sequence[str] | None, users: int | None, **options: Any
 ) -> LoadedDraws:
-    """`how` has the keywords of `load_draws`."""
+    """Return the file's draws for these users. `options` has the keywords of `load_draws`."""
     query = DrawsQuery(path, names or (), users, **_checked(**options))
     if query.is_long and query.axes:
         raise InputError(f"{path}: its columns are named, so leave out --draws-axes.")
@@ -163,7 +172,9 @@ def read_draws(
     header = _user_names(path, meanings) if source.header else None
     if header and names:
         order = _match(query, meanings)
-        gains, header = gains if order == sorted(order) else gains[:, order], list(names)
+        if order != sorted(order):
+            gains = gains[:, order]
+        header = list(names)
     else:
         _check_shape(query, gains.shape, header)
         if header and not query.columns:
@@ -179,6 +190,7 @@ def read_draws(
 
 
 def _checked(unit: Any, index: Any, axes: Any, columns: Any, **options: Any) -> dict[str, Any]:
+    """Return the keywords of `load_draws`, checked and in the form that a query holds."""
     unit = unit and validation.choice(
         "The unit of the draws", unit.lower().replace("_", "-"), UNITS
     )
@@ -201,6 +213,7 @@ def _checked(unit: Any, index: Any, axes: Any, columns: Any, **options: Any) -> 
 
 
 def _read_source(query: DrawsQuery) -> RawDraws:
+    """Return the file's raw numbers, by the reader for its format."""
     path, transposed = query.path, query.axes[:1] == ("user",)
     file_format, data = read_file(path, MAX_MEGABYTES)
     if query.sheet is not None and file_format != "xlsx":
@@ -215,7 +228,7 @@ def _read_source(query: DrawsQuery) -> RawDraws:
 
 
 def _without_index(query: DrawsQuery, source: RawDraws) -> RawDraws:
-    """A first column that rises steadily may be an index, whatever it is called."""
+    """Drop the first column if it is an index. One that rises may be, whatever its title."""
     values = source.values
     if query.columns or query.is_long:
         return source
@@ -239,6 +252,7 @@ def _without_index(query: DrawsQuery, source: RawDraws) -> RawDraws:
 
 
 def _may_be_index(query: DrawsQuery, source: RawDraws) -> bool:
+    """Say whether the first column rises as an index or a time would."""
     values = source.values
     if min(values.shape[:2]) < 2 or values[0, 0].size > 1:
         return False
@@ -260,22 +274,24 @@ def _may_be_index(query: DrawsQuery, source: RawDraws) -> bool:
 
 
 def _user_names(path: Path, meanings: list[Meaning]) -> list[str]:
-    """A title such as gain_1 or h1 stays whole, as it is a better name than 1."""
-    names = [
-        m.user
-        if m.kind is not Kind.UNSTATED and re.search(r"[^\W\d_]", m.user)
-        else m.bare
-        if m.kind in (Kind.GAIN, Kind.UNSTATED)
-        else m.user or m.bare
-        for m in meanings
-    ]
+    """Return each column's user. A title such as gain_1 stays whole, as a better name than 1."""
+
+    def name_in(title: Meaning) -> str:
+        has_letter = re.search(r"[^\W\d_]", title.user)
+        if title.kind is not Kind.UNSTATED and has_letter:
+            return title.user
+        if title.kind in (Kind.GAIN, Kind.UNSTATED):
+            return title.bare
+        return title.user or title.bare
+
+    names = [name_in(title) for title in meanings]
     if duplicates := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{path}: the header has the duplicate name {duplicates[0]!r}.")
     return [name or str(place) for place, name in enumerate(names)]
 
 
 def _match(query: DrawsQuery, meanings: list[Meaning]) -> list[int]:
-    """Each user's column: by its exact name, regardless of case and spacing, or by its number."""
+    """Return each user's column: by its exact name, by a looser spelling, or by its number."""
     names, header = query.names, [m.user for m in meanings]
     only_numbers = all(title.isdecimal() for title in header)
     keys = (str, normalised, _digits) if only_numbers and not query.columns else (str, normalised)
@@ -305,15 +321,15 @@ def _match(query: DrawsQuery, meanings: list[Meaning]) -> list[int]:
 
 
 def _digits(name: str) -> str:
+    """Return the numbers in a name, without leading zeros."""
     return " ".join(str(int(digits)) for digits in re.findall(r"\d+", name))
 
 
 def _warn_if_out_of_order(path: Path, header: list[str]) -> None:
-    """Sorted as text, ue10 comes before ue2."""
+    """Warn if numbered columns are out of order, as when sorting text puts ue10 before ue2."""
     numbers = [[int(digits) for digits in re.findall(r"\d{1,18}", name)] for name in header]
-    if len({re.sub(r"\d+", "0", name.lower()) for name in header}) == 1 and numbers != sorted(
-        numbers
-    ):
+    patterns = {re.sub(r"\d+", "0", name.lower()) for name in header}
+    if len(patterns) == 1 and numbers != sorted(numbers):
         warn(
             f"{path}: the columns {listed(header)} are not in the order of their numbers, and were "
             "taken as they stand. Name the scenario's users, or order them with --draws-columns."
@@ -321,6 +337,7 @@ def _warn_if_out_of_order(path: Path, header: list[str]) -> None:
 
 
 def _check_shape(query: DrawsQuery, shape: tuple[int, ...], header: list[str] | None) -> None:
+    """Refuse a wrong number of columns, and warn if the draws might be transposed."""
     (rows, columns), users = shape[:2], query.users
     is_chosen = bool(query.axes or query.columns or query.is_long)
     if users and columns != users:

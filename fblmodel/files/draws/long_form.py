@@ -1,4 +1,4 @@
-"""A long table, which has a row for each draw and user, as one with a column for each user."""
+"""Pivot a long table, with a row for each draw and user, to one with a column for each user."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,7 +20,11 @@ from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 def pivoted(
     query: DrawsQuery, source: RawDraws, labels: list[LabelColumn], advice: str
 ) -> RawDraws:
-    """`labels` has the users' column, and then those that tell the draw."""
+    """Return the draws with a column for each user.
+
+    `labels` has the users' column, and then those that tell the draw. `advice` ends any refusal of
+    rows that do not make whole draws.
+    """
     names, users = list(labels[0].texts), labels[0].codes
     if "" in names:
         row = int(np.argmax(users == names.index("")))
@@ -40,7 +44,8 @@ def pivoted(
     values = source.values[:, 0]
     if other:
         real, imaginary = source.values.T if stated.kind is Kind.REAL else source.values.T[::-1]
-        values, stated = real + 1j * imaginary, Meaning(Kind.GAIN, stated.unit)
+        values = real + 1j * imaginary
+        stated = Meaning(Kind.GAIN, stated.unit)
     elif stated.kind not in (*CHANNEL, Kind.RECEIVED) or not source.header:
         stated = Meaning(Kind.UNSTATED, stated.unit)
     query.remarks.append(f"each row held one user in one draw, and the users are {listed(names)}")
@@ -56,7 +61,10 @@ def pivoted(
 def warn_if_ids_shared(
     query: DrawsQuery, titles: Sequence[str], rows: list[TableRow], user: int
 ) -> None:
-    """An RNTI is unique only within a cell. `rows` are the table's first ones."""
+    """Warn if a user's id appears in several radio cells among the table's first `rows`.
+
+    An RNTI is unique only within a cell, so it may then stand for several users.
+    """
     for cell, title in enumerate(titles):
         if cell == user or normalised(title) not in ("cell", "cellid", "pci"):
             continue
@@ -71,7 +79,7 @@ def warn_if_ids_shared(
 
 
 def _rows_by_occurrence(query: DrawsQuery, names: list[str], users: Any) -> Any:
-    """The row of each draw and user, where a user's k-th row is draw k."""
+    """Return the row of each draw and user, where a user's k-th row is draw k."""
     counts = np.bincount(users)
     query.remarks.append("each user's k-th row is draw k, whatever its time")
     if counts.min() < counts.max():
@@ -91,7 +99,7 @@ def _rows_by_draw(
     keys: list[LabelColumn],
     advice: str,
 ) -> Any:
-    """The row of each draw and user, where rows with the same keys are one draw."""
+    """Return the row of each draw and user, where rows with the same keys are one draw."""
     import pandas as pd
 
     def draw_of(row: int) -> str:
@@ -100,18 +108,21 @@ def _rows_by_draw(
     draws = keys[0].codes
     for key in keys[1:]:
         draws = pd.factorize(draws * len(users) + key.codes)[0]
-    for row in np.flatnonzero(pd.Index(draws * len(names) + users).duplicated())[:1]:
+    repeated = np.flatnonzero(pd.Index(draws * len(names) + users).duplicated())
+    if repeated.size:
+        row = repeated[0]
         raise InputError(
             f"{source.where(row, 0)}: the user {names[users[row]]!r} is given twice in the draw "
             f"{draw_of(row)}. If that id stands for several users, as an RNTI may in several "
             "cells, choose a column of unique ids or keep one cell's rows. A draw column must "
             f"also never start again, as a slot number does in each frame. {advice}"
         )
-    for draw in np.flatnonzero(np.bincount(draws) < len(names))[:1]:
-        its_rows = np.flatnonzero(draws == draw)
-        user = names[np.setdiff1d(range(len(names)), users[its_rows])[0]]
+    incomplete = np.flatnonzero(np.bincount(draws) < len(names))
+    if incomplete.size:
+        rows = np.flatnonzero(draws == incomplete[0])
+        user = names[np.setdiff1d(range(len(names)), users[rows])[0]]
         raise InputError(
-            f"{source.where(its_rows[-1], 0)}: the draw {draw_of(its_rows[-1])} has no row for the user "
-            f"{user!r}. {advice}"
+            f"{source.where(rows[-1], 0)}: the draw {draw_of(rows[-1])} has no row for the "
+            f"user {user!r}. {advice}"
         )
     return np.lexsort((users, draws)).reshape(-1, len(names))

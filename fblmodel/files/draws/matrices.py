@@ -1,4 +1,8 @@
-"""The draws in a table: wide (a column a user), long (a row a draw and user) or transposed."""
+"""Read the draws in a table: find its header, infer its layout, and read its body.
+
+The table may be wide (a column a user), long (a row a draw and user) or transposed (a row a user).
+`RawDraws` come out, always as draws × users.
+"""
 
 from dataclasses import replace
 from itertools import islice
@@ -16,10 +20,12 @@ from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.files.tables.rows import SAMPLE_ROWS, TableFile, is_comment
 from fblmodel.helpers.escaping import listed, plural
 
+# A looser tolerance would notice a mean with fewer digits, but take more true draws for one.
 _MEAN_TOLERANCE = 1e-5
 
 
 def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
+    """Return the table's numbers as draws × users, whichever layout it has."""
     if query.axes not in ((), ("draw", "user"), ("user", "draw")):
         raise InputError(f"{table.path}: a table's axes are draw,user or user,draw.")
     head = list(islice(table.rows, SAMPLE_ROWS))
@@ -83,6 +89,7 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
 
 
 def _ends_with_mean(values: Any) -> bool:
+    """Say whether the last row is the mean of the others, as a spreadsheet's summary is."""
     if len(values) < 3 or not np.isfinite(values).all() or (values[0] == values[-1]).all():
         return False
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""What is asked of a file of draws, and the numbers found in it before they become gains."""
+"""Define what all readers of draws share: a `DrawsQuery` goes in, and `RawDraws` come out."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ ColumnKey = str | int  # a title, or a position from 0
 
 @dataclass(frozen=True)
 class DrawsQuery:
+    """A query holds the options of `load_draws`, and collects the readers' remarks."""
+
     path: Path
     names: Sequence[str]  # of the scenario's users
     users: int | None
@@ -30,10 +32,11 @@ class DrawsQuery:
 
     @property
     def is_long(self) -> bool:
-        """Whether the user says that each row holds one user in one draw."""
+        """Say whether the user states that each row holds one user in one draw."""
         return (self.user_column, self.value_column, self.draw_column) != (None, None, None)
 
     def check_size(self, rows: int, columns: int) -> None:
+        """Refuse a table of this size if it has too many draws, users or gains."""
         if self.axes[:1] == ("user",):
             rows, columns = columns, rows
         hint = " (is it transposed? See --draws-axes)" if columns > rows else ""
@@ -42,6 +45,8 @@ class DrawsQuery:
 
 @dataclass(frozen=True)
 class RawDraws:
+    """These are the numbers found in a file, before they are converted to linear gains."""
+
     values: Any  # real or complex; draws × columns, then any transmitters and antennas
     where: Callable[[int, int], str]  # a value's place in the file
     header: list[str] | None = None

@@ -1,1 +1,1 @@
-"""The readers of scenario files and of tables of users."""
+"""These modules read scenario files and tables of users, and build a Scenario from them."""

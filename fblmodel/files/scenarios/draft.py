@@ -1,4 +1,7 @@
-"""A scenario being put together from a file, a users table and flags."""
+"""Merge the fields of a scenario file, a table of users and flags, and build their Scenario.
+
+A later source overrides an earlier one, and a user's field overrides the default for all users.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,7 +22,7 @@ from fblmodel.model.statement import Constraint
 from fblmodel.theory.channel import path_gain
 
 _RANGE = ("min_blocklength", "max_blocklength")
-# The fields that each one stands in for.
+# Each field stands in for these others, so giving it replaces them.
 _ALTERNATIVES = {
     "gain": ("distance",),
     "distance": ("gain",),
@@ -34,7 +37,10 @@ def _within_frame(frame: float, v: Any) -> Any:
 
 @dataclass
 class ScenarioDraft:
-    """`common` holds the cell's fields, and the defaults of the users' fields."""
+    """A draft collects a scenario's fields, each with the place where it was read.
+
+    `common` holds the cell's fields, and the defaults of the users' fields.
+    """
 
     source: str = "The scenario"
     common: Fields = field(default_factory=dict)
@@ -44,33 +50,37 @@ class ScenarioDraft:
     constraint_powers: list[Reading] = field(default_factory=list)
 
     def override(self, fields: Fields) -> None:
+        """Set these fields for everyone, and drop the earlier values and their alternatives."""
         for name in fields:
             for holder in (self.common, *self.users):
-                # One end of a range leaves a user's own fixed length alone.
+                # One end of a range leaves a user's fixed length alone.
                 is_one_end = name in _RANGE and not set(_RANGE) <= set(fields)
-                alternatives = (
-                    () if is_one_end and holder is not self.common else _ALTERNATIVES.get(name, ())
-                )
+                keeps_length = is_one_end and holder is not self.common
+                alternatives = () if keeps_length else _ALTERNATIVES.get(name, ())
                 for replaced in (name, *alternatives):
                     holder.pop(replaced, None)
         self.common |= fields
 
     def replace_users(self, users: list[Fields]) -> None:
-        """What the new users state also replaces what the top of the file said of the old ones."""
+        """Replace the users, and drop the defaults that only described the old ones."""
         self.users = users
         for name in set(self.common) & set(USER):
             value = self.common[name].value
             stated = [bool({name, *_ALTERNATIVES.get(name, ())} & set(user)) for user in users]
             is_misfit = isinstance(value, list) and len(value) != len(users)
-            if (is_misfit and any(stated)) or (name in ("gain", "distance") and all(stated)):
+            is_superseded = name in ("gain", "distance") and all(stated)
+            if (is_misfit and any(stated)) or is_superseded:
                 del self.common[name]
 
     def count(self) -> int | None:
-        """The number of users, if anything says."""
-        lists = (self.common[name].value for name in USER if name in self.common)
-        return len(self.users) or next((len(v) for v in lists if isinstance(v, list)), None)
+        """Return the number of users, or None if nothing states it."""
+        if self.users:
+            return len(self.users)
+        defaults = (self.common[name].value for name in USER if name in self.common)
+        return next((len(value) for value in defaults if isinstance(value, list)), None)
 
     def names(self) -> list[str] | None:
+        """Return the users' names, which must differ, or None if no user has one."""
         readings = self._column("name")
         if not any(readings):
             return None
@@ -86,13 +96,16 @@ class ScenarioDraft:
         return list(places)
 
     def has(self, name: str) -> bool:
+        """Say whether the field, or an alternative to it, is given for anyone."""
         names = {name, *_ALTERNATIVES.get(name, ())}
         return any(names & set(holder) for holder in (self.common, *self.users))
 
     def in_watts(self) -> bool:
+        """Say whether any power has an absolute unit, such as dBm or watts."""
         return any(reading.unit in ABSOLUTE_UNITS for reading in self._powers())
 
     def build(self) -> Scenario:
+        """Return the Scenario. Refuse a draft with a field that is missing or in conflict."""
         self._check_units()
         for name in ("power_budget", "blocklength"):
             if not self.has(name):
@@ -131,6 +144,7 @@ class ScenarioDraft:
             raise InputError(f"{self.source}: {error}") from None
 
     def _column(self, name: str) -> list[Reading | None]:
+        """Return each user's reading of a field, or else its default, or else None."""
         count = self.count() or 1
         validation.check_size(self.source, 1, count)
         shared: list[Reading | None] = [None] * count
@@ -152,12 +166,14 @@ class ScenarioDraft:
         return column
 
     def _required(self, name: str) -> list[Any]:
+        """Return each user's value of a field that no user may lack."""
         readings = self._column(name)
         if None in readings:
             raise InputError(f"{self.source}: user {readings.index(None) + 1} has no {name}.")
         return [reading.value for reading in readings if reading]
 
     def gains(self) -> list[float]:
+        """Return each user's linear gain, as given or by the path loss at its distance."""
         gains = []
         pairs = zip(self._column("gain"), self._column("distance"), strict=True)
         for user, (gain, distance) in enumerate(pairs, start=1):
@@ -180,12 +196,15 @@ class ScenarioDraft:
         return gains
 
     def _blocklength(self) -> Any:
-        """One for all stays one, so that it fits any number of users in a sweep."""
+        """Return the users' blocklengths, each fixed or a range.
+
+        One for all stays one, so that it fits any number of users in a sweep.
+        """
         lengths: list[Any] = []
         columns = zip(*map(self._column, ("blocklength", *_RANGE)), strict=True)
         for user, (fixed, low, high) in enumerate(columns):
             user_fields = self.users[user] if self.users else self.common
-            if fixed and (low or high):  # a user's own key comes before one at the top
+            if fixed and (low or high):  # a user's key outranks one at the top
                 if ("blocklength" in user_fields) == any(name in user_fields for name in _RANGE):
                     raise InputError(
                         f"{fixed.where}: both a blocklength and a range are given; keep one."
@@ -200,11 +219,13 @@ class ScenarioDraft:
         return lengths if len(set(lengths)) > 1 else lengths[0]
 
     def _powers(self) -> list[Reading]:
+        """Return every reading that is a power."""
         cell = [self.common.get(name) for name in ("power_budget", "circuit_power")]
         readings = [*cell, *self._column("noise_power"), *self._column("max_power")]
         return [reading for reading in readings if reading] + self.constraint_powers
 
     def _check_units(self) -> None:
+        """Refuse absolute powers without a noise power, and warn of powers that lack a unit."""
         absolute = [reading for reading in self._powers() if reading.unit in ABSOLUTE_UNITS]
         if not absolute:
             return

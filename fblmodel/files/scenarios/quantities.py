@@ -1,4 +1,7 @@
-"""Keys with units, such as `gain_db` or `Max power (dBm)`, and their linear values."""
+"""Read keys with units, such as `gain_db` or `Max power (dBm)`, against a schema.
+
+Keys and raw values go in. Fields come out, whose values are linear and within their ranges.
+"""
 
 import math
 import re
@@ -34,6 +37,8 @@ POWER_UNITS = (*RATIO_UNITS, *ABSOLUTE_UNITS)
 
 @dataclass(frozen=True)
 class Quantity:
+    """A quantity states the values, the units and the spellings that one field accepts."""
+
     within: validation.Range | None = None  # None for text
     units: tuple[str, ...] = ("",)
     aliases: tuple[str, ...] = ()
@@ -42,6 +47,8 @@ class Quantity:
 
 
 class Reading(NamedTuple):
+    """A reading is a field's value, with the unit and the place in which it was given."""
+
     value: Any  # linear; a list if a list was given
     unit: str
     where: str
@@ -51,8 +58,11 @@ Schema = Mapping[str, Quantity]
 Fields = dict[str, Reading]
 
 PAYLOAD_KEYS = (
-    *(("bits", ""), ("payload_bits", "")),
-    *(("bytes", "bytes"), ("payload_bytes", "bytes"), ("min_bytes", "bytes")),
+    ("bits", ""),
+    ("payload_bits", ""),
+    ("bytes", "bytes"),
+    ("payload_bytes", "bytes"),
+    ("min_bytes", "bytes"),
 )
 USER: Schema = {
     "name": Quantity(aliases=("names", "user")),
@@ -81,7 +91,7 @@ CELL: Schema = {
 
 
 class KeyReader:
-    """Reads the keys and values of one schema."""
+    """This reads the keys and values of one schema. Messages suggest the keys in `also` too."""
 
     def __init__(self, schema: Schema, numbers: NumberReader, also: Iterable[str] = ()) -> None:
         self._schema, self._numbers = schema, numbers
@@ -100,14 +110,12 @@ class KeyReader:
         return normalised(key) in self._keys
 
     def meaning(self, key: object, where: str) -> tuple[str, str]:
-        """The field and the unit that a key names."""
+        """Return the field and the unit that a key names."""
         if not self.knows(key):
-            hint = validation.suggestion(
-                re.sub(r"\W+", "_", str(key)[:60]).strip("_"), self._spellings
-            )
-            if re.search(
-                "(?i)payload|byte|octet|'(min_)?bits", f"{key}{hint}"
-            ):  # the nearest key may be 8 times off
+            spelling = re.sub(r"\W+", "_", str(key)[:60]).strip("_")
+            hint = validation.suggestion(spelling, self._spellings)
+            # The nearest key to a payload may mix up bits and bytes, and so be 8 times off.
+            if re.search("(?i)payload|byte|octet|'(min_)?bits", f"{key}{hint}"):
                 is_bytes = re.search(r"(?<![A-Za-z])B\b|(?i:byte|octet)", str(key))
                 hint = " For a payload in bytes, write payload_bytes"
                 hint += "." if is_bytes else "; for one in bits, payload_bits."
@@ -118,7 +126,7 @@ class KeyReader:
         return self._keys[normalised(key)]
 
     def read(self, entries: Iterable[tuple[object, Any, str]]) -> Fields:
-        """Entries are a key, its value, and where it stands."""
+        """Return the fields that the entries give. An entry is a key, its value, and its place."""
         fields: Fields = {}
         keys: dict[str, object] = {}
         for key, raw, where in entries:
@@ -133,14 +141,17 @@ class KeyReader:
         return fields
 
     def _values(self, field: str, unit: str, raw: Any, where: str) -> Any:
+        """Return a field's checked value, which may be a word, one value or a list of them."""
         words = self._schema[field].words  # only such a quantity may be a matrix
         if words and isinstance(raw, str) and raw[:1].isalpha() and raw != "inf":
             return validation.choice(f"{where}: {field}", raw.lower().replace("_", "-"), words)
         if not isinstance(raw, list):
             return self._value(field, unit, raw, where)
-        return [(self._values if words else self._value)(field, unit, item, where) for item in raw]
+        read_item = self._values if words else self._value
+        return [read_item(field, unit, item, where) for item in raw]
 
     def _value(self, field: str, unit: str, raw: Any, where: str) -> Any:
+        """Return one checked value: text, or a number that is made linear."""
         quantity = self._schema[field]
         if quantity.within is None:
             if isinstance(raw, bool | dict | list) or raw == "":

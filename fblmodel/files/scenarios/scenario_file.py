@@ -1,4 +1,4 @@
-"""Scenario files in TOML. A file is data: nothing in it is executed."""
+"""Parse a scenario file in TOML into a draft or a Scenario. Nothing in a file is executed."""
 
 import re
 import tomllib
@@ -109,6 +109,7 @@ def load_scenario(
 
 
 def read_draft(path: Path, encoding: str | None) -> ScenarioDraft:
+    """Return the file's fields and constraints as a draft, which other sources may still change."""
     document = _parse(path, decode(path, read_bytes(path, MAX_MEGABYTES), encoding))
     numbers = NumberReader()
     sections: dict[str, Any] = {}
@@ -136,6 +137,8 @@ def read_draft(path: Path, encoding: str | None) -> ScenarioDraft:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    """Parse TOML, after mending the quotes, dashes and spaces that word processors put in."""
+
     def ascii_form(match: re.Match[str]) -> str:
         if match[0].startswith("“"):
             return f'"{match[0][1:-1]}"'
@@ -152,6 +155,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _tables(path: Path, sections: dict[str, Any], name: str) -> list[tuple[dict[str, Any], str]]:
+    """Return each `[[name]]` table with its place in the file."""
     tables = sections.get(name, [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{path}: each of the {name} must be a table that starts with [[{name}]].")
@@ -163,6 +167,7 @@ def _tables(path: Path, sections: dict[str, Any], name: str) -> list[tuple[dict[
 
 
 def _fields(keys: KeyReader, table: Any, where: str) -> Fields:
+    """Return the fields that one TOML table gives."""
     if not isinstance(table, dict):
         raise InputError(f"{where}: it must be a table of keys.")
     return keys.read((key, value, f"{where}, key {key}") for key, value in table.items())
@@ -171,11 +176,11 @@ def _fields(keys: KeyReader, table: Any, where: str) -> Fields:
 def _add_constraint(
     draft: ScenarioDraft, numbers: NumberReader, table: dict[str, Any], where: str
 ) -> None:
+    """Add to the draft the constraint that a `[[constraints]]` table describes."""
     kind = validation.choice(f"{where}: type", table.pop("type", None), _CONSTRAINTS)
     constraint, schema = _CONSTRAINTS[kind]
-    fields = _fields(
-        KeyReader({**schema, "users": Quantity(), "name": Quantity()}, numbers), table, where
-    )
+    keys = KeyReader({**schema, "users": Quantity(), "name": Quantity()}, numbers)
+    fields = _fields(keys, table, where)
     required = next(iter(schema))
     if required not in fields:
         raise InputError(f"{where}: {required} is missing.")

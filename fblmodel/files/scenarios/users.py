@@ -1,4 +1,7 @@
-"""A table with a row for each user."""
+"""Read a table with a row for each user, by matching its header to the keys of a scenario file.
+
+A CSV, TSV or xlsx file goes in. Each user's fields come out, with a description of what was read.
+"""
 
 from dataclasses import replace
 from itertools import chain, islice
@@ -30,12 +33,16 @@ _GAIN = replace(USER["gain"], spellings=(("path_loss_db", "loss_db"), ("amplitud
 
 
 class UsersTable(NamedTuple):
+    """This holds the fields of each user in a table."""
+
     users: list[Fields]
     description: str  # of what was read
     changed: bool  # whether a column was left out, or taken for another quantity
 
 
 class _FieldColumn(NamedTuple):
+    """This says by which key a column is read, and which field and unit that key names."""
+
     key: str
     field: str
     unit: str
@@ -77,6 +84,8 @@ def read_users(path: Path, encoding: str | None, sheet: str | None) -> UsersTabl
 
 
 def _header_place(table: TableFile, head: list[TableRow], keys: KeyReader) -> int:
+    """Return the place of the header among the first rows: the row with the most known keys."""
+
     def is_key(cell: object) -> bool:
         stated = meaning(cell)
         is_channel = stated.kind in (Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE) and not stated.user
@@ -96,18 +105,9 @@ def _header_place(table: TableFile, head: list[TableRow], keys: KeyReader) -> in
 def _columns(
     table: TableFile, header: TableRow, keys: KeyReader, remarks: list[str]
 ) -> dict[int, _FieldColumn]:
-    """The columns that hold data."""
+    """Return the columns that hold data, by position. Note in `remarks` what was assumed."""
     titles = {column: str(title) for column, title in enumerate(header.cells) if title != ""}
-    ranks = [
-        [
-            c
-            for c, title in titles.items()
-            if keys.knows(title) and keys.meaning(title, "")[0] == "name"
-        ],
-        [c for c, title in titles.items() if meaning(title).kind is Kind.USER],
-        [c for c, title in titles.items() if normalised(title) == "id"],
-    ]
-    name_columns = ranks[0] or (ranks[1] or ranks[2])[:1]
+    name_columns = _name_columns(titles, keys)
     columns = {}
     for column, title in titles.items():
         stated, key, where = meaning(title), title, table.where(header, column)
@@ -130,6 +130,18 @@ def _columns(
     return columns
 
 
+def _name_columns(titles: dict[int, str], keys: KeyReader) -> list[int]:
+    """Return the columns titled by a key for names, or else the first titled like "UE" or "id"."""
+    by_key = [
+        column
+        for column, title in titles.items()
+        if keys.knows(title) and keys.meaning(title, "")[0] == "name"
+    ]
+    by_meaning = [column for column, title in titles.items() if meaning(title).kind is Kind.USER]
+    ids = [column for column, title in titles.items() if normalised(title) == "id"]
+    return by_key or by_meaning[:1] or ids[:1]
+
+
 def _user(
     table: TableFile,
     header: TableRow,
@@ -137,6 +149,7 @@ def _user(
     columns: dict[int, _FieldColumn],
     keys: KeyReader,
 ) -> Fields:
+    """Return the fields of the user in one row."""
     cells = table.padded(row, len(header.cells))
     for column, cell in enumerate(cells[1:], start=1):  # an unnamed first column is an index
         if cell != "" and header.cells[column] == "":
@@ -150,10 +163,14 @@ def _user(
     optional = {
         "min_rate",
         "min_bits",
-        *("priority", "blocklength", "min_blocklength", "max_blocklength"),
+        "priority",
+        "blocklength",
+        "min_blocklength",
+        "max_blocklength",
         "max_power",
-        *(("gain", "distance") if {"gain", "distance"} & set(user) else ()),
     }
+    if "gain" in user or "distance" in user:
+        optional |= {"gain", "distance"}
     for column, (_, field, _) in columns.items():
         if field not in user and field not in optional:
             raise InputError(

@@ -1,1 +1,1 @@
-"""The rows and the numbers of CSV, TSV and Excel files."""
+"""These modules read the rows and the numbers of CSV, TSV and Excel files."""

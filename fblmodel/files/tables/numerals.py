@@ -1,4 +1,7 @@
-"""Numbers as people type them."""
+"""Parse numbers as people type them: a cell goes in, and a real or complex number comes out.
+
+A cell may have a decimal comma, separators of thousands, or typographic signs and digits.
+"""
 
 import re
 import unicodedata
@@ -14,11 +17,12 @@ _COMPLEX = re.compile(rf"\(?((?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL})[ij]\)?", re.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _SPACED_SIGN = re.compile(r" ?([+-]) ?")
+# A longer cell is taken for text. The limit bounds the time that the patterns can take.
 _LONGEST = 120
 
 
 def _spelling(cell: str) -> str | None:
-    """The cell as Python would spell it, but with its own decimal mark; None if no number."""
+    """Return the cell in Python's spelling but for its decimal mark, or None if it is no number."""
     if len(cell) > _LONGEST:
         return None
     if _PLAIN.fullmatch(cell):
@@ -42,10 +46,10 @@ def is_number(cell: Any) -> bool:
 
 
 class NumberReader:
-    """Reads the numbers of one file, which must agree on their decimal mark.
+    """This reads the numbers of one file, which must agree on their decimal mark.
 
     "1,234" may be a decimal or a thousand. `finish` refuses it unless another cell has shown that
-    the mark is a decimal one. `doubtful_marks` are those to doubt.
+    the mark is a decimal one. `ambiguous_marks` are the marks that might separate thousands.
     """
 
     def __init__(self, ambiguous_marks: str = ",") -> None:
@@ -54,6 +58,7 @@ class NumberReader:
         self._certain: set[str] = set()
 
     def read(self, cell: Any, where: Callable[[], str]) -> float | complex:
+        """Return the cell's number, and note its decimal mark. `where` gives the cell's place."""
         if not isinstance(cell, str) and is_number(cell):
             return float(str(cell))  # through text, since a huge integer would overflow
         if cell == "":
@@ -72,11 +77,12 @@ class NumberReader:
         return complex(text) if text.endswith("j") else float(text)
 
     def settled_mark(self) -> str:
-        """The decimal mark, once further cells with it can change nothing; until then, ""."""
+        """Return the decimal mark once further cells with it can change nothing, or else ""."""
         marks = [m for m in self._first if m in self._certain or m not in self._ambiguous_marks]
         return marks[0] if marks else ""
 
     def finish(self) -> None:
+        """Refuse the file if it mixes decimal marks, or if its mark is still ambiguous."""
         if len(self._first) == 2:
             raise InputError(
                 f"{self._first[',']} has a comma, and {self._first['.']} has a point. One may "

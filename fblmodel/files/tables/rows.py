@@ -1,4 +1,7 @@
-"""The rows of a CSV, TSV or xlsx file."""
+"""Split a CSV, TSV or xlsx file into rows of cells, detecting its delimiter or its sheet.
+
+The file's bytes go in, and a `TableFile` comes out, which yields the rows as they are needed.
+"""
 
 import csv
 import io
@@ -19,6 +22,7 @@ from fblmodel.helpers import validation
 from fblmodel.labels.matching import normalised
 from fblsolvers.process_state import PROCESS_STATE
 
+# A table's layout is inferred from this many rows. More see past a longer preamble, but cost time.
 SAMPLE_ROWS = 60
 _CELLS_PER_USER = 5  # room for the parts of h, a phase and a position
 INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -31,6 +35,8 @@ class TableRow(NamedTuple):
 
 @dataclass(frozen=True)
 class TableFile:
+    """This is an open table. Its rows can be read only once."""
+
     path: Path
     rows: Iterator[TableRow]  # without blank rows
     numbers: NumberReader
@@ -39,15 +45,17 @@ class TableFile:
     delimiter: str = ""
 
     def rows_in(self, lines: bytes, above: int) -> Iterator[TableRow]:
-        """The rows of a part of the text, which has `above` lines before it."""
+        """Return the rows of a part of the text, which has `above` lines before it."""
         return _trimmed(_text_rows(self.path, lines, self.delimiter, above))
 
     def where(self, row: TableRow, column: int, header: TableRow | None = None) -> str:
+        """Return a cell's place in the file, as a message names it."""
         name = header.cells[column] if header and column < len(header.cells) else ""
         title = f" ({name})" if name != "" else ""
         return f"{self.path}, row {row.number}, column {column + 1}{title}"
 
     def padded(self, row: TableRow, width: int) -> list[Any]:
+        """Return the row's cells, filled up to `width` with empty ones. Refuse a longer row."""
         if len(row.cells) > width:
             raise InputError(
                 f"{self.where(row, width)}: the row has {len(row.cells)} cells, and the table "
@@ -68,6 +76,7 @@ def read_table(
     sheet: str | None,
     transposed: bool = False,
 ) -> TableFile:
+    """Open the table in a file's bytes. `transposed` says that each row is a user's draws."""
     if file_format == "xlsx":
         with _workbook_errors(path):
             chosen = _choose_sheet(path, data, sheet)
@@ -88,7 +97,10 @@ def read_table(
 
 
 def _check_width(path: Path, text: bytes, transposed: bool) -> None:
-    """Count before splitting, since a split row takes many times the memory of its text."""
+    """Refuse a row with too many cells, by counting its delimiters.
+
+    This comes before splitting, since a split row takes many times the memory of its text.
+    """
     limit, what = (validation.MAX_DRAWS, "draws") if transposed else (validation.MAX_USERS, "users")
     most = limit + _CELLS_PER_USER if transposed else limit * _CELLS_PER_USER
     start = 0
@@ -109,20 +121,25 @@ def _check_width(path: Path, text: bytes, transposed: bool) -> None:
 
 
 def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[TableRow]:
+    """Yield the rows that are not blank, trimmed of spaces and of empty cells at the end."""
     for number, raw in rows:
-        cells = [
-            cell.strip(INVISIBLE) if isinstance(cell, str) else "" if cell is None else cell
-            for cell in raw
-        ]
+        cells = [_trimmed_cell(cell) for cell in raw]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
             yield TableRow(number, cells)
 
 
+def _trimmed_cell(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return cell.strip(INVISIBLE)
+    return "" if cell is None else cell
+
+
 def _text_rows(
     path: Path, text: bytes, delimiter: str, above: int = 0
 ) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the raw cells of each row of the text."""
     lines = (line.decode() for line in io.BytesIO(text))
     if delimiter == " ":
         lines = (line.strip() for line in lines)
@@ -136,7 +153,10 @@ def _text_rows(
 
 
 def _delimiter(path: Path, text: bytes) -> str:
-    """The first candidate that splits most rows. csv.Sniffer is misled by titles and decimals."""
+    """Return the first candidate for a delimiter that splits most rows.
+
+    csv.Sniffer is no help, since titles and decimal commas mislead it.
+    """
     lines = text[: text.find(b"\n", MEGABYTE) + 1 or None]
     for delimiter in "\t;|, ":
         rows = islice(_trimmed(_text_rows(path, lines, delimiter)), SAMPLE_ROWS)
@@ -153,6 +173,7 @@ def _delimiter(path: Path, text: bytes) -> str:
 
 @contextmanager
 def _workbook_errors(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged workbook raises into an `InputError`."""
     try:
         yield
     except (InputError, Warning):
@@ -162,6 +183,7 @@ def _workbook_errors(path: Path) -> Iterator[None]:
 
 
 def _choose_sheet(path: Path, data: bytes, title_asked: str | None) -> Any:
+    """Return the sheet that is asked for, or else the first visible one with numbers."""
     import openpyxl
 
     with PROCESS_STATE, warnings.catch_warnings():
@@ -172,10 +194,8 @@ def _choose_sheet(path: Path, data: bytes, title_asked: str | None) -> Any:
         sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
     if title_asked is not None:
         for key in (str, normalised):
-            if (
-                len(named := [sheet for sheet in sheets if key(sheet.title) == key(title_asked)])
-                == 1
-            ):
+            named = [sheet for sheet in sheets if key(sheet.title) == key(title_asked)]
+            if len(named) == 1:
                 return named[0]
         titles = ", ".join(repr(sheet.title) for sheet in sheets)
         raise InputError(f"{path}: it has no sheet {title_asked!r}; its sheets are {titles}.")
