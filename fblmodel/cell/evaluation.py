@@ -6,14 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell import objectives
+from fblmodel.cell.gate import infeasibility as infeasibility
+from fblmodel.cell.gate import objection as objection
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.expressions.facts import names
 from fblmodel.helpers.validation import Array
-from fblmodel.model.relation import quoted_names
 from fblmodel.theory import rates
-from fblmodel.tolerances import FEASIBLE
-
-_BROKEN = "it violates"
 
 
 class Figures(NamedTuple):
@@ -64,53 +62,6 @@ def lead(problem: Problem, value: float, other: float) -> float:
     That is absolute for the trade-off, in the logarithm for an error, and else relative.
     """
     return max(value - other, 0.0) if problem.is_normalised else problem.model.lead(value, other)
-
-
-@np.errstate(all="ignore")
-def violations(problem: Problem, point: Allocation) -> dict[str, Any]:
-    """By how much, relatively, a point misses each kind of requirement; for a block, by draw."""
-    power, error, length = point.power, point.error, point.blocklength
-    outside = (length < problem.shortest) | (length > problem.longest) | (length % 1 != 0)
-    by_user = {
-        "it holds numbers that are not finite": np.where(np.isfinite(power + error), 0.0, np.inf),
-        "a power is negative": np.where(power < 0, np.inf, 0.0),
-        "an error lies outside 0 and its cap": np.where(
-            error < 0, np.inf, error / problem.caps - 1
-        ),
-        "a blocklength is not a whole number within its range": np.where(outside, np.inf, 0.0),
-    }
-    found = {reason: amounts.max(axis=-1) for reason, amounts in by_user.items()}
-    found["its powers sum to more than the budget"] = power.sum(axis=-1) / problem.budget - 1
-    own = problem.formulation.user_variables
-    is_outside = (
-        (point.user_variables < own.low)
-        | (point.user_variables > own.high)
-        | (own.is_whole & (point.user_variables % 1 != 0))
-    )
-    found["a variable is outside its bounds, or not whole"] = np.where(
-        is_outside.any(axis=-1), np.inf, 0
-    )
-    if problem.relations or not problem.is_normalised:
-        evaluation = problem.evaluate(point)
-        found[_BROKEN] = evaluation.violation
-        found["the objective is undefined there"] = np.where(
-            evaluation.score > -np.inf, 0.0, np.inf
-        )
-    return found
-
-
-def objection(problem: Problem, point: Allocation, tolerance: float = FEASIBLE) -> str:
-    """Why the allocation is no answer; empty if it is one."""
-    found = violations(problem, point)
-    reason = next((reason for reason, amount in found.items() if amount > tolerance), "")
-    if reason == _BROKEN:
-        return f"{reason} {quoted_names(problem.model.broken(problem.evaluate(point), tolerance))}"
-    return reason
-
-
-def infeasibility(problem: Problem, point: Allocation) -> Any:
-    """The largest of the violations, or 0."""
-    return np.fmax.reduce(np.broadcast_arrays(0.0, *violations(problem, point).values()))
 
 
 def silence(problem: Problem) -> Allocation:

@@ -3,15 +3,14 @@
 A baseline's powers take no notice of the rules. A draw where they miss one is infeasible.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.cell import routes
+from fblmodel.cell import gate, routes
 from fblmodel.cell.diagnosis.infeasibility import infeasible
-from fblmodel.cell.diagnosis.poles import undefined
-from fblmodel.cell.problem import Allocation, Problem
+from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.errors import SolverError
 from fblmodel.helpers.validation import Array
@@ -20,10 +19,8 @@ from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.power_step import power_step
 from fblmodel.methods.settings import Settings
 from fblmodel.methods.solution import Solution, Solutions
-from fblmodel.model.relation import Relation, quoted_names
 from fblmodel.search.clock import Clock
 from fblmodel.theory import rates, theorem
-from fblmodel.tolerances import FEASIBLE
 from fblsolvers.outcome import NO_FIT, Status
 
 PowerRule = Callable[[Problem], Array]
@@ -54,7 +51,7 @@ def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Solutions:
     if problem.relations:
         # The trade-off is concave in z, so the best z that meets the floors is the nearest one.
         error = np.maximum(error, np.minimum(_least_z(problem, power), problem.caps))
-    return _with_outages(problem, problem.allocation(power, error))
+    return Solutions.converged(problem.allocation(power, error), ignores_rules=True)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -65,37 +62,12 @@ def _least_z(problem: Problem, power: Array) -> Array:
     return np.asarray(np.where(floor > 0, rates.q_function(t), 0.0).max(axis=-1, keepdims=True))
 
 
-def _with_outages(problem: Problem, points: Allocation) -> Solutions:
-    found = Solutions.converged(points)
-    if problem.relations:
-        misses = problem.evaluate(points).violations > FEASIBLE
-        rows = np.flatnonzero(misses.any(axis=-1))
-        for row in rows.tolist():
-            found.missed[row] = [problem.model.relations[k] for k in np.flatnonzero(misses[row])]
-            found.messages[row] = _miss(found.missed[row])
-        found.status[rows] = Status.INFEASIBLE.value
-        points.power[rows] = points.error[rows] = np.nan
-    return found
-
-
-def _miss(relations: Iterable[Relation]) -> str:
-    return f"This baseline keeps its own powers, and they miss {quoted_names(relations)}."
-
-
-def _require(problem: Problem, point: Allocation, relations: Iterable[Relation]) -> None:
-    """Raise unless these rules hold at the point, and the objective is defined there."""
-    evaluation = problem.evaluate(point)
-    if broken := problem.broken(evaluation, relations):
-        raise infeasible(problem, broken, _miss(broken), proven=False)
-    if evaluation.score == -np.inf:
-        raise undefined(problem, point)
-
-
 def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Solution:
     """For one draw, under an objective or rules that Theorem 1 does not cover."""
     start = problem.allocation(rule(problem), problem.caps)
     mendable = moved_by("error", problem.bounds.others)  # a floor is easiest at the caps
-    _require(problem, start, [r for r in problem.relations if r not in mendable])
+    unmendable = [relation for relation in problem.relations if relation not in mendable]
+    gate.inspect(problem, start).raise_if_outage(unmendable)
     step = error_step(problem, "clarabel")
     try:
         point = step.run(problem, start, Clock()).point
@@ -112,14 +84,13 @@ def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Solution:
 def waterfill_minmax(problem: Problem, _: Settings) -> Solutions:
     power = problem.waterfilling()
     error = np.full_like(power, problem.caps.min())
-    return _with_outages(problem, problem.allocation(power, error))
+    return Solutions.converged(problem.allocation(power, error), ignores_rules=True)
 
 
 def scored_waterfill_minmax(problem: Problem, _: Settings) -> Solution:
     """For one draw, under an objective that may be undefined there."""
     point = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
-    _require(problem, point, problem.relations)
-    return Solution(point)
+    return Solution(point, ignores_rules=True)
 
 
 def optimal_power_minmax(problem: Problem, settings: Settings) -> Solutions:

@@ -1,4 +1,4 @@
-"""What a method returns: for one problem, or for a block of draws."""
+"""The records that a method returns, for one draw or for a block of draws."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from fblsolvers.outcome import Status
 
 
 class Check(NamedTuple):
-    """A row of the cross-checks."""
+    """One cross-check of an answer against an independent calculation."""
 
     check: str
     outcome: str  # passed, failed, agrees, differs or not applicable
@@ -33,27 +33,53 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
+    """A method's answer for one draw, with the record of how it was found."""
+
     point: Allocation
+    # This names the solver of each step.
     solvers: Mapping[str, str] = field(default_factory=dict)
     status: Status = Status.CONVERGED
-    bound: float | None = None  # on the objective
+    # No feasible point has a better objective than this. It is None if nothing is proven.
+    bound: float | None = None
+    # These sentences are shown to the user with the result.
     notes: tuple[str, ...] = ()
     steps: Sequence[Step] = ()
     checks: Sequence[Check] = ()
-    free: tuple[str, ...] = EVERYTHING  # the decisions that were optimised
-    tolerance: float = FEASIBLE  # to which the point is held
+    # These decisions were optimised, so the KKT conditions and the prices concern them alone.
+    free: tuple[str, ...] = EVERYTHING
+    # The gate allows the point this relative violation.
+    tolerance: float = FEASIBLE
+    # The point was chosen without regard to the rules, so a miss is an outage and no failure.
+    ignores_rules: bool = False
 
 
 @dataclass
 class Solutions:
-    """A row for each draw. A draw that is "infeasible" or "failed" holds NaN."""
+    """A method's answers for a block of draws, with a row for each draw.
+
+    A draw that is "infeasible" or "failed" holds NaN.
+    """
 
     points: Allocation
-    status: Any  # an object array of strings
+    # This is an object array that holds each draw's status as a string.
+    status: Any
+    # No feasible point of a draw has a better objective than its entry here.
     bound: Array | None = None
-    messages: dict[int, str] = field(default_factory=dict)  # why a row has no answer
-    missed: dict[int, list[Relation]] = field(default_factory=dict)  # the rules, where known
+    # For each row without an answer, this says why.
+    messages: dict[int, str] = field(default_factory=dict)
+    # For each outage, these are the rules that the point missed.
+    missed: dict[int, list[Relation]] = field(default_factory=dict)
+    # The points were chosen without regard to the rules, so a miss is an outage and no failure.
+    ignores_rules: bool = False
 
     @classmethod
-    def converged(cls, points: Allocation) -> "Solutions":
-        return cls(points, np.full(len(points.power), Status.CONVERGED.value, dtype=object))
+    def converged(cls, points: Allocation, ignores_rules: bool = False) -> "Solutions":
+        """Return these points, each with the status "converged"."""
+        status = np.full(len(points.power), Status.CONVERGED.value, dtype=object)
+        return cls(points, status, ignores_rules=ignores_rules)
+
+    def discard(self, row: int, status: Status, message: str) -> None:
+        """Replace a draw's point by NaN, and record why it has no answer."""
+        self.status[row] = status.value
+        self.messages[row] = message
+        self.points.power[row] = self.points.error[row] = np.nan

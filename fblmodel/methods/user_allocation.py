@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel.cell.evaluation import objection
+from fblmodel.cell.gate import objection
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.methods.settings import Settings, solver_name

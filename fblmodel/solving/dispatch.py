@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fblmodel.cell import routes
+from fblmodel.cell import gate, routes
 from fblmodel.cell.blocklength import warn_if_short
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.cell.evaluation import infeasibility, objection
 from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario
@@ -27,7 +26,6 @@ from fblmodel.model.model import Model
 from fblmodel.results.result import result_of
 from fblmodel.results.tables import frame
 from fblmodel.solving.models import solve_model
-from fblmodel.tolerances import FEASIBLE
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
@@ -245,8 +243,11 @@ def solve_draw(problem: Problem, method: Method, settings: Settings) -> Solution
         return _as_a_block(problem, method, settings)
     assert method.one
     answer = method.one(problem, settings)
-    if reason := objection(problem, answer.point, answer.tolerance):
-        raise _rejection(reason)
+    inspection = gate.inspect(problem, answer.point, answer.tolerance)
+    if answer.ignores_rules:
+        inspection.raise_if_outage(problem.relations)
+    if reason := inspection.objection():
+        raise gate.failure(reason)
     if not problem.has_budget and answer.point.power.sum() > _RUNAWAY * problem.budget:
         raise InputError(
             "power_budget is inf, and the objective keeps improving as the power grows. Give a "
@@ -259,17 +260,16 @@ def solve_block(block: Problem, method: Method, settings: Settings) -> Solutions
     """The same for a block of draws. A draw whose point is rejected has failed."""
     assert method.block
     found = method.block(block, settings)
-    for row in np.flatnonzero(infeasibility(block, found.points) > FEASIBLE).tolist():
-        if row not in found.messages:
-            found.messages[row] = str(_rejection(objection(block.draw(row), found.points.at(row))))
-            found.status[row] = Status.FAILED.value
-            found.points.power[row] = found.points.error[row] = np.nan
+    inspection = gate.inspect(block, found.points)
+    for row in inspection.rejected_rows():
+        if row in found.messages:  # the method has already said why it has no point
+            continue
+        if found.ignores_rules and (missed := inspection.broken_rules(row)):
+            found.missed[row] = missed
+            found.discard(row, Status.INFEASIBLE, gate.outage_message(missed))
+        else:
+            found.discard(row, Status.FAILED, str(gate.failure(inspection.objection(row))))
     return found
-
-
-def _rejection(reason: str) -> SolverError:
-    message = f"The method's point is no answer: {reason}. Try method 'alternating' or 'global'."
-    return SolverError(message, Status.VIOLATION)
 
 
 def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Solution:

@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblmodel.cell import gate
 from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.diagnosis.poles import undefined
-from fblmodel.cell.evaluation import objection, objective
+from fblmodel.cell.evaluation import objective
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.cell.routes import allocation_unsupported_reason
@@ -105,7 +106,7 @@ def solve_errors(
                 problem, moved_by("error", problem.relations), reason, proven=False
             ) from None
         raise
-    if objection(problem, point, HANDED_IN):
+    if gate.objection(problem, point, HANDED_IN):
         raise undefined(problem, point)
     checks = check_error_step(problem, step.name, point)
     if cross_check and step.name != "closed-form-printed":
@@ -370,8 +371,9 @@ def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
 def _unbroken(problem: Problem, kept: str, point: Allocation) -> Allocation:
     """A step cannot mend a rule that only the decision which it keeps can affect."""
     moved = moved_by("error" if kept == "power" else "power", problem.relations)
-    relations = [relation for relation in problem.relations if relation not in moved]
-    if relations and (broken := problem.broken(problem.evaluate(point), relations)):
+    unmendable = [relation for relation in problem.relations if relation not in moved]
+    failing = gate.inspect(problem, point).broken_rules() if unmendable else []
+    if broken := [relation for relation in unmendable if relation in failing]:
         reason = f"The given {kept} violates it, and this step cannot change the {kept}."
         raise infeasible(problem, broken, reason, proven=True)
     return point
