@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-import reprlib
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblmodel.cell.arguments import (
+    checked_constraints,
+    checked_gains,
+    checked_interference,
+    checked_names,
+    checked_noise,
+    checked_objective,
+    checked_priorities,
+    read_only,
+)
 from fblmodel.cell.blocklength import Between, checked_blocklength, length_range, warn_if_short
 from fblmodel.cell.objectives import NAMED, TRADEOFF
 from fblmodel.cell.tracing import trace_objective, trace_rule
@@ -189,8 +197,8 @@ class Scenario:
         circuit_power: float = 0.0,
         gap_db: float = 0.0,
     ) -> None:
-        names = _checked_names(names, len(_checked_gains(gains)))
-        checked = _checked_gains(by_name("gains", gains, names))
+        names = checked_names(names, len(checked_gains(gains)))
+        checked = checked_gains(by_name("gains", gains, names))
         users = names or labels_of(gains)
         max_error = by_name("max_error", max_error, users)
         blocklength = by_name("blocklength", blocklength, users)
@@ -201,20 +209,20 @@ class Scenario:
                 places or slice(None)
             ]
         vars(self).update(
-            gains=_read_only(checked),
-            max_error=_read_only(
+            gains=read_only(checked),
+            max_error=read_only(
                 validation.per_user("max_error", max_error, validation.CAP, len(checked))
             ),
             power_budget=validation.number("power_budget", power_budget, validation.BUDGET),
             blocklength=checked_blocklength(blocklength, len(checked)),
             weight=validation.number("weight", weight, validation.WEIGHT),
-            noise_power=_checked_noise(by_name("noise_power", noise_power, users), len(checked)),
+            noise_power=checked_noise(by_name("noise_power", noise_power, users), len(checked)),
             names=names,
-            constraints=_checked_constraints(constraints),
-            objective=_checked_objective(objective),
-            interference=_checked_interference(interference, len(checked)),
+            constraints=checked_constraints(constraints),
+            objective=checked_objective(objective),
+            interference=checked_interference(interference, len(checked)),
             dispersion=validation.choice("dispersion", dispersion, DISPERSIONS),
-            priorities=_checked_priorities(priorities, len(checked)),
+            priorities=checked_priorities(priorities, len(checked)),
             circuit_power=validation.number("circuit_power", circuit_power, validation.NONNEGATIVE),
             gap_db=validation.number("gap_db", gap_db, validation.GAP),
         )
@@ -335,7 +343,7 @@ class Scenario:
 
     @cached_property
     def _full_snr(self) -> Array:
-        return _read_only(full_snr(self, self.gains))
+        return read_only(full_snr(self, self.gains))
 
     @cached_property
     def _relations(self) -> tuple[Relation, ...]:
@@ -415,63 +423,6 @@ def coupling(scenario: Scenario, gains: Array, cross: Array | None = None) -> Ar
     return _over_noise(stated, noise, budget(scenario, gains))
 
 
-def _read_only(array: Array) -> Array:
-    array = array.copy()
-    array.flags.writeable = False
-    return array
-
-
-def _checked_gains(gains: ArrayLike) -> Array:
-    array = validation.numbers("gains", gains, validation.GAIN)
-    if array.ndim > 1 or array.size == 0:
-        raise InputError(
-            f"gains has shape {array.shape}; it must be a list with a gain for each user, and "
-            "at least one. For a matrix of draws, use solve_many."
-        )
-    validation.check_size("gains", 1, array.size)
-    return np.atleast_1d(array)
-
-
-def _checked_names(names: Any, users: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else []
-    if len(listed) != users or not all(isinstance(name, str) and name for name in listed):
-        raise InputError(
-            f"names is {reprlib.repr(names)}; it must be {users} non-empty strings, one a user."
-        )
-    name, count = Counter(listed).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"names has the duplicate {name!r}; each user needs its own name.")
-    return tuple(map(str, listed))
-
-
-def _checked_constraints(constraints: Any) -> tuple[Constraint, ...]:
-    listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
-    for item in listed:
-        if not isinstance(item, Constraint):
-            raise InputError(
-                f"constraints holds {reprlib.repr(item)}; each must be a Constraint(name, rule) "
-                "or a built-in one such as MinRate."
-            )
-    return listed
-
-
-def _checked_objective(objective: Any) -> str | Objective:
-    if isinstance(objective, Objective):
-        return objective
-    if callable(objective):
-        raise InputError("objective is a bare function; wrap it in Maximize(...) or Minimize(...).")
-    name = objective.replace("_", "-") if isinstance(objective, str) else objective
-    return validation.choice("objective", TRADEOFF if name is None else name, NAMED)
-
-
-def _checked_priorities(priorities: Any, users: int) -> Array | None:
-    if priorities is None:
-        return None
-    return _read_only(validation.per_user("priorities", priorities, validation.POSITIVE, users))
-
-
 def _refuse_unused(scenario: Scenario) -> None:
     objective, given = scenario.objective, stated(scenario)
     for field in ("priorities", "circuit_power"):
@@ -483,12 +434,6 @@ def _refuse_unused(scenario: Scenario) -> None:
             )
 
 
-def _checked_noise(noise: Any, users: int) -> Any:
-    if np.ndim(validation.numbers("noise_power", noise, validation.POWER)) == 0:
-        return float(noise)
-    return _read_only(validation.per_user("noise_power", noise, validation.POWER, users))
-
-
 def _refuse_clashes(scenario: Scenario) -> None:
     if scenario.power_budget == np.inf and scenario.objective == TRADEOFF:
         raise InputError(
@@ -498,24 +443,3 @@ def _refuse_clashes(scenario: Scenario) -> None:
     is_uplink = isinstance(scenario.interference, str) and scenario.interference == "noma-uplink"
     if is_uplink and np.ptp(scenario.noise_power):
         raise InputError("noise_power differs by user, but 'noma-uplink' has only one receiver.")
-
-
-def _checked_interference(interference: Any, users: int) -> Array | str | None:
-    if interference is None:
-        return None
-    if isinstance(interference, str):
-        return validation.choice(
-            "interference, if not a matrix,", interference.replace("_", "-"), NOMA
-        )
-    matrix = validation.numbers("interference", interference, validation.GAIN)
-    if matrix.shape != (users, users):
-        raise InputError(
-            f"interference has shape {matrix.shape}; it must be {users} × {users}, where [i][j] is "
-            "the gain from user j's signal to receiver i."
-        )
-    if own := np.flatnonzero(matrix.diagonal()).tolist():
-        raise InputError(
-            f"interference[{own[0]}, {own[0]}] is {matrix[own[0], own[0]]:g}; the diagonal must be "
-            "0, since the direct gains go in gains."
-        )
-    return _read_only(matrix)
