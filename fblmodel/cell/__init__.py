@@ -1,1 +1,1 @@
-"""A cell of users: its scenario, its model, and what we know that helps to solve it."""
+"""A cell of users: its scenario, its models, and the check that its answers pass."""

@@ -21,6 +21,7 @@ from fblmodel.theory.interference import NOMA
 
 
 def read_only(array: Array) -> Array:
+    """Return a copy of the array that cannot be written to."""
     array = array.copy()
     array.flags.writeable = False
     return array
@@ -78,6 +79,7 @@ def checked_priorities(priorities: Any, users: int) -> Array | None:
 
 
 def checked_noise(noise: Any, users: int) -> Any:
+    """Return one noise power as a float, or a noise power for each user as an array."""
     if np.ndim(validation.numbers("noise_power", noise, validation.POWER)) == 0:
         return float(noise)
     return read_only(validation.per_user("noise_power", noise, validation.POWER, users))
@@ -96,9 +98,10 @@ def checked_interference(interference: Any, users: int) -> Array | str | None:
             f"interference has shape {matrix.shape}; it must be {users} × {users}, where [i][j] is "
             "the gain from user j's signal to receiver i."
         )
-    if own := np.flatnonzero(matrix.diagonal()).tolist():
+    if (direct := np.flatnonzero(matrix.diagonal())).size:
+        user = direct[0]
         raise InputError(
-            f"interference[{own[0]}, {own[0]}] is {matrix[own[0], own[0]]:g}; the diagonal must be "
+            f"interference[{user}, {user}] is {matrix[user, user]:g}; the diagonal must be "
             "0, since the direct gains go in gains."
         )
     return read_only(matrix)

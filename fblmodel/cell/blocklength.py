@@ -1,4 +1,7 @@
-"""Blocklengths as a scenario states them: one for all or one a user, and fixed or to be chosen."""
+"""Blocklengths as a scenario states them: shared or by user, and fixed or to be chosen.
+
+The user's argument goes in, and each user's range of lengths comes out, in channel uses.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ from fblmodel.errors import Caution, InputError
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
 
+# Below this many channel uses, the normal approximation is loose enough to warn of.
 _TRUSTED_FROM = 100
 
 
@@ -57,7 +61,7 @@ class Between:
 
 
 def checked_blocklength(value: Any, users: int) -> Any:
-    """An int, a Between, an array of ints, or a tuple that has a Between for some users."""
+    """Return an int, a Between, an array of ints, or a tuple with a Between for some users."""
     if isinstance(value, Between):
         return value
     listed = list(value) if isinstance(value, list | tuple) else []
@@ -71,7 +75,7 @@ def checked_blocklength(value: Any, users: int) -> Any:
 
 
 def length_range(blocklength: Any, users: int) -> tuple[Array, Array]:
-    """Each user's shortest and longest packet."""
+    """Return each user's shortest and longest packet."""
     if not isinstance(blocklength, Between | tuple):
         return np.full(users, blocklength, float), np.full(users, blocklength, float)
     items = blocklength if isinstance(blocklength, tuple) else [blocklength] * users
@@ -81,6 +85,7 @@ def length_range(blocklength: Any, users: int) -> tuple[Array, Array]:
 
 
 def warn_if_short(lengths: Array, what: str, stacklevel: int) -> None:
+    """Warn if any of these lengths is too short for the normal approximation."""
     if (short := lengths[lengths < _TRUSTED_FROM]).size:
         warnings.warn(
             f"{what} is {short.min():.0f}; below {_TRUSTED_FROM} the normal approximation is "

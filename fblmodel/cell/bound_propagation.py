@@ -1,4 +1,8 @@
-"""How far each quantity can go, and which served sets that rules out, without any solver."""
+"""Bound propagation, by interval arithmetic and without any solver.
+
+A problem goes in. The range of each quantity comes out, and with it an upper bound on the score of
+each set of served users, which rules some sets out.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
@@ -21,9 +25,9 @@ MARGIN = 1e-6
 
 
 def floor_power(problem: Problem, floor: Array, error: Array, length: Array | None = None) -> Array:
-    """The least power with which each user meets its floor without interference; ∞ if none does.
+    """Return the least power with which each user meets its floor without interference.
 
-    By default, at the longest packets.
+    It is ∞ if no power does. By default, the packets are the longest allowed.
     """
     if not floor.any():
         return np.zeros(np.broadcast_shapes(floor.shape, error.shape))
@@ -35,6 +39,7 @@ def floor_power(problem: Problem, floor: Array, error: Array, length: Array | No
 
 @lru_cache(maxsize=16)  # it is the same for every draw
 def _floor_snr(floors: bytes, backoffs: bytes, dispersion: Dispersion) -> Array:
+    """Return the least SNR that meets each floor. The arrays come as bytes, to be hashable."""
     floor, q = np.frombuffer(floors), np.frombuffer(backoffs)
     usable = (floor > 0) & np.isfinite(q)
     snr = rates.least_snr(np.where(usable, floor, 1.0), np.where(usable, q, 0.0), dispersion)
@@ -47,7 +52,7 @@ def _power_for(problem: Problem, snr: Array) -> Array:
 
 
 def shares(problem: Problem, name: str) -> Iterator[tuple[Relation, Array]]:
-    """Each rule Σ w_i q_i ≤ 1 with w ≥ 0 on this quantity, and its w."""
+    """Yield each rule Σ w_i q_i ≤ 1 with w ≥ 0 on the quantity of this name, with its w."""
     for relation in problem.bounds.others:
         level, factors = relation.form
         leaves = [term for term in factors if isinstance(term, Leaf) and term.name == name]
@@ -58,52 +63,56 @@ def shares(problem: Problem, name: str) -> Iterator[tuple[Relation, Array]]:
 
 
 class QuantityRanges:
-    """Bound propagation: with the errors free, or fixed at `error`.
+    """The ranges of a cell's quantities, with the errors free or fixed at `error`.
 
-    Sets of users lie along the last axis.
+    A set of users is a mask, with the users along the last axis.
     """
 
     def __init__(self, problem: Problem, error: Array | None = None) -> None:
         self._problem, self.error = problem, error
         lowered = _lowered(problem, "error", problem.caps) if error is None else (error, [])
+        # These are the largest errors allowed, and the rules that hold them below the caps.
         self.loosest, self.tighteners = lowered
         self.limit = _lowered(problem, "power", problem.bounds.limit)[0]
         # The least power of a user that has any, without interference.
         for_rate = floor_power(problem, problem.bounds.served_floor, self.loosest)
         for_snr = _power_for(problem, problem.bounds.served_snr / problem.gap)
         self.need = np.maximum(for_rate, for_snr) * (1 - MARGIN)
+        # These users can meet their floors within their limits.
         self.able = (self.limit > 0) & (self.need <= problem.bounds.limit)
 
     @cached_property
     def upper_bounds_without(self) -> Array:
-        """For each user, what the score cannot beat while that user is silent."""
+        """Return, for each user, what the score cannot beat while that user is silent."""
         problem = self._problem
         has_floor = problem.bounds.floor > 0
         upper_bounds = np.where(has_floor, -np.inf, np.inf)
         if has_floor.all() or (not problem.bounds.others and problem.is_normalised):
             return upper_bounds
+        # Row i silences user i, and the last row silences nobody.
         may = ~np.eye(problem.users + 1, problem.users, dtype=bool)
         interval_bounds = self.interval_bounds(np.zeros(problem.users, bool), may)
         if interval_bounds.is_infeasible[-1]:  # then no one user is to blame
             return upper_bounds
-        return np.minimum(
-            upper_bounds,
-            np.where(interval_bounds.is_infeasible, -np.inf, interval_bounds.upper_bound)[:-1],
-        )
+        without = np.where(interval_bounds.is_infeasible, -np.inf, interval_bounds.upper_bound)
+        return np.minimum(upper_bounds, without[:-1])
 
     @cached_property
     def required(self) -> Mask:
-        """The users that cannot be silent."""
+        """Return the users that cannot be silent."""
         return np.isneginf(self.upper_bounds_without)
 
     @cached_property
     def barred(self) -> Mask:
-        """The users that some rule forbids to have power."""
+        """Return the users that some rule forbids to have power."""
         alone = np.eye(self._problem.users, dtype=bool)
         return np.asarray(self.interval_bounds(alone, np.ones_like(alone)).is_infeasible)
 
     def least_power(self, sets: Mask) -> Array:
-        """With which these users meet their floors together; ∞ where interference forbids it."""
+        """Return the least powers with which these users meet their floors together.
+
+        They are ∞ where interference forbids it.
+        """
         problem, alone = self._problem, np.where(sets, self.need, 0.0)
         if problem.coupling is None or not alone.any():
             return alone
@@ -111,22 +120,23 @@ class QuantityRanges:
         return np.asarray(np.maximum(problem.budget * least, alone))
 
     def upper_bounds(self, sets: Mask) -> Array:
-        """What no allocation to exactly these users can beat; −∞ if none is feasible."""
+        """Return what no allocation to exactly these users can beat, or −∞ if none is feasible."""
         least, interval_bounds = self.least_power(sets), self.interval_bounds(sets, sets)
-        too_dear = least.sum(axis=-1) > self._problem.budget
-        too_dear |= (least > self.limit).any(axis=-1)
+        needs_too_much = least.sum(axis=-1) > self._problem.budget
+        needs_too_much |= (least > self.limit).any(axis=-1)
         wrong_users = ((sets & ~self.able) | (self.required & ~sets)).any(axis=-1)
         return np.where(
-            too_dear | wrong_users | interval_bounds.is_infeasible,
+            needs_too_much | wrong_users | interval_bounds.is_infeasible,
             -np.inf,
             interval_bounds.upper_bound,
         )
 
     def interval_bounds(self, must: Mask, may: Mask) -> IntervalBounds:
+        """Return the model's bounds where `must` users have power and only `may` users can."""
         return self._problem.model.interval_bounds(self.box(must, may))
 
     def box(self, must: Mask, may: Mask) -> Box:
-        """The quantities' ranges, where `must` users have power and only `may` users can."""
+        """Return the quantities' ranges where `must` users have power and only `may` users can."""
         problem = self._problem
         low, high = dict(problem.data), dict(problem.data)
         for name, (least, most) in self._with_power.items():
@@ -135,8 +145,8 @@ class QuantityRanges:
         low["error"] = np.where(must, self._least_error, 0.0) if self.error is None else self.error
         high["error"] = self.loosest
         low["blocklength"], high["blocklength"] = problem.shortest, problem.longest
-        own = problem.formulation.user_variables
-        return Box(low | own.named(own.low), high | own.named(own.high))
+        variables = problem.formulation.user_variables
+        return Box(low | variables.named(variables.low), high | variables.named(variables.high))
 
     @property
     def _least_error(self) -> Array:
@@ -145,6 +155,7 @@ class QuantityRanges:
 
     @cached_property
     def _with_power(self) -> dict[str, Any]:
+        """Return the least and the most of each quantity for a user that has power."""
         problem, floor = self._problem, self._problem.bounds.served_floor
         least_power, top_snr = np.minimum(self.need, self.limit), problem.snr_alone(self.limit)
         least_snr = problem.snr_alone(least_power) / problem.noise_rise(self.limit)
@@ -162,7 +173,7 @@ class QuantityRanges:
 
 
 def _lowered(problem: Problem, name: str, most: Array) -> tuple[Array, list[Relation]]:
-    """Upper bounds on a quantity, lowered by the rules on its sums; and the rules that do so."""
+    """Return upper bounds on a quantity, lowered by the rules on its sums, and those rules."""
     tighteners = []
     for relation, weights in shares(problem, name):
         if (weights * most > 1).any():

@@ -1,4 +1,7 @@
-"""The common constraints, each an ordinary rule. `users` are indices or names; default all."""
+"""The built-in constraints: floors on rates and payloads, and limits on powers and errors.
+
+Each takes levels and a group of users, and states an ordinary rule on the quantities `v`.
+"""
 
 from __future__ import annotations
 
@@ -14,19 +17,20 @@ from fblmodel.helpers import validation
 from fblmodel.labels.matching import labels_of, order
 from fblmodel.model.statement import Constraint
 
-Users = Iterable[int | str] | int | str | None
+UserGroup = Iterable[int | str] | int | str | None
 
 
 class _GroupConstraint(Constraint):
-    def __init__(self, users: Users, name: str | None, levels: Any = None) -> None:
+    """A constraint on some users, given by index or by name, or by default on all."""
+
+    def __init__(self, users: UserGroup, name: str | None, levels: Any = None) -> None:
         self._labels = labels_of(levels)
         super().__init__(name or type(self).__name__, self._rule)
         self.users = None if users is None else self._checked(users)
 
     def _checked(self, users: Any) -> list[int | str]:
-        listed = (
-            list(users) if isinstance(users, Iterable) and not isinstance(users, str) else [users]
-        )
+        is_many = isinstance(users, Iterable) and not isinstance(users, str)
+        listed = list(users) if is_many else [users]
         valid = (isinstance(u, str | int | np.integer) and not isinstance(u, bool) for u in listed)
         if not listed or not all(valid):
             raise InputError(
@@ -47,12 +51,14 @@ class _GroupConstraint(Constraint):
         raise NotImplementedError
 
     def _group(self, vector: Any) -> Any:
+        """Return the elements of a quantity that belong to this constraint's users."""
         group = vector if self.users is None else vector[self.users]
         if len({symbol.node for symbol in group}) < len(group):
             raise InputError(f"users is {self.users!r}; it must name each user once")
         return group
 
     def _paired(self, vector: Any, field: str, within: validation.Range) -> Any:
+        """Pair each of those elements with its level, which the attribute `field` holds."""
         group = self._group(vector)
         values = validation.per_user(field, getattr(self, field), within, len(group))
         names = [vector.labels[symbol.node.index] for symbol in group]
@@ -90,7 +96,7 @@ class MinRate(_GroupConstraint):
     1.2
     """
 
-    def __init__(self, rate: ArrayLike, users: Users = None, name: str | None = None) -> None:
+    def __init__(self, rate: ArrayLike, users: UserGroup = None, name: str | None = None) -> None:
         self.rate = validation.numbers("MinRate's rate", rate, validation.NONNEGATIVE).copy()
         super().__init__(users, name, rate)
 
@@ -127,7 +133,7 @@ class MinBits(_GroupConstraint):
     array([160., 256.])
     """
 
-    def __init__(self, bits: ArrayLike, users: Users = None, name: str | None = None) -> None:
+    def __init__(self, bits: ArrayLike, users: UserGroup = None, name: str | None = None) -> None:
         self.bits = validation.numbers("MinBits's bits", bits, validation.NONNEGATIVE).copy()
         super().__init__(users, name, bits)
 
@@ -161,7 +167,7 @@ class MaxPower(_GroupConstraint):
     array([7., 3.])
     """
 
-    def __init__(self, power: ArrayLike, users: Users = None, name: str | None = None) -> None:
+    def __init__(self, power: ArrayLike, users: UserGroup = None, name: str | None = None) -> None:
         self.power = validation.numbers("MaxPower's power", power, validation.POWER_LIMIT).copy()
         super().__init__(users, name, power)
 
@@ -201,7 +207,11 @@ class MaxWeightedPower(_GroupConstraint):
     """
 
     def __init__(
-        self, limit: float, weights: ArrayLike = 1.0, users: Users = None, name: str | None = None
+        self,
+        limit: float,
+        weights: ArrayLike = 1.0,
+        users: UserGroup = None,
+        name: str | None = None,
     ) -> None:
         self.limit = validation.number("MaxWeightedPower's limit", limit, validation.POWER)
         self.weights = validation.numbers(
@@ -242,7 +252,7 @@ class MaxTotalError(_GroupConstraint):
     1.0e-06
     """
 
-    def __init__(self, limit: float, users: Users = None, name: str | None = None) -> None:
+    def __init__(self, limit: float, users: UserGroup = None, name: str | None = None) -> None:
         self.limit = validation.number("MaxTotalError's limit", limit, validation.CAP)
         super().__init__(users, name)
 
@@ -260,25 +270,24 @@ _LEVELS: dict[type, tuple[str, float]] = {
 
 
 def at_level(constraint: Any, level: float) -> Any:
-    """A floor or a limit at another level, for the users that have one."""
+    """Return a floor or a limit at another level, for the users that have one."""
     field, none = _LEVELS[type(constraint)]
     levels = getattr(constraint, field)
-    return _rebuilt(
-        constraint, field, np.where(levels == none, none, level) if levels.ndim else level
-    )
+    changed = np.where(levels == none, none, level) if levels.ndim else level
+    return _rebuilt(constraint, field, changed)
 
 
 def for_users(constraint: Any, kept: Any) -> Any:
-    """A constraint with a level for each user, for these users of the scenario."""
+    """Return a constraint with its levels narrowed to the `kept` users of the scenario."""
     field, _ = _LEVELS.get(type(constraint), ("", 0.0))
     if not field or constraint.users is not None or not getattr(constraint, field).ndim:
         return constraint
-    return _rebuilt(
-        constraint, field, getattr(constraint, field)[kept % getattr(constraint, field).size]
-    )
+    levels = getattr(constraint, field)
+    return _rebuilt(constraint, field, levels[kept % levels.size])
 
 
 def _rebuilt(constraint: Any, field: str, levels: Any) -> Any:
+    """Return a copy of a constraint with other levels."""
     arguments = {k: v for k, v in vars(constraint).items() if k not in ("rule", "_labels")}
     rebuilt = type(constraint)(**arguments | {field: levels})
     rebuilt._labels = constraint._labels

@@ -1,4 +1,7 @@
-"""The figures that are reported for an allocation, and the gate that every answer passes."""
+"""The figures that are reported for an allocation.
+
+A problem and an allocation go in, for one draw or a block. SNRs, rates and the objective come out.
+"""
 
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -15,7 +18,7 @@ from fblmodel.theory import rates
 
 
 class Figures(NamedTuple):
-    """Rates are in nats per channel use. Users lie along the last axis."""
+    """An allocation's figures, with rates in nats per channel use and users on the last axis."""
 
     snr: Array
     two_term_rate: Array  # f
@@ -29,7 +32,7 @@ class Figures(NamedTuple):
 
 
 def measure(problem: Problem, allocation: Allocation) -> Figures:
-    """For one draw or for a block."""
+    """Return the figures of an allocation, for one draw or for a block."""
     values, error = problem.values(allocation), allocation.error
     literal = values["rate"] + rates.THIRD_ORDER["paper"](allocation.blocklength)
     served = values["rate"] > 0
@@ -48,7 +51,10 @@ def measure(problem: Problem, allocation: Allocation) -> Figures:
 
 
 def objective(problem: Problem, point: Allocation, values: dict[str, Array] | None = None) -> Any:
-    """In the user's own units and sign. The trade-off needs no model, which keeps it quick."""
+    """Return the objective in the user's units and sign.
+
+    A normalised one needs no model, which keeps it quick.
+    """
     if not problem.is_normalised:
         return problem.evaluate(point).objective
     rate = (values or problem.values(point))["rate"]
@@ -57,14 +63,17 @@ def objective(problem: Problem, point: Allocation, values: dict[str, Array] | No
 
 
 def lead(problem: Problem, value: float, other: float) -> float:
-    """By how much one objective beats another, or 0.
+    """Return by how much one objective beats another, or 0.
 
-    That is absolute for the trade-off, in the logarithm for an error, and else relative.
+    That is absolute for a normalised objective, in the logarithm for an error, and else relative.
     """
     return max(value - other, 0.0) if problem.is_normalised else problem.model.lead(value, other)
 
 
 def silence(problem: Problem) -> Allocation:
-    """Nobody transmits. The errors are 0, or the caps where errors cost nothing."""
+    """Return the point where nobody transmits.
+
+    Its errors are 0, or the caps where errors cost nothing.
+    """
     costs = problem.counts_error if problem.has_weight else "error" in names(problem.model.score)
     return problem.allocation(np.zeros(problem.users), 0 * problem.caps if costs else problem.caps)

@@ -1,4 +1,7 @@
-"""Rate floors and power limits, recognised by their form however they were written."""
+"""Presolve: rate floors and power limits are recognised by their form, however written.
+
+A cell's relations go in. Each user's floor and limit come out, with the relations that remain.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -21,24 +24,33 @@ _FLOORED, _LIMITED = ("rate", "bits", "snr"), ("power", "snr")
 
 @dataclass(frozen=True)
 class FloorsAndLimits:
-    """Floors are on the two-term rate, and a payload is one at the longest packet. 0 is none."""
+    """The bounds on single users' rates and powers that the rules imply.
 
+    A payload counts as a floor on the rate at the longest packet. A floor of 0 is none.
+    """
+
+    # Each user's two-term rate must reach this, in nats per channel use.
     floor: Array
-    limit: Array  # on power; never above the budget
-    served_rate: Array  # these three hold for a user with power
+    # Each user's power must stay within this, which is never above the budget.
+    limit: Array
+    # These three floors hold for a user that has power.
+    served_rate: Array
     served_bits: Array
     served_snr: Array
     longest: Array
-    others: tuple[Relation, ...]  # the relations that `floor` and `limit` do not replace
-    floor_rules: tuple[Relation, ...]  # behind any kind of floor
+    # These are the relations that `floor` and `limit` do not replace.
+    others: tuple[Relation, ...]
+    # These are the relations behind any kind of floor, and behind any limit.
+    floor_rules: tuple[Relation, ...]
     limit_rules: tuple[Relation, ...]
 
     @property
     def served_floor(self) -> Array:
+        """Return the floor on the rate of a user with power, at its longest packet."""
         return self.floor_at(self.longest)
 
     def floor_at(self, length: Array) -> Array:
-        """For a user with power, at this blocklength."""
+        """Return the floor on the rate of a user with power, at this blocklength."""
         return np.asarray(np.maximum(self.served_rate, self.served_bits * (np.log(2) / length)))
 
 
@@ -50,27 +62,28 @@ class _Bound(NamedTuple):
 
 
 class _Reading(NamedTuple):
-    """A relation as bounds on single quantities; with none if it is anything else."""
+    """The bounds on single quantities that a relation states, if it states any."""
 
     floors: list[_Bound]
     limits: list[_Bound]
-    is_all: bool  # whether those say all that the relation does
+    is_complete: bool  # whether those say all that the relation does
     is_switched: bool  # whether they hold only for a user with power
 
 
 @lru_cache(maxsize=16384)
 def _read(relation: Relation) -> _Reading:
+    """Return the floors and the limits that one relation states."""
     is_switched = "served" in relation.names and len(users_of(relation.body)) == 1
     body = relation.form
     if is_switched:
         body = simplify(substitute([relation.node], _as_if_served)[0])
-    found = [] if relation.equality else _split(body)
-    floors = [b for b in found if b.quantity in _FLOORED and not b.is_upper and b.level >= 0]
-    limits = [b for b in found if b.quantity in _LIMITED and b.is_upper and b.level >= 0]
-    is_all = 0 < len(floors) + len(limits) == len(found) and not is_switched
+    bounds = [] if relation.equality else _split(body)
+    floors = [b for b in bounds if b.quantity in _FLOORED and not b.is_upper and b.level >= 0]
+    limits = [b for b in bounds if b.quantity in _LIMITED and b.is_upper and b.level >= 0]
+    is_complete = 0 < len(floors) + len(limits) == len(bounds) and not is_switched
     # A limit does not keep its quantity from where the relation is undefined.
-    is_all = is_all and not (limits and conditions(relation.name, relation.body))
-    return _Reading(floors, limits, is_all, is_switched)
+    is_complete = is_complete and not (limits and conditions(relation.name, relation.body))
+    return _Reading(floors, limits, is_complete, is_switched)
 
 
 def _as_if_served(part: Leaf) -> Node:
@@ -78,6 +91,7 @@ def _as_if_served(part: Leaf) -> Node:
 
 
 def _split(body: LinearCombination) -> list[_Bound]:
+    """Return the bounds that together mean `body` ≤ 0, or none if it has another form."""
     body = peel_relation(body)
     if len(body.terms) != 1:
         return []
@@ -92,7 +106,7 @@ def _split(body: LinearCombination) -> list[_Bound]:
 
 
 def given(relation: Relation, data: Point) -> Relation:
-    """With the data put in as numbers."""
+    """Return the relation with the data put in as numbers."""
     if relation.names.isdisjoint(data):
         return relation
     return replace(relation, body=with_numbers([relation.body], data)[0])
@@ -106,7 +120,10 @@ def find_bounds(
     longest: Array,
     exact: Mapping[str, bool],
 ) -> FloorsAndLimits:
-    """`exact` says whether an SNR is a multiple of a power, and whether bits are one of a rate."""
+    """Collect the floors and the limits that the relations and the domain state.
+
+    `exact` says whether an SNR is a multiple of a power, and whether bits are one of a rate.
+    """
     floor, limit = np.zeros(len(longest)), np.full(len(longest), data["budget"][0])
     served = {quantity: np.zeros(len(longest)) for quantity in _FLOORED}
     to_rate = {"rate": np.ones_like(floor), "bits": np.log(2) / longest}
@@ -132,9 +149,16 @@ def find_bounds(
             limit_rules.append(written)
         if place < len(relations) and not is_replaced and not _always_holds(relation):
             others.append(relation)
-    rules = tuple(others), tuple(floor_rules), tuple(limit_rules)
     return FloorsAndLimits(
-        floor, limit, served["rate"], served["bits"], served["snr"], longest, *rules
+        floor=floor,
+        limit=limit,
+        served_rate=served["rate"],
+        served_bits=served["bits"],
+        served_snr=served["snr"],
+        longest=longest,
+        others=tuple(others),
+        floor_rules=tuple(floor_rules),
+        limit_rules=tuple(limit_rules),
     )
 
 

@@ -1,4 +1,8 @@
-"""A cell's models. They hold the gains, the caps and the budget as data, so draws share them."""
+"""A cell as symbolic models, and the structure that can be read from them.
+
+The objective, the rules and the shape of the channel go in. The stated model and the solvers'
+smooth programs come out. They hold the gains, the caps and the budget as data, so draws share them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.cell.objectives import NAMED, TRADEOFF, Terms
+from fblmodel.cell.objectives import NAMED, Terms
 from fblmodel.cell.quantities import (
     MONOTONE_DIRECTIONS,
     QUANTITIES,
@@ -58,19 +62,21 @@ POWER_STEP_KEEPS = ("served", "error", "blocklength", "user_variables")
 
 
 def datum(name: str, index: int = 0) -> Symbol:
+    """Return the symbol of a non-negative number that each draw supplies."""
     return Symbol(leaf(name, index, low=0, is_data=True))
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """All that the models are built from."""
+    """All that a cell's models are built from, and the models once they are built."""
 
     users: int
-    objective: str | tuple[int, Node]  # a name, or the sense and the user's own
+    objective: str | tuple[int, Node]  # a name, or the sense and the user's expression
     written: tuple[Relation, ...]
     priorities: tuple[float, ...]
     circuit_power: float
-    counts_rate: bool  # in the trade-off
+    # These two are False only where the weight takes a term out of the objective.
+    counts_rate: bool
     counts_error: bool
     chooses_lengths: bool
     dispersion: str
@@ -88,15 +94,19 @@ class Formulation:
 
     @cached_property
     def stated_relations(self) -> tuple[Relation, ...]:
+        """Return the user's relations, simplified."""
         bodies = self._as_meant([relation.body for relation in self.written])
         pairs = zip(self.written, bodies, strict=True)
         return simplified_together(replace(relation, body=body) for relation, body in pairs)
 
     @cached_property
     def relations(self) -> tuple[Relation, ...]:
-        """The stated ones, and one bit at least for each user whose `served` is looked at."""
+        """Return the stated relations, and those that give `served` its meaning.
+
+        A user whose `served` is looked at must carry at least one bit when it is served.
+        """
         nodes = [relation.node for relation in self.stated_relations]
-        if self.objective != TRADEOFF:
+        if not isinstance(self.objective, str):  # no named objective looks at `served`
             nodes.append(self._objective[1])
         counted = sorted(part.index for part in leaves(nodes) if is_quantity(part, "served"))
         bodies = [quantity("served", user) - quantity("bits", user) for user in counted]
@@ -104,14 +114,14 @@ class Formulation:
 
     @cached_property
     def stated(self) -> StandardForm:
-        """Over the quantities of `v`, as the user wrote it. Every answer is judged by this."""
+        """Return the model over the quantities of `v`, as the user wrote it, with the budget."""
         spent = sum(quantity("power", user) for user in range(self.users))
         budget = Relation(BUDGET, spent - datum("budget").node)
         return StandardForm(*self._objective, [*self.relations, budget])
 
     @cached_property
     def definitions(self) -> dict[Leaf, Node]:
-        """Each derived quantity, in the decisions and the data."""
+        """Return each derived quantity as an expression in the decisions and the data."""
         users = range(self.users)
         given = {
             name: vector_of(self._as_meant([quantity(name, i) for i in users]))
@@ -133,16 +143,18 @@ class Formulation:
 
     @cached_property
     def epigraph(self) -> Epigraph:
-        """The stated model's rows, over the decisions."""
+        """Return the stated model's epigraph form, over the decisions."""
         return self.stated.epigraph.substituted(lambda part: self.definitions.get(part, part))
 
     @cached_property
     def joint_program(self) -> SmoothProgram:
-        return SmoothProgram(self._decided(kept=("served",)))
+        """Return the smooth program in every decision, for a given set of served users."""
+        return SmoothProgram(self._model_in_decisions(kept=("served",)))
 
     @cached_property
     def power_program(self) -> SmoothProgram:
-        return SmoothProgram(self._decided(kept=POWER_STEP_KEEPS))
+        """Return the smooth program in the powers alone."""
+        return SmoothProgram(self._model_in_decisions(kept=POWER_STEP_KEEPS))
 
     @cached_property
     def monotonicities(self) -> dict[Node, Monotonicity]:
@@ -150,12 +162,12 @@ class Formulation:
 
     @cached_property
     def is_monotone(self) -> bool:
-        """Whether the problem only ever wants more rate, for less power and less error."""
+        """Say whether more rate, less power and less error can never do harm."""
         return is_monotone(self.monotonicities)
 
     @cached_property
     def is_convex_in_each_set(self) -> bool:
-        """Whether one start is enough for a set of users: past its dip, a rate is concave."""
+        """Say whether one start is enough for a set of users: past its dip, a rate is concave."""
         model = self.stated
         goal = peel_objective(model.goal)[0]
         parts = [(goal.node, CONCAVE)]
@@ -166,16 +178,16 @@ class Formulation:
                 monotonicities = quantity_monotonicities(model, ratio[0] - ratio[1])
         for relation in model.relations:
             body = peel_relation(relation.form).node
-            parts += [(body, -way) for way in relation.monotonicity]
+            parts += [(body, -direction) for direction in relation.monotonicity]
         return (
             not (self.heard or self.chooses_lengths or self.user_variables)
             and is_monotone(monotonicities, {*RATES, "power", "snr"})
-            and all(bend in curvatures(node) for node, bend in parts)
+            and all(curvature in curvatures(node) for node, curvature in parts)
         )
 
     @cached_property
     def is_separable(self) -> bool:
-        """Whether the Lagrangian is a sum over users, none of whom gains by a rate below 0."""
+        """Say whether the Lagrangian is a sum over users, none of whom gains by a rate below 0."""
         form = self.stated.epigraph
         nodes = [form.objective, *(row.node for row in form.rows)]
         is_linear = all(map(facts.is_linear, nodes)) and not form.nonconvex_maxima
@@ -187,7 +199,10 @@ class Formulation:
 
     @cached_property
     def divisor_note(self) -> str:
-        """A sentence on a divisor that is kept positive, where positive rates would not do it."""
+        """Return a sentence on a divisor that is kept positive, or "" if there is none.
+
+        A divisor that positive rates make positive anyway needs no sentence.
+        """
         nodes = [self.stated.objective, *(relation.body for relation in self.relations)]
         divisors = [node.operands[0] for node in walk(nodes) if node.atom is NONNEGATIVE]
         with_rates = substitute(divisors, lambda x: x.changed(low=0) if x.name in RATES else x)
@@ -202,12 +217,12 @@ class Formulation:
 
     @cached_property
     def mentions_fading(self) -> bool:
-        """Whether the objective or a rule takes a mean over fading."""
+        """Say whether the objective or a rule takes a mean over fading."""
         return any(map(is_faded, walk(self._as_written)))
 
     @cached_property
     def has_error_rule(self) -> Mask:
-        """By user, whether it stands in a rule that errors can affect."""
+        """Say, for each user, whether it stands in a rule that errors can affect."""
         rules = moved_by("error", self.relations)
         return np.isin(range(self.users), [user for r in rules for user in users_of(r.body)])
 
@@ -231,7 +246,10 @@ class Formulation:
         return named.sense, self._as_meant([node])[0]
 
     def _as_meant(self, nodes: list[Node]) -> list[Node]:
-        """A fixed length is data. And nobody who divides by a rate means its negative side."""
+        """Rewrite expressions so that a fixed length is data, and a divisor with a rate is ≥ 0.
+
+        Nobody who divides by a rate means its negative side.
+        """
 
         def reread(node: Node, parts: list[Node]) -> Node:
             if isinstance(node, Leaf) and is_quantity(node, "blocklength"):
@@ -243,7 +261,7 @@ class Formulation:
         return fold(with_plain_powers(nodes, {}), reread)
 
     def in_decisions(self, nodes: Sequence[Node], kept: tuple[str, ...]) -> list[Node]:
-        """Over the decisions, with those that a step keeps as data."""
+        """Return the expressions over the decisions, with those that a step keeps as data."""
 
         def is_kept(part: Leaf) -> bool:
             return "user_variables" in kept if part.source else part.name in kept
@@ -251,26 +269,27 @@ class Formulation:
         defined = substitute(nodes, lambda part: self.definitions.get(part, part))
         return substitute(defined, lambda x: x.changed(is_data=True) if is_kept(x) else x)
 
-    def _decided(self, kept: tuple[str, ...]) -> StandardForm:
+    def _model_in_decisions(self, kept: tuple[str, ...]) -> StandardForm:
         return self.stated.rewritten(partial(self.in_decisions, kept=kept))
 
 
 @lru_cache(maxsize=32)
 def shared(formulation: Formulation) -> Formulation:
-    """The first that was equal to this one, with the models that it has built."""
+    """Return the first formulation that was equal to this one, with the models it has built."""
     return formulation
 
 
 def quantity_monotonicities(
     model: StandardForm, score: Node | None = None
 ) -> dict[Node, Monotonicity]:
-    """The ways in which moving each quantity could do any good."""
+    """Return the directions in which moving each quantity could help the score or a rule."""
     rules = [(r.node, r.monotonicity) for r in (*model.relations, *model.domain)]
     found = facts.monotonicities_under([(model.score if score is None else score, UP), *rules])
     return {node: monotonicity for node, monotonicity in found.items() if is_quantity(node)}
 
 
 def is_monotone(monotonicities: dict[Any, Monotonicity], names: Any = MONOTONE_DIRECTIONS) -> bool:
+    """Say whether each of the named quantities helps only in its `MONOTONE_DIRECTIONS`."""
     return all(
         monotonicity <= {MONOTONE_DIRECTIONS[x.name]}
         for x, monotonicity in monotonicities.items()
@@ -279,7 +298,7 @@ def is_monotone(monotonicities: dict[Any, Monotonicity], names: Any = MONOTONE_D
 
 
 class HelpfulMoves(NamedTuple):
-    """By user, whether each of these could do any good."""
+    """For each user, whether each of these moves could help the score or a rule."""
 
     larger_error: Mask
     smaller_error: Mask
@@ -289,16 +308,17 @@ class HelpfulMoves(NamedTuple):
 
     @classmethod
     def of(cls, monotonicities: dict[Any, Monotonicity], users: int) -> "HelpfulMoves":
-        def pushed(way: int, *names: str) -> Mask:
-            found = np.zeros(users, bool)
-            found[
-                [
-                    x.index
-                    for x, monotonicity in monotonicities.items()
-                    if x.name in names and way in monotonicity
-                ]
-            ] = True
-            return found
+        def helps(direction: int, *names: str) -> Mask:
+            by_user = np.zeros(users, bool)
+            for part, monotonicity in monotonicities.items():
+                if part.name in names and direction in monotonicity:
+                    by_user[part.index] = True
+            return by_user
 
-        lengths = pushed(1, "blocklength"), pushed(-1, "blocklength")
-        return cls(pushed(1, "error"), pushed(-1, "error"), pushed(-1, *RATES), *lengths)
+        return cls(
+            larger_error=helps(1, "error"),
+            smaller_error=helps(-1, "error"),
+            lower_rate=helps(-1, *RATES),
+            longer=helps(1, "blocklength"),
+            shorter=helps(-1, "blocklength"),
+        )

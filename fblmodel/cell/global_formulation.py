@@ -1,6 +1,8 @@
-"""A cell as a model for the proof. Each quantity is a bounded variable, with its definition.
+"""The lifted formulation of a cell, for spatial branch and bound.
 
-It leaves out only allocations that another one is as good as. docs/global.md lists which.
+A problem and its ranges go in. A model comes out in which each quantity is a bounded variable, tied
+to its definition. It leaves out only allocations that another one is as good as, and docs/global.md
+lists which.
 """
 
 from typing import Any
@@ -23,7 +25,7 @@ from fblmodel.model.statement import relations_in
 
 
 def lifted_model(problem: Problem, ranges: QuantityRanges) -> tuple[StandardForm, Box]:
-    """The model, and its bounds. What they fix is a number in the model."""
+    """Return the model and its bounds. A quantity that the bounds fix is a number in the model."""
     able, need = ranges.able & ~ranges.barred, ranges.need
     box = ranges.box(ranges.required & able, able)
     if _may_silence_the_rateless(problem, box):
@@ -33,17 +35,17 @@ def lifted_model(problem: Problem, ranges: QuantityRanges) -> tuple[StandardForm
         box = _without_negative_rates(ranges.box(ranges.required & able, able))
     monotonicities = quantity_monotonicities(_within(problem, box))
     helpful_moves = HelpfulMoves.of(monotonicities, problem.users)
-    # An error that nothing wants smaller stays at its cap, and `served` is 1 where it is no switch.
+    # An error stays at its cap if nothing gains by a smaller one.
     at_cap = ~helpful_moves.smaller_error & ~helpful_moves.lower_rate
-    is_counted = np.isin(
-        range(problem.users), [x.index for x in problem.model.leaves if x.name == "served"]
-    )
+    counted = [part.index for part in problem.model.leaves if part.name == "served"]
+    is_counted = np.isin(range(problem.users), counted)
+    # `served` needs a binary variable only where it switches something. Elsewhere it is fixed.
     is_switch = (need > 0) | problem.dispersion.jumps | is_counted
-    ends = {
+    lower_bounds = {
         "error": np.where(at_cap, box.high["error"], box.low["error"]),
         "served": np.where(is_switch, box.low["served"], box.high["served"]),
     }
-    box = Box({**box.low, **ends}, box.high)
+    box = Box({**box.low, **lower_bounds}, box.high)
     model = _within(problem, box)
     v = {
         name: vector_of(bounded(quantity(name, i), box) for i in range(problem.users))
@@ -56,7 +58,7 @@ def lifted_model(problem: Problem, ranges: QuantityRanges) -> tuple[StandardForm
 
 
 def _within(problem: Problem, box: Box) -> StandardForm:
-    """The stated model, with its data as numbers and bits as a multiple of the rate."""
+    """Return the stated model, with its data as numbers and bits as a multiple of the rate."""
 
     def replacement(leaf: Leaf) -> Node:
         if not is_quantity(leaf, "bits"):
@@ -72,7 +74,7 @@ def _without_negative_rates(box: Box) -> Box:
 
 
 def _may_silence_the_rateless(problem: Problem, box: Box) -> bool:
-    """Whether it never hurts to raise negative rates to 0, and then to take the power away."""
+    """Say whether it never hurts to raise negative rates to 0, and then to take the power away."""
     if not is_monotone(quantity_monotonicities(_within(problem, box)), RATES):
         return False
     monotonicities = quantity_monotonicities(_within(problem, _without_negative_rates(box)))
@@ -81,6 +83,7 @@ def _may_silence_the_rateless(problem: Problem, box: Box) -> bool:
 
 
 def _definitions(problem: Problem, v: dict[str, Any], need: Array, limit: Array) -> list[Any]:
+    """Return the rows that tie each user's SNR, rate and `served` to its power and error."""
     least_snr = problem.snr_alone(need)  # a floor is on the SNR, with any interference in it
     noise_rise: Any = 1.0
     if problem.coupling is not None:
@@ -97,7 +100,10 @@ def _definitions(problem: Problem, v: dict[str, Any], need: Array, limit: Array)
 
 
 def _following_z(problem: Problem, error: Any, candidates: Mask) -> list[Any]:
-    """Where an error counts only through z, ε_i = min(z, ε̄_i), so one branch moves all."""
+    """Return rows that set ε_i = min(z, ε̄_i) where an error counts only through z = max ε.
+
+    One branch on z then moves all those errors.
+    """
     model = problem.model
     z = call(MAX, *(quantity("error", user) for user in range(problem.users)))
     written = [model.goal.node, *(relation.node for relation in model.relations)]

@@ -1,4 +1,7 @@
-"""The objectives that have a name. Each is a function of `v`, as a user's own is."""
+"""The objectives that have a name, each with its sense and its properties.
+
+A formula takes the quantities `v`, as a user's objective does, and the scenario's `Terms`.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -29,7 +32,7 @@ class NamedObjective(NamedTuple):
 
 
 def tradeoff(v: Any, k: Terms) -> Any:
-    """ω Σ w_i f_i / SR∞ + (1 − ω) (1 − max ε_i / max ε̄_i), on symbols or on draws × users."""
+    """Return ω Σ w_i f_i / SR∞ + (1 − ω) (1 − max ε_i / max ε̄_i), on symbols or draws × users."""
     worst_error = v.error.max(axis=-1) / k.loosest_cap
     sum_rate = (k.priorities * v.rate).sum(axis=-1)
     return k.rate_price * sum_rate - k.error_weight * worst_error + k.error_weight

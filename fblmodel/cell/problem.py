@@ -1,4 +1,8 @@
-"""A scenario as the methods see it: its data as arrays, and its models."""
+"""A scenario as the methods see it: its data as arrays, and its models.
+
+A scenario goes in, alone or with a block of gains. A `Problem` comes out, which computes the
+quantities of any `Allocation` and evaluates the model there.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -35,7 +39,7 @@ from fblmodel.units import from_db
 
 
 class Allocation(NamedTuple):
-    """The decisions by user, and then the elements of the user's own variables."""
+    """A point of a cell: the decisions by user, and the elements of the user's variables."""
 
     power: Array
     error: Array
@@ -43,13 +47,13 @@ class Allocation(NamedTuple):
     user_variables: Array = np.empty(0)
 
     def at(self, place: Any) -> "Allocation":
-        """One of many points."""
+        """Return one of many points."""
         many = np.broadcast_shapes(*(part.shape[:-1] for part in self))
         return Allocation(*(np.broadcast_to(x, (*many, x.shape[-1]))[place] for x in self))
 
 
 class Problem:
-    """For the scenario's own gains, or for a block of `gains`, draws × users (× users).
+    """A scenario with its gains, or with a block of `gains`, draws × users (× users).
 
     A block has the arrays and `values`, with a leading axis. It has the models of one draw.
     """
@@ -85,21 +89,21 @@ class Problem:
         self.counts_error = not self.has_weight or self.weight < 1
 
     def variant(self, **checked: Any) -> "Problem":
-        """The problem with some of the scenario's fields changed, for the same users."""
+        """Return the problem with some of the scenario's fields changed, for the same users."""
         return Problem(variant(self.scenario, **checked), self.gains)
 
     def draw(self, row: int) -> "Problem":
-        """One draw of a block."""
+        """Return the problem of one draw of a block."""
         cross = {} if self._cross is None else {"interference": self._cross[row]}
         return Problem(variant(self.scenario, gains=self.gains[row], **cross))
 
     def scenario_at(self, point: Allocation) -> Scenario:
-        """The scenario for a user's own step, which needs to know the blocklengths."""
+        """Return the scenario for a user's step, which needs to know the point's blocklengths."""
         lengths = {"blocklength": point.blocklength.astype(int)} if self.chooses_lengths else {}
         return variant(self.scenario, **lengths) if lengths else self.scenario
 
     def as_block(self) -> "Problem":
-        """A block of this one draw, which keeps its floors and limits."""
+        """Return a block of this one draw, which keeps its floors and limits."""
         block = Problem(self.scenario, self.gains[None])
         vars(block)["bounds"] = self.bounds
         return block
@@ -112,18 +116,22 @@ class Problem:
 
     @cached_property
     def rate_price(self) -> Any:
-        """ω / SR∞, the worth of one nat in the trade-off; 0 where no user has any gain."""
+        """Return ω / SR∞, the value of one nat in the trade-off, or 0 if no user has any gain."""
         return self.weight / np.where(self.shannon_sum_rate > 0, self.shannon_sum_rate, np.inf)
 
     def snr(self, power: Array) -> Array:
-        """The SNR that sets the rate: the physical one, less the code's gap. So is `full_snr`."""
+        """Return the SNR that sets the rate: the physical one, less the code's gap.
+
+        The gap is taken out of `full_snr` too.
+        """
         return np.asarray(self.snr_alone(power) / self.noise_rise(power))
 
     def snr_alone(self, power: Array) -> Array:
-        """Without interference."""
+        """Return the SNR that each user would have without interference."""
         return self.snr_per_power * power
 
     def noise_rise(self, power: Array) -> Any:
+        """Return noise plus interference at each receiver, as a multiple of the noise."""
         return noise_rise(self.coupling, power / self.budget)
 
     def rate(self, snr: Array, error: Array, length: Array) -> Array:
@@ -133,35 +141,36 @@ class Problem:
         return self.budget * waterfill_shares(self.full_snr)
 
     def allocation(self, power: Array, error: Array) -> Allocation:
-        """With the longest packets."""
+        """Return the point with these powers and errors, and the longest packets."""
         return Allocation(
             power, error, self.longest, self.formulation.user_variables.nearest_to_zero
         )
 
     def point(self, allocation: Allocation) -> dict[str, Any]:
-        """The decisions and the data, by name."""
-        power, error, length, own = allocation
+        """Return the decisions and the data, by name."""
+        power, error, length, user_variables = allocation
         decisions = {"power": power, "error": error, "blocklength": length}
         return {
             **self.data,
             **decisions,
             "served": np.sign(power),
-            **self.formulation.user_variables.named(own),
+            **self.formulation.user_variables.named(user_variables),
         }
 
     def allocation_at(self, point: Point) -> Allocation:
-        own = self.formulation.user_variables.layout.gather(point)
-        return Allocation(point["power"], point["error"], point["blocklength"], own)
+        """Return the decisions that a point holds by name."""
+        user_variables = self.formulation.user_variables.layout.gather(point)
+        return Allocation(point["power"], point["error"], point["blocklength"], user_variables)
 
     def values(self, allocation: Allocation) -> dict[str, Any]:
-        """The same, with all that rules and the objective see."""
+        """Return the decisions, the data and every quantity that follows from them, by name."""
         point = self.point(allocation)
         return point | derived(
             point, self.noise_rise(allocation.power), self.scenario.dispersion, self.gap
         )
 
     def tradeoff(self, power: Array) -> Tradeoff:
-        """Theorem 1's data at these powers."""
+        """Return Theorem 1's data at these powers."""
         spread = self.priorities * self.dispersion.root(self.snr(power)) / np.sqrt(self.longest)
         return Tradeoff(self.caps, self.weight, self.shannon_sum_rate, spread)
 
@@ -197,11 +206,12 @@ class Problem:
 
     @property
     def relations(self) -> tuple[Relation, ...]:
-        """The user's, and those that `served` brings; not the budget."""
+        """Return the user's relations and those that `served` brings, without the budget."""
         return self.formulation.relations
 
     @property
     def domain(self) -> tuple[Relation, ...]:
+        """Return the relations that keep the objective and the rules defined."""
         return self.model.domain if self.relations or not self.is_normalised else ()
 
     @property
@@ -211,12 +221,13 @@ class Problem:
 
     @property
     def sense(self) -> int:
+        """Return 1 if the objective is maximised, and −1 if it is minimised."""
         objective = self.scenario.objective
         return NAMED[objective].sense if isinstance(objective, str) else objective.sense
 
     @cached_property
     def data(self) -> dict[str, Array]:
-        """What no decision moves."""
+        """Return the numbers that no decision moves, by name."""
         numbers: dict[str, Any] = {"budget": self.budget}
         if self.has_weight:
             numbers |= {name: getattr(self.terms, name) for name in Terms._fields[2:]}
@@ -229,7 +240,7 @@ class Problem:
 
     @np.errstate(all="ignore")
     def evaluate(self, allocation: Allocation) -> Evaluation:
-        """Against the rules as they were written. It may be many points, or a point a draw."""
+        """Evaluate the stated model at one point, at many, or at a point for each draw."""
         values = self.values(allocation)
         for name in RATES:  # a user with power cannot have an error of 0
             values[name] = np.where(values[name] == -np.inf, np.nan, values[name])
@@ -241,16 +252,18 @@ class Problem:
     def broken(
         self, evaluation: Evaluation, among: Iterable[Relation], tolerance: float = FEASIBLE
     ) -> list[Relation]:
+        """Return those of the relations `among` that the evaluated point misses."""
         failing = self.model.broken(evaluation, tolerance)
         return [relation for relation in among if relation in failing] if failing else []
 
     @cached_property
     def follows_gains(self) -> bool:
-        """Whether the floors and limits may differ from draw to draw."""
+        """Say whether the floors and limits may differ from draw to draw."""
         return any(relation.names & {"gain", "snr"} for relation in self.relations)
 
     @cached_property
     def bounds(self) -> FloorsAndLimits:
+        """Return the floors and the limits that the rules imply, and the rules that remain."""
         with np.errstate(divide="ignore"):
             per_snr = 1 / (self.gap * self.snr_per_power)
         exact = {"snr": self.coupling is None, "bits": not self.chooses_lengths}

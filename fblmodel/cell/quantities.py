@@ -27,12 +27,12 @@ QUANTITIES: dict[str, dict[str, Any]] = {
 RATES = frozenset(("rate", "bits"))
 # The quantities that each decision moves.
 MOVED_BY = {"power": RATES | {"power", "snr", "served"}, "error": RATES | {"error"}}
-# In a natural problem, each is only ever wanted this way.
+# In a monotone problem, each quantity can help only by moving in this direction.
 MONOTONE_DIRECTIONS = {"rate": 1, "bits": 1, "power": -1, "snr": -1, "error": -1}
 
 
 def derived(given: Point, noise_rise: Any, dispersion: str, gap: float) -> dict[str, Any]:
-    """The other quantities, from the decisions. They may be numbers or symbols.
+    """Return the SNR, the rate and the bits, from decisions that are numbers or symbols.
 
     snr = g p / (σ² · noise_rise), and at x = snr / gap,
     f = log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L),   bits = L f / log 2
@@ -42,35 +42,40 @@ def derived(given: Point, noise_rise: Any, dispersion: str, gap: float) -> dict[
 
 
 def rates_at(x: Any, given: Point, dispersion: str) -> dict[str, Any]:
+    """Return the rate and the bits at the SNR x, from which the code's gap has been taken."""
     length = given["blocklength"]
     rate = two_term(x, given["error"], length, dispersion, given["served"])
     return {"rate": rate, "bits": bits_of(rate, length)}
 
 
 def bits_of(rate: Any, length: Any) -> Any:
+    """Return the bits in a packet, L f / log 2, for a rate f in nats per channel use."""
     return length * rate / np.log(2)
 
 
 def quantity(name: str, user: int) -> Leaf:
+    """Return the leaf that stands for one user's quantity."""
     return leaf(name, user, **QUANTITIES[name])
 
 
 def is_quantity(node: Node, *names: str) -> bool:
+    """Say whether a node is one of the named quantities, or by default any quantity."""
     return isinstance(node, Leaf) and node.source is None and node.name in (names or QUANTITIES)
 
 
 @lru_cache(maxsize=4096)
 def users_of(node: Node) -> tuple[int, ...]:
+    """Return the users whose quantities an expression holds."""
     return tuple(sorted({part.index for part in leaves([node]) if is_quantity(part)}))
 
 
 def moved_by(decision: str, relations: Iterable[Relation]) -> tuple[Relation, ...]:
-    """The relations that the power step, or the error step, can affect."""
+    """Return the relations that the power step, or the error step, can affect."""
     return tuple(relation for relation in relations if relation.names & MOVED_BY[decision])
 
 
 class Quantities:
-    """What a rule or an objective sees: each quantity by user."""
+    """The `v` that a rule or an objective sees, with each quantity as a vector by user."""
 
     def __init__(self, labels: tuple[str, ...]) -> None:
         self._labels = labels

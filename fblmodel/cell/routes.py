@@ -1,4 +1,8 @@
-"""Which problems each shortcut takes. An obstacle is in words, and empty where there is none."""
+"""Structure detection: the one place that recognises the paper's problem and its relatives.
+
+A problem goes in. Each `..._unsupported_reason` returns a phrase that names what a shortcut cannot
+take, such as "interference", or "" if it takes the problem.
+"""
 
 from enum import Enum, auto
 
@@ -17,11 +21,12 @@ class Route(Enum):
     """How the default method solves a problem."""
 
     PAPER = auto()  # the two steps in turn, from starts that a cheap estimate ranks
-    ALTERNATION = auto()  # the two steps in turn, in the served sets that prices rank
+    ALTERNATION = auto()  # the two steps in turn, in the served sets that reduced costs rank
     JOINT = auto()  # every decision at once, in those sets
 
 
 def route(problem: Problem) -> Route:
+    """Return the most specialised route of the default method that takes this problem."""
     if theorem_unsupported_reason(problem):
         return Route.JOINT
     return Route.ALTERNATION if paper_unsupported_reason(problem) else Route.PAPER
@@ -33,23 +38,26 @@ def has_papers_objective(problem: Problem) -> bool:
 
 
 def objective_unsupported_reason(problem: Problem) -> str:
-    """The closed forms of the baselines take the paper's objective alone."""
+    """Say what stops a shortcut that takes the paper's objective alone."""
     if has_papers_objective(problem):
         return ""
     return f"the objective {problem.scenario.objective!r}"
 
 
 def theorem_unsupported_reason(problem: Problem) -> str:
-    """Theorem 1 takes the trade-off, at fixed lengths and under rules that errors cannot affect."""
+    """Say what stops Theorem 1.
+
+    It takes the trade-off, at fixed lengths and under rules that errors cannot affect.
+    """
     return (
         objective_unsupported_reason(problem)
-        or _choice(problem)
+        or _other_decisions(problem)
         or _constraints(moved_by("error", problem.relations))
     )
 
 
 def paper_unsupported_reason(problem: Problem) -> str:
-    """Algorithm 1 and the ranking of starts take the paper's problem and nothing more."""
+    """Say what stops Algorithm 1 and the ranking of starts, which take only the paper's problem."""
     return (
         objective_unsupported_reason(problem)
         or _beyond_the_paper(problem)
@@ -58,7 +66,7 @@ def paper_unsupported_reason(problem: Problem) -> str:
 
 
 def lagrangian_unsupported_reason(problem: Problem) -> str:
-    """The paper's power step takes rules on the errors alone."""
+    """Say what stops the paper's power step, which takes rules on the errors alone."""
     return (
         objective_unsupported_reason(problem)
         or _beyond_the_paper(problem)
@@ -67,34 +75,52 @@ def lagrangian_unsupported_reason(problem: Problem) -> str:
 
 
 def allocation_unsupported_reason(problem: Problem) -> str:
-    """A user's function gives powers, errors and blocklengths, and nothing else."""
-    return _choice(problem) if problem.formulation.user_variables else ""
+    """Say what stops a user's function, which gives only powers, errors and blocklengths."""
+    return _other_decisions(problem) if problem.formulation.user_variables else ""
 
 
 def kernel_unsupported_reason(problem: Problem) -> str:
-    """The kernel takes the trade-off, with priorities, under rate floors and power limits."""
+    """Say what stops the kernel.
+
+    It takes the trade-off, with priorities, under rate floors and power limits.
+    """
     return (
         objective_unsupported_reason(problem)
         or _dispersion(problem)
         or _interference(problem)
-        or _choice(problem)
+        or _other_decisions(problem)
         or ("blocklengths that differ" if np.ptp(problem.longest) else "")
         or _constraints(problem.bounds.others)
     )
 
 
+def minmax_unsupported_reason(problem: Problem) -> str:
+    """Say what stops "optimal-power-minmax", which runs the kernel without priorities."""
+    return kernel_unsupported_reason(problem) or _priorities(problem)
+
+
+def spends_all_or_nothing(problem: Problem) -> bool:
+    """Say whether an optimum is known to spend either the whole budget or none of it."""
+    return has_papers_objective(problem) and bool((problem.bounds.limit == problem.budget).all())
+
+
 def grid_unsupported_reason(problem: Problem) -> str:
-    """A grid over power and z takes floors and limits, and errors that count by the largest."""
-    tangled = _choice(problem) or _interference(problem) or _constraints(problem.bounds.others)
+    """Say what stops a grid over power and z.
+
+    It takes floors and limits, and errors that count only by the largest.
+    """
+    coupled = (
+        _other_decisions(problem) or _interference(problem) or _constraints(problem.bounds.others)
+    )
     return (
-        tangled
+        coupled
         or _no_budget(problem)
         or ("" if _needs_only_z(problem) else objective_unsupported_reason(problem))
     )
 
 
 def _needs_only_z(problem: Problem) -> bool:
-    """Whether ε_i = min(z, ε̄_i) loses nothing, and z is traded against something else."""
+    """Say whether ε_i = min(z, ε̄_i) loses nothing, and z is traded against something else."""
     if has_papers_objective(problem):
         return True
     score = problem.model.score
@@ -109,8 +135,16 @@ def _needs_only_z(problem: Problem) -> bool:
 
 
 def _beyond_the_paper(problem: Problem) -> str:
-    priorities = "" if problem.scenario.priorities is None else "priorities"
-    return priorities or _dispersion(problem) or _interference(problem) or _choice(problem)
+    return (
+        _priorities(problem)
+        or _dispersion(problem)
+        or _interference(problem)
+        or _other_decisions(problem)
+    )
+
+
+def _priorities(problem: Problem) -> str:
+    return "" if problem.scenario.priorities is None else "priorities"
 
 
 def _dispersion(problem: Problem) -> str:
@@ -123,9 +157,10 @@ def _interference(problem: Problem) -> str:
     return "interference" if is_noma or problem.coupling is not None else ""
 
 
-def _choice(problem: Problem) -> str:
-    if own := problem.formulation.user_variables.declared:
-        return f"the variable {next(iter(own))!r}"
+def _other_decisions(problem: Problem) -> str:
+    """Name a decision besides the powers and the errors, or return "" if there is none."""
+    if declared := problem.formulation.user_variables.declared:
+        return f"the variable {next(iter(declared))!r}"
     return "a chosen blocklength" if problem.chooses_lengths else ""
 
 

@@ -1,4 +1,8 @@
-"""The problem's data."""
+"""The public `Scenario`, and the channel's SNRs and couplings that follow from its data.
+
+The user's arguments go in. A checked scenario that cannot change comes out, with its rules and its
+objective traced into expressions.
+"""
 
 from __future__ import annotations
 
@@ -38,6 +42,8 @@ from fblmodel.theory.waterfilling import shannon_sum_rate, waterfill_shares
 from fblmodel.units import from_db
 
 MAX_SNR = 1e18
+# An infinite budget stands for the power that gives this SNR. It must dwarf any real need, and
+# stay below MAX_SNR.
 _UNLIMITED_SNR = 1e15
 _NO_SNR = 1e-100  # below this, 1/SNR and its square would overflow
 _FIELDS = (
@@ -45,6 +51,7 @@ _FIELDS = (
     *("weight", "noise_power", "names", "constraints"),
     *("objective", "interference", "dispersion", "priorities", "circuit_power", "gap_db"),
 )
+# An optional field at this value is left out of the text of a scenario.
 _UNSET = {
     "names": None,
     "constraints": (),
@@ -203,11 +210,11 @@ class Scenario:
         max_error = by_name("max_error", max_error, users)
         blocklength = by_name("blocklength", blocklength, users)
         priorities = by_name("priorities", priorities, users)
-        if labels_of(interference):  # its rows too
+        # The rows of a labelled matrix are matched to the users, as its columns are.
+        if labels_of(interference):
             places = order("interference", labels_of(interference.T), users)  # type: ignore[union-attr]
-            interference = np.asarray(by_name("interference", interference, users))[
-                places or slice(None)
-            ]
+            by_column = np.asarray(by_name("interference", interference, users))
+            interference = by_column[places or slice(None)]
         vars(self).update(
             gains=read_only(checked),
             max_error=read_only(
@@ -228,8 +235,12 @@ class Scenario:
         )
         _refuse_unused(self)
         _refuse_clashes(self)
-        _ = self._full_snr, self._relations, self._objective  # each can refuse
-        declarations(leaves([*(r.body for r in self._relations), *(self._objective or ())[1:]]))
+        # Each of the following can refuse the scenario, so it is computed now and not when solving.
+        _ = self._full_snr, self._relations, self._objective
+        formulas = [relation.body for relation in self._relations]
+        if self._objective:
+            formulas.append(self._objective[1])
+        declarations(leaves(formulas))
         if not isinstance(self.interference, str):
             coupling(self, self.gains)
         shortest, longest = length_range(self.blocklength, len(checked))
@@ -332,11 +343,12 @@ class Scenario:
         return hash(self._values())
 
     def __repr__(self) -> str:
-        """Code that rebuilds the scenario, every digit kept."""
+        """Return code that rebuilds the scenario, with every digit kept."""
         shown = (f"{field}={value!r}" for field, value in stated(self).items())
         return f"Scenario({', '.join(shown)})"
 
     def _values(self) -> tuple[Any, ...]:
+        """Return what equality compares. Rules are compared by their traced expressions."""
         plain = stated(self) | {"constraints": None, "objective": None}
         objective = self._objective or self.objective
         return repr(sorted(plain.items())), self._relations, objective
@@ -357,23 +369,24 @@ class Scenario:
 
 
 def stated(scenario: Scenario) -> dict[str, Any]:
-    """The fields as plain values, less the optional ones that were left out."""
+    """Return the fields as plain values, less the optional ones that were left out."""
     values = {field: getattr(scenario, field) for field in _FIELDS}
     plain = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in values.items()}
     return {key: v for key, v in plain.items() if key not in _UNSET or v != _UNSET[key]}
 
 
 def traced_objective(scenario: Scenario) -> tuple[int, Node] | None:
-    """The sense and the tree of the user's own objective; None for a named one."""
+    """Return the sense and the expression of a user's objective, or None for a named one."""
     return scenario._objective
 
 
 def traced(scenario: Scenario) -> tuple[Relation, ...]:
+    """Return the relations that the scenario's constraints state."""
     return scenario._relations
 
 
 def variant(scenario: Scenario, **checked: Any) -> Scenario:
-    """A variant for the same users, without validating, tracing or warning again."""
+    """Return a variant for the same users, without validating, tracing or warning again."""
     changed = copy.copy(scenario)
     vars(changed).update(checked)
     for derived in ("shannon_sum_rate", "_full_snr"):
@@ -382,19 +395,20 @@ def variant(scenario: Scenario, **checked: Any) -> Scenario:
 
 
 def budget(scenario: Scenario, gains: Array) -> float:
-    """P. An infinite one stands for the power that gives the strongest user 150 dB."""
+    """Return P. An infinite one stands for the power that gives the strongest user 150 dB."""
     if scenario.power_budget < np.inf:
         return scenario.power_budget
     return float(_UNLIMITED_SNR / ((gains / scenario.noise_power).max() or 1.0))
 
 
 def full_snr(scenario: Scenario, gains: Array) -> Array:
-    """a_i = g_i P / (σ² Γ): the SNR with the whole budget, less the code's gap Γ."""
+    """Return a_i = g_i P / (σ² Γ), the SNR with the whole budget, less the code's gap Γ."""
     physical = _over_noise(gains, scenario.noise_power, budget(scenario, gains))
     return np.asarray(physical / from_db(scenario.gap_db))
 
 
 def _over_noise(gains: Array, noise: Any, power: float) -> Array:
+    """Return gain × power / noise, with 0 for an SNR that is too small to compute with."""
     with np.errstate(over="ignore"):
         snr = gains / noise * power
     if snr.max() > MAX_SNR:
@@ -406,14 +420,14 @@ def _over_noise(gains: Array, noise: Any, power: float) -> Array:
 
 
 def mean_gains(scenario: Scenario) -> Array:
-    """What fading multiplies: the gains, on the diagonal of the cross gains if there are any."""
+    """Return what fading multiplies: the gains, on the diagonal of any cross gains."""
     cross = scenario.interference
     has_cross = isinstance(cross, np.ndarray) and cross.any()
     return np.diag(scenario.gains) + cross if has_cross else scenario.gains  # type: ignore[operator]
 
 
 def coupling(scenario: Scenario, gains: Array, cross: Array | None = None) -> Array | None:
-    """b_ij = G_ij P / σ² at these direct gains, or None where users are orthogonal."""
+    """Return b_ij = G_ij P / σ² at these direct gains, or None where users are orthogonal."""
     stated = scenario.interference if cross is None else cross
     noise = np.reshape(scenario.noise_power, (-1, 1))  # by receiver
     if isinstance(stated, str):  # users are ordered by their gain over their noise
@@ -424,6 +438,7 @@ def coupling(scenario: Scenario, gains: Array, cross: Array | None = None) -> Ar
 
 
 def _refuse_unused(scenario: Scenario) -> None:
+    """Raise if a field is given that the objective would ignore."""
     objective, given = scenario.objective, stated(scenario)
     for field in ("priorities", "circuit_power"):
         takers = [name for name, named in NAMED.items() if field in named.takes]
@@ -435,10 +450,13 @@ def _refuse_unused(scenario: Scenario) -> None:
 
 
 def _refuse_clashes(scenario: Scenario) -> None:
-    if scenario.power_budget == np.inf and scenario.objective == TRADEOFF:
+    """Raise if two fields are each allowed, but not together."""
+    objective = scenario.objective
+    is_normalised = isinstance(objective, str) and NAMED[objective].is_normalised
+    if scenario.power_budget == np.inf and is_normalised:
         raise InputError(
-            "power_budget is inf; it must be finite for the objective 'tradeoff', which measures "
-            "rates against those of the whole budget."
+            f"power_budget is inf; it must be finite for the objective {objective!r}, which "
+            "measures rates against those of the whole budget."
         )
     is_uplink = isinstance(scenario.interference, str) and scenario.interference == "noma-uplink"
     if is_uplink and np.ptp(scenario.noise_power):

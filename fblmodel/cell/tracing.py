@@ -1,4 +1,8 @@
-"""Runs a user's function on symbols, and puts any failure in our own words."""
+"""Tracing: a user's function is run on symbols, to record the expressions that it builds.
+
+A constraint or an objective goes in. Its relations or its expression come out, or an `InputError`
+that says what the function did wrong.
+"""
 
 import inspect
 import traceback
@@ -23,6 +27,7 @@ _FROM_A_LIBRARY = (TypeError, ValueError, AttributeError, RecursionError)
 
 
 def trace_rule(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation]:
+    """Return the relations that a constraint states for users with these labels."""
     read = partial(relations_in, constraint.name)
     found = _run_on_symbols(f"Constraint {constraint.name!r}", constraint.rule, labels, read)
     bodies = _with_parameters([relation.body for relation in found])
@@ -30,12 +35,13 @@ def trace_rule(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation
 
 
 def trace_objective(objective: Objective, labels: tuple[str, ...]) -> Node:
+    """Return the expression of an objective for users with these labels."""
     found = _run_on_symbols("The objective", objective.function, labels, objective_node)
     return _with_parameters([found])[0]
 
 
 def _with_parameters(nodes: list[Node]) -> list[Node]:
-    """A scenario cannot change, so each Parameter is put in with its value of the moment."""
+    """Replace each Parameter by its present value, since a scenario cannot change."""
     values = {x.name: x.source.numbers["value"] for x in leaves(nodes) if x.source and x.is_data}
     return with_numbers(nodes, values) if values else nodes
 
@@ -43,7 +49,7 @@ def _with_parameters(nodes: list[Node]) -> list[Node]:
 def _run_on_symbols(
     who: str, function: Callable[..., Any], labels: tuple[str, ...], read: Callable[[Any], Traced]
 ) -> Traced:
-    """`read(function(v))`. What is no function is already an expression."""
+    """Return `read(function(v))`. What is not callable is taken to be an expression already."""
     if not callable(function):
         return read(function)
     try:
@@ -56,6 +62,7 @@ def _run_on_symbols(
 
 
 def _explanation(function: Callable[..., Any], error: BaseException) -> str:
+    """Return a phrase that tells the user why the function failed on symbols."""
     frames = traceback.walk_tb(error.__traceback__)
     if any(frame.f_globals.get("__package__", "") == "scipy.stats" for frame, _ in frames):
         return f"SciPy's distributions cannot take variables. {NO_Q}"
@@ -66,11 +73,12 @@ def _explanation(function: Callable[..., Any], error: BaseException) -> str:
         inspect.signature(function).bind(None)
     except (TypeError, ValueError):
         return "the function must take one argument, as in lambda v: v.power.sum()"
-    if not isinstance(error, _FROM_A_LIBRARY):  # a slip in the user's own code
+    if not isinstance(error, _FROM_A_LIBRARY):  # a slip in the user's code
         return f"the function raised {error!r}"
     home = getattr(getattr(function, "__code__", None), "co_filename", None)
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == home]
-    place = f"line {own[-1].lineno}" if own else "the function"
+    stack = traceback.extract_tb(error.__traceback__)
+    user_frames = [frame for frame in stack if frame.filename == home]
+    place = f"line {user_frames[-1].lineno}" if user_frames else "the function"
     return (
         f"{place} does something that cannot be done with variables. They have no value yet; "
         f"pick users as in v.rate[0], and combine them with {VOCABULARY}"
@@ -87,6 +95,8 @@ def _holds_symbols(value: Any) -> bool:
 
 
 def _converting(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a NumPy function so that it turns lists of symbols into vectors first."""
+
     def convert(argument: Any) -> Any:
         is_list = isinstance(argument, list | tuple) and _holds_symbols(argument)
         return as_vector(np.array(argument) if is_list else argument)
@@ -100,12 +110,14 @@ _CONVERTED = {name: _converting(getattr(np, name)) for name in (*_COMPARING, *_B
 
 
 class _ConvertingNumpy:
+    """A stand-in for NumPy whose comparing and building functions take lists of symbols."""
+
     def __getattr__(self, name: str) -> Any:
         return _CONVERTED.get(name) or getattr(np, name)
 
 
 def _taking_lists(value: Any, done: dict[int, Any]) -> Any:
-    """A copy of a function, and of the helpers that it names, that sees the converting NumPy."""
+    """Return a copy of a function, and of the helpers it names, that sees the converting NumPy."""
     if value is np:
         return _ConvertingNumpy()
     if name := next((name for name in _CONVERTED if value is getattr(np, name)), None):

@@ -1,4 +1,7 @@
-"""The user's own variables in a scenario's objective and rules, as one flat array."""
+"""The layout of the variables that a user declares in a scenario's objective and rules.
+
+Expressions go in. Their variables come out as one flat array, with its bounds.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,27 +15,30 @@ from fblmodel.helpers.validation import Array
 
 
 class UserVariables:
+    """The user's variables in some expressions, laid out as one flat array."""
+
     def __init__(self, nodes: Iterable[Node]) -> None:
         self.declared = declarations(leaves(nodes))
-        self.layout = Layout([x for own in self.declared.values() for x in leaves_of(own)])
-        self.low, self.high = (
-            np.array([(x.low, x.high) for x in self.layout.leaves]).reshape(-1, 2).T
-        )
+        variables = self.declared.values()
+        self.layout = Layout([x for variable in variables for x in leaves_of(variable)])
+        ranges = np.array([(x.low, x.high) for x in self.layout.leaves]).reshape(-1, 2)
+        self.low, self.high = ranges.T
         self.is_whole = np.array([x.is_whole for x in self.layout.leaves], bool)
         self.nearest_to_zero = np.clip(0.0, self.low, self.high)
-        self._shapes = {own.key: np.zeros(own.size) for own in self.declared.values()}
+        self._shapes = {variable.key: np.zeros(variable.size) for variable in variables}
 
     def __bool__(self) -> bool:
         return bool(self.declared)
 
     def named(self, flat: Array) -> dict[str, Any]:
-        """As a point holds them."""
+        """Return the flat values under the keys by which a point holds them."""
         return self.layout.scatter(flat, self._shapes)
 
     def values(self, flat: Array) -> dict[str, Any]:
-        """As a result gives them."""
+        """Return the flat values by the variables' names, as a result gives them."""
         return values_by_name(self.declared, self.named(flat))
 
     def with_starts(self, flat: Array) -> Array:
+        """Return the flat values, with each start that the user gave in its variable's place."""
         given = {x.key: x.numbers["start"] for x in self.declared.values() if "start" in x.numbers}
         return self.layout.gather(self.named(flat) | given)

@@ -1,1 +1,1 @@
-"""The ways to solve a problem."""
+"""The methods that solve a problem, with their settings and the records that they return."""

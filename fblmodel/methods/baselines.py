@@ -1,6 +1,8 @@
-"""The baselines, for a block of draws. "minmax" gives everyone the strictest cap.
+"""The baselines: simple allocations against which the optimum is compared.
 
-A baseline's powers take no notice of the rules. A draw where they miss one is infeasible.
+A problem goes in, and powers by water-filling or in equal parts come out, with the best errors for
+them. "minmax" instead gives everyone the strictest cap. Such powers take no notice of the rules, so
+the gate counts a draw where they miss one as an outage.
 """
 
 from collections.abc import Callable
@@ -27,7 +29,7 @@ PowerRule = Callable[[Problem], Array]
 
 
 def unsupported_reason(problem: Problem) -> str:
-    """A baseline shares out a budget, and chooses nothing but the errors."""
+    """Say what stops a baseline, which shares out a budget and chooses nothing but the errors."""
     if problem.chooses_lengths:
         return "a chosen blocklength"
     no_budget = "" if problem.has_budget else "an infinite power_budget"
@@ -35,7 +37,10 @@ def unsupported_reason(problem: Problem) -> str:
 
 
 def closed_form_unsupported_reason(problem: Problem) -> str:
-    """`with_theorem` takes the trade-off, under floors and rules that errors cannot affect."""
+    """Say what stops `with_theorem`.
+
+    It takes the trade-off, under floors and rules that errors cannot affect.
+    """
     if reason := routes.objective_unsupported_reason(problem):
         return reason
     return "a rule on errors" if moved_by("error", problem.bounds.others) else ""
@@ -46,6 +51,7 @@ def equal_power(problem: Problem) -> Array:
 
 
 def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Solutions:
+    """Return the rule's powers for a block of draws, with the errors of Theorem 1."""
     power = rule(problem)
     error = theorem.completed(problem.tradeoff(power))
     if problem.relations:
@@ -56,14 +62,17 @@ def with_theorem(rule: PowerRule, problem: Problem, _: Settings) -> Solutions:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _least_z(problem: Problem, power: Array) -> Array:
-    """The largest of the errors at which each user's rate is just at its floor."""
+    """Return the largest of the errors at which each user's rate is just at its floor."""
     snr, floor = problem.snr(power), problem.bounds.floor
     t = (np.log1p(snr) - floor) * np.sqrt(problem.longest) / problem.dispersion.root(snr)
     return np.asarray(np.where(floor > 0, rates.q_function(t), 0.0).max(axis=-1, keepdims=True))
 
 
 def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Solution:
-    """For one draw, under an objective or rules that Theorem 1 does not cover."""
+    """Return the rule's powers for one draw, with the errors that a convex solver finds.
+
+    This serves an objective or rules that Theorem 1 does not cover.
+    """
     start = problem.allocation(rule(problem), problem.caps)
     mendable = moved_by("error", problem.bounds.others)  # a floor is easiest at the caps
     unmendable = [relation for relation in problem.relations if relation not in mendable]
@@ -82,21 +91,22 @@ def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Solution:
 
 
 def waterfill_minmax(problem: Problem, _: Settings) -> Solutions:
+    """Return water-filling powers for a block of draws, with every error at the strictest cap."""
     power = problem.waterfilling()
     error = np.full_like(power, problem.caps.min())
     return Solutions.converged(problem.allocation(power, error), ignores_rules=True)
 
 
 def scored_waterfill_minmax(problem: Problem, _: Settings) -> Solution:
-    """For one draw, under an objective that may be undefined there."""
+    """Return the point of `waterfill_minmax` for one draw, under any objective."""
     point = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
     return Solution(point, ignores_rules=True)
 
 
 def optimal_power_minmax(problem: Problem, settings: Settings) -> Solutions:
-    """Globally optimal power: the joint optimum for ω = 1 with every cap at the strictest.
+    """Return the joint optimum for ω = 1 with every cap at the strictest, for a block of draws.
 
-    That proves nothing about the scenario's own objective, so no bound is passed on.
+    That proves nothing about the scenario's objective, so no bound is passed on.
     """
     from fblmodel.methods.kernel import optimum
 
@@ -107,7 +117,7 @@ def optimal_power_minmax(problem: Problem, settings: Settings) -> Solutions:
 
 
 def local_power_minmax(problem: Problem, settings: Settings) -> Solution:
-    """The paper's second baseline: one power step from water-filling, by the chosen solver."""
+    """Return the paper's second baseline: one power step from water-filling, by a chosen solver."""
     step = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
     start = problem.allocation(problem.waterfilling(), np.full(problem.users, problem.caps.min()))
     found = step.run(problem, start, Clock(settings.time_limit))

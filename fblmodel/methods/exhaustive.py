@@ -1,4 +1,8 @@
-"""Every point of a grid over power and z. It shares no search code with any other method."""
+"""Exhaustive search of a grid over the powers and z, the largest error.
+
+A problem goes in, and the best feasible point of the grid comes out. It shares no search code with
+any other method, so it can check them.
+"""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +16,7 @@ from fblmodel.cell.diagnosis.poles import unbounded
 from fblmodel.cell.evaluation import silence
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import users_of
-from fblmodel.cell.routes import has_papers_objective
+from fblmodel.cell.routes import spends_all_or_nothing
 from fblmodel.errors import InputError
 from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import Node, with_numbers
@@ -23,20 +27,27 @@ from fblmodel.methods.settings import Settings
 from fblmodel.methods.solution import Solution
 from fblmodel.search.clock import Clock
 
+# z runs this far below the loosest cap. Each further decade adds as much work as the first.
 _Z_DECADES = 8
+_Z_PER_DECADE = 20
+# The default steps of power, by the parts that share the budget. The number of splits grows as
+# steps ** (parts − 1), so more parts get a coarser grid.
+_POWER_STEPS = {1: 1000, 2: 1000, 3: 200, 4: 50}
+_FEWEST_POWER_STEPS = 20
 _MAX_WORK = 5e9  # rates summed: some ten seconds
 _MAX_TABLE = 2e7  # rates stored
 _TABULATED = ("power", "error", "snr", "rate", "bits")
-_BLOCK = 200_000  # grid points scored at once
+# This many grid points are scored at once. More would save calls to NumPy, and take more memory.
+_BLOCK = 200_000
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:
-    users, caps, bounds = problem.users, problem.caps, problem.bounds
-    # The trade-off spends all or nothing, unless limits stop it. Else a last part holds the rest.
-    spends_all = has_papers_objective(problem) and (bounds.limit == problem.budget).all()
-    parts = users if spends_all else users + 1
-    steps = settings.power_steps or {1: 1000, 2: 1000, 3: 200, 4: 50}.get(parts, 20)
-    per_decade = settings.z_steps or 20
+    """Return the best feasible point of the grid, with a note on the grid's resolution."""
+    users, caps = problem.users, problem.caps
+    # Where power may be left over, a last part holds the rest of the budget.
+    parts = users if spends_all_or_nothing(problem) else users + 1
+    steps = settings.power_steps or _POWER_STEPS.get(parts, _FEWEST_POWER_STEPS)
+    per_decade = settings.z_steps or _Z_PER_DECADE
     counts_z = problem.has_weight or "error" in names(problem.model.score)
     z_points = (_Z_DECADES * per_decade + 1 + len(set(caps))) if counts_z else 1
     _refuse_if_too_large(users, parts, steps, z_points)
@@ -50,11 +61,11 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     point = silence(problem)
     evaluation = problem.evaluate(point)
     best = problem.sense * evaluation.objective if evaluation.is_feasible else -np.inf
-    for splits in (
-        grid.largest_arguments(parts > users)
-        if grid.is_separable
-        else _splits(steps, parts, max(_BLOCK // len(z), 1))
-    ):
+    if grid.is_separable:
+        candidates = grid.best_split(may_keep=parts > users)
+    else:
+        candidates = _splits(steps, parts, max(_BLOCK // len(z), 1))
+    for splits in candidates:
         clock.remaining()
         values = grid.scores(splits)
         row, column = np.unravel_index(values.argmax(), values.shape)
@@ -76,7 +87,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
 
 class _Grid:
-    """The score on levels × z. Terms of one user are tabulated, and the rest computed."""
+    """The score on power levels × z. Terms of one user are tabulated, and the rest computed."""
 
     def __init__(self, problem: Problem, levels: Array, z: Array) -> None:
         power = np.broadcast_to(levels[:, None, None], (len(levels), 1, problem.users))
@@ -96,38 +107,43 @@ class _Grid:
             owners = (0,) if names(term) == {"error"} else users_of(term)
             parts.setdefault(owners[0] if len(owners) == 1 else None, {})[term] = factor
         self._shared = Tape([LinearCombination(0.0, parts.pop(None, {})).node])
-        self._own = np.moveaxis(np.where(fits, 0.0, -np.inf), -1, 0).copy()
+        self._user_scores = np.moveaxis(np.where(fits, 0.0, -np.inf), -1, 0).copy()
         with np.errstate(all="ignore"):
             for user, terms in parts.items():
-                self._own[user] += value(
-                    LinearCombination(0.0 if user else goal.constant, terms).node, self._tables
-                )
-        self._own[np.isnan(self._own)] = -np.inf
-        self.is_separable = len(self._shared) == 1 and not (self._own == np.inf).any()
+                constant = 0.0 if user else goal.constant
+                user_score = LinearCombination(constant, terms).node
+                self._user_scores[user] += value(user_score, self._tables)
+        self._user_scores[np.isnan(self._user_scores)] = -np.inf
+        self.is_separable = len(self._shared) == 1 and not (self._user_scores == np.inf).any()
 
-    def largest_arguments(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
-        """The best split, where the score is a sum over the users: by dynamic programming."""
-        tables = [self._own[0]]  # for the first k users, the best score by steps spent and z
-        for own in self._own[1:]:
-            before, after = tables[-1], np.full_like(own, -np.inf)
-            for level, worth in enumerate(own):
-                np.fmax(after[level:], before[: len(own) - level] + worth, out=after[level:])
+    def best_split(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
+        """Yield the best split of a score that is a sum over the users, by dynamic programming.
+
+        `may_keep` says whether part of the budget may stay unspent.
+        """
+        # Table k holds the best score of the users up to k, by the steps spent and by z.
+        tables = [self._user_scores[0]]
+        for scores in self._user_scores[1:]:
+            before, after = tables[-1], np.full_like(scores, -np.inf)
+            for level, score in enumerate(scores):
+                np.fmax(after[level:], before[: len(scores) - level] + score, out=after[level:])
             tables.append(after)
         first = 0 if may_keep else len(tables[0]) - 1
         left, column = np.unravel_index(tables[-1][first:].argmax(), tables[-1][first:].shape)
+        # Walk back from the last user, to recover the steps that each was given.
         left, split = left + first, []
-        for own, before in zip(self._own[:0:-1], tables[-2::-1], strict=True):
-            split.append(np.argmax(own[: left + 1, column] + before[left::-1, column]))
+        for scores, before in zip(self._user_scores[:0:-1], tables[-2::-1], strict=True):
+            split.append(np.argmax(scores[: left + 1, column] + before[left::-1, column]))
             left -= split[-1]
         yield np.array([[left, *split[::-1]]])
 
     def scores(self, splits: NDArray[np.int64]) -> Array:
-        """Splits × z; −∞ where a point is infeasible."""
-        users = range(len(self._own))
+        """Return the score as splits × z, with −∞ where a point is infeasible."""
+        users = range(len(self._user_scores))
         with np.errstate(all="ignore"):
-            total = self._own[0][splits[:, 0]]
+            total = self._user_scores[0][splits[:, 0]]
             for user in users[1:]:
-                total += self._own[user][splits[:, user]]
+                total += self._user_scores[user][splits[:, user]]
             needed = {leaf.name for leaf in self._shared.variables.leaves}
             levels = splits[:, None, : len(users)], np.arange(total.shape[1])[:, None], users
             total += self._shared.values({k: self._tables[k][levels] for k in needed})[..., 0]
@@ -145,7 +161,7 @@ def _refuse_if_too_large(users: int, parts: int, steps: int, z_points: int) -> N
 
 
 def _splits(steps: int, parts: int, block: int) -> Iterator[NDArray[np.int64]]:
-    """Every way to split `steps` into `parts`, by placing parts − 1 bars, in blocks of rows."""
+    """Yield every split of `steps` into `parts`, by placing parts − 1 bars, in blocks of rows."""
     placings = combinations(range(steps + parts - 1), parts - 1)
     while rows := list(islice(placings, block)):
         bars = np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), parts - 1)

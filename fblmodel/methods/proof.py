@@ -1,4 +1,8 @@
-"""method="global" beyond the kernel: SCIP gives the bound, and the default route the points."""
+"""Spatial branch and bound by SCIP, for method="global" where the kernel does not apply.
+
+A problem goes in, and a point comes out with a bound on the optimum. SCIP gives the bound, and the
+default method gives the points.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -24,63 +28,67 @@ from fblsolvers.outcome import Status
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:
+    """Return the best point that is found, with SCIP's bound and whether the gap is closed."""
     tolerance = checked_tolerance(settings.tolerance)
     clock = Clock(settings.time_limit or TIME_LIMIT)
     ranges = QuantityRanges(problem)
     refuse_if_infeasible(problem, ranges)
     answers: list[tuple[LocalSolution, Solution]] = []
 
-    def kept(answer: Solution | None) -> LocalSolution | None:
+    def record(answer: Solution | None) -> LocalSolution | None:
         if answer is None:
             return None
-        answers.append(
-            (LocalSolution(problem.values(answer.point), problem.evaluate(answer.point)), answer)
-        )
-        return answers[-1][0]
+        local = LocalSolution(problem.values(answer.point), problem.evaluate(answer.point))
+        answers.append((local, answer))
+        return local
 
     def improve(point: Point) -> LocalSolution | None:
-        return kept(_descent(problem, _half_of(clock), _start_at(problem, point)))
+        return record(_local_solve(problem, _half_of(clock), _start_at(problem, point)))
 
-    first = kept(first_point(problem, _half_of(clock)))
-    nominal_point = problem.values(StartingPoints(problem, ranges).of(ranges.able)[0])
+    first = record(first_point(problem, _half_of(clock)))
+    start = StartingPoints(problem, ranges).of(ranges.able)[0]
+    nominal_point = problem.values(start)
     model, box = lifted_model(problem, ranges)
     nominal_point |= {
         name: np.clip(nominal_point[name], box.low[name], box.high[name]) for name in box.low
     }
-    best, status, bound, notes = Proof(
-        model, nominal_point, improve, first, tolerance, clock, settings.node_limit
-    ).run()
+    proof = Proof(model, nominal_point, improve, first, tolerance, clock, settings.node_limit)
+    best, status, bound, notes = proof.run()
     pole = "" if status is Status.OPTIMAL else suspicion(problem)
     if best is None:
         raise _no_point(problem, status, " ".join(notes), pole)
-    answer = next(answer for found, answer in answers if found is best)
+    answer = next(answer for local, answer in answers if local is best)
     solvers = {"global": "scip", **answer.solvers}
     notes = (*notes, pole.strip()) if pole else notes
     return replace(answer, solvers=solvers, status=status, bound=bound, notes=notes)
 
 
 def first_point(problem: Problem, time_limit: float) -> Solution | None:
-    return _descent(problem, time_limit, None)
+    """Return the incumbent with which the proof starts, or None if none is found."""
+    return _local_solve(problem, time_limit, None)
 
 
 def _half_of(clock: Clock) -> float:
+    """Return half the time that is left, so that a local solve leaves some for SCIP."""
     return (clock.remaining() or 0) / 2
 
 
-def _descent(problem: Problem, time_limit: float, start: Allocation | None) -> Solution | None:
-    """The default route's answer. Where that has none, SCIP may give another start."""
+def _local_solve(problem: Problem, time_limit: float, start: Allocation | None) -> Solution | None:
+    """Return the default method's answer, or None, after which SCIP may give another start."""
     with suppress(InfeasibleError, SolverError):
         return alternation.solve(problem, Settings(time_limit=time_limit, cross_check=False), start)
     return None
 
 
 def _start_at(problem: Problem, point: Point) -> Allocation:
+    """Return SCIP's point as a start, with no power for users that have only a trace."""
     start = problem.allocation_at(point)
     has_power = (point["served"] > 0.5) & (start.power > TRACE * start.power.sum())
     return start._replace(power=np.where(has_power, start.power, 0.0))
 
 
 def _no_point(problem: Problem, status: Status, note: str, pole: str) -> Exception:
+    """Return the error that says why the proof ended without a feasible point."""
     relations = (*problem.relations, *problem.domain)
     if status is Status.INFEASIBLE:
         reason = "Two runs of SCIP show that no allocation meets the rules."

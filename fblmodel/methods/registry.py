@@ -1,4 +1,7 @@
-"""The solvers by name: what each is, whether it is installed, and how to get it."""
+"""The registry of the steps' solvers: what each is, whether it is installed, how to get it.
+
+It gives the rows of `solvers()`, and the error for a name that cannot be used.
+"""
 
 from typing import NamedTuple
 
@@ -22,6 +25,8 @@ SCOPES = {
 
 
 class SolverRow(NamedTuple):
+    """One solver of one step, as `solvers()` lists it."""
+
     step: str
     solver: str
     scope: str
@@ -35,6 +40,7 @@ def is_installed(solver: str) -> bool:
 
 
 def solver_rows() -> list[SolverRow]:
+    """Return a row for each known solver, and for any other that CVXPY has installed."""
     from fblsolvers.cvxpy_adapter import installed_names
 
     unfit = {"scipy", "glpk", "glpk_mi"}  # they take no quadratic term
@@ -50,7 +56,7 @@ def solver_rows() -> list[SolverRow]:
 
 
 def unavailable(step: str, solver: object, problem: str, hint: str = "") -> InputError:
-    """The refusal of a missing or misspelt solver, with what can be used instead."""
+    """Return the refusal of a missing or misspelt solver, with what can be used instead."""
     rows = [row for row in solver_rows() if row.step == step]
     listed = "; ".join(
         f"{row.solver} ({row.scope}, {row.version or 'missing: ' + row.install})" for row in rows

@@ -1,4 +1,4 @@
-"""What the caller chose, checked once and handed to a method."""
+"""The settings of a solve: the caller's keywords, checked once and handed to a method."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Settings:
 
     @cached_property
     def abandoned(self) -> list[bool]:
-        """A flag that the caller raises to stop threads whose answers it no longer waits for."""
+        """Return a flag that the caller raises to stop threads that it no longer waits for."""
         return [False]
 
     def __post_init__(self) -> None:
@@ -45,10 +45,12 @@ class Settings:
                 raise InputError(f"{name} is {value!r}; it must be a dict of solver options.")
 
     def given(self) -> list[str]:
+        """Return the names of the settings that the caller set."""
         return [name for name in self.__dataclass_fields__ if getattr(self, name) is not None]
 
 
 def solver_name(solver: Solver) -> str:
+    """Return the name under which a solver or a user's function is reported."""
     if isinstance(solver, str):
         return solver if solver.startswith("pyomo:") else solver.lower()
     return getattr(solver, "__name__", type(solver).__name__)

@@ -1,4 +1,8 @@
-"""A user's function that gives a whole allocation: scenario -> (power, error[, blocklength])."""
+"""A user's function as a method.
+
+The function takes a scenario and returns (power, error[, blocklength]). A checked allocation comes
+out.
+"""
 
 import reprlib
 from collections.abc import Callable
@@ -15,16 +19,18 @@ from fblmodel.tolerances import HANDED_IN
 
 
 def solve(function: Callable[..., Any], problem: Problem, _: Settings) -> Solution:
-    """The function as a method. A draw where it breaks a rule is an outage."""
+    """Return the function's point. A draw where it does not pass the gate is an outage."""
     point = call_allocation(function, problem)
-    if fault := "it returned None" if point is None else objection(problem, point, HANDED_IN):
-        raise InfeasibleError(f"{solver_name(function)} has no feasible allocation: {fault}.")
-    assert point is not None
+    refusal = f"{solver_name(function)} has no feasible allocation"
+    if point is None:
+        raise InfeasibleError(f"{refusal}: it returned None.")
+    if fault := objection(problem, point, HANDED_IN):
+        raise InfeasibleError(f"{refusal}: {fault}.")
     return Solution(point, tolerance=HANDED_IN)
 
 
 def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocation | None:
-    """None where the function returns None, which says that it has no allocation."""
+    """Call the function and return its allocation, or None if it says that it has none."""
     name = solver_name(function)
     try:
         returned = function(problem.scenario)
@@ -34,7 +40,7 @@ def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocatio
         return None
     if hasattr(returned, "two_term_rate"):  # a Result
         returned = returned.power, returned.error, returned.blocklength
-    wanted = "(power, error, blocklength)" if problem.chooses_lengths else "(power, error)"
+    expected = "(power, error, blocklength)" if problem.chooses_lengths else "(power, error)"
     try:
         parts = [
             np.broadcast_to(part, problem.users).astype(float, casting="same_kind")
@@ -51,6 +57,6 @@ def call_allocation(function: Callable[..., Any], problem: Problem) -> Allocatio
     except (TypeError, ValueError):
         pass
     raise SolverError(
-        f"{name} returned {reprlib.repr(returned)}; it must return {wanted}, with a number for "
+        f"{name} returned {reprlib.repr(returned)}; it must return {expected}, with a number for "
         f"each of the {problem.users} users."
     )

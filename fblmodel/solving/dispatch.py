@@ -1,4 +1,7 @@
-"""The methods by name, what each can take, and `solve`."""
+"""Dispatch: the table of a cell's methods, the choice among them, and the public `solve`.
+
+A scenario, a method's name and settings go in. A result comes out, whose point has passed the gate.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -35,11 +38,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
-    """A method works on `one` draw, or on a `block` of draws at once."""
+    """A method's functions, for `one` draw or a `block` of draws, and what it can take."""
 
     one: Callable[[Problem, Settings], Solution] | None = None
     block: Callable[[Problem, Settings], Solutions] | None = None
-    settings: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()  # the names of those that it takes
     unsupported_reason: Callable[[Problem], str] = baselines.unsupported_reason
     solvers: dict[str, str] = field(default_factory=dict)  # of a block method, for its result
     free: tuple[str, ...] = EVERYTHING  # what a block method optimises, for the rules' prices
@@ -48,28 +51,26 @@ class Method:
     block_unsupported_reason: Callable[[Problem], str] = lambda _: ""
 
     def takes_blocks(self, problem: Problem) -> bool:
+        """Say whether the method can solve this problem for many draws at once."""
         return self.block is not None and not self.block_unsupported_reason(problem)
 
 
-def _global(problem: Problem, settings: Settings) -> Solutions:
+def _prove_by_kernel(problem: Problem, settings: Settings) -> Solutions:
     with PROCESS_STATE:
         from fblmodel.methods.kernel import optimum  # Numba is slow to import
 
     return optimum.solve(problem, settings)
 
 
-def _proof(problem: Problem, settings: Settings) -> Solution:
+def _prove_by_scip(problem: Problem, settings: Settings) -> Solution:
     with PROCESS_STATE:
         from fblmodel.methods import proof
 
     return proof.solve(problem, settings)
 
 
-def _priorities(problem: Problem) -> str:
-    return "" if problem.scenario.priorities is None else "priorities"
-
-
 def _baseline(rule: baselines.PowerRule) -> Method:
+    """Return the method that takes its powers from this rule, and optimises the errors."""
     return Method(
         one=partial(baselines.with_error_step, rule),
         block=partial(baselines.with_theorem, rule),
@@ -79,7 +80,9 @@ def _baseline(rule: baselines.PowerRule) -> Method:
     )
 
 
-_RUNAWAY = 1e-4  # of what stands for an infinite budget
+# An answer that spends this part of what stands for an infinite budget is taken to be unbounded.
+# A smaller part would refuse real answers, and a larger one miss solvers that stop on the way.
+_RUNAWAY = 1e-4
 _ERROR = ("error_solver", "error_options")
 _POWER = ("power_solver", "power_options")
 _PROOF = ("tolerance", "node_limit", "time_limit")
@@ -95,8 +98,8 @@ METHODS = {
         unsupported_reason=routes.paper_unsupported_reason,
     ),
     "global": Method(
-        one=_proof,
-        block=_global,
+        one=_prove_by_scip,
+        block=_prove_by_kernel,
         settings=_PROOF,
         unsupported_reason=lambda _: "",
         solvers={"global": "kernel"},
@@ -109,14 +112,14 @@ METHODS = {
         unsupported_reason=routes.grid_unsupported_reason,
     ),
     "waterfill-minmax": Method(
-        baselines.scored_waterfill_minmax,
-        baselines.waterfill_minmax,
+        one=baselines.scored_waterfill_minmax,
+        block=baselines.waterfill_minmax,
         block_unsupported_reason=routes.objective_unsupported_reason,
     ),
     "optimal-power-minmax": Method(
         block=baselines.optimal_power_minmax,
         settings=_PROOF,
-        unsupported_reason=lambda p: routes.kernel_unsupported_reason(p) or _priorities(p),
+        unsupported_reason=routes.minmax_unsupported_reason,
         solvers={"power": "global"},
     ),
     "equal-power": _baseline(baselines.equal_power),
@@ -130,12 +133,12 @@ _LOCAL_MINMAX = Method(
 
 
 def best_method(problem: Problem) -> str:
-    """The yardstick for the other methods: the proof where it is quick."""
+    """Return the name of the method to compare others with: the proof, where it is quick."""
     return "alternating" if routes.kernel_unsupported_reason(problem) else "global"
 
 
 def choose(problem: Problem, name: Solver, keywords: dict[str, Any]) -> tuple[Method, Settings]:
-    """The method and its settings. Refuses a setting or a constraint that it would ignore."""
+    """Return the method and its settings. Refuse a setting or a rule that it would ignore."""
     if callable(name):
         method = Method(
             one=partial(user_allocation.solve, name),
@@ -223,7 +226,8 @@ def solve(
     solvers = {"error_solver": error_solver, "power_solver": power_solver}
     if isinstance(scenario, Model):
         return solve_model(scenario, method, settings | solvers)
-    problem, method = Problem(scenario), "alternating" if method is None else method
+    problem = Problem(scenario)
+    method = "alternating" if method is None else method
     chosen, checked = choose(problem, method, settings | solvers)
     answer = solve_draw(problem, chosen, checked)
     lengths = chosen_lengths(problem, answer.point.power, answer.point.blocklength)
@@ -232,13 +236,13 @@ def solve(
 
 
 def chosen_lengths(problem: Problem, power: Array, lengths: Any) -> Array:
-    """Those of the users that have power, and had a choice."""
+    """Return the blocklengths of the users that have power, and had a choice of length."""
     return np.asarray(lengths[(power > 0) & (problem.shortest < problem.longest)])
 
 
 @np.errstate(all="ignore")  # searches try points where formulas overflow or are undefined
 def solve_draw(problem: Problem, method: Method, settings: Settings) -> Solution:
-    """The one way to an answer for a draw. It is judged here, whichever method found it."""
+    """Run a method on one draw, and return its answer if that passes the gate."""
     if method.takes_blocks(problem):
         return _as_a_block(problem, method, settings)
     assert method.one
@@ -257,7 +261,7 @@ def solve_draw(problem: Problem, method: Method, settings: Settings) -> Solution
 
 
 def solve_block(block: Problem, method: Method, settings: Settings) -> Solutions:
-    """The same for a block of draws. A draw whose point is rejected has failed."""
+    """Run a method on a block of draws, and discard each point that does not pass the gate."""
     assert method.block
     found = method.block(block, settings)
     inspection = gate.inspect(block, found.points)
@@ -273,11 +277,12 @@ def solve_block(block: Problem, method: Method, settings: Settings) -> Solutions
 
 
 def _as_a_block(problem: Problem, method: Method, settings: Settings) -> Solution:
+    """Solve one draw as a block of one, and raise if it has no answer."""
     refuse_if_infeasible(problem)
     found = solve_block(problem.as_block(), method, settings)
     if found.status[0] == Status.FAILED:
         raise SolverError(found.messages[0], Status.VIOLATION)
-    if found.messages:  # a baseline misses a rule, or the proof above was too coarse
+    if found.messages:  # a baseline misses a rule, or infeasibility escaped the proof above
         culprits = found.missed.get(0, problem.relations)
         raise infeasible(problem, culprits, found.messages[0], proven=False)
     bound = None if found.bound is None else float(found.bound[0])

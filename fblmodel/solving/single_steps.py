@@ -1,4 +1,8 @@
-"""One step on its own: its answer, or its model."""
+"""One block of the alternation at a time: the error step, or the power step.
+
+A scenario goes in, with the powers or the errors that are held. The step's result comes out, or its
+CVXPY or Pyomo model.
+"""
 
 from __future__ import annotations
 
@@ -102,9 +106,8 @@ def solve_errors(
     except SolverError as failure:
         if isinstance(solver, str) and failure.status in NO_FIT:
             reason = f"{step.name} finds no errors that meet the rules at these powers."
-            raise infeasible(
-                problem, moved_by("error", problem.relations), reason, proven=False
-            ) from None
+            culprits = moved_by("error", problem.relations)
+            raise infeasible(problem, culprits, reason, proven=False) from None
         raise
     if gate.objection(problem, point, HANDED_IN):
         raise undefined(problem, point)
@@ -177,16 +180,16 @@ def solve_power(
     found = run(incumbent, step, start, Clock(settings.time_limit))
     bound = None
     if found.bound is not None:
-        gap = (
-            found.bound
-            + HANDED_IN * found.evaluation.size / 100
-            - problem.sense * incumbent.objective
-        )
-        scale = problem.weight if problem.has_weight else 1.0
-        bound = float(objective(problem, found.point)) + problem.sense * gap * scale
-    if found.bound is not None and gap < 0:
-        found, bound = replace(found, status=Status.CONVERGED), None
-        incumbent.notes.append(f"{step.name}'s bound excludes its own point, so it was not used.")
+        allowance = HANDED_IN * found.evaluation.size / 100
+        gap = found.bound + allowance - problem.sense * incumbent.objective
+        if gap < 0:
+            found = replace(found, status=Status.CONVERGED)
+            note = f"{step.name}'s bound excludes its own point, so it was not used."
+            incumbent.notes.append(note)
+        else:
+            # The step ran at ω = 1, so its gap is scaled back to the scenario's weight.
+            scale = problem.weight if problem.has_weight else 1.0
+            bound = float(objective(problem, found.point)) + problem.sense * gap * scale
     notes = tuple(incumbent.notes)
     answer = Solution(
         found.point, {"power": step.name}, found.status, bound, notes, free=("power",)
@@ -195,6 +198,7 @@ def solve_power(
 
 
 def _run_global(incumbent: Incumbent, step: Stepper, start: Allocation, clock: Clock) -> StepResult:
+    """Run a global solver once, and have any claim of infeasibility confirmed."""
     problem = incumbent.problem
     try:
         found = step.run(problem, start, clock)
@@ -207,7 +211,10 @@ def _run_global(incumbent: Incumbent, step: Stepper, start: Allocation, clock: C
 
 
 def _prove_infeasible(problem: Problem, start: Allocation, name: str, clock: Clock) -> NoReturn:
-    """A second run must agree: without presolving, and with the tolerance that answers get."""
+    """Raise that the step is infeasible, which counts as proven only if a second run agrees.
+
+    That run has no presolving, and the tolerance that answers get.
+    """
     options = {"presolving/maxrounds": 0, "numerics/feastol": HANDED_IN, "limits/primal": -1e15}
     agrees = False
     try:
@@ -219,6 +226,8 @@ def _prove_infeasible(problem: Problem, start: Allocation, name: str, clock: Clo
 
 
 def _run_local(incumbent: Incumbent, step: Stepper, start: Allocation, clock: Clock) -> StepResult:
+    """Run a local solver on several sets of served users, and return the best point."""
+
     def descend(start: Allocation, _is_first: bool) -> tuple[Allocation, Evaluation]:
         found = step.run(incumbent.problem, start, clock)
         incumbent.offer(found.point, found.evaluation, "power", step.name)
@@ -330,6 +339,7 @@ def power_model(scenario: Scenario, error: ArrayLike) -> Any:
 
 
 def _at_fixed_lengths(scenario: Scenario) -> Problem:
+    """Return the scenario's problem. Refuse one that has decisions besides powers and errors."""
     problem = Problem(scenario)
     refuse("One step", allocation_unsupported_reason(problem), "solve")
     if problem.chooses_lengths:
@@ -341,12 +351,8 @@ def _at_fixed_lengths(scenario: Scenario) -> Problem:
 
 
 def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
-    given = validation.per_user(
-        "power",
-        by_name("power", power, problem.scenario.names),
-        validation.NONNEGATIVE,
-        problem.users,
-    )
+    ordered = by_name("power", power, problem.scenario.names)
+    given = validation.per_user("power", ordered, validation.NONNEGATIVE, problem.users)
     if given.sum() > problem.budget * (1 + HANDED_IN):
         raise InputError(
             f"power sums to {given.sum():.9g}; it must be within the budget of "
@@ -357,9 +363,8 @@ def _checked_power(problem: Problem, power: ArrayLike) -> Allocation:
 
 def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
     caps = problem.caps
-    given = validation.per_user(
-        "error", by_name("error", error, problem.scenario.names), validation.PROBABILITY, len(caps)
-    )
+    ordered = by_name("error", error, problem.scenario.names)
+    given = validation.per_user("error", ordered, validation.PROBABILITY, problem.users)
     if (above := np.flatnonzero(given > caps * (1 + HANDED_IN))).size:
         user = above[0]
         raise InputError(
@@ -369,7 +374,7 @@ def _checked_error(problem: Problem, error: ArrayLike) -> Allocation:
 
 
 def _unbroken(problem: Problem, kept: str, point: Allocation) -> Allocation:
-    """A step cannot mend a rule that only the decision which it keeps can affect."""
+    """Return the point. Raise if it breaks a rule that only the `kept` decision can affect."""
     moved = moved_by("error" if kept == "power" else "power", problem.relations)
     unmendable = [relation for relation in problem.relations if relation not in moved]
     failing = gate.inspect(problem, point).broken_rules() if unmendable else []

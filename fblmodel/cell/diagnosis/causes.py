@@ -1,6 +1,7 @@
-"""Why floors and payloads cannot be carried: for want of power, by interference, or by a frame.
+"""Proofs that floors and payloads cannot be carried: by power, interference or a frame.
 
-Each function gives a proof, or None. They use the loosest errors.
+A problem and its ranges go in, at the loosest errors. A `Cause` comes out, or None if there is no
+proof. `when` is the phrase that opens the reason.
 """
 
 from typing import NamedTuple
@@ -15,18 +16,23 @@ from fblmodel.theory.interference import spectral_radius
 
 _NAMED = 3  # users in a message
 _ABSURD = 1e6  # budgets; such a need points to a slip in the units
-_LENGTHS = 2000  # grid points
-_PRICES = np.geomspace(1e-8, 1e4, 400)  # of the whole frame, in budgets
+# The bound for a frame holds on any grid of lengths and prices. A finer one makes it tighter, and
+# costs time in proportion. A price is that of the whole frame, in budgets.
+_LENGTHS = 2000
+_PRICES = np.geomspace(1e-8, 1e4, 400)
 
 
 class Cause(NamedTuple):
-    users: Mask  # whose floors are in it
+    """A proof of infeasibility in words, with the users and the rules that it blames."""
+
+    users: Mask  # whose floors are to blame
     reason: str
-    with_limits: bool = False
-    rules: tuple[Relation, ...] = ()
+    with_limits: bool = False  # whether their power limits share the blame
+    rules: tuple[Relation, ...] = ()  # any other rules that do
 
 
 def want_of_power(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
+    """Prove that the floors need too much power even without interference, or return None."""
     need = np.where(ranges.required, ranges.need, 0.0)
     why = "So power is the cause."
     if need.sum() > _ABSURD * problem.budget and np.all(problem.scenario.noise_power == 1):
@@ -35,6 +41,7 @@ def want_of_power(problem: Problem, ranges: QuantityRanges, when: str) -> Cause 
 
 
 def interference(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
+    """Prove that interference makes the floors need too much power, or return None."""
     if problem.coupling is None:
         return None
     alone, need = np.where(ranges.required, ranges.need, 0.0), ranges.least_power(ranges.required)
@@ -50,7 +57,10 @@ def interference(problem: Problem, ranges: QuantityRanges, when: str) -> Cause |
 
 
 def frame(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
-    """For a rule Σ w_i L_i ≤ F, by pricing each channel use in power."""
+    """Prove that the payloads do not fit a rule Σ w_i L_i ≤ F, or return None.
+
+    This is a Lagrangian relaxation, which prices each channel use in power.
+    """
     for relation, share in shares(problem, "blocklength"):
         if (least := _least_power_in_frame(problem, ranges, share)) > problem.budget * (1 + MARGIN):
             need = (
@@ -67,7 +77,10 @@ def frame(problem: Problem, ranges: QuantityRanges, when: str) -> Cause | None:
 
 
 def _least_power_in_frame(problem: Problem, ranges: QuantityRanges, share: Array) -> float:
-    """A lower bound. In a cell of the grid, L is at least its start, and no better than its end."""
+    """Return a lower bound on the total power that fits the payloads into the frame.
+
+    In an interval of the grid, L takes at least its start, and needs at least the power of its end.
+    """
     starts = np.rint(np.geomspace(problem.shortest, problem.longest, _LENGTHS))
     ends = np.maximum(np.vstack([starts[1:] - 1, problem.longest]), starts)
     floor = np.where(ranges.required, problem.bounds.floor_at(ends), 0.0)
@@ -76,14 +89,16 @@ def _least_power_in_frame(problem: Problem, ranges: QuantityRanges, share: Array
     if np.where(need < np.inf, share * starts, np.inf).min(axis=0).sum() > 1 + MARGIN:
         return np.inf
     prices = _PRICES * problem.budget
-    return float(max((need + price * share * starts).min(axis=0).sum() - price for price in prices))
+    dual_bounds = ((need + price * share * starts).min(axis=0).sum() - price for price in prices)
+    return float(max(dual_bounds))
 
 
 def _overrun(problem: Problem, need: Array, when: str, why: str) -> Cause | None:
+    """Return the cause if the needs exceed a limit or the budget, or else None."""
     limit = problem.bounds.limit
     if (over := need > limit).any():
 
-        def one(user: int) -> str:
+        def shortfall_of(user: int) -> str:
             most = "its limit" if limit[user] < problem.budget else "the budget"
             return (
                 f"user {problem.labels[user]} needs {_apart(need[user], limit[user])} units of "
@@ -91,20 +106,20 @@ def _overrun(problem: Problem, need: Array, when: str, why: str) -> Cause | None
             )
 
         limited = bool((limit[over] < problem.budget).any())
-        listed = "; ".join(map(one, np.flatnonzero(over)[:_NAMED].tolist()))
+        listed = "; ".join(map(shortfall_of, np.flatnonzero(over)[:_NAMED].tolist()))
         return Cause(over, f"{when}, {listed}. {why}", limited)
     if need.sum() <= problem.budget:
         return None
-    dearest = int(need.argmax())
+    worst = int(need.argmax())
     reason = (
         f"{when}, together they need {_apart(need.sum(), problem.budget)} units of power, but the "
-        f"budget is {_apart(problem.budget, need.sum())}. User {problem.labels[dearest]} needs the "
-        f"most, {need[dearest]:.4g}. {why}"
+        f"budget is {_apart(problem.budget, need.sum())}. User {problem.labels[worst]} needs the "
+        f"most, {need[worst]:.4g}. {why}"
     )
     return Cause(need > 0, reason)
 
 
 def _apart(value: float, other: float) -> str:
-    """`value` with enough digits to tell it from `other`."""
+    """Return `value` as text, with enough digits to tell it from `other`."""
     digits = next(n for n in range(4, 18) if f"{value:.{n}g}" != f"{other:.{n}g}")
     return f"{value:.{digits}g}"

@@ -1,4 +1,8 @@
-"""Proofs that constraints cannot all hold. They use the loosest errors and no local solver."""
+"""Proofs that constraints cannot all hold, by bound propagation and a linear program.
+
+A problem goes in, and an `InfeasibleError` is raised that names the rules and the users to blame.
+The proofs use the loosest errors and no local solver.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -28,7 +32,7 @@ def infeasible(
     proven: bool,
     users: Mask | None = None,
 ) -> InfeasibleError:
-    """`users` are those to blame; by default, all that the relations name."""
+    """Return the error that blames these relations and `users`, by default all that they name."""
     named = sorted({i for r in relations for i in users_of(r.body)})
     labels = [problem.labels[i] for i in (named if users is None else np.flatnonzero(users))]
     if note := problem.formulation.divisor_note:
@@ -47,7 +51,7 @@ def refuse_if_infeasible(problem: Problem, ranges: QuantityRanges | None = None)
     when = "Even at the largest errors allowed" if ranges.error is None else "At these errors"
 
     def behind(users: Iterable[int], limits: bool = False) -> list[Relation]:
-        """What gives these users their floors or limits, and what tightens their errors."""
+        """Return the rules that give these users floors or limits, or tighten their errors."""
         group = set(users)
         causes = [*bounds.floor_rules, *(bounds.limit_rules if limits else ()), *ranges.tighteners]
         return [relation for relation in causes if group.intersection(users_of(relation.body))]
@@ -65,8 +69,8 @@ def refuse_if_infeasible(problem: Problem, ranges: QuantityRanges | None = None)
     if not bounds.others and not problem.domain:
         return
     shortfalls = ranges.interval_bounds(ranges.required, ranges.able).shortfalls
-    judged = [*problem.model.relations, *(part.relation for part in problem.model.conditions)]
-    for relation, shortfall in zip(judged, shortfalls, strict=True):
+    bounded = [*problem.model.relations, *(part.relation for part in problem.model.conditions)]
+    for relation, shortfall in zip(bounded, shortfalls, strict=True):
         if shortfall:
             how = f"falls short by {shortfall:.4g}" if shortfall < np.inf else "is undefined"
             culprits = [relation, *behind(users_of(relation.body), limits=True)]
@@ -82,7 +86,7 @@ def refuse_if_infeasible(problem: Problem, ranges: QuantityRanges | None = None)
 def _conflict_in_power(
     problem: Problem, relations: Iterable[Relation], lower: Array, upper: Array
 ) -> list[Relation]:
-    """The linear power rules that clash, from the multipliers of a least-violation LP."""
+    """Return the linear power rules that clash, from the multipliers of a least-violation LP."""
     rows, sides, owners = [], [], []
     scale = min(problem.budget, upper.sum()) or 1.0
     for relation in relations:
@@ -91,7 +95,7 @@ def _conflict_in_power(
             row = np.zeros_like(lower)
             row[[leaf.index for leaf in leaves(factors)]] = list(factors.values())
             size = np.abs(row).max()
-            for sign in (-way for way in relation.monotonicity):
+            for sign in (-direction for direction in relation.monotonicity):
                 rows.append([*(sign * row / size), -1.0])
                 sides.append(-sign * constant / size / scale)
                 owners.append(relation)
