@@ -6,7 +6,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fblsolvers.casadi_ipopt import CasadiIpopt
+    from fblsolvers.ipopt.pyomo_plugin import CasadiIpopt
 
 __all__ = ["CasadiIpopt"]
 
@@ -14,6 +14,6 @@ __all__ = ["CasadiIpopt"]
 def __getattr__(name: str) -> Any:
     if name != "CasadiIpopt":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from fblsolvers.casadi_ipopt import CasadiIpopt
+    from fblsolvers.ipopt.pyomo_plugin import CasadiIpopt
 
     return CasadiIpopt

@@ -20,10 +20,10 @@ from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import identify_variables
 
-from fblsolvers.casadi_ipopt import CasadiIpopt
-from fblsolvers.casadi_nlp import check_options
-from fblsolvers.casadi_program import violated_rows
 from fblsolvers.catalog import GLOBAL_SOLVERS
+from fblsolvers.ipopt.build import check_options
+from fblsolvers.ipopt.live_model import violated_rows
+from fblsolvers.ipopt.pyomo_plugin import CasadiIpopt
 from fblsolvers.outcome import Outcome, Status, seconds_until
 from fblsolvers.process_state import PROCESS_STATE
 from fblsolvers.resident import on_resident_thread

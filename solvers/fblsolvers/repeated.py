@@ -10,8 +10,8 @@ from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
 
-from fblsolvers.casadi_model import Array, Numbers
-from fblsolvers.casadi_parametric import ParametricIpopt
+from fblsolvers.ipopt.array_solver import ParametricIpopt
+from fblsolvers.ipopt.pyomo_reading import Array, Numbers
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 

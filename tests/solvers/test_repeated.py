@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 import pytest
 
 from fblsolvers import CasadiIpopt
-from fblsolvers.casadi_deadline import StopCallback
 from fblsolvers.casadi_translation import opaque
+from fblsolvers.ipopt.interruption import StopCallback
 from fblsolvers.outcome import Status
 from fblsolvers.repeated import Numbers, RepeatedSolver, load
 

@@ -7,10 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from fblsolvers.casadi_deadline import Deadline
-from fblsolvers.casadi_ipopt import TERMINATION
-from fblsolvers.casadi_model import Array, Numbers, active_parts
-from fblsolvers.casadi_nlp import (
+from fblsolvers.ipopt.build import (
     CONSTANT_TOLERANCE,
     CONVERGED,
     INVALID_NUMBER,
@@ -20,7 +17,10 @@ from fblsolvers.casadi_nlp import (
     check_options,
     column,
 )
-from fblsolvers.casadi_translation import Translator
+from fblsolvers.ipopt.interruption import Deadline
+from fblsolvers.ipopt.pyomo_plugin import TERMINATION
+from fblsolvers.ipopt.pyomo_reading import Array, Numbers, active_parts
+from fblsolvers.ipopt.translation import Translator
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import CURRENT_STATUS
 

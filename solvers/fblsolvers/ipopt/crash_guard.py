@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fblsolvers.casadi_model import Numbers
+from fblsolvers.ipopt.pyomo_reading import Numbers
 
 METHOD = "bound_mult_init_method"
 _FEW_ULPS = 4 * sys.float_info.epsilon

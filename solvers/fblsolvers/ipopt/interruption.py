@@ -16,7 +16,7 @@ import casadi
 import numpy as np
 
 from fblsolvers.background import in_background
-from fblsolvers.casadi_model import Array
+from fblsolvers.ipopt.pyomo_reading import Array
 
 T = TypeVar("T")
 

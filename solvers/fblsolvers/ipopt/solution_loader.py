@@ -6,7 +6,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.core.base.suffix import active_import_suffix_generator
 
-from fblsolvers.casadi_program import Iterate
+from fblsolvers.ipopt.live_model import Iterate
 
 
 class Solution(SolutionLoader):  # type: ignore[misc]

@@ -9,9 +9,9 @@ import casadi
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from fblsolvers.casadi_deadline import Deadline, StopCallback
-from fblsolvers.casadi_model import Array, Numbers
-from fblsolvers.casadi_tightness import METHOD, Tightness
+from fblsolvers.ipopt.crash_guard import METHOD, Tightness
+from fblsolvers.ipopt.interruption import Deadline, StopCallback
+from fblsolvers.ipopt.pyomo_reading import Array, Numbers
 from fblsolvers.process_state import PROCESS_STATE
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")

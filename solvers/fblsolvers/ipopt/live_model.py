@@ -8,9 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from fblsolvers.casadi_deadline import Deadline
-from fblsolvers.casadi_model import Array, Numbers, bounds, number, scaling_factors
-from fblsolvers.casadi_nlp import (
+from fblsolvers.ipopt.build import (
     CONSTANT_TOLERANCE,
     CONVERGED,
     INVALID_NUMBER,
@@ -19,7 +17,9 @@ from fblsolvers.casadi_nlp import (
     Nlp,
     column,
 )
-from fblsolvers.casadi_translation import Translation
+from fblsolvers.ipopt.interruption import Deadline
+from fblsolvers.ipopt.pyomo_reading import Array, Numbers, bounds, number, scaling_factors
+from fblsolvers.ipopt.translation import Translation
 
 _PROBE_PERIOD = 50  # iterations, in which a run that creeps up to an edge comes close to it
 

@@ -15,10 +15,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
-from fblsolvers.casadi_deadline import Deadline
-from fblsolvers.casadi_nlp import CONVERGED, LOG_LEVEL, OUT_OF_TIME
-from fblsolvers.casadi_program import Answer, Program
-from fblsolvers.casadi_solution import NoSolution, Solution
+from fblsolvers.ipopt.build import CONVERGED, LOG_LEVEL, OUT_OF_TIME
+from fblsolvers.ipopt.interruption import Deadline
+from fblsolvers.ipopt.live_model import Answer, Program
+from fblsolvers.ipopt.solution_loader import NoSolution, Solution
 from fblsolvers.process_state import PROCESS_STATE
 
 # IPOPT's ApplicationReturnStatus. Any code that is not listed is an error.
