@@ -1,4 +1,7 @@
-"""Machine code cannot see Ctrl-C, so a long run of it goes to a thread that is waited for."""
+"""Helper threads for long runs of machine code, which cannot see Ctrl-C.
+
+A function goes in, and runs on such a thread. The caller waits for its result in plain Python.
+"""
 
 import os
 import threading
@@ -9,22 +12,28 @@ from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-Answer = TypeVar("Answer")
+T = TypeVar("T")
 _Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
+# A shorter wait notices Ctrl-C sooner, and wakes the caller more often.
 _POLL_SECONDS = 0.01
+# A longer wait saves starting threads between solves, and leaves idle ones about for longer.
 _IDLE_SECONDS = 0.5
 
 
 class Worker:
-    """A thread that lasts, unless it can leave `idle`. An executor would delay Python's exit."""
+    """A daemon thread that runs jobs in turn. An executor would delay Python's exit.
+
+    It ends if it has had no job for a while and finds itself in the list `idle`.
+    """
 
     def __init__(self, idle: "list[Worker] | None" = None) -> None:
         self._idle = [] if idle is None else idle
         self._jobs: _Jobs = SimpleQueue()
         threading.Thread(target=self._serve, daemon=True).start()
 
-    def submit(self, work: Callable[[], Answer]) -> Future[Answer]:
-        future: Future[Answer] = Future()
+    def submit(self, work: Callable[[], T]) -> Future[T]:
+        """Queue `work`, and return the future of its result."""
+        future: Future[T] = Future()
         self._jobs.put((work, future))
         return future
 
@@ -38,7 +47,7 @@ class Worker:
                     return
 
 
-def _fulfil(work: Callable[[], Answer], future: Future[Answer]) -> None:
+def _fulfil(work: Callable[[], T], future: Future[T]) -> None:
     try:
         future.set_result(work())
     except BaseException as error:
@@ -47,11 +56,11 @@ def _fulfil(work: Callable[[], Answer], future: Future[Answer]) -> None:
 
 @cache
 def _idle_workers(process: int) -> list[Worker]:
-    """By process, since a fork leaves the threads behind."""
+    """Return the idle workers of one process, since a fork leaves the threads behind."""
     return []
 
 
-def in_background(work: Callable[[], Answer]) -> Future[Answer]:
+def in_background(work: Callable[[], T]) -> Future[T]:
     """Start `work` on an idle thread. A new thread would add a third to a small solve."""
     idle = _idle_workers(os.getpid())
     try:
@@ -59,7 +68,7 @@ def in_background(work: Callable[[], Answer]) -> Future[Answer]:
     except IndexError:
         worker = Worker(idle)
 
-    def work_and_rest() -> Answer:
+    def work_and_rest() -> T:
         try:
             return work()
         finally:
@@ -68,10 +77,11 @@ def in_background(work: Callable[[], Answer]) -> Future[Answer]:
     return worker.submit(work_and_rest)
 
 
-def interruptibly(work: Callable[[], Answer], watch: Callable[[], None] = lambda: None) -> Answer:
-    """`work()`, which must release the GIL. `watch` is called every few milliseconds meanwhile.
+def interruptibly(work: Callable[[], T], watch: Callable[[], None] = lambda: None) -> T:
+    """Return `work()`, and call `watch` every few milliseconds meanwhile.
 
-    After Ctrl-C, or an exception from `watch`, the work is left to end on its own.
+    The work must release the GIL. After Ctrl-C, or an exception from `watch`, it is left to
+    end by itself.
     """
     future = in_background(work)
     while not wait([future], _POLL_SECONDS).done:

@@ -17,6 +17,7 @@ class Package:
 
     @property
     def version(self) -> str | None:
+        """Return the installed version, or None if the package is missing."""
         try:
             return metadata.version(self.name)
         except metadata.PackageNotFoundError:

@@ -1,7 +1,6 @@
 """Any installed CVXPY solver, behind one `solve` that returns an `Outcome`."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -10,7 +9,8 @@ from typing import Any
 import cvxpy as cp
 
 from fblsolvers.background import interruptibly
-from fblsolvers.outcome import Outcome, Status, seconds_until
+from fblsolvers.deadline import Deadline
+from fblsolvers.outcome import Outcome, Status
 from fblsolvers.process_state import PROCESS_STATE
 from fblsolvers.resident import on_resident_thread
 
@@ -33,11 +33,13 @@ _WITH_POINT = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 @dataclass(frozen=True)
 class _Features:
-    time_option: str | None = None
-    tight_options: Mapping[str, Any] = field(default_factory=dict)
+    """What sets one CVXPY solver apart from the others."""
+
+    time_option: str | None = None  # the name of its time limit
+    tight_options: Mapping[str, Any] = field(default_factory=dict)  # our defaults
     # For a solver that takes over the process's SIGINT handler: whether its answer reports one.
     caught_interrupt: Callable[[Any], bool] | None = None
-    nest: str | None = None  # an option in which CVXPY takes a dict of further options
+    nested_option: str | None = None  # an option in which CVXPY takes a dict of further options
     no_time_limit: float = math.inf  # the value of the time option that switches it off
 
 
@@ -49,7 +51,7 @@ _FEATURES = {
     "HIGHS": _Features(
         "time_limit",
         {"user_objective_scale": 24, "qp_iteration_limit": 1_000_000},
-        nest="highs_options",
+        nested_option="highs_options",
     ),
     "SCS": _Features(
         "time_limit_secs",
@@ -65,7 +67,7 @@ _FEATURES = {
     "SCIP": _Features(
         "limits/time",
         caught_interrupt=lambda answer: answer["scip_status"] == "userinterrupt",
-        nest="scip_params",
+        nested_option="scip_params",
     ),
     "ECOS": _Features(caught_interrupt=lambda answer: answer["info"]["exitFlag"] == -4),
     "GUROBI": _Features("TimeLimit"),
@@ -74,15 +76,18 @@ _FEATURES = {
 
 @cache
 def installed_names() -> tuple[str, ...]:
+    """Return the lower-case names of the solvers that CVXPY finds installed."""
     with PROCESS_STATE:  # it imports every solver
         return tuple(name.lower() for name in cp.installed_solvers())
 
 
 def known_names() -> list[str]:
+    """Return the lower-case names of all the solvers that CVXPY has an interface to."""
     return [name.lower() for name in cp.settings.SOLVERS]
 
 
 def takes_time_limit(name: str) -> bool:
+    """Say whether the solver `name` can be given a time limit."""
     return _features(name).time_option is not None
 
 
@@ -92,7 +97,7 @@ def _features(name: str) -> _Features:
 
 def solve(problem: Any, name: str, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
     """Solve `problem` from a cold start, so that no answer depends on an earlier one."""
-    deadline = None if time_limit is None else time.perf_counter() + time_limit
+    deadline = Deadline(time_limit)
     try:
         outcome = _solve_in_stages(problem, name, options, deadline)
     except Exception as error:
@@ -101,9 +106,9 @@ def solve(problem: Any, name: str, options: Mapping[str, Any], time_limit: float
 
 
 def _settings(features: _Features, options: Mapping[str, Any]) -> tuple[dict[str, Any], float]:
-    """The options in one flat dict, and apart from them the least time limit that they set."""
+    """Return the options in one flat dict, and apart from them their least time limit."""
     flat = dict(options)
-    nested = dict(flat.pop(features.nest, {})) if features.nest else {}
+    nested = dict(flat.pop(features.nested_option, {})) if features.nested_option else {}
     key = features.time_option
     limits = [given.pop(key) for given in (flat, nested) if key and key in given]
     limit = min((x for x in limits if x != features.no_time_limit), default=math.inf)
@@ -111,23 +116,26 @@ def _settings(features: _Features, options: Mapping[str, Any]) -> tuple[dict[str
 
 
 def _solve_in_stages(
-    problem: Any, name: str, options: Mapping[str, Any], deadline: float | None
+    problem: Any, name: str, options: Mapping[str, Any], deadline: Deadline
 ) -> Outcome:
-    """`problem.solve` would also warn, and a filter holds for every thread."""
+    """Compile, solve and unpack, as `problem.solve` does.
+
+    That method would also warn, and a filter against warnings holds for every thread.
+    """
     features = _features(name)
-    settings, own_limit = _settings(features, options)
+    settings, option_limit = _settings(features, options)
     size = sum(parameter.size for parameter in problem.parameters())
     compiler = {"ignore_dpp": size > _MAX_DPP_PARAMETERS}
     compiler |= {key: settings.pop(key) for key in _COMPILER_OPTIONS if key in settings}
     verbose = settings.pop("verbose", False)
     data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=settings, **compiler)
 
-    own_deadline = math.inf
+    option_deadline = Deadline()
 
     def run() -> Any:
-        nonlocal own_deadline
-        own_deadline = time.perf_counter() + own_limit
-        limit = own_limit if deadline is None else min(own_limit, seconds_until(deadline))
+        nonlocal option_deadline
+        option_deadline = Deadline(option_limit)
+        limit = min(option_limit, deadline.solver_limit() or math.inf)
         if features.time_option and limit < math.inf:
             settings[features.time_option] = limit
         return chain.solve_via_data(problem, data, False, verbose, settings)
@@ -143,4 +151,5 @@ def _solve_in_stages(
     if solution.status in _WITH_POINT:
         problem.unpack(solution)
     word = str(solution.status)
-    return Outcome(_STATUS.get(word, Status.FAILED), word, word in _WITH_POINT).by(own_deadline)
+    outcome = Outcome(_STATUS.get(word, Status.FAILED), word, has_point=word in _WITH_POINT)
+    return outcome.by(option_deadline)

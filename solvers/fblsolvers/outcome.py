@@ -1,11 +1,14 @@
 """The one vocabulary into which every solver's outcome is mapped."""
 
-import time
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from fblsolvers.deadline import Deadline
+
 
 class Status(StrEnum):
+    """The reason why a solve ended."""
+
     OPTIMAL = "optimal"  # proven: a convex problem, or a global solver
     CONVERGED = "converged"  # a local optimum
     STALLED = "stalled"  # a feasible point that the method cannot improve, but no known optimum
@@ -22,39 +25,34 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
-# How a solve ends when it finds no feasible point; and also when its point breaks a rule.
+# A solve ends with one of these when it finds no feasible point.
 NO_POINT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
+# These also cover a point that was given, and breaks a rule.
 NO_FIT = (*NO_POINT, Status.VIOLATION)
-
-
-def seconds_until(deadline: float) -> float:
-    """Within what every solver takes: 0 means "no limit" to some, and 1e30 is invalid."""
-    return min(max(deadline - time.perf_counter(), 1e-9), 1e6)
+# These answer the question that was asked, so they stand even if they come late.
+_CONCLUSIVE = (Status.OPTIMAL, Status.CONVERGED, Status.INFEASIBLE, Status.OBJECTIVE_LIMIT)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a solve ended. Read the model's variables only if `has_point`."""
+    """An account of how a solve ended. Read the model's variables only if `has_point`."""
 
     status: Status
     message: str  # in the solver's own words
     has_point: bool = False
-    bound: float | None = None
+    bound: float | None = None  # on the objective, proven by a global solver
 
     @classmethod
     def of_exception(cls, error: Exception) -> "Outcome":
+        """Return the failure whose message is the last line of `error`."""
         lines = str(error).strip().splitlines() or [""]
         return cls(Status.FAILED, f"{type(error).__name__}: {lines[-1]}")
 
-    def by(self, deadline: float | None) -> "Outcome":
-        """Solvers have many words for running out of time, so the clock decides."""
-        late = deadline is not None and time.perf_counter() >= deadline
-        decided = self.status in (
-            Status.OPTIMAL,
-            Status.CONVERGED,
-            Status.INFEASIBLE,
-            Status.OBJECTIVE_LIMIT,
-        )
-        if not late or decided or self.status is Status.TIME_LIMIT:
+    def by(self, deadline: Deadline) -> "Outcome":
+        """Return this outcome, or a time limit if it is inconclusive and the time is up.
+
+        Solvers have many words for running out of time, so the clock decides.
+        """
+        if not deadline.is_up or self.status in (*_CONCLUSIVE, Status.TIME_LIMIT):
             return self
         return replace(self, status=Status.TIME_LIMIT, has_point=False)

@@ -3,7 +3,6 @@
 import io
 import logging
 import math
-import time
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
@@ -21,14 +20,15 @@ from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import identify_variables
 
 from fblsolvers.catalog import GLOBAL_SOLVERS
-from fblsolvers.ipopt.build import check_options
-from fblsolvers.ipopt.live_model import violated_rows
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.option_check import check_options
 from fblsolvers.ipopt.pyomo_plugin import CasadiIpopt
-from fblsolvers.outcome import Outcome, Status, seconds_until
+from fblsolvers.ipopt.pyomo_reading import violated_rows
+from fblsolvers.outcome import Outcome, Status
 from fblsolvers.process_state import PROCESS_STATE
 from fblsolvers.resident import on_resident_thread
 
-CURRENT_STATUS = {
+_CURRENT_STATUS = {
     "convergenceCriteriaSatisfied": Status.CONVERGED,
     "maxTimeLimit": Status.TIME_LIMIT,
     "iterationLimit": Status.ITERATION_LIMIT,
@@ -51,7 +51,7 @@ _CLASSIC_STATUS = {
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Pyomo logs what it raises, such as a traceback for a solver that is missing."""
+    """Silence Pyomo, which logs what it raises, such as a traceback for a missing solver."""
     with (
         PROCESS_STATE,
         LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING),
@@ -62,7 +62,7 @@ def _quietly() -> Iterator[None]:
 
 @contextmanager
 def _replacing(model: Any, rows: Collection[Any], relations: list[Any]) -> Iterator[None]:
-    """`model`, with `relations` in place of the constraints `rows` for a while."""
+    """Put `relations` in place of the constraints `rows` of `model`, for a while."""
     stand_ins = pyo.Constraint(range(len(relations)), rule=dict(enumerate(relations)))
     model.add_component(unique_component_name(model, "stand_ins"), stand_ins)
     try:
@@ -119,6 +119,7 @@ class PyomoSolver:
                 self._solver = (SolverFactory if self._is_current else pyo.SolverFactory)(name)
 
     def available(self) -> bool:
+        """Say whether the solver is installed and can run."""
         if isinstance(self._solver, CasadiIpopt):
             return bool(self._solver.available())
         with _quietly(), suppress(Exception):
@@ -128,7 +129,7 @@ class PyomoSolver:
     def check_option(self, name: str, value: Any) -> None:
         """Raise KeyError for an unknown option of IPOPT or SCIP, and ValueError for a bad value.
 
-        Other solvers judge their options only when they run.
+        Other solvers check their options only when they run.
         """
         if isinstance(self._solver, CasadiIpopt):
             _check_ipopt_option(name, value)
@@ -138,14 +139,13 @@ class PyomoSolver:
 
     def solve(self, model: Any, options: Mapping[str, Any], time_limit: float | None) -> Outcome:
         """Solve `model`, and load the point into it if there is a feasible one."""
-        deadline = None if time_limit is None else time.perf_counter() + time_limit
+        deadline = Deadline(time_limit)
         is_bridge = isinstance(self._solver, CasadiIpopt)  # which is quiet, and takes no turns
         run = self._solve_current if is_bridge else self._solve_outside
         # Pyomo's own interfaces swap the standard streams, and share one stack of temporary files.
         with nullcontext() if is_bridge else _quietly():
-            left = None if deadline is None else seconds_until(deadline)
             try:
-                outcome = run(model, options, left)
+                outcome = run(model, options, deadline.solver_limit())
             except Exception as error:
                 outcome = Outcome.of_exception(error)
         return outcome.by(deadline)
@@ -153,9 +153,10 @@ class PyomoSolver:
     def _solve_outside(
         self, model: Any, options: Mapping[str, Any], time_limit: float | None
     ) -> Outcome:
+        """Run any solver but our IPOPT, with the rows that it would get wrong rewritten."""
         run = self._solve_current if self._is_current else self._solve_classic
         rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        # Pyomo cannot hand every solver a row without a variable, so those are judged here.
+        # Pyomo cannot hand every solver a row without a variable, so those are checked here.
         constant = {row: row.body for row in rows if not list(identify_variables(row.body))}
         if broken := violated_rows(constant):
             return Outcome(Status.INFEASIBLE, f"Infeasible_Problem_Data in '{broken[0]}'")
@@ -177,6 +178,7 @@ class PyomoSolver:
     def _solve_current(
         self, model: Any, options: Mapping[str, Any], time_limit: float | None
     ) -> Outcome:
+        """Solve through Pyomo's current interface, `pyomo.contrib.solver`."""
         results = self._solver.solve(
             model,
             solver_options=dict(options),
@@ -187,19 +189,22 @@ class PyomoSolver:
         condition = results.termination_condition.name
         if condition == "interrupted":  # the solver caught Ctrl-C
             raise KeyboardInterrupt
-        status = CURRENT_STATUS.get(condition, Status.FAILED)
+        status = _CURRENT_STATUS.get(condition, Status.FAILED)
         message = results.extra_info.value().get("return_status", condition)
         bound = results.objective_bound if self.is_global and status is not Status.FAILED else None
-        bound = bound if bound is not None and math.isfinite(bound) else None
+        if bound is not None and not math.isfinite(bound):
+            bound = None
         if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
             return Outcome(status, message, bound=bound)
         results.solution_loader.load_vars()
-        status = Status.OPTIMAL if bound is not None and status is Status.CONVERGED else status
-        return Outcome(status, message, status is not Status.FAILED, bound)
+        if bound is not None and status is Status.CONVERGED:
+            status = Status.OPTIMAL
+        return Outcome(status, message, has_point=status is not Status.FAILED, bound=bound)
 
     def _solve_classic(
         self, model: Any, options: Mapping[str, Any], time_limit: float | None
     ) -> Outcome:
+        """Solve through Pyomo's classic interface, which counts time in whole seconds."""
         limit = {} if time_limit is None else {"timelimit": math.ceil(time_limit)}
         results = self._solver.solve(model, options=dict(options), load_solutions=False, **limit)
         condition = results.solver.termination_condition.name
@@ -234,4 +239,5 @@ def _check_scip_option(name: str, value: Any) -> None:
 
 
 def known_names() -> list[str]:
+    """Return the names that Pyomo registers in either of its interfaces."""
     return sorted({*SolverFactory, *pyo.SolverFactory})

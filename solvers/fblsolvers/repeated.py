@@ -1,7 +1,11 @@
-"""Solving one Pyomo model many times, with new numbers each time."""
+"""Solving one Pyomo model many times, with new numbers each time.
+
+The numbers go in as arrays, and an `Outcome` and the values of the variables come out.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +14,12 @@ from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
 
-from fblsolvers.ipopt.array_solver import ParametricIpopt
-from fblsolvers.ipopt.pyomo_reading import Array, Numbers
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.array_solver import ArraySolver
+from fblsolvers.ipopt.arrays import FloatArray, Numbers
+from fblsolvers.ipopt.option_check import check_options
+from fblsolvers.ipopt.return_codes import CROSSED_BOUNDS
+from fblsolvers.ipopt.translation import translate_in_order
 from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 
@@ -35,14 +43,18 @@ class RepeatedSolver:
     ) -> None:
         self._model = model
         self._parts = (list(variables), list(parameters), list(constraints))
-        self._shapes = [(len(variables),)] * 3 + [(len(parameters),)] + [(len(constraints),)] * 2
-        is_ipopt = name == "casadi_ipopt"
-        self._solver = ParametricIpopt(model, *self._parts) if is_ipopt else PyomoSolver(name)
+        sizes = [len(variables)] * 3 + [len(parameters)] + [len(constraints)] * 2
+        self._shapes = [(size,) for size in sizes]  # of the fields of `Numbers`
+        self._solver: ArraySolver | PyomoSolver
+        if name == "casadi_ipopt":
+            self._solver = ArraySolver(partial(translate_in_order, model, *self._parts))
+        else:
+            self._solver = PyomoSolver(name)
 
     def solve(
         self, numbers: Numbers, options: Mapping[str, Any], time_limit: float | None
-    ) -> tuple[Outcome, Array | None]:
-        """The outcome and the variables' values. Raises nothing but KeyboardInterrupt.
+    ) -> tuple[Outcome, FloatArray | None]:
+        """Return the outcome and the variables' values. Raise nothing but KeyboardInterrupt.
 
         "casadi_ipopt" gives its last finite iterate even if the outcome has no point.
         """
@@ -56,10 +68,12 @@ class RepeatedSolver:
             if not numbers.has_valid_bounds():
                 is_crossed = (numbers.low > numbers.high).any()
                 if is_crossed or (numbers.row_low > numbers.row_high).any():
-                    return Outcome(Status.INFEASIBLE, "Inconsistent_Bounds"), None
+                    return Outcome(Status.INFEASIBLE, CROSSED_BOUNDS), None
                 raise ValueError("A bound is NaN, or infinite on the wrong side")
-            if isinstance(self._solver, ParametricIpopt):
-                return self._solver.solve(numbers, options, time_limit)
+            if isinstance(self._solver, ArraySolver):
+                deadline = Deadline(time_limit)
+                check_options(*options.items())
+                return self._solver.solve(numbers, options, deadline)
             load(*self._parts, numbers)
             outcome = self._solver.solve(self._model, options, time_limit)
             values = np.array([variable.value for variable in self._parts[0]], dtype=float)
@@ -93,6 +107,7 @@ def load(
 
 
 def _relation(low: float, body: Any, high: float) -> Any:
+    """Return low <= body <= high in the form that Pyomo reads rightly."""
     if not body.is_potentially_variable():  # Pyomo would take such a body for the bound
         return RangedExpression((low, body, high), (False, False))
     if low == high:

@@ -8,11 +8,14 @@ from typing import TypeVar
 
 from fblsolvers.background import Worker
 
-Answer = TypeVar("Answer")
+T = TypeVar("T")
 
 
-def on_resident_thread(work: Callable[[], Answer]) -> Answer:
-    """`work()`. The caller holds PROCESS_STATE, so `work` must not take it."""
+def on_resident_thread(work: Callable[[], T]) -> T:
+    """Return `work()`, run on the main thread if that is the caller, and else on the lasting one.
+
+    The caller holds PROCESS_STATE, so `work` must not take it.
+    """
     if threading.current_thread() is threading.main_thread():  # where Ctrl-C arrives
         return work()
     return _worker(os.getpid()).submit(work).result()
@@ -20,5 +23,5 @@ def on_resident_thread(work: Callable[[], Answer]) -> Answer:
 
 @cache
 def _worker(process: int) -> Worker:
-    """By process, since a fork leaves the thread behind."""
+    """Return the lasting thread of one process, since a fork leaves the thread behind."""
     return Worker()

@@ -37,28 +37,28 @@ OPTIONS = {
 def check(seed):
     random = np.random.default_rng(seed)
 
-    def pick(choices):
+    def choose(choices):
         return choices[random.integers(len(choices))]
 
     m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(pick([1, 2, 2, 3, 4])))
+    m.x = pyo.Var(range(choose([1, 2, 2, 3, 4])))
     m.w = pyo.Param(mutable=True, initialize=1.0, within=pyo.Any)
     x = list(m.x.values())
 
     def term():
-        a, b = pick(x), pick(x)
-        return pick([a, a + b, a + b, 1e9 * a, a * b, m.w * a, m.w, a - a, pyo.sqrt(a), 1 / a])
+        a, b = choose(x), choose(x)
+        return choose([a, a + b, a + b, 1e9 * a, a * b, m.w * a, m.w, a - a, pyo.sqrt(a), 1 / a])
 
-    m.cost = pyo.Objective(expr=term() + (x[0] - 1) ** 2, sense=pick([1, 1, -1]))
+    m.cost = pyo.Objective(expr=term() + (x[0] - 1) ** 2, sense=choose([1, 1, -1]))
     m.rows = pyo.Constraint(range(random.integers(5)), rule=lambda m, i: (None, term(), 0))
     parts = (x, [m.w], list(m.rows.values()))
     numbers = Numbers(
-        np.array([pick([0.0, 0.5, 1.0] * 5 + [NAN, INF, -INF, 1e300]) for _ in x]),
-        *np.array([pick(RANGES) for _ in x], dtype=float).T,
-        np.array([pick([0.0, 1.0] * 5 + [NAN, INF])]),
-        *np.array([pick(RANGES) for _ in m.rows], dtype=float).reshape(-1, 2).T,
+        np.array([choose([0.0, 0.5, 1.0] * 5 + [NAN, INF, -INF, 1e300]) for _ in x]),
+        *np.array([choose(RANGES) for _ in x], dtype=float).T,
+        np.array([choose([0.0, 1.0] * 5 + [NAN, INF])]),
+        *np.array([choose(RANGES) for _ in m.rows], dtype=float).reshape(-1, 2).T,
     )
-    options = {name: pick(values) for name, values in OPTIONS.items()}
+    options = {name: choose(values) for name, values in OPTIONS.items()}
     outcome, point = RepeatedSolver("casadi_ipopt", m, *parts).solve(numbers, options, None)
     assert outcome.has_point == (outcome.status is Status.CONVERGED), seed
     assert np.isfinite(point).all() if point is not None else not outcome.has_point, seed

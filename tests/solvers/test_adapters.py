@@ -30,7 +30,7 @@ def test_missing_duals_are_no_failure(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["scip_direct", "scip_persistent", "appsi_highs", "casadi_ipopt"])
-def test_a_constant_row_is_judged(name, capfd, caplog):
+def test_a_constant_row_is_checked(name, capfd, caplog):
     m, solver = parabola(), PyomoSolver(name)
     m.cost.set_value(m.x)
     m.w = pyo.Param(mutable=True, initialize=0.0)
@@ -96,11 +96,14 @@ def test_a_cvxpy_solver_is_stopped_by_its_time_limit(solver):
 def test_the_smaller_of_two_time_limits_holds(solver, limited):
     x = cp.Variable(30)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - range(30))), [cp.sum(x) <= 1, x >= 0])
-    for own, whole in ((1e-9, None), (1e-9, 600), (600.0, 1e-9)):
-        assert cvxpy_adapter.solve(problem, solver, limited(own), whole).status is Status.TIME_LIMIT
+    for in_options, whole in ((1e-9, None), (1e-9, 600), (600.0, 1e-9)):
+        assert (
+            cvxpy_adapter.solve(problem, solver, limited(in_options), whole).status
+            is Status.TIME_LIMIT
+        )
     assert cvxpy_adapter.solve(problem, solver, limited(300.0), 600).status is Status.OPTIMAL
 
 
-def test_scips_own_time_limit_does_not_lift_ours():
+def test_scips_time_option_does_not_lift_ours():
     outcome = PyomoSolver("scip_direct").solve(parabola(), {"limits/time": 600}, 1e-9)
     assert outcome.status is Status.TIME_LIMIT

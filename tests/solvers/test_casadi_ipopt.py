@@ -391,7 +391,7 @@ def test_an_options_file_is_read_only_when_it_is_named(tmp_path, monkeypatch):
 
 def test_new_limits_data_and_bounds_build_nothing(builds):
     m, solver = parabola(), PyomoSolver("casadi_ipopt")
-    m.row_norms = pyo.Constraint(expr=m.target * pyo.sqrt(1 + m.y**2) <= 9)
+    m.radius = pyo.Constraint(expr=m.target * pyo.sqrt(1 + m.y**2) <= 9)
     for m.target.value, limit in [(0, None), (1, 900), (2, 800), (0, None)]:
         assert solver.solve(m, {}, limit).status is Status.CONVERGED
         assert m.x.value == pytest.approx(m.target.value, abs=1e-6)
@@ -489,7 +489,7 @@ def test_the_arguments_of_an_executable_are_taken(made_with, solved_with):
 
 
 @pytest.mark.parametrize("tee", [False, True])
-def test_a_logfile_holds_the_log_of_its_own_solve(tee, tmp_path, capfd):
+def test_a_logfile_holds_the_log_of_one_solve_only(tee, tmp_path, capfd):
     ipopt, m, log = pyo.SolverFactory("casadi_ipopt"), parabola(), tmp_path / "run.log"
     ipopt.solve(m, logfile=str(log), tee=tee)
     ipopt.solve(m)

@@ -1,6 +1,8 @@
 import math
 import multiprocessing
 import signal
+import subprocess
+import sys
 import threading
 
 import casadi
@@ -58,7 +60,7 @@ def test_every_number_is_followed(name):
 
 
 @BOTH
-def test_rows_without_a_free_variable_are_judged(name):
+def test_rows_without_a_free_variable_are_checked(name):
     solver = RepeatedSolver(name, *build(lambda x, y, w: [2 * w, y, x - x]))
     for w, y, holds in [(3, 2, True), (1, 2, False), (3, 1, False), (4, 2, True)]:
         for x in [(-9, 9), (0, 0)]:
@@ -194,3 +196,23 @@ def test_an_opaque_formula_acts_as_the_formula_written_out():
     node = opaque("bend", formula)
     assert iterate(node) == pytest.approx(iterate(lambda x: formula(x, pyo)), abs=1e-9)
     assert pyo.value(node(2.0)) == formula(2.0, math)
+
+
+ON_PLAIN_ARRAYS = """
+import sys
+import casadi, numpy as np
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.array_solver import ArraySolver
+from fblsolvers.ipopt.arrays import Nlp, Numbers
+
+x, p = casadi.SX.sym("x"), casadi.SX.sym("p")
+solver = ArraySolver(lambda: Nlp(x, p, f=x, g=p * x))
+numbers = Numbers(*np.array([[1.0], [0.0], [9.0], [2.0], [6.0], [np.inf]]))
+outcome, values = solver.solve(numbers, {}, Deadline())
+print(outcome.status, values[0].round(5), "pyomo" in sys.modules)
+"""
+
+
+def test_casadi_expressions_are_solved_without_pyomo():
+    ended = subprocess.run([sys.executable, "-c", ON_PLAIN_ARRAYS], capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("converged 3.0 False\n", "")

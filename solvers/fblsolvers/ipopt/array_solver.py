@@ -1,171 +1,170 @@
-"""IPOPT for a model that is translated once. A solve then touches no Pyomo object."""
+"""Repeated solves of a program of CasADi expressions, with a presolve for its degenerate parts.
 
-import threading
-from collections.abc import Mapping
+The numbers of each solve go in as plain arrays, and an `Outcome` and a point come out. Any
+variable may be fixed and any row set free by its bounds, without building IPOPT again.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import casadi
 import numpy as np
 
-from fblsolvers.ipopt.build import (
-    CONSTANT_TOLERANCE,
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.arrays import CONSTANT_TOLERANCE, FloatArray, Nlp, Numbers, column, entries
+from fblsolvers.ipopt.driver import IpoptDriver, RecentlyUsed
+from fblsolvers.ipopt.interruption import BackgroundRunner
+from fblsolvers.ipopt.return_codes import (
     CONVERGED,
     INVALID_NUMBER,
     OUT_OF_TIME,
-    STOPPED,
-    Nlp,
-    check_options,
-    column,
+    STATUS,
+    SUCCEEDED,
+    VIOLATED_CONSTANT_ROW,
 )
-from fblsolvers.ipopt.interruption import Deadline
-from fblsolvers.ipopt.pyomo_plugin import TERMINATION
-from fblsolvers.ipopt.pyomo_reading import Array, Numbers, active_parts
-from fblsolvers.ipopt.translation import Translator
 from fblsolvers.outcome import Outcome, Status
-from fblsolvers.pyomo_adapter import CURRENT_STATUS
 
+# Keeping more builds saves differentiating again, and costs memory.
 _KEPT_BUILDS = 12
-_WIDENING = 1e-10  # of each equality, where there are as many as free variables, or more
-_SMALL = 5000  # operations in f and g; so small a model takes milliseconds for ten iterations
+# The relative half-width of a widened equality. More gives IPOPT room, and meets the row less well.
+_WIDENING = 1e-10
+# A program with fewer operations takes milliseconds for ten iterations. So it can look at the
+# deadline that seldom, which saves calls into Python.
+_SMALL_OPERATIONS = 5000
 _SMALL_STOP_PERIOD = 10
 
 
-class ParametricIpopt:
-    def __init__(
-        self, model: Any, variables: list[Any], parameters: list[Any], constraints: list[Any]
-    ) -> None:
-        self._source = (model, variables, parameters, constraints)
-        self._functions: _Functions | None = None
-        self._nlps: dict[tuple[str, bytes], Nlp] = {}  # the last used comes last
-        self._turn = threading.Lock()  # a run that overran its deadline may still be going
+class ArraySolver:
+    """IPOPT for the program that `make_nlp` returns, in SX expressions.
+
+    The first solve calls `make_nlp`, so that its time limit covers a slow translation too.
+    """
+
+    def __init__(self, make_nlp: Callable[[], Nlp]) -> None:
+        self._make_nlp = make_nlp
+        self._presolver: _Presolver | None = None
+        self._runner = BackgroundRunner()
 
     def solve(
-        self, numbers: Numbers, options: Mapping[str, Any], time_limit: float | None
-    ) -> tuple[Outcome, Array | None]:
-        deadline = Deadline(time_limit)
-        check_options(*options.items())
+        self, numbers: Numbers, options: Mapping[str, Any], deadline: Deadline
+    ) -> tuple[Outcome, FloatArray | None]:
+        """Return the outcome, and the last iterate if it is finite.
 
-        def work() -> tuple[str, Array]:
-            with self._turn, np.errstate(all="ignore"):
-                return self._run(numbers, options, deadline)
+        The bounds must be valid. The arrays of `numbers` are changed in place.
+        """
 
-        code, x = deadline.run(work) or (OUT_OF_TIME, None)
-        status = Status.FAILED
-        if code in TERMINATION:
-            status = CURRENT_STATUS.get(TERMINATION[code].name, status)
+        def work() -> tuple[str, FloatArray]:
+            if self._presolver is None:
+                self._presolver = _Presolver(self._make_nlp())
+            return self._presolver.run(numbers, options, deadline)
+
+        code, x = self._runner.run(work, deadline) or (OUT_OF_TIME, None)
+        status = STATUS.get(code, Status.FAILED)
         if x is None or not np.isfinite(x).all():
             return Outcome(Status.FAILED if code in CONVERGED else status, code), None
         return Outcome(status, code, has_point=code in CONVERGED), x
 
-    def _run(
-        self, numbers: Numbers, options: Mapping[str, Any], deadline: Deadline
-    ) -> tuple[str, Array]:
-        functions = self._functions = self._functions or _Functions(*self._source)
-        is_fixed = numbers.low == numbers.high
-        free = len(is_fixed) - np.count_nonzero(is_fixed)
-        if free < len(is_fixed) or functions.has_constant_rows:
-            numbers.start[is_fixed] = numbers.low[is_fixed]
-            if not functions.settle_constant_rows(numbers, is_fixed):
-                return "Infeasible_Problem_Data", numbers.start
-        if not free:
-            objective, _ = functions.values(numbers)
-            return CONVERGED[0] if np.isfinite(objective) else INVALID_NUMBER, numbers.start
 
-        # IPOPT refuses more equalities than free variables. With as many it ignores the
-        # objective, which is wrong if one of them is redundant.
-        is_equality = numbers.row_low == numbers.row_high
-        if np.count_nonzero(is_equality) >= free:
-            margin = _WIDENING * np.maximum(1, np.abs(numbers.row_low[is_equality]))
-            numbers.row_low[is_equality] -= margin
-            numbers.row_high[is_equality] += margin
+class _Presolver:
+    """Takes out of a program what IPOPT would stumble over, and hands the rest to the driver."""
 
-        is_bound = np.isfinite(numbers.row_low) | np.isfinite(numbers.row_high)
-        held = np.where(is_fixed, numbers.start, 1.0)
-        numbers = numbers._replace(parameters=np.concatenate((numbers.parameters, is_bound, held)))
-        nlp = self._nlp(functions, options)
-        run = nlp.run(numbers, lambda _x: deadline.has_passed())
-        if run.code not in (*CONVERGED, STOPPED):
-            # A NaN may come from what does not count: a free row, the slope in a fixed
-            # variable, or 0 · log x. So try again without those.
-            masks = (is_fixed, numbers.parameters == 0)
-            has_nan = run.code == INVALID_NUMBER or nlp.is_beside_nan(run.x, numbers)
-            if has_nan and any(mask.any() for mask in masks):
-                nlp = self._nlp(functions, options, *masks)
-                run = nlp.run(numbers, lambda _x: deadline.has_passed())
-        return OUT_OF_TIME if run.code == STOPPED else run.code, run.x
+    def __init__(self, nlp: Nlp) -> None:
+        variables, rows = nlp.x.numel(), nlp.g.numel()
+        # IPOPT would follow even a free row, so a parameter switches that to zero.
+        is_bounded = casadi.SX.sym("is_bounded", rows)
+        self._held = casadi.SX.sym("held", variables)  # stand-ins for fixed variables
+        self._switched = nlp._replace(
+            p=casadi.vertcat(nlp.p, is_bounded, self._held),
+            g=casadi.SX.binary(casadi.OP_IF_ELSE_ZERO, is_bounded, nlp.g),
+        )
 
-    def _nlp(self, functions: "_Functions", options: Mapping[str, Any], *masks: Any) -> Nlp:
-        key = (repr(sorted(options.items())), b"".join(mask.tobytes() for mask in masks))
-        nlp = self._nlps.pop(key, None)
-        if nlp is None:
-            problem = functions.simplified(*masks) if masks else functions.problem
-            nlp = Nlp(problem, options, _SMALL_STOP_PERIOD if functions.is_small else 1)
-        self._nlps[key] = nlp
-        if len(self._nlps) > _KEPT_BUILDS:
-            del self._nlps[next(iter(self._nlps))]
-        return nlp
-
-
-class _Functions:
-    """The objective to minimise, and the rows, in the listed variables and parameters."""
-
-    def __init__(
-        self, model: Any, variables: list[Any], parameters: list[Any], constraints: list[Any]
-    ) -> None:
-        objectives, active = active_parts(model)
-        x, p = casadi.SX.sym("x", len(variables)), casadi.SX.sym("p", len(parameters))
-        symbols = zip(variables + parameters, [*_entries(x), *_entries(p)], strict=True)
-        translator = Translator(True, {id(part): symbol for part, symbol in symbols})
-        f = casadi.SX(0)
-        for objective in objectives:
-            f = int(objective.sense) * translator.translate(objective, objective.expr)
-        g = column(translator.translate(row, row.body) for row in constraints)
-        for part in (*translator.variables, *set(active).difference(constraints)):
-            raise ValueError(f"'{part.name}' is in the model, but is not listed")
-
-        # IPOPT would follow even a free row, so that is switched to zero.
-        is_bound = casadi.SX.sym("is_bound", len(constraints))
-        self._held = casadi.SX.sym("held", len(variables))  # stand-ins for fixed variables
-        self.problem = {
-            "x": x,
-            "p": casadi.vertcat(p, is_bound, self._held),
-            "f": f,
-            "g": casadi.SX.binary(casadi.OP_IF_ELSE_ZERO, is_bound, g),
-        }
-        self._evaluate = casadi.Function("values", [x, p], [f, g])
-        self.is_small = self._evaluate.n_instructions() + len(variables) < _SMALL
+        self._evaluate = casadi.Function("values", [nlp.x, nlp.p], [nlp.f, nlp.g])
         incidence = self._evaluate.jac_sparsity(1, 0).get_triplet()
         self._rows, self._columns = np.array(incidence, dtype=int)
-        self.has_constant_rows = len(set(incidence[0])) < len(constraints)
+        self._has_constant_rows = len(set(incidence[0])) < rows
 
-    def values(self, numbers: Numbers) -> tuple[float, Array]:
-        """f and g at the start."""
+        is_small = self._evaluate.n_instructions() + variables < _SMALL_OPERATIONS
+        self._stop_period = _SMALL_STOP_PERIOD if is_small else 1
+        self._driver = IpoptDriver(self._switched, _KEPT_BUILDS, self._stop_period)
+        self._simplified_drivers = RecentlyUsed[IpoptDriver](_KEPT_BUILDS)
+
+    def run(
+        self, numbers: Numbers, options: Mapping[str, Any], deadline: Deadline
+    ) -> tuple[str, FloatArray]:
+        """Return the return code and the last iterate."""
+        is_fixed = numbers.low == numbers.high
+        free = len(is_fixed) - int(np.count_nonzero(is_fixed))
+        if free < len(is_fixed) or self._has_constant_rows:
+            numbers.start[is_fixed] = numbers.low[is_fixed]
+            if not self._settle_constant_rows(numbers, is_fixed):
+                return VIOLATED_CONSTANT_ROW, numbers.start
+        if not free:
+            objective, _ = self._values_at_start(numbers)
+            return SUCCEEDED if np.isfinite(objective) else INVALID_NUMBER, numbers.start
+        _widen_surplus_equalities(numbers, free)
+
+        held = np.where(is_fixed, numbers.start, 1.0)
+        parameters = np.concatenate((numbers.parameters, _is_bounded(numbers), held))
+        numbers = numbers._replace(parameters=parameters)
+        run = self._driver.run(numbers, options, deadline)
+        if run.code in CONVERGED or run.is_interrupted:
+            return run.code, run.x
+
+        # A NaN may come from what does not count: a free row, the slope in a fixed variable,
+        # or 0 · log x. So try again without those.
+        is_zero = parameters == 0
+        has_nan = run.code == INVALID_NUMBER or self._driver.is_beside_nan(run.x, numbers)
+        if has_nan and (is_fixed.any() or is_zero.any()):
+            key = (is_fixed.tobytes(), is_zero.tobytes())
+            driver = self._simplified_drivers.get(key, lambda: self._simplify(is_fixed, is_zero))
+            run = driver.run(numbers, options, deadline)
+        return run.code, run.x
+
+    def _values_at_start(self, numbers: Numbers) -> tuple[float, FloatArray]:
+        """Return the objective and the rows at the starting point."""
         f, g = self._evaluate(numbers.start.tolist(), numbers.parameters.tolist())
         return float(f), np.array(g.nonzeros())
 
-    def settle_constant_rows(self, numbers: Numbers, is_fixed: Any) -> bool:
-        """Whether the rows without a free variable hold. They are then set free, in place."""
-        is_constant = np.isfinite(numbers.row_low) | np.isfinite(numbers.row_high)
-        is_constant[self._rows[~is_fixed[self._columns]]] = False
+    def _settle_constant_rows(self, numbers: Numbers, is_fixed: Any) -> bool:
+        """Say whether the rows without a free variable hold, and set them free in place."""
+        is_constant = _is_bounded(numbers)
+        rows_with_free_variable = self._rows[~is_fixed[self._columns]]
+        is_constant[rows_with_free_variable] = False
         if not is_constant.any():
             return True
-        _, g = self.values(numbers)
+        _, g = self._values_at_start(numbers)
         excess = np.maximum(numbers.row_low - g, g - numbers.row_high)
-        numbers.row_low[is_constant], numbers.row_high[is_constant] = -np.inf, np.inf
+        numbers.row_low[is_constant] = -np.inf
+        numbers.row_high[is_constant] = np.inf
         return bool((excess[is_constant] <= CONSTANT_TOLERANCE).all())
 
-    def simplified(self, is_fixed: Any, is_zero: Any) -> dict[str, Any]:
-        """The problem with its fixed variables as parameters, and its zeros written in."""
-        x, p, f, g = self.problem.values()
+    def _simplify(self, is_fixed: Any, is_zero: Any) -> IpoptDriver:
+        """Return a driver for the program with fixed variables as parameters, and zeros put in."""
+        x, p, f, g = self._switched
         f, g = casadi.substitute([f, g], [x], [_where(is_fixed, self._held, x)])
         f, g = casadi.substitute([f, g], [p], [_where(is_zero, casadi.SX.zeros(p.shape), p)])
-        return {"x": x, "p": p, "f": f, "g": g}
+        return IpoptDriver(Nlp(x, p, f, g), _KEPT_BUILDS, self._stop_period)
+
+
+def _is_bounded(numbers: Numbers) -> Any:
+    """Say for each row whether it has a finite bound."""
+    return np.isfinite(numbers.row_low) | np.isfinite(numbers.row_high)
+
+
+def _widen_surplus_equalities(numbers: Numbers, free_variables: int) -> None:
+    """Make each equality a thin range, in place, unless there are fewer than free variables.
+
+    IPOPT refuses more equalities than free variables. With as many it ignores the objective,
+    which is wrong if one of them is redundant.
+    """
+    is_equality = numbers.row_low == numbers.row_high
+    if np.count_nonzero(is_equality) >= free_variables:
+        margin = _WIDENING * np.maximum(1, np.abs(numbers.row_low[is_equality]))
+        numbers.row_low[is_equality] -= margin
+        numbers.row_high[is_equality] += margin
 
 
 def _where(mask: Any, chosen: Any, others: Any) -> Any:
-    triples = zip(mask, _entries(chosen), _entries(others), strict=True)
+    """Return the column that holds `chosen` where `mask` is true, and `others` elsewhere."""
+    triples = zip(mask, entries(chosen), entries(others), strict=True)
     return column(one if is_chosen else other for is_chosen, one, other in triples)
-
-
-def _entries(vector: Any) -> Any:
-    return casadi.vertsplit(vector) if vector.numel() else []

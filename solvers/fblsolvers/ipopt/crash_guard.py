@@ -1,4 +1,4 @@
-"""The bounds on which IPOPT 3.14 crashes with `bound_mult_init_method="mu-based"`.
+"""A test for the bounds on which IPOPT 3.14 crashes with `bound_mult_init_method="mu-based"`.
 
 That method divides by the start's distance to each bound. If a distance rounds to zero, IPOPT
 repairs it with multipliers that it has not allocated yet. The method "constant" is safe.
@@ -11,25 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from fblsolvers.ipopt.pyomo_reading import Numbers
+from fblsolvers.ipopt.arrays import Numbers
 
-METHOD = "bound_mult_init_method"
+MULTIPLIER_OPTION = "bound_mult_init_method"
 _FEW_ULPS = 4 * sys.float_info.epsilon
 
 
-class Tightness:
+class CrashGuard:
+    """Predicts the crash for one set of options, and a program of the given size."""
+
     def __init__(self, options: Mapping[str, Any], variables: int, rows: int) -> None:
         in_file = _read_options(options["option_file_name"])
-        self.is_set_by_file = METHOD in in_file  # which overrides any option of ours
+        self.is_set_by_file = MULTIPLIER_OPTION in in_file  # which overrides any option of ours
         options = {**options, **in_file}
 
+        # The defaults below are IPOPT's.
         def word(name: str) -> str:
             return str(options.get(name)).lower()
 
         def least(default: float, *names: str) -> float:
             return min(float(options.get(name) or default) for name in names)
 
-        self._is_mu_based = word(METHOD) == "mu-based"
+        self._is_mu_based = word(MULTIPLIER_OPTION) == "mu-based"
         self._relaxes_bounds = word("fixed_variable_treatment") == "relax_bounds"
         self._stays_on_bounds = least(0.01, "bound_push", "slack_bound_push") <= _FEW_ULPS
         self._least_width = _FEW_ULPS / least(0.01, "bound_frac", "slack_bound_frac")
@@ -39,6 +42,7 @@ class Tightness:
         self._least_size = np.repeat([mu, mu / row_scale], [variables, rows])
 
     def would_crash(self, numbers: Numbers) -> bool:
+        """Say whether IPOPT's start could lie on one of these bounds, to rounding."""
         if not self._is_mu_based:
             return False
         if self._stays_on_bounds or not np.isfinite(numbers.start).all():
@@ -57,6 +61,7 @@ class Tightness:
 
 
 def _read_options(file_name: str) -> dict[str, str]:
+    """Return the options in an IPOPT option file, or none if there is no such file."""
     path = Path(file_name)
     lines = path.read_text(errors="replace").splitlines() if path.is_file() else []
     words = [word.strip('"').lower() for line in lines for word in line.split("#")[0].split()]

@@ -5,8 +5,7 @@ errors of its own. So it works on a helper thread, without the GIL, while the ca
 plain Python, where signals arrive.
 """
 
-import math
-import time
+import threading
 from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
@@ -16,41 +15,52 @@ import casadi
 import numpy as np
 
 from fblsolvers.background import in_background
-from fblsolvers.ipopt.pyomo_reading import Array
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.arrays import FloatArray
 
 T = TypeVar("T")
 
-_GRACE = 0.5  # seconds in which work that is told to stop may still end by itself
-_POLL = 0.1  # seconds; a signal does not end a wait on every system
+# Work that is told to stop gets this long to end by itself. A longer wait more often yields
+# the last iterate, and overruns the time limit by more.
+_GRACE_SECONDS = 0.5
+# A signal does not end a wait on every system, so each wait is this short.
+_POLL_SECONDS = 0.1
 
 
-class Deadline:
-    def __init__(self, seconds: float | None) -> None:
-        self._end = math.inf if seconds is None else time.monotonic() + seconds
+class BackgroundRunner:
+    """Runs CasADi's work on a helper thread, one piece at a time."""
 
-    def has_passed(self, by: float = 0.0) -> bool:
-        return time.monotonic() >= self._end + by
+    def __init__(self) -> None:
+        self._turn = threading.Lock()  # work that overran its deadline may still be going
 
-    def run(self, work: Callable[[], T]) -> T | None:
-        """The result of `work`, or None if it overran and was left to end in the background."""
-        future = in_background(work)
+    def run(self, work: Callable[[], T], deadline: Deadline) -> T | None:
+        """Return `work()`, or None if it overran and was left to end in the background.
+
+        Ctrl-C makes the deadline expire, so that work which watches it stops.
+        """
+
+        def work_in_turn() -> T:
+            with self._turn, np.errstate(all="ignore"):
+                return work()
+
+        future = in_background(work_in_turn)
         try:
-            while not (future.done() or self.has_passed(by=_GRACE)):
+            while not (future.done() or deadline.seconds_left() <= -_GRACE_SECONDS):
                 with suppress(TimeoutError):
-                    future.exception(_POLL)
+                    future.exception(_POLL_SECONDS)
         except BaseException:
-            self._end = -math.inf
-            wait([future], _GRACE)
+            deadline.expire()
+            wait([future], _GRACE_SECONDS)
             raise
         return future.result() if future.done() else None
 
 
 class StopCallback(casadi.Callback):  # type: ignore[misc]
-    """Asks `should_stop(x)` after each iteration. IPOPT's own limits are set when it is built."""
+    """Asks `should_stop(x)` between iterations, since IPOPT's limits are fixed by its build."""
 
     def __init__(self, size: int) -> None:
         super().__init__()
-        self.should_stop: Callable[[Array], bool] = lambda _x: False
+        self.should_stop: Callable[[FloatArray], bool] = lambda _x: False
         self._size = size
         self.construct("stop", {})
 

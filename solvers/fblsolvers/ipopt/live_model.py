@@ -1,35 +1,40 @@
-"""IPOPT, built for one model and run on that model's data of the moment."""
+"""Solving a Pyomo model as it stands, which may have changed since the last solve.
 
-import itertools
-import threading
+The model is translated again only if it must be. Its present data go to the driver as arrays,
+and the last iterate comes back in the model's components and units.
+"""
+
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from fblsolvers.ipopt.build import (
-    CONSTANT_TOLERANCE,
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.arrays import FloatArray, Nlp, Numbers, column
+from fblsolvers.ipopt.build import IpoptRun
+from fblsolvers.ipopt.driver import IpoptDriver
+from fblsolvers.ipopt.interruption import BackgroundRunner
+from fblsolvers.ipopt.pyomo_reading import bounds, number, scaling_factors, violated_rows
+from fblsolvers.ipopt.return_codes import (
     CONVERGED,
+    CROSSED_BOUNDS,
+    EMPTY_MODEL,
     INVALID_NUMBER,
     OUT_OF_TIME,
-    STOPPED,
-    Nlp,
-    column,
+    SUCCEEDED,
+    TOO_MANY_EQUALITIES,
+    VIOLATED_CONSTANT_ROW,
 )
-from fblsolvers.ipopt.interruption import Deadline
-from fblsolvers.ipopt.pyomo_reading import Array, Numbers, bounds, number, scaling_factors
 from fblsolvers.ipopt.translation import Translation
-
-_PROBE_PERIOD = 50  # iterations, in which a run that creeps up to an edge comes close to it
 
 
 @dataclass(frozen=True)
-class Iterate:
-    """Where IPOPT stopped, unscaled. A multiplier is d(objective)/d(bound), as in Pyomo."""
+class LastIterate:
+    """The point where IPOPT stopped, unscaled. A multiplier is d(objective)/d(bound)."""
 
     objective: float
-    sense: int
+    sense: int  # 1 to minimise, and -1 to maximise
     variables: list[Any]
     values: list[float]
     reduced_costs: list[float]
@@ -37,129 +42,164 @@ class Iterate:
 
 
 @dataclass(frozen=True)
-class Answer:
+class IpoptReport:
+    """An account of how one solve of a Pyomo model ended."""
+
     code: str
-    iterate: Iterate | None = None
+    iterate: LastIterate | None = None
     culprits: list[str] = field(default_factory=list)  # the parts that ended the run
     may_simplify: bool = False  # whether writing the data in as numbers could mend a failure
 
 
-class Program:
-    """Keeps the translation and the built IPOPT for as long as they fit the model."""
+class LiveModel:
+    """A Pyomo model, with its translations for as long as they fit it."""
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        self._builds: dict[bool, _Build] = {}
-        self._turn = threading.Lock()  # a run that overran its deadline may still be going
+        self._translated: dict[bool, _TranslatedModel] = {}
+        self._runner = BackgroundRunner()
 
-    def run(self, options: dict[str, Any], deadline: Deadline) -> Answer:
-        with self._turn, np.errstate(all="ignore"):
-            answer = self._build(as_numbers=False).run(options, deadline)
-            if answer.may_simplify:
-                return self._build(as_numbers=True).run(options, deadline)
-            return answer
+    def solve(self, options: dict[str, Any], deadline: Deadline) -> IpoptReport:
+        """Solve with the data as parameters, and again with them as numbers if that may help."""
 
-    def _build(self, as_numbers: bool) -> "_Build":
-        build = self._builds.get(as_numbers)
-        if build is None or not build.translation.is_current():
-            build = self._builds[as_numbers] = _Build(Translation(self.model, as_numbers))
-        return build
+        def work() -> IpoptReport:
+            report = self._translate(as_numbers=False).solve(options, deadline)
+            if report.may_simplify:
+                return self._translate(as_numbers=True).solve(options, deadline)
+            return report
+
+        return self._runner.run(work, deadline) or IpoptReport(OUT_OF_TIME)
+
+    def _translate(self, as_numbers: bool) -> "_TranslatedModel":
+        kept = self._translated.get(as_numbers)
+        if kept is None or not kept.translation.is_current():
+            self._translated[as_numbers] = _TranslatedModel(Translation(self.model, as_numbers))
+        return self._translated[as_numbers]
 
 
-class _Build:
-    """IPOPT minimises f_scale · f over x_scale · x, with bounds on g_scale · g."""
+class _ScaleFactors(NamedTuple):
+    """The factors by which IPOPT sees the objective, the variables and the rows multiplied."""
+
+    f: float  # negative for a maximised objective
+    x: FloatArray
+    g: FloatArray
+
+    def equals(self, other: "_ScaleFactors") -> bool:
+        return (
+            self.f == other.f
+            and np.array_equal(self.x, other.x)
+            and np.array_equal(self.g, other.g)
+        )
+
+
+class _TranslatedModel:
+    """One translation of a model, with the driver for its present scaling."""
 
     def __init__(self, translation: Translation) -> None:
         self.translation = translation
-        self._variables, self._constraints = list(translation.variables), list(translation.bodies)
-        self._built_for: tuple[Any, ...] = ()
-        self._nlp: Nlp
+        self._variables = list(translation.variables)
+        self._constraints = list(translation.bodies)
+        self._scaled: tuple[_ScaleFactors, IpoptDriver] | None = None
 
-    def run(self, options: dict[str, Any], deadline: Deadline) -> Answer:
+    @property
+    def _sense(self) -> int:
+        objectives = self.translation.objectives
+        return int(objectives[0].sense) if objectives else 1
+
+    def solve(self, options: dict[str, Any], deadline: Deadline) -> IpoptReport:
+        """Read the model's present data, and run IPOPT unless they settle the model already."""
         translation = self.translation
         if not (translation.objectives or translation.bodies or translation.constant_bodies):
-            return Answer("Empty_Model")
-        p = translation.parameter_values()
-        (lbx, ubx), (lbg, ubg) = bounds(self._variables), bounds(self._constraints)
-        if np.any(lbx > ubx) or np.any(lbg > ubg):
-            return Answer("Inconsistent_Bounds")
+            return IpoptReport(EMPTY_MODEL)
+        parameters = np.array(translation.parameter_values())
+        low, high = bounds(self._variables)
+        row_low, row_high = bounds(self._constraints)
+        if np.any(low > high) or np.any(row_low > row_high):
+            return IpoptReport(CROSSED_BOUNDS)
         if violated := violated_rows(translation.constant_bodies):
-            return Answer("Infeasible_Problem_Data", culprits=violated)
-        sense = int(translation.objectives[0].sense) if translation.objectives else 1
-        duals = dict.fromkeys(translation.constant_bodies, 0.0)
+            return IpoptReport(VIOLATED_CONSTANT_ROW, culprits=violated)
         if not self._variables:
             value = sum(number(part.expr, part) for part in translation.objectives)
-            return Answer(CONVERGED[0], Iterate(value, sense, [], [], [], duals))
+            duals = dict.fromkeys(translation.constant_bodies, 0.0)
+            return IpoptReport(SUCCEEDED, LastIterate(value, self._sense, [], [], [], duals))
 
-        f_scale, x_scale, g_scale = self._prepare(options, sense)
-        start = [variable.value or 0.0 for variable in self._variables]
+        # CasADi cannot hand scaling factors to IPOPT, so they are applied here.
+        is_user_scaled = options.get("nlp_scaling_method") == "user-scaling"
+        if is_user_scaled:
+            options = {**options, "nlp_scaling_method": "none"}
+        scale = self._scale_factors(is_user_scaled)
+        start = np.array([variable.value or 0.0 for variable in self._variables])
         numbers = Numbers(
-            start * x_scale, lbx * x_scale, ubx * x_scale, np.array(p), lbg * g_scale, ubg * g_scale
+            start=start * scale.x,
+            low=low * scale.x,
+            high=high * scale.x,
+            parameters=parameters,
+            row_low=row_low * scale.g,
+            row_high=row_high * scale.g,
         )
-        iterations = itertools.count(1)
+        return self._run(numbers, scale, options, deadline)
 
-        def is_stuck(x: Array) -> bool:
-            """Whether x is at the edge of a domain that may be void, as that of 0 · log x."""
-            return 0 in p and self._nlp.is_beside_nan(x, numbers)
+    def _run(
+        self, numbers: Numbers, scale: _ScaleFactors, options: dict[str, Any], deadline: Deadline
+    ) -> IpoptReport:
+        """Run IPOPT, and say after a failure whether the data could be its cause."""
+        driver = self._driver(scale)
+        # A zero may leave the edge of a domain where there need be none, as in 0 · log x.
+        has_zero = 0 in numbers.parameters
+        run = driver.run(numbers, options, deadline, stops_beside_nan=has_zero)
+        iterate = self._unscaled(run, scale)
+        if run.code in CONVERGED or run.is_interrupted:
+            return IpoptReport(run.code, iterate)
+        if run.code == INVALID_NUMBER:
+            culprits = self._undefined_parts(driver, run.x, numbers)
+            return IpoptReport(run.code, None, culprits, may_simplify=numbers.parameters.size > 0)
+        # A zero may also make an equality idle, as in 0 · x = 0.
+        may_simplify = has_zero and (
+            run.code == TOO_MANY_EQUALITIES or driver.is_beside_nan(run.x, numbers)
+        )
+        return IpoptReport(run.code, iterate, may_simplify=may_simplify)
 
-        def should_stop(x: Array) -> bool:
-            return deadline.has_passed() or (next(iterations) % _PROBE_PERIOD == 0 and is_stuck(x))
+    def _scale_factors(self, is_user_scaled: bool) -> _ScaleFactors:
+        """Return the model's `scaling_factor` suffixes if `is_user_scaled`, and else ones."""
 
-        code, x, f, lam_x, lam_g = self._nlp.run(numbers, should_stop)
-        duals.update(zip(self._constraints, (-lam_g * g_scale / f_scale).tolist(), strict=True))
-        iterate = Iterate(
-            objective=f.item() / f_scale,
-            sense=sense,
+        def factors(parts: list[Any]) -> FloatArray:
+            if is_user_scaled:
+                return np.array(scaling_factors(self.translation.model, parts))
+            return np.ones(len(parts))
+
+        objectives = self.translation.objectives
+        f = float(factors(objectives)[0]) if objectives else 1.0
+        return _ScaleFactors(self._sense * f, factors(self._variables), factors(self._constraints))
+
+    def _driver(self, scale: _ScaleFactors) -> IpoptDriver:
+        """Return the driver for the scaled program, which is kept while the factors stay."""
+        if self._scaled is None or not scale.equals(self._scaled[0]):
+            translation = self.translation
+            x = column(translation.variables.values())
+            p = column(translation.parameters.values())
+            f = scale.f * translation.objective
+            g = column(translation.bodies.values()) * casadi.DM(scale.g)
+            if np.any(scale.x != 1):
+                f, g = casadi.substitute([f, g], [x], [x / casadi.DM(scale.x)])
+            self._scaled = (scale, IpoptDriver(Nlp(x, p, f, g)))
+        return self._scaled[1]
+
+    def _unscaled(self, run: IpoptRun, scale: _ScaleFactors) -> LastIterate:
+        """Return the end of a run in the model's units, and with Pyomo's signs."""
+        duals = dict.fromkeys(self.translation.constant_bodies, 0.0)
+        row_duals = -run.row_multipliers * scale.g / scale.f
+        duals.update(zip(self._constraints, row_duals.tolist(), strict=True))
+        return LastIterate(
+            objective=run.objective.item() / scale.f,
+            sense=self._sense,
             variables=self._variables,
-            values=(x / x_scale).tolist(),
-            reduced_costs=(-lam_x * x_scale / f_scale).tolist(),
+            values=(run.x / scale.x).tolist(),
+            reduced_costs=(-run.bound_multipliers * scale.x / scale.f).tolist(),
             duals=duals,
         )
-        if code in CONVERGED:
-            return Answer(code, iterate)
-        if code == STOPPED and deadline.has_passed():
-            return Answer(OUT_OF_TIME, iterate)
-        if code == INVALID_NUMBER:
-            return Answer(code, culprits=self._not_finite(x, p), may_simplify=bool(p))
-        lacks_freedom = 0 in p and code == "Not_Enough_Degrees_Of_Freedom"  # as by 0 · x = 0
-        return Answer(code, iterate, may_simplify=lacks_freedom or is_stuck(x))
 
-    def _prepare(self, options: dict[str, Any], sense: int) -> tuple[float, Array, Array]:
-        """Build IPOPT unless it is built for these settings, and return the three scales."""
-        translation = self.translation
-        groups = (translation.objectives, self._variables, self._constraints)
-        factors = [[1.0] * len(parts) for parts in groups]
-        if options.get("nlp_scaling_method") == "user-scaling":
-            # CasADi cannot hand factors to IPOPT, so they are applied here.
-            factors = [scaling_factors(translation.model, parts) for parts in groups]
-            options = {**options, "nlp_scaling_method": "none"}
-        f_scale = sense * (factors[0][0] if translation.objectives else 1.0)
-        x_scale, g_scale = np.array(factors[1]), np.array(factors[2])
-        if self._built_for != (options, sense, factors):
-            x, p = column(translation.variables.values()), column(translation.parameters.values())
-            f = f_scale * translation.objective
-            g = column(translation.bodies.values()) * casadi.DM(g_scale)
-            if np.any(x_scale != 1):
-                f, g = casadi.substitute([f, g], [x], [x / casadi.DM(x_scale)])
-            self._nlp = Nlp({"x": x, "p": p, "f": f, "g": g}, options)
-            self._built_for = (options, sense, factors)
-        return f_scale, x_scale, g_scale
-
-    def _not_finite(self, x: Array, p: list[float]) -> list[str]:
-        """The objective and the constraints that have no value or no slope at x."""
-        names = []
-        f, gradient = self._nlp.function("nlp_grad_f")(x, p)
-        if not (f.is_regular() and gradient.is_regular()):
-            names += [objective.name for objective in self.translation.objectives]
-        g, jacobian = self._nlp.function("nlp_jac_g")(x, p)
-        rows = (g + casadi.sum2(jacobian)).full().ravel()
-        return names + [self._constraints[i].name for i in np.flatnonzero(~np.isfinite(rows))]
-
-
-def violated_rows(constant_bodies: dict[Any, Any]) -> list[str]:
-    rows = zip(constant_bodies.items(), *bounds(list(constant_bodies)), strict=True)
-    return [
-        constraint.name
-        for (constraint, body), low, high in rows
-        if not low - CONSTANT_TOLERANCE <= number(body, constraint) <= high + CONSTANT_TOLERANCE
-    ]
+    def _undefined_parts(self, driver: IpoptDriver, x: FloatArray, numbers: Numbers) -> list[str]:
+        """Return the names of the objective and constraints that have no value or no slope at x."""
+        parts = self.translation.objectives if driver.is_objective_undefined(x, numbers) else []
+        rows = [self._constraints[row] for row in driver.undefined_rows(x, numbers)]
+        return [part.name for part in parts + rows]

@@ -1,4 +1,7 @@
-"""A Pyomo solver that runs the IPOPT inside CasADi's wheel."""
+"""A Pyomo solver that runs the IPOPT inside CasADi's wheel.
+
+A Pyomo model goes in, and Pyomo's results come out, through its current or its classic interface.
+"""
 
 import io
 import sys
@@ -15,25 +18,27 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
-from fblsolvers.ipopt.build import CONVERGED, LOG_LEVEL, OUT_OF_TIME
-from fblsolvers.ipopt.interruption import Deadline
-from fblsolvers.ipopt.live_model import Answer, Program
-from fblsolvers.ipopt.solution_loader import NoSolution, Solution
+from fblsolvers.deadline import Deadline
+from fblsolvers.ipopt.build import LOG_LEVEL
+from fblsolvers.ipopt.live_model import IpoptReport, LiveModel
+from fblsolvers.ipopt.return_codes import CONVERGED, EMPTY_MODEL, STATUS, TINY_STEP
+from fblsolvers.ipopt.solution_loader import EmptyLoader, IterateLoader
+from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
-# IPOPT's ApplicationReturnStatus. Any code that is not listed is an error.
-TERMINATION = {
-    **dict.fromkeys(CONVERGED, TerminationCondition.convergenceCriteriaSatisfied),
-    "Infeasible_Problem_Detected": TerminationCondition.locallyInfeasible,
-    "Search_Direction_Becomes_Too_Small": TerminationCondition.minStepLength,
-    "Diverging_Iterates": TerminationCondition.unbounded,
-    "Maximum_Iterations_Exceeded": TerminationCondition.iterationLimit,
-    "Maximum_CpuTime_Exceeded": TerminationCondition.maxTimeLimit,
-    OUT_OF_TIME: TerminationCondition.maxTimeLimit,
-    # Our own codes, for models that are settled without IPOPT.
-    "Inconsistent_Bounds": TerminationCondition.provenInfeasible,
-    "Infeasible_Problem_Data": TerminationCondition.provenInfeasible,
-    "Empty_Model": TerminationCondition.emptyModel,
+_CONDITIONS = {
+    Status.CONVERGED: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.LOCALLY_INFEASIBLE: TerminationCondition.locallyInfeasible,
+    Status.INFEASIBLE: TerminationCondition.provenInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+}
+# Pyomo's name for each return code. Any code that is not listed is an error.
+_TERMINATION = {
+    **{code: _CONDITIONS[status] for code, status in STATUS.items()},
+    TINY_STEP: TerminationCondition.minStepLength,
+    EMPTY_MODEL: TerminationCondition.emptyModel,
 }
 _LIMITS = (TerminationCondition.iterationLimit, TerminationCondition.maxTimeLimit)
 
@@ -47,61 +52,64 @@ class CasadiIpopt(SolverBase):  # type: ignore[misc]
 
     def __init__(self, **kwds: Any) -> None:
         super().__init__(**kwds)
-        self._program: Program | None = None
+        self._live_model: LiveModel | None = None
 
     def available(self) -> Any:
         return Availability.FullLicense if casadi.has_nlpsol("ipopt") else Availability.NotFound
 
     def version(self) -> tuple[int, ...]:
-        """The version of CasADi, which fixes that of IPOPT."""
+        """Return the version of CasADi, which fixes that of IPOPT."""
         return tuple(int(part) for part in casadi.__version__.split(".")[:3] if part.isdigit())
 
     def solve(self, model: Any, **kwds: Any) -> Any:
+        """Solve `model`, and return Pyomo's `Results`."""
         started = time.perf_counter()
         config = self.config(value=kwds, preserve_implicit=True)
-        answer = self._run(model, config)
+        report = self._run(model, config)
         results = Results()
         results.solver_name, results.solver_version = self.name, self.version()
-        results.termination_condition = TERMINATION.get(answer.code, TerminationCondition.error)
-        results.extra_info.return_status = answer.code
-        if answer.culprits:
-            results.extra_info.culprits = answer.culprits
-        if answer.code in CONVERGED:
+        results.termination_condition = _TERMINATION.get(report.code, TerminationCondition.error)
+        results.extra_info.return_status = report.code
+        if report.culprits:
+            results.extra_info.culprits = report.culprits
+        if report.code in CONVERGED:
             results.solution_status = SolutionStatus.optimal
         elif config.raise_exception_on_nonoptimal_result:
             raise NoOptimalSolutionError(f"IPOPT ended with {_message(results)}")
-        if answer.iterate and self._gives_point(results):
-            results.solution_loader = Solution(model, answer.iterate)
-            results.incumbent_objective = answer.iterate.objective
+        if report.iterate and self._gives_point(results):
+            results.solution_loader = IterateLoader(model, report.iterate)
+            results.incumbent_objective = report.iterate.objective
         else:
-            results.solution_loader = NoSolution(model, f"IPOPT ended with {_message(results)}")
+            results.solution_loader = EmptyLoader(model, f"IPOPT ended with {_message(results)}")
         results.timing_info.wall_time = time.perf_counter() - started
         self._deliver(results, config.load_solutions)
         return results
 
-    def _run(self, model: Any, config: Any) -> Answer:
+    def _run(self, model: Any, config: Any) -> IpoptReport:
         options = {"print_level": LOG_LEVEL if config.tee else 0}
         options.update(config.solver_options.value())
-        kept, self._program = self._program, None
-        program = kept if kept and kept.model is model else Program(model)
+        kept, self._live_model = self._live_model, None
+        live_model = kept if kept and kept.model is model else LiveModel(model)
         with _copy_output(config.tee) if config.tee else nullcontext():
-            deadline = Deadline(config.time_limit)
-            answer = deadline.run(lambda: program.run(options, deadline))
-        self._program = program  # not after Ctrl-C, or the next solve would wait for its build
-        return answer or Answer(OUT_OF_TIME)
+            report = live_model.solve(options, Deadline(config.time_limit))
+        # It is not kept after Ctrl-C, or the next solve would wait for its build.
+        self._live_model = live_model
+        return report
 
     def _gives_point(self, results: Any) -> bool:
+        """Say whether this interface hands out the last iterate after such an ending."""
         return bool(results.solution_status == SolutionStatus.optimal)
 
     def _deliver(self, results: Any, load: bool) -> None:
+        """Load the point into the model if `load` asks for it."""
         if load:
-            if isinstance(results.solution_loader, NoSolution):
+            if isinstance(results.solution_loader, EmptyLoader):
                 raise NoFeasibleSolutionError()
             results.solution_loader.load_solution()
 
 
 class _ClassicIpopt(LegacySolverWrapper, CasadiIpopt):  # type: ignore[misc]
-    """`pyo.SolverFactory("casadi_ipopt")`, which reports as an IPOPT executable does.
+    """The solver behind `pyo.SolverFactory("casadi_ipopt")`. It reports as an executable does.
 
     Pyomo's wrapper calls `CasadiIpopt.solve`, and passes on only a part of its results.
     """
@@ -147,18 +155,22 @@ class _ClassicIpopt(LegacySolverWrapper, CasadiIpopt):  # type: ignore[misc]
         self._results = results
         if results.termination_condition == TerminationCondition.emptyModel:
             results.termination_condition = TerminationCondition.unknown  # it has no classic name
-        if load and isinstance(results.solution_loader, Solution):
+        if load and isinstance(results.solution_loader, IterateLoader):
             results.solution_loader.load_vars()  # the wrapper loads the suffixes
 
 
 def _message(results: Any) -> str:
+    """Return IPOPT's return code, with the names of the parts that caused it."""
     info = results.extra_info
-    where = " in " + ", ".join(f"'{name}'" for name in info.culprits) if "culprits" in info else ""
-    return f"{info.return_status}{where}"
+    if "culprits" not in info:
+        return str(info.return_status)
+    names = ", ".join(f"'{name}'" for name in info.culprits)
+    return f"{info.return_status} in {names}"
 
 
 @contextmanager
 def _copy_output(streams: list[Any]) -> Iterator[None]:
+    """Copy what the process prints to `streams`, for a while."""
     # Off the main thread CasADi prints to the file descriptor, and not to `sys.stdout`.
     with PROCESS_STATE, capture_output(TeeStream(io.StringIO(), *streams), capture_fd=True):
         yield

@@ -1,17 +1,16 @@
-"""Reading a Pyomo model: its active parts, and today's values of its data."""
+"""Reading a Pyomo model: its active parts, and the present values of its data."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import NDArray
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base.suffix import SuffixFinder
 from pyomo.core.kernel.base import ICategorizedObject
 
-Array = NDArray[np.float64]
+from fblsolvers.ipopt.arrays import CONSTANT_TOLERANCE, FloatArray
 
 # Components that restrict nothing. By name, so that pyomo.network need not be imported.
 _HARMLESS = {
@@ -23,24 +22,8 @@ _HARMLESS = {
 _EVALUATION_ERRORS = (ArithmeticError, TypeError, ValueError)
 
 
-class Numbers(NamedTuple):
-    """The data of one solve. An infinite bound is no bound, and equal bounds are an equality."""
-
-    start: Array
-    low: Array
-    high: Array
-    parameters: Array
-    row_low: Array
-    row_high: Array
-
-    def has_valid_bounds(self) -> bool:
-        low = np.concatenate((self.low, self.row_low))
-        high = np.concatenate((self.high, self.row_high))
-        return bool(((low <= high) & (low < np.inf) & (high > -np.inf)).all())
-
-
 def active_parts(model: Any) -> tuple[list[Any], list[Any]]:
-    """The active objectives and constraints. Refuses whatever else would restrict the model."""
+    """Return the active objectives and constraints, and refuse any other restriction."""
     if isinstance(model, ICategorizedObject):
         raise IncompatibleModelError(
             "This interface to IPOPT cannot take a pyomo.kernel model: use pyomo.environ"
@@ -65,16 +48,17 @@ def active_parts(model: Any) -> tuple[list[Any], list[Any]]:
 
 
 def undefined(what: Any, owner: Any, reason: Any) -> ValueError:
+    """Return the error which says that `what`, in the component `owner`, has no value."""
     return ValueError(f"Cannot evaluate {what} in '{owner.name}': {reason}")
 
 
 def _evaluate(fixed: Any) -> float:
-    """`pyo.value`, `lb` and `ub` would log an error as well as raise it."""
+    """Return a value quietly. `pyo.value`, `lb` and `ub` would log an error as well as raise it."""
     return float(fixed() if callable(fixed) else fixed)
 
 
 def number(fixed: Any, owner: Any) -> float:
-    """The value of a fixed expression within the objective or constraint `owner`."""
+    """Return the value of a fixed expression within the objective or constraint `owner`."""
     try:
         value = _evaluate(fixed)
     except _EVALUATION_ERRORS as error:
@@ -84,8 +68,8 @@ def number(fixed: Any, owner: Any) -> float:
     return value
 
 
-def bounds(parts: Sequence[Any]) -> tuple[Array, Array]:
-    """The lower and upper bounds of variables or constraints."""
+def bounds(parts: Sequence[Any]) -> tuple[FloatArray, FloatArray]:
+    """Return the lower and upper bounds of variables or constraints."""
     lower, upper = np.empty((2, len(parts)))
     for i, part in enumerate(parts):
         try:
@@ -99,8 +83,18 @@ def bounds(parts: Sequence[Any]) -> tuple[Array, Array]:
     return lower, upper
 
 
+def violated_rows(constant_bodies: dict[Any, Any]) -> list[str]:
+    """Return the names of the constraints whose constant body lies outside their bounds."""
+    rows = zip(constant_bodies.items(), *bounds(list(constant_bodies)), strict=True)
+    return [
+        constraint.name
+        for (constraint, body), low, high in rows
+        if not low - CONSTANT_TOLERANCE <= number(body, constraint) <= high + CONSTANT_TOLERANCE
+    ]
+
+
 def scaling_factors(model: Any, parts: Sequence[Any]) -> list[float]:
-    """Each part's `scaling_factor` suffix, or 1 where that is missing or not positive."""
+    """Return each part's `scaling_factor` suffix, or 1 where that is missing or not positive."""
     finder = SuffixFinder("scaling_factor", default=1.0, context=model)
     factors = [float(pyo.value(finder.find(part))) for part in parts]
     return [factor if factor > 0 else 1.0 for factor in factors]

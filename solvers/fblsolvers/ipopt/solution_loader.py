@@ -1,4 +1,4 @@
-"""IPOPT's last iterate, as Pyomo loads a solution."""
+"""The loaders through which Pyomo reads IPOPT's last iterate and its multipliers."""
 
 from typing import Any
 
@@ -6,11 +6,13 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.core.base.suffix import active_import_suffix_generator
 
-from fblsolvers.ipopt.live_model import Iterate
+from fblsolvers.ipopt.live_model import LastIterate
 
 
-class Solution(SolutionLoader):  # type: ignore[misc]
-    def __init__(self, model: Any, iterate: Iterate) -> None:
+class IterateLoader(SolutionLoader):  # type: ignore[misc]
+    """Gives Pyomo the values and multipliers of one iterate."""
+
+    def __init__(self, model: Any, iterate: LastIterate) -> None:
         self._pyomo_model = model
         self._iterate = iterate
 
@@ -27,7 +29,7 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         return dict(_select(self._iterate.duals, cons_to_load))
 
     def bound_multipliers(self) -> dict[str, Any]:
-        """The reduced costs by suffix. CasADi gives only the net of a variable's two bounds."""
+        """Split the reduced costs by suffix, since CasADi gives only the net of two bounds."""
         lower, upper = ComponentMap(), ComponentMap()
         for variable, cost in self.get_reduced_costs().items():
             presses_down = cost * self._iterate.sense > 0
@@ -47,9 +49,11 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         return _select(ComponentMap(zip(self._iterate.variables, numbers, strict=True)), keys)
 
 
-class NoSolution(NoSolutionSolutionLoader):  # type: ignore[misc]
+class EmptyLoader(NoSolutionSolutionLoader):  # type: ignore[misc]
+    """Stands in for the loader after a solve without a point."""
+
     def load_import_suffixes(self) -> None:
-        """Nothing to load. The classic interface asks even after a failure."""
+        """Load nothing. The classic interface asks even after a failure."""
 
 
 def _select(values: Any, keys: Any) -> Any:

@@ -1,4 +1,7 @@
-"""A Pyomo model as CasADi expressions, with mutable data kept as parameters."""
+"""Translation of a Pyomo model into CasADi expressions, by a walk of its expression graph.
+
+Free variables become symbols, and mutable data become parameters.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -11,10 +14,13 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import is_fixed, native_types
 
+from fblsolvers.ipopt.arrays import Nlp, column, entries
 from fblsolvers.ipopt.pyomo_reading import active_parts, number, undefined
 
 
-class _Formula:
+class _OpaqueFormula:
+    """A formula in one argument, which Pyomo evaluates on numbers and CasADi on symbols."""
+
     def __init__(self, formula: Callable[[Any, Any], Any]) -> None:
         self._formula = formula
 
@@ -29,6 +35,8 @@ class _Formula:
 
 
 class _Opaque(numeric_expr.UnaryFunctionExpression):  # type: ignore[misc]
+    """The Pyomo node that stands for one use of a `_OpaqueFormula`."""
+
     __slots__ = ()
 
     def apply(self, operand: Any) -> Any:
@@ -36,18 +44,18 @@ class _Opaque(numeric_expr.UnaryFunctionExpression):  # type: ignore[misc]
 
 
 def opaque(name: str, formula: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
-    """A function that makes one Pyomo node of a long formula. Only "casadi_ipopt" takes it.
+    """Return a function that makes one Pyomo node of a long formula, for "casadi_ipopt" only.
 
     `formula(x, functions)` uses arithmetic and what `math` and `casadi` both offer:
 
         softplus = opaque("softplus", lambda x, functions: functions.log(1 + functions.exp(x)))
     """
-    function = _Formula(formula)
+    function = _OpaqueFormula(formula)
     return lambda x: _Opaque((x,), name, function)
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    """CasADi's slope of 0**x is 0 · log 0."""
+    """Return base**exponent, but 0 for 0**x, whose slope CasADi takes for 0 · log 0."""
     if base.is_zero() and not exponent.is_constant():
         return base
     return casadi.SX.binary(casadi.OP_POW, base, exponent)
@@ -85,7 +93,7 @@ class Translator:
         self.variables = ComponentMap()
         self.parameters = ComponentMap()
         self._as_numbers = as_numbers
-        self._opens_data = symbols is not None  # whether a parameter's symbol may lie within
+        self._enters_data = symbols is not None  # whether a parameter's symbol may lie within
         self._walked = dict(symbols or {})
         self._roots: list[Any] = []  # kept alive, so that no id in `_walked` is used again
         self._constants: dict[float, Any] = {}
@@ -96,10 +104,11 @@ class Translator:
         self._values: list[tuple[Any, Any, float]] = []
 
     def translate(self, owner: Any, expression: Any) -> Any:
+        """Return the SX for `expression`. Errors name `owner`, its objective or constraint."""
         return self._symbolic(self._walk(owner, expression))
 
     def _walk(self, owner: Any, root: Any) -> Any:
-        """Depth first, without recursion, and each shared node once."""
+        """Translate `root` depth first, without recursion, and each shared node once."""
         self._owner = owner
         self._roots.append(root)
         stack: list[tuple[Any, Iterator[Any], list[Any]]] = [(None, iter([root]), [])]
@@ -107,7 +116,9 @@ class Translator:
             node, children, operands = stack[-1]
             for child in children:
                 result = child if type(child) in native_types else self._walked.get(id(child))
-                if result is None and (result := self._leaf(child)) is None:
+                if result is None:
+                    result = self._leaf(child)
+                if result is None:
                     stack.append((child, iter(self._children(child)), []))
                     break
                 operands.append(result)
@@ -119,11 +130,11 @@ class Translator:
                 stack[-1][2].append(result)
 
     def _leaf(self, node: Any) -> Any:
-        """The translation of a node that need not be entered, and None for any other."""
+        """Return the translation of a node that need not be entered, and None for any other."""
         if node.is_named_expression_type() or _has_fixed_condition(node):
             return None
         if not node.is_potentially_variable():
-            return None if self._opens_data and node.is_expression_type() else node
+            return None if self._enters_data and node.is_expression_type() else node
         if _operation(node):
             return None
         result = node
@@ -131,7 +142,7 @@ class Translator:
             if not node.is_continuous():
                 raise self._refusal(f"the discrete variable '{node.name}'")
             result = self.variables[node] = casadi.SX.sym(f"x{len(self.variables)}")
-        elif (self._opens_data and node.is_expression_type()) or not node.is_fixed():
+        elif (self._enters_data and node.is_expression_type()) or not node.is_fixed():
             raise self._refusal(f"the function '{node.getname()}'")
         else:
             self._fixed.append(node)
@@ -139,7 +150,8 @@ class Translator:
         return result
 
     def _children(self, node: Any) -> Any:
-        if self._opens_data and not (_operation(node) or node.is_named_expression_type()):
+        """Return the operands of a node, or only the branch that a fixed condition takes."""
+        if self._enters_data and not (_operation(node) or node.is_named_expression_type()):
             raise self._refusal(f"the function '{node.getname()}'")
         if not isinstance(node, numeric_expr.Expr_ifExpression):
             return node.args
@@ -149,12 +161,13 @@ class Translator:
         return [then if self._assume(condition) else otherwise]
 
     def _combine(self, node: Any, operands: list[Any]) -> Any:
+        """Return the translation of a node, given those of its operands."""
         if node.is_named_expression_type():
             self._sources.append((node, node.expr))
         apply = _operation(node)
         if apply is None:  # a name, or the branch that a fixed condition takes
             return operands[0]
-        if not (self._opens_data or casadi.SX in map(type, operands)):
+        if not (self._enters_data or casadi.SX in map(type, operands)):
             return node.create_node_with_local_data(operands)
         result = apply(*map(self._symbolic, operands))
         if result.is_constant() and not result.is_regular():
@@ -162,6 +175,7 @@ class Translator:
         return result
 
     def _symbolic(self, node: Any) -> Any:
+        """Return `node` as SX, which for fixed data is a constant or a parameter."""
         if isinstance(node, casadi.SX):
             return node
         if type(node) in native_types or node.is_constant():
@@ -177,7 +191,7 @@ class Translator:
         return self.parameters[node]
 
     def _assume(self, node: Any) -> float:
-        """The value of a fixed node. The translation holds only while the node keeps it."""
+        """Return the value of a fixed node. The translation holds only while the node keeps it."""
         value = number(node, self._owner)
         self._values.append((node, self._owner, value))
         return value
@@ -212,7 +226,7 @@ class Translation(Translator):
         self._walked.clear()
 
     def is_current(self) -> bool:
-        """Whether the model differs from what was translated in parameters and bounds alone."""
+        """Say whether the model differs from its translation in parameters and bounds alone."""
         objectives, constraints = active_parts(self.model)
         return (
             list(map(id, objectives + constraints)) == list(map(id, self._parts))
@@ -223,7 +237,27 @@ class Translation(Translator):
         )
 
     def parameter_values(self) -> list[float]:
+        """Return the present values of the parameters, in their order."""
         return [number(node, owner) for node, owner in self._owners.items()]
+
+
+def translate_in_order(
+    model: Any, variables: list[Any], parameters: list[Any], constraints: list[Any]
+) -> Nlp:
+    """Return `model` as a minimisation, whose x, p and g follow the order of the three lists."""
+    objectives, active = active_parts(model)
+    x = casadi.SX.sym("x", len(variables))
+    p = casadi.SX.sym("p", len(parameters))
+    pairs = zip(variables + parameters, [*entries(x), *entries(p)], strict=True)
+    translator = Translator(as_numbers=True, symbols={id(part): symbol for part, symbol in pairs})
+    f = casadi.SX(0)
+    for objective in objectives:
+        f = int(objective.sense) * translator.translate(objective, objective.expr)
+    g = column(translator.translate(row, row.body) for row in constraints)
+    unlisted = [*translator.variables, *set(active).difference(constraints)]
+    if unlisted:
+        raise ValueError(f"'{unlisted[0].name}' is in the model, but is not listed")
+    return Nlp(x, p, f, g)
 
 
 def _has_fixed_condition(node: Any) -> bool:
@@ -236,7 +270,7 @@ def _operator(kind: type) -> Any:
 
 
 def _operation(node: Any) -> Any:
-    """CasADi's function for an operation that is smooth in the variables, or else None."""
+    """Return CasADi's function for an operation that is smooth in the variables, or else None."""
     if not isinstance(node, numeric_expr.UnaryFunctionExpression):
         return _operator(node.__class__)
     if isinstance(node, _Opaque):

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fblmodel as fbl
-from fblmodel.search import clock, pyomo_solver
+from fblmodel.search import pyomo_solver
 from fblmodel.verification.random_scenarios import random_scenario
+from fblsolvers import deadline as clock
 from support.scenarios import CAPS, EQUAL, EXAMPLE, METHODS, assert_feasible, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:blocklength is")
