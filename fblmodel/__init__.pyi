@@ -1,0 +1,56 @@
+# These are the public names. Type checkers read this file, and so does __init__.py at run time.
+
+from .cell.blocklength import Between as Between
+from .cell.constraints import MaxPower as MaxPower
+from .cell.constraints import MaxTotalError as MaxTotalError
+from .cell.constraints import MaxWeightedPower as MaxWeightedPower
+from .cell.constraints import MinBits as MinBits
+from .cell.constraints import MinRate as MinRate
+from .cell.scenario import Scenario as Scenario
+from .errors import Caution as Caution
+from .errors import CrossCheckError as CrossCheckError
+from .errors import Error as Error
+from .errors import InfeasibleError as InfeasibleError
+from .errors import InputError as InputError
+from .errors import SolverError as SolverError
+from .expressions.frontend.variables import Parameter as Parameter
+from .expressions.frontend.variables import Variable as Variable
+from .files.draws.loading import load_draws as load_draws
+from .files.scenarios.scenario_file import load_scenario as load_scenario
+from .link import error_probability as error_probability
+from .link import max_bits as max_bits
+from .link import q as q
+from .link import q_inverse as q_inverse
+from .link import rate as rate
+from .link import required_snr as required_snr
+from .model.model import Model as Model
+from .model.statement import Constraint as Constraint
+from .model.statement import Maximize as Maximize
+from .model.statement import Minimize as Minimize
+from .paper.figures import reproduce as reproduce
+from .results.batch import BatchResult as BatchResult
+from .results.result import Result as Result
+from .solving.batch import solve_many as solve_many
+from .solving.dispatch import solve as solve
+from .solving.dispatch import solvers as solvers
+from .solving.models import to_pyomo as to_pyomo
+from .solving.single_steps import error_problem as error_problem
+from .solving.single_steps import power_model as power_model
+from .solving.single_steps import solve_errors as solve_errors
+from .solving.single_steps import solve_power as solve_power
+from .studies.plan import Scheme as Scheme
+from .studies.plots import plot_study as plot_study
+from .studies.runner import sweep as sweep
+from .studies.study import load_study as load_study
+from .theory.channel import draw_gains as draw_gains
+from .theory.channel import path_gain as path_gain
+from .theory.coding.link import rate_bound as rate_bound
+from .theory.fading import Fading as Fading
+from .units import from_db as from_db
+from .units import from_dbm as from_dbm
+from .units import to_db as to_db
+from .units import to_dbm as to_dbm
+from .verification.report import Report as Report
+from .verification.runner import verify as verify
+
+__version__: str
