@@ -1,4 +1,4 @@
-"""The errors and the warning that the package raises."""
+"""Define the errors that the package raises, and the class of its warnings."""
 
 from collections.abc import Sequence
 

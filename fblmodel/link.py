@@ -1,4 +1,7 @@
-"""The public functions of one link. Each takes numbers, or expressions of a model."""
+"""Relate one link's SNR, payload, error and blocklength, on numbers or on expressions.
+
+These public functions check their arguments, and then choose the formula or the coding bound.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ from fblmodel.theory.dispersions import DISPERSIONS, Dispersion
 from fblmodel.theory.fading import Fading
 from fblmodel.units import from_db
 
-_INSIDE = Range("a probability in (0, 1)", lambda error: (error > 0) & (error < 1))
+_OPEN_PROBABILITY = Range("a probability in (0, 1)", lambda error: (error > 0) & (error < 1))
 _ALLOWED = {
     "t": Range("a number", lambda t: ~np.isnan(t)),
     "snr": validation.GAIN,
@@ -35,7 +38,7 @@ _ALLOWED = {
 }
 # Beside an expression, a number must keep the formula finite, and need not be whole.
 _BESIDE_EXPRESSIONS = _ALLOWED | {
-    "error": _INSIDE,
+    "error": _OPEN_PROBABILITY,
     "blocklength": validation.POSITIVE,
 }
 
@@ -209,15 +212,16 @@ def max_bits(
     """
     gap = _checked_gap(kind, dispersion, fading, gap_db, snr, error, blocklength)
     if kind != NORMAL:
-        lower = validation.numbers("snr", snr, validation.POWER) / gap
-        return coding.rate_bound(lower, error, blocklength, kind) * blocklength / np.log(2)
+        effective_snr = validation.numbers("snr", snr, validation.POWER) / gap
+        return coding.rate_bound(effective_snr, error, blocklength, kind) * blocklength / np.log(2)
 
     def formula(x: Any, epsilon: Any, length: Any) -> Any:
         if fading is None:
-            return length * two_term(_less(x, gap), epsilon, length, dispersion) / np.log(2)
+            return length * two_term(_after_gap(x, gap), epsilon, length, dispersion) / np.log(2)
         if holds_symbols([x, epsilon, length]):
-            return _faded(fading_curves.payload, fading, _less(x, gap), epsilon, length, dispersion)
-        validation.numbers("error", epsilon, _INSIDE)
+            x = _after_gap(x, gap)
+            return _fading_expression(fading_curves.payload, fading, x, epsilon, length, dispersion)
+        validation.numbers("error", epsilon, _OPEN_PROBABILITY)
         return faded.max_bits(x / gap, epsilon, length, DISPERSIONS[dispersion], fading)
 
     return _applied(formula, snr=snr, error=error, blocklength=blocklength)
@@ -290,23 +294,23 @@ def error_probability(
     """
     gap = _checked_gap(kind, dispersion, fading, gap_db, snr, bits, blocklength)
     if kind in BOUNDS:
-        lower = validation.numbers("snr", snr, validation.POWER) / gap
-        return coding.bound_error(lower, bits, blocklength, kind)
+        effective_snr = validation.numbers("snr", snr, validation.POWER) / gap
+        return coding.bound_error(effective_snr, bits, blocklength, kind)
 
     def formula(x: Any, k: Any, length: Any) -> Any:
-        x = x / (gap * ldpc.gap(k, length)) if kind == LDPC else _less(x, gap)
+        x = x / (gap * ldpc.gap(k, length)) if kind == LDPC else _after_gap(x, gap)
         if not holds_symbols([x, k, length]):
-            return _plain_error(x, k, length, DISPERSIONS[dispersion], fading)
+            return _numeric_error(x, k, length, DISPERSIONS[dispersion], fading)
         if not holds_symbols(x) and x == 0:
             return 1.0
         if fading:
-            return q(_faded(fading_curves.margin, fading, x, k, length, dispersion))
+            return q(_fading_expression(fading_curves.margin, fading, x, k, length, dispersion))
         margin = length * np.log1p(x) - k * np.log(2)
         return evaluated(atoms.TAIL, margin / (length**0.5 * root_dispersion(x, dispersion)))
 
     error = _applied(formula, snr=snr, bits=bits, blocklength=blocklength)
     if kind == LDPC:
-        ldpc.warn_if_unseen(np.asarray(bits), error, np.asarray(blocklength))
+        ldpc.warn_if_extrapolated(np.asarray(bits), error, np.asarray(blocklength))
     return error
 
 
@@ -384,28 +388,33 @@ def required_snr(
         return gap * coding.required_snr(bits, error, blocklength, kind, DISPERSIONS[dispersion])
     given = {
         "bits": validation.numbers("bits", bits, validation.POSITIVE),
-        "error": validation.numbers("error", error, _INSIDE),
+        "error": validation.numbers("error", error, _OPEN_PROBABILITY),
         "blocklength": validation.numbers("blocklength", blocklength, validation.BLOCKLENGTH),
     }
     k, epsilon, length = validation.broadcast(given)
-    validation.numbers("bits per channel use", k / length, coding.CARRIED)
+    validation.numbers("bits per channel use", k / length, coding.BITS_PER_USE)
     return gap * faded.required_snr(k, epsilon, length, DISPERSIONS[dispersion], fading)
 
 
-def _less(snr: Any, gap: float) -> Any:
+def _after_gap(snr: Any, gap: float) -> Any:
+    """Divide the SNR by the linear gap. A gap of 1 adds no node to an expression."""
     return snr if gap == 1 else snr / gap
 
 
-def _plain_error(snr: Any, bits: Any, length: Any, kind: Dispersion, fading: Fading | None) -> Any:
+def _numeric_error(
+    snr: Any, bits: Any, length: Any, kind: Dispersion, fading: Fading | None
+) -> Any:
+    """Return the error of the normal approximation on numbers, averaged over any fading."""
     if fading:
         return faded.mean_error(snr, bits, length, kind, fading)
     t = (np.log1p(snr) - bits * np.log(2) / length) * np.sqrt(length) / kind.root(snr)
     return rates.q_function(np.where(snr > 0, t, -np.inf))[()]
 
 
-def _faded(
+def _fading_expression(
     curve: Callable[..., atoms.Atom], fading: Fading, snr: Any, level: Any, length: Any, kind: str
 ) -> Any:
+    """Return a fading curve as an expression in the SNR, at a fixed payload or error `level`."""
     if holds_symbols([level, length]):
         raise InputError(
             "With fading, only the SNR may be an expression. For any other, average over draws: "
@@ -419,7 +428,7 @@ def _faded(
 
 
 def _checked_gap(kind: str, dispersion: str, fading: Any, gap_db: float, *arguments: Any) -> float:
-    """The linear gap, if the options go together."""
+    """Check that the options go together, and return the gap as a linear ratio."""
     validation.choice("dispersion", dispersion, DISPERSIONS)
     if not isinstance(fading, Fading | None):
         raise InputError(f"fading is {fading!r}; it must be Fading(antennas, rician_k), or None.")
@@ -439,7 +448,7 @@ def _checked_gap(kind: str, dispersion: str, fading: Any, gap_db: float, *argume
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _applied(formula: Callable[..., Any], **arguments: Any) -> Any:
-    """The formula on checked arguments: on arrays of numbers, or else element by element."""
+    """Check the arguments and apply the formula, to whole arrays or to each symbolic element."""
     has_symbols = holds_symbols(list(arguments.values()))
     allowed = _BESIDE_EXPRESSIONS if has_symbols else _ALLOWED
     checked = {

@@ -1,4 +1,4 @@
-"""The tolerances that decide what an answer is. Each is relative, unless it says otherwise."""
+"""These tolerances decide what counts as an answer. Each is relative, unless it says otherwise."""
 
 # An answer may miss a relation by what this change in its continuous variables could mend, and by
 # no more than this part of its largest term. Proofs of infeasibility allow that too.

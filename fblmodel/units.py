@@ -1,4 +1,4 @@
-"""Decibels. Everything else in the package is linear."""
+"""Convert between decibels and linear units, which the rest of the package works in."""
 
 from __future__ import annotations
 

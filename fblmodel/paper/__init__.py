@@ -1,1 +1,1 @@
-"""The paper's figures, and a test of each of its claims."""
+"""These modules redraw the paper's figures, and test each of its claims."""

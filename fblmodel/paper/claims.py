@@ -1,4 +1,7 @@
-"""Each conclusion of the paper, with our test of it and what we measure."""
+"""Test each conclusion of the paper against Monte Carlo results.
+
+Sweeps and batches go in. A table comes out, with each claim, its test and what was measured.
+"""
 
 from collections.abc import Generator, Iterator
 from typing import Any
@@ -22,49 +25,52 @@ from fblsolvers.outcome import Status
 
 LOCAL_MINMAX = "local-power-minmax"
 _CLOSE = 0.05  # our reading of "close", "almost" and, beyond it, "considerable"
+# The coding bounds and the paper's steps are slow, so they see only some of the draws. More would
+# give more precise figures in a longer run.
 _CERTIFIED_DRAWS = 300
-_SLOW_SHARE = 5  # the paper's own steps run on one draw in this many
+_SLOW_SHARE = 5  # the paper's steps run on one draw in this many
 
 Claim = tuple[str, str, str, Any]  # the claim, our test of it, what we measure, whether it holds
 
 
 def solve_setting(scenario: Scenario, gains: Array, executor: Executor) -> Generator[BatchResult]:
-    """The batches that `assess` needs at the paper's setting. The quick ones come first."""
+    """Yield the batches that `assess` needs at the paper's setting, the quick ones first."""
     few = gains[: len(gains) // _SLOW_SHARE]
     fast = ("global", "waterfill", "optimal-power-minmax", "equal-power")
     runs: list[Any] = [(scenario, gains, method, 1, {}) for method in fast]
     runs.append((scenario, few, "paper", 1, {}))
-    runs.append(
-        (scenario, few, "optimal-power-minmax", 1, {"power_solver": "augmented-lagrangian"})
-    )
+    papers_power_step = {"power_solver": "augmented-lagrangian"}
+    runs.append((scenario, few, "optimal-power-minmax", 1, papers_power_step))
     return executor(solve_quietly, runs)
 
 
 def assess(
     scenario: Scenario, gains: Array, batches: list[BatchResult], tables: dict[str, Any]
 ) -> pd.DataFrame:
-    """`scenario` is the paper's setting, and `tables` are the sweeps by what they vary."""
+    """Return a row for each claim, which says whether it holds.
+
+    `scenario` is the paper's setting, and `tables` holds the sweeps by what they vary.
+    """
     for batch in batches:
         if batch.messages:
             raise SolverError(
                 f"{batch!r}. The first failure: {next(iter(batch.messages.values()))}"
             )
-    found = [
+    claims = [
         *_at_the_setting(scenario, gains, batches, tables["power_db"]),
         *_along_the_sweeps(tables),
     ]
-    rows = [(*texts, "yes" if holds else "no") for *texts, holds in found]
+    rows = [(*texts, "yes" if holds else "no") for *texts, holds in claims]
     return pd.DataFrame(rows, columns=["claim", "test", "measured", "holds"])
 
 
 def _at_the_setting(
     scenario: Scenario, gains: Array, batches: list[BatchResult], by_budget: Any
 ) -> Iterator[Claim]:
-    """At 6 dB, L = 100 and ω = 0.9, draw by draw."""
+    """Test the claims about 6 dB, L = 100 and ω = 0.9, draw by draw."""
     best, waterfill, minmax, equal, algorithm, local = batches
-    z_ratio = printed(Problem(scenario, gains).tradeoff(waterfill.power)).max(
-        axis=1
-    ) / waterfill.error.max(axis=1)
+    printed_errors = printed(Problem(scenario, gains).tradeoff(waterfill.power))
+    z_ratio = printed_errors.max(axis=1) / waterfill.error.max(axis=1)
     wrong = np.mean(np.abs(z_ratio - 1) > THEOREM)
     yield (
         "Theorem 1 gives the optimal errors",
@@ -114,10 +120,13 @@ def _at_the_setting(
 
 
 def _achievability(scenario: Scenario, best: BatchResult) -> Claim:
+    """Test the optimum's rates against the random-coding and sphere-packing bounds."""
     served = best.served[:_CERTIFIED_DRAWS]
-    rate, *link = (array[:_CERTIFIED_DRAWS][served] for array in (best.rate, best.snr, best.error))
+    rate = best.rate[:_CERTIFIED_DRAWS][served]
+    snr = best.snr[:_CERTIFIED_DRAWS][served]
+    error = best.error[:_CERTIFIED_DRAWS][served]
     above = {
-        kind: np.mean(rate > rate_bound(link[0], link[1], scenario.blocklength, kind))
+        kind: np.mean(rate > rate_bound(snr, error, scenario.blocklength, kind))
         for kind in ("random-coding", "sphere-packing")
     }
     return (
@@ -130,6 +139,8 @@ def _achievability(scenario: Scenario, best: BatchResult) -> Claim:
 
 
 def _gains_over(proposed: BatchResult, baseline: BatchResult) -> dict[str, float]:
+    """Return the relative gain over the baseline, for each definition of throughput."""
+
     def readings(batch: BatchResult) -> Array:
         third_order = rates.THIRD_ORDER["paper"](batch.scenario.blocklength)
         two_term = batch.paper_throughput - third_order * (1 - batch.error).sum(axis=1)
@@ -141,12 +152,14 @@ def _gains_over(proposed: BatchResult, baseline: BatchResult) -> dict[str, float
 
 
 def _along_the_sweeps(tables: dict[str, Any]) -> Iterator[Claim]:
+    """Test the claims about how the schemes compare as ω, the budget and L vary."""
+
     def means(vary: str, scheme: str, metric: str = "throughput") -> Any:
         table = tables[vary]
         return table[(table.scheme == scheme) & (table.metric == metric)].set_index(vary)["mean"]
 
     def shortfall(vary: str, scheme: str, other: str, metric: str = "throughput") -> Any:
-        """Relative, between two schemes that ran on the same draws."""
+        """Return the relative shortfall of a scheme from another that saw the same draws."""
         return 1 - means(vary, scheme, metric) / means(vary, other, metric)
 
     figure2 = ("power_db", "blocklength")

@@ -1,4 +1,4 @@
-"""`reproduce`: the paper's figures, and the table of its claims."""
+"""Run the sweeps behind the paper's figures, and write the figures and its claims to a folder."""
 
 from contextlib import closing
 from pathlib import Path
@@ -42,7 +42,8 @@ _TRADEOFF_SCHEMES = (
     "optimal-power-minmax",
     "waterfill-minmax",
 )
-_CHECKED_DRAWS = 40  # by the default route, which only confirms the optimum
+# The alternating method only confirms the optimum here, so it gets few draws to save time.
+_CHECKED_DRAWS = 40
 
 
 def reproduce(
@@ -105,12 +106,16 @@ def reproduce(
         batches = [next(running)]  # starts the workers, which solve on while we draw
         _draw(tables, out)
         batches += running
-    verdicts = claims.assess(PAPER, gains, batches, tables)
-    folder.write_csv(out / "claims.csv", verdicts)
-    return verdicts
+    assessed = claims.assess(PAPER, gains, batches, tables)
+    folder.write_csv(out / "claims.csv", assessed)
+    return assessed
 
 
 def _schemes(subset: int, study: Path) -> list[str | Scheme]:
+    """Return one figure's schemes, of which the slow ones see only `subset` draws.
+
+    A study that is resumed keeps its number of draws for the alternating method.
+    """
     stored = {scheme.get("label"): scheme.get("draws") for scheme in folder.stored_schemes(study)}
     return [
         *("global", *_BASELINES),
@@ -122,7 +127,10 @@ def _schemes(subset: int, study: Path) -> list[str | Scheme]:
 
 
 def _draw(tables: dict[str, Study], out: Path) -> None:
-    """The first two have the slow methods, and so every curve is on the draws that those saw."""
+    """Draw and save the three figures.
+
+    The first two show the slow methods, so all their curves are on the draws that those saw.
+    """
     from fblmodel.results.plotting import off_screen
     from fblmodel.studies.plots import plot_study, save
 

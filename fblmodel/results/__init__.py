@@ -1,1 +1,1 @@
-"""What a solve returns, and how it is shown."""
+"""These modules hold what a solve returns, and show it as text, tables, plots and files."""

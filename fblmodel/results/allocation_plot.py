@@ -1,4 +1,4 @@
-"""One allocation, user by user."""
+"""Draw one quantity of a `Result` for each user, as bars or points on Matplotlib axes."""
 
 from typing import Any
 
@@ -18,17 +18,19 @@ _LABELS = {
     "bits": "Payload (bits)",
     "blocklength": "Blocklength (channel uses)",
 }
-_MOST_NAMES = 24
-_LEVEL_CHARACTERS = 40  # more than this in all are set upright
+_MOST_NAMES = 24  # with more users the names would overlap, so the axis shows numbers
+_LEVEL_CHARACTERS = 40  # names that take more characters in all are set upright
 
 
 def plot_allocation(result: Any, quantity: str, ax: Any) -> Any:
+    """Draw the quantity on `ax`, or on a new figure if that is None, and return the axes."""
     label = _LABELS[validation.choice("quantity", quantity, _LABELS)]
     if quantity == "power" and plotting.in_watts(result.scenario.noise_power):
         label = "Power (W)"
     panel = plotting.panels()[0] if ax is None else ax
     names, values = result.scenario.labels, getattr(result, quantity)
-    users, on = np.arange(len(names)), result.power > 0
+    users = np.arange(len(names))
+    on = result.power > 0
     if quantity == "error":
         panel.plot(users, result.scenario.max_error, "_", color="0.5", markersize=12, label="Cap")
         panel.plot(users[on], values[on], "o", color="black", markersize=3.5, label="Chosen")
@@ -41,5 +43,5 @@ def plot_allocation(result: Any, quantity: str, ax: Any) -> Any:
     else:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set(xlabel="User", ylabel=label)
-    plotting.finish(panel, is_ours=ax is None)
+    plotting.finish(panel, is_new_figure=ax is None)
     return panel

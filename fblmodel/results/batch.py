@@ -1,4 +1,4 @@
-"""What `solve_many` returns."""
+"""`BatchResult` holds the arrays that `solve_many` returns, and makes tables of them."""
 
 from __future__ import annotations
 
@@ -115,13 +115,13 @@ class BatchResult:
         if validation.choice("by", by, ("draw", "user")) == "user":
             draws, users = self.power.shape
             keys = {"draw": np.arange(draws).repeat(users), "user": self.scenario.labels * draws}
-            own = {name: np.ravel(getattr(self, name)) for name in BY_USER}
+            by_user = {name: np.ravel(getattr(self, name)) for name in BY_USER}
             shared = {name: getattr(self, name).repeat(users) for name in ("objective", "status")}
-            return frame(keys | own | shared)
+            return frame(keys | by_user | shared)
         columns = {**metrics(self), "status": self.status}
-        columns |= {
-            n: getattr(self, n) for n in ("upper_bound", "bound") if getattr(self, n) is not None
-        }
+        for name in ("upper_bound", "bound"):
+            if getattr(self, name) is not None:
+                columns[name] = getattr(self, name)
         return frame(columns).rename_axis("draw")
 
     def certify(self) -> DataFrame:
@@ -132,24 +132,26 @@ class BatchResult:
         pandas.DataFrame
             The rows of `Result.certify` for each draw that has an answer, with a column `draw`.
         """
-        from fblmodel.results.certificate import Certified, certified
+        from fblmodel.results.certificate import CertificateRow, certificate_rows
 
         assert self.blocklength is not None
         block = Problem(self.scenario, self._gains)
         points = Allocation(self.power, self.error, self.blocklength)
         draws = (draw for draw in range(len(self)) if draw not in self.messages)
-        rows = [(k, *row) for k in draws for row in certified(block.draw(k), points.at(k))]
-        return frame(rows, ["draw", *Certified._fields])
+        rows = [(k, *row) for k in draws for row in certificate_rows(block.draw(k), points.at(k))]
+        return frame(rows, ["draw", *CertificateRow._fields])
 
     def __repr__(self) -> str:
         return f"<BatchResult of {self.method}: {len(self):,} draws, {status_counts(self)}>"
 
 
 def status_counts(batch: BatchResult) -> str:
+    """Return the number of draws with each status, as in "98 optimal, 2 infeasible"."""
     return ", ".join(f"{count:,} {name}" for name, count in Counter(batch.status).items())
 
 
 def metrics(batch: BatchResult) -> dict[str, Array]:
+    """Return the figures that sum up each draw, by name. They are NaN without an answer."""
     names = ("objective", "sum_rate", "throughput", "paper_throughput")
     return {
         **{name: getattr(batch, name) for name in names},

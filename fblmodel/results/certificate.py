@@ -1,4 +1,7 @@
-"""An allocation against the coding bounds."""
+"""Compare an allocation with the random-coding and sphere-packing bounds.
+
+A problem and an allocation go in, and a row for each served user comes out.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,8 +13,11 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.theory.coding.link import CHECKED, LEAST_ERROR, rate_bound
 
 
-class Certified(NamedTuple):
-    """In bits a packet. NaN where a bound does not hold, or has not been checked."""
+class CertificateRow(NamedTuple):
+    """One user's packet is compared with the bounds here, in bits a packet.
+
+    A bound is NaN where it does not hold, or has not been checked numerically.
+    """
 
     user: str
     reported_bits: float  # of `result.rate`
@@ -24,10 +30,10 @@ class Certified(NamedTuple):
     payload_bits: float  # what a rule asks for, or NaN
 
 
-def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
-    point = point._replace(
-        user_variables=problem.formulation.user_variables.nearest_to_zero
-    )  # rates do not read them
+def certificate_rows(problem: Problem, point: Allocation) -> Iterator[CertificateRow]:
+    """Yield a row for each served user, with the assumptions on which its bounds rest."""
+    # The rates do not depend on the user's variables, so any values will do.
+    point = point._replace(user_variables=problem.formulation.user_variables.nearest_to_zero)
     figures = measure(problem, point)
     is_interfered = np.broadcast_to(problem.noise_rise(point.power) > 1, problem.users)
     is_noma = isinstance(problem.scenario.interference, str)
@@ -58,18 +64,22 @@ def certified(problem: Problem, point: Allocation) -> Iterator[Certified]:
                 converse = per_nat * rate_bound(**link, kind="sphere-packing")
         reported = per_nat * figures.rate[user]
         payload = float(problem.bounds.served_bits[user]) or np.nan
-        judged = reported if np.isnan(payload) else payload
-        verdict = "impossible" if judged > converse else "open"
-        verdict = "achievable" if judged <= achievable else verdict
-        safe, assumes = np.floor(achievable), "; ".join(assumptions)
-        yield Certified(
+        claimed = reported if np.isnan(payload) else payload
+        yield CertificateRow(
             problem.labels[user],
             reported,
             figures.bits[user],
             achievable,
             converse,
-            safe,
-            verdict,
-            assumes,
+            np.floor(achievable),
+            _achievability(claimed, achievable, converse),
+            "; ".join(assumptions),
             payload,
         )
+
+
+def _achievability(bits: float, achievable: float, converse: float) -> str:
+    """Say whether some code carries these bits, none does, or the bounds leave it open."""
+    if bits <= achievable:
+        return "achievable"
+    return "impossible" if bits > converse else "open"

@@ -1,4 +1,7 @@
-"""Allocations as files: a row for each user and draw, or arrays for MATLAB."""
+"""Write a `Result` or a `BatchResult` to a file, in the format that its suffix names.
+
+CSV and Excel files get a row for each user and draw. JSON and MATLAB files get arrays by name.
+"""
 
 import io
 import json
@@ -20,32 +23,29 @@ _SHEET_ROWS = 1_048_575  # under the header
 
 
 def check_target(path: Path, inputs: Iterable[Path], rows: int) -> None:
-    """Refuse now what could not be written after the solve."""
+    """Raise an InputError now if the file could not be written after the solve."""
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"{path}: the name must end in {', '.join(_SUFFIXES)}.")
     if path.exists() and any(map(path.samefile, inputs)):
         raise InputError(f"{path} is an input of this command; choose another name.")
-    if (
-        path.is_dir()
-        or not next(folder for folder in path.absolute().parents if folder.exists()).is_dir()
-    ):
+    existing_parents = (folder for folder in path.absolute().parents if folder.exists())
+    if path.is_dir() or not next(existing_parents).is_dir():
         raise InputError(f"Cannot write {path}: it is a folder, or lies in a file.")
     if suffix == ".xlsx" and rows > _SHEET_ROWS:
         raise InputError(f"{path}: a sheet holds {_SHEET_ROWS:,} rows, not {rows:,}; use .csv.")
 
 
 def export(answer: Result | BatchResult, path: Path, extra: dict[str, Any]) -> None:
-    """`extra` holds figures in other units."""
+    """Write the answer to `path`, with the `extra` figures, which are in other units."""
     arrays = {name: getattr(answer, name) for name in FIGURES} | extra
     arrays = {name: value for name, value in arrays.items() if value is not None}
     about = {"names": answer.scenario.labels, "method": answer.method}
     reasons = answer.messages if isinstance(answer, BatchResult) else {}
     suffix = path.suffix.lower()
     if suffix == ".json":
-        content = json.dumps(
-            plain(about | arrays | {"messages": reasons}), allow_nan=False
-        ).encode()
+        fields = plain(about | arrays | {"messages": reasons})
+        content = json.dumps(fields, allow_nan=False).encode()
     elif suffix == ".mat":
         content = _matlab(about | arrays)
     else:
@@ -57,6 +57,7 @@ def export(answer: Result | BatchResult, path: Path, extra: dict[str, Any]) -> N
 
 
 def _table(answer: Result | BatchResult, extra: dict[str, Any]) -> Any:
+    """Return a DataFrame with a row for each user and draw."""
     if isinstance(answer, Result):
         table = answer.to_frame().assign(objective=answer.objective, status=answer.status)
     else:
@@ -68,6 +69,7 @@ def _table(answer: Result | BatchResult, extra: dict[str, Any]) -> Any:
 
 
 def _workbook(table: Any) -> bytes:
+    """Return the table as the bytes of an Excel file."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -89,6 +91,7 @@ def _workbook(table: Any) -> bytes:
 
 
 def _matlab(fields: dict[str, Any]) -> bytes:
+    """Return the fields as the bytes of a MAT file, with the names as a cell array."""
     from scipy.io import savemat
 
     buffer = io.BytesIO()

@@ -1,4 +1,4 @@
-"""A legend that covers no data."""
+"""Place a legend where it covers no data, by measuring what Matplotlib has drawn."""
 
 import textwrap
 from collections.abc import Callable
@@ -18,17 +18,21 @@ _STYLE = {
     "labelspacing": 0.3,
     "borderpad": 0.2,
 }
-_WIDE = 58  # characters in a line
+_LINE_WIDTH = 58  # characters in a line
 _MOST_COLUMNS = 3
 _CLEARANCE = 2 / 72  # inches around the legend, for markers
 
 
-def add_legend(ax: Any, handles: list[Any], title: str | None, is_ours: bool) -> None:
-    """Under a figure of our own. On the user's axes: in an empty spot, or else under them."""
+def add_legend(ax: Any, handles: list[Any], title: str | None, is_new_figure: bool) -> None:
+    """Add a legend under a figure that we made, or else to the user's axes.
+
+    On those it takes an empty spot if there is one, and otherwise goes under them.
+    """
     figure = ax.get_figure(root=True)
-    labels = [textwrap.fill(handle.get_label(), _WIDE) for handle in handles]
-    make = partial((figure if is_ours else ax).legend, handles, labels, title=title, **_STYLE)
-    if is_ours:
+    labels = [textwrap.fill(handle.get_label(), _LINE_WIDTH) for handle in handles]
+    parent = figure if is_new_figure else ax
+    make = partial(parent.legend, handles, labels, title=title, **_STYLE)
+    if is_new_figure:
         legend = _widest(partial(make, loc="outside lower center"), figure.bbox.width)
         height = legend.get_window_extent().height / figure.dpi
         figure.set_figheight(figure.get_figheight() + height + 0.1)
@@ -42,7 +46,7 @@ def add_legend(ax: Any, handles: list[Any], title: str | None, is_ours: bool) ->
 
 
 def _widest(make: Callable[..., Any], width: float) -> Any:
-    """With as many columns as fit in this many pixels."""
+    """Make the legend with as many columns as fit in `width` pixels."""
     for columns in range(_MOST_COLUMNS, 1, -1):
         legend = make(ncols=columns)
         if legend.get_window_extent().width <= 0.98 * width:
@@ -52,7 +56,7 @@ def _widest(make: Callable[..., Any], width: float) -> Any:
 
 
 def _is_clear(ax: Any, box: Any) -> bool:
-    """Whether the box lies within the axes, and touches no line, bar or point."""
+    """Say whether the box lies within the axes, and touches no line, bar or point."""
     lines = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
     areas = [patch.get_window_extent() for patch in (*ax.patches, *ax.images, *ax.texts)]
     for group in ax.collections:
@@ -65,24 +69,30 @@ def _is_clear(ax: Any, box: Any) -> bool:
 
 
 def _put_under(ax: Any, make: Callable[..., Any], room: Any) -> None:
-    """The axes give up the height, to half of theirs. For more than that the figure grows."""
+    """Put the legend under the axes, within the box `room` that they took before.
+
+    The axes give up as much as half of their height to it. For more than that the figure grows.
+    """
     figure = ax.get_figure(root=True)
     labels = ax.xaxis.get_tightbbox()
     drop = max(ax.bbox.y0 - labels.y0, 0) if labels else 0  # pixels, as are all lengths here
     anchor = ax.transAxes + ScaledTranslation(0, -drop / figure.dpi, figure.dpi_scale_trans)
     centre = ax.bbox.intervalx.mean()
-    width = 2 * min(centre - max(room.x0, 0), max(room.x1, ax.bbox.x1 + drop / 2) - centre)
+    left_edge = max(room.x0, 0)
+    right_edge = max(room.x1, ax.bbox.x1 + drop / 2)
+    width = 2 * min(centre - left_edge, right_edge - centre)
     under = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
     box = _widest(partial(make, borderaxespad=0.2, **under), width).get_window_extent()
-    lack = max(max(room.y0, 0) - box.y0, 0)
-    if (growth := 2 * lack / ax.bbox.height) > 1:
+    missing_height = max(max(room.y0, 0) - box.y0, 0)
+    if (growth := 2 * missing_height / ax.bbox.height) > 1:
         figure.set_figheight(figure.get_figheight() * growth)
-    if figure.get_layout_engine() is None:  # an engine makes the room itself
+    if figure.get_layout_engine() is None:  # a layout engine makes the room itself
         left, bottom, wide, high = ax.get_position().bounds
-        cut = high * lack / ax.bbox.height
+        cut = high * missing_height / ax.bbox.height
         ax.set_position((left, bottom + cut, wide, high - cut))
         ax.set_in_layout(True)  # which set_position switches off
     figure.draw_without_rendering()
     label = ax.yaxis.label  # which may now be longer than the axes
     if (excess := label.get_window_extent().height / ax.bbox.height) > 1:
-        label.set_fontsize(max(label.get_fontsize() / excess, min(label.get_fontsize(), _SIZE)))
+        smallest = min(label.get_fontsize(), _SIZE)
+        label.set_fontsize(max(label.get_fontsize() / excess, smallest))

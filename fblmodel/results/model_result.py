@@ -1,4 +1,4 @@
-"""What `solve` and `solve_many` return for a `Model`."""
+"""`ModelResult` and `ModelBatch` hold what `solve` and `solve_many` return for a `Model`."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -16,14 +16,16 @@ from fblmodel.methods.general_model import ModelAnswer, fit
 from fblmodel.methods.solution import Check
 from fblmodel.model.model import Instance, Model
 from fblmodel.results import display
-from fblmodel.results.remarks import prices
-from fblmodel.results.tables import Table, frame, plain
+from fblmodel.results.remarks import slacks_and_prices
+from fblmodel.results.tables import TextRows, frame, plain
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
 class RelationRow(NamedTuple):
+    """Each equality or inequality of a model has one such row in `ModelResult.constraints`."""
+
     constraint: str
     element: int  # its place among that constraint's relations, row by row
     slack: float
@@ -32,13 +34,20 @@ class RelationRow(NamedTuple):
 
 
 class ModelResult:
-    """The answer to a `Model`.
+    """This is the answer to a `Model`. Print it to see a summary.
 
-    values: each Variable's value by its name, in its shape.
-    objective: in your own units and sign.
-    status: "optimal" only with a proof; else "converged", "iteration_limit" or "time_limit".
-    bound: what no feasible point can beat, or None without a proof.
-    starts, agreeing: how many starts were tried, and how many of them reached the best optimum.
+    Attributes
+    ----------
+    values : dict
+        The value of each `Variable` by its name, in its shape.
+    objective : float
+        The value of the objective, in your own units and sign.
+    status : str
+        "optimal" only with a proof; else "converged", "iteration_limit" or "time_limit".
+    bound : float or None
+        A value of the objective that no feasible point can beat, or None without a proof.
+    starts, agreeing : int
+        How many starts were tried, and how many of them reached the best optimum.
     """
 
     def __init__(self, instance: Instance, method: str, solver: str, answer: ModelAnswer) -> None:
@@ -51,39 +60,42 @@ class ModelResult:
         self.starts, self.agreeing = answer.starts, answer.agreeing
 
     def value(self, expression: Any) -> Any:
-        """Of any expression in the model's variables and parameters, in its shape."""
+        """Return the value of an expression in the model's variables and parameters."""
 
         def point_for(nodes: list[Any]) -> Any:
             point = dict(self._point)
-            for own in dict.fromkeys(part.source for part in leaves(nodes)):
-                if own and own.is_data and own.name not in self._instance.declared:
-                    point[own.key] = own.numbers["value"]
-                elif not own or self._instance.declared.get(own.name) != own:
-                    raise InputError(f"{own.name if own else 'v'!r} is no variable of this model.")
+            declared = self._instance.declared
+            for source in dict.fromkeys(part.source for part in leaves(nodes)):
+                if source and source.is_data and source.name not in declared:
+                    point[source.key] = source.numbers["value"]
+                elif not source or declared.get(source.name) != source:
+                    name = source.name if source else "v"
+                    raise InputError(f"{name!r} is no variable of this model.")
             return point
 
         return value_of(expression, point_for)
 
     @property
     def constraints(self) -> "DataFrame":
-        """A row for each relation, with its slack and shadow price in its own units."""
+        """Return a row for each relation, with its slack and shadow price in its units."""
         return frame(self._rows, RelationRow._fields)
 
     @property
     def checks(self) -> "DataFrame":
-        """A row for the KKT check."""
+        """Return a table with one row, which holds the outcome of the KKT check."""
         return frame([self._check], Check._fields)
 
     def to_frame(self) -> "DataFrame":
-        """A row for each element of each variable."""
+        """Return a table with a row for each element of each variable."""
         return frame(list(display.elements(self.values)), ["variable", "value"])
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that strict JSON can hold. A complex value is its two parts."""
+        """Return plain values that strict JSON can hold. A complex value has two parts."""
         names = ("values", "objective", "status", "bound", "method", "solver", "starts", "agreeing")
-        tables = {"constraints": self._rows, "checks": [self._check]}
-        records = {name: [row._asdict() for row in rows] for name, rows in tables.items()}  # type: ignore[attr-defined]
-        return dict(plain({name: getattr(self, name) for name in (*names, "notes")} | records))
+        fields = {name: getattr(self, name) for name in (*names, "notes")}
+        fields["constraints"] = [row._asdict() for row in self._rows]
+        fields["checks"] = [self._check._asdict()]
+        return dict(plain(fields))
 
     def __repr__(self) -> str:
         return display.text_page(self._tables(), self._summary())
@@ -93,32 +105,28 @@ class ModelResult:
 
     @cached_property
     def _rows(self) -> list[RelationRow]:
-        relations, seen = self._instance.stated.relations, Counter[str]()
-        found = prices(
+        relations = self._instance.stated.relations
+        seen = Counter[str]()
+        states = slacks_and_prices(
             relations,
             self._evaluation,
             lambda: fit(self._instance, self._instance.stated, self._point),
         )
         rows = []
-        for relation, figures in zip(relations, found, strict=True):
+        for relation, figures in zip(relations, states, strict=True):
             rows.append(RelationRow(relation.name, seen[relation.name], *figures))
             seen[relation.name] += 1
         return rows
 
-    def _tables(self) -> list[Table]:
-        rules = display.constraint_table(
-            [(*row[:1], str(row[1]), *row[2:]) for row in self._rows], "element"
-        )
-        return [
-            display.shortened(table)
-            for table in (display.values_table(self.values), rules)
-            if table[1:]
-        ]
+    def _tables(self) -> list[TextRows]:
+        rows = [(name, str(element), *figures) for name, element, *figures in self._rows]
+        tables = display.values_table(self.values), display.constraint_table(rows, "element")
+        return [display.shortened(table) for table in tables if table[1:]]
 
-    def _summary(self) -> display.Lines:
+    def _summary(self) -> display.Summary:
         sense = self.model.objective.sense
         reached = f"{self.agreeing} of {self.starts} reached the best optimum"
-        if any(own.kind == "integer" for own in self._instance.declared.values()):
+        if any(variable.kind == "integer" for variable in self._instance.declared.values()):
             reached += ", with the integers taken as real numbers"
         solvers = f"scip, {self.solver}" if self.method == "global" else self.solver
         return [
@@ -132,7 +140,7 @@ class ModelResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelBatch:
-    """The answers to a `Model` for many values of its parameters, along a leading axis.
+    """These are the answers to a `Model` for many draws, along the first axis.
 
     A draw without an answer has status "infeasible" or "failed", NaN in its numbers, and its
     reason in `messages` under its index. `bound` is NaN where there is none.
@@ -150,12 +158,11 @@ class ModelBatch:
         return len(self.objective)
 
     def to_frame(self) -> "DataFrame":
-        """A row for each draw, with a column for each element of each variable."""
+        """Return a row for each draw, with a column for each element of each variable."""
         columns = {"objective": self.objective, "status": self.status}
         columns |= {"bound": self.bound} if self.method == "global" else {}
-        for name, values in display.elements(
-            {k: np.moveaxis(v, 0, -1) for k, v in self.values.items()}, 1
-        ):
+        draws_last = {name: np.moveaxis(array, 0, -1) for name, array in self.values.items()}
+        for name, values in display.elements(draws_last, kept_axes=1):
             columns[f"{name} (variable)" if name in columns else name] = values
         return frame(columns).rename_axis("draw")
 

@@ -1,4 +1,4 @@
-"""Figures for print: one IEEE column wide, with nothing baked in."""
+"""Make and save Matplotlib figures for print, one IEEE column wide and without titles."""
 
 import io
 import warnings
@@ -27,6 +27,8 @@ _off_screen = ContextVar("off_screen", default=False)
 
 
 class _PrintFigure(Figure):
+    """This figure is saved at 300 dpi by default, and with TrueType fonts."""
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
         # Publishers refuse Type 3 fonts.
         with PROCESS_STATE, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
@@ -36,7 +38,7 @@ class _PrintFigure(Figure):
 
 @contextmanager
 def off_screen() -> Iterator[None]:
-    """For figures that are only saved, which pyplot must neither show nor keep."""
+    """Keep the figures made in this context from pyplot, which would show and keep them."""
     token = _off_screen.set(True)
     try:
         yield
@@ -45,7 +47,7 @@ def off_screen() -> Iterator[None]:
 
 
 def panels(count: int = 1) -> list[Any]:
-    """New axes: the main ones, and perhaps low ones under them."""
+    """Return the axes of a new figure: the main ones, and low ones under them if `count` is 2."""
     heights = _PANEL_HEIGHTS[:count]
     shape: dict[str, Any] = {"figsize": (COLUMN, sum(heights)), "layout": "constrained"}
     if _off_screen.get():
@@ -66,14 +68,17 @@ def panels(count: int = 1) -> list[Any]:
 
 
 def in_watts(noise_power: Any) -> bool:
-    """A scenario keeps no unit. But files and flags in dBm give watts, and so a tiny noise."""
+    """Guess from the noise power whether a scenario's powers are in watts.
+
+    A scenario keeps no unit. But files and flags in dBm give watts, and so a tiny noise power.
+    """
     return bool(np.max(noise_power) < _NOISE_IN_WATTS)
 
 
-def finish(ax: Any, is_ours: bool, caption: str | None = None, handles: Any = None) -> None:
+def finish(ax: Any, is_new_figure: bool, caption: str | None = None, handles: Any = None) -> None:
     """Add the legend, of these `handles` or of all that is labelled. Then check the fonts."""
     if handles := handles or ax.get_legend_handles_labels()[0]:
-        add_legend(ax, handles, caption, is_ours)
+        add_legend(ax, handles, caption, is_new_figure)
     for text in ax.figure.findobj(Text):
         if not text.get_text().isascii():
             _find_glyphs(text)
@@ -89,9 +94,10 @@ def _find_glyphs(text: Text) -> None:
     missing = set(text.get_text()) - {"\n"}
     missing -= covered(font_manager.findfont(text.get_fontproperties()))
     for font in font_manager.fontManager.ttflist if missing else ():
-        if "Last" not in font.name and (found := covered(font.fname)):  # Last Resort draws boxes
+        # The font Last Resort claims every character, but draws boxes.
+        if "Last" not in font.name and (supplied := covered(font.fname)):
             text.set_fontfamily([*text.get_fontfamily(), font.name])
-            missing -= found
+            missing -= supplied
     if missing:
         message = (
             f"No installed font has {''.join(sorted(missing))!r}, so {text.get_text()!r} will "
@@ -101,8 +107,10 @@ def _find_glyphs(text: Text) -> None:
 
 
 def save(figure: Any, path: Path) -> None:
-    kind, buffer = path.suffix.lstrip(".").lower(), io.BytesIO()
+    """Write the figure atomically, in the format that the suffix of `path` names."""
+    kind = path.suffix.lstrip(".").lower()
     if kind not in ("pdf", "png", "svg", "eps"):
         raise InputError(f"{path}: a plot's name must end in .pdf, .png, .svg or .eps.")
+    buffer = io.BytesIO()
     figure.savefig(buffer, format=kind)
     write_atomically(path, buffer.getvalue())

@@ -1,4 +1,4 @@
-"""A progress bar on standard error."""
+"""Show a progress bar on standard error while a sequence is iterated."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -7,6 +7,7 @@ Item = TypeVar("Item")
 
 
 def with_progress(items: Sequence[Item], label: str, shown: bool) -> Iterable[Item]:
+    """Return the items, which advance a progress bar as they are taken if `shown` is true."""
     if not shown:
         return items
     from rich.console import Console

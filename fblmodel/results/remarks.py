@@ -1,4 +1,7 @@
-"""What a result says about itself: notes in words, and a row for each relation."""
+"""Describe a solution by notes in words, and by each relation's slack and shadow price.
+
+The prices are Lagrange multipliers, fitted to the KKT conditions at the solution.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 
@@ -15,10 +18,13 @@ from fblmodel.model.standard_form import Evaluation
 from fblmodel.results.tables import ConstraintRow
 from fblmodel.tolerances import BINDING, ERROR_FLOOR
 
-_NEAR_ENOUGH = 1e-2  # the KKT residual up to which a point has prices
+# A point has prices up to this KKT residual. A larger limit would price more of the points at which
+# a method stopped early, but with multipliers that mean less.
+_MAX_PRICED_RESIDUAL = 1e-2
 
 
 def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
+    """Yield the notes that a reader needs to interpret this allocation correctly."""
     if not problem.is_normalised and problem.model.score.is_data:
         yield "No decision changes the objective, so this is only a feasible point."
     if (problem.relations or not problem.is_normalised) and problem.formulation.divisor_note:
@@ -49,32 +55,37 @@ def remarks(problem: Problem, point: Allocation) -> Iterator[str]:
 def constraint_rows(
     problem: Problem, point: Allocation, free: Collection[str]
 ) -> list[ConstraintRow]:
-    """The prices are fitted to the point, so they do not depend on who found it."""
+    """Return a row for each relation that the scenario states.
+
+    The prices are fitted to the point, so they do not depend on the solver that found it.
+    """
     relations = problem.formulation.stated_relations
     if not relations:
         return []
-    found = prices(relations, problem.evaluate(point), lambda: optimality.fit(problem, point, free))
-    users = (", ".join(problem.labels[user] for user in users_of(r.body)) for r in relations)
-    return [
-        ConstraintRow(r.name, whom, *row)
-        for r, whom, row in zip(relations, users, found, strict=True)
-    ]
+    states = slacks_and_prices(
+        relations, problem.evaluate(point), lambda: optimality.fit(problem, point, free)
+    )
+    rows = []
+    for relation, state in zip(relations, states, strict=True):
+        users = ", ".join(problem.labels[user] for user in users_of(relation.body))
+        rows.append(ConstraintRow(relation.name, users, *state))
+    return rows
 
 
-def prices(
+def slacks_and_prices(
     relations: Sequence[Relation], evaluation: Evaluation, fit: Callable[[], Fit]
 ) -> Iterator[tuple[float, bool, float]]:
-    """Each relation's slack, whether it binds, and its price: NaN if only integers move it."""
+    """Yield each relation's slack, whether it binds, and its shadow price.
+
+    A binding relation has the price NaN if only integers move it, or the point is not stationary.
+    """
     binds = evaluation.violations[: len(relations)] > -BINDING
     multipliers = np.full(len(relations), np.nan)
-    if binds.any() and (found := fit()).residual < _NEAR_ENOUGH:
-        multipliers = found.multipliers
-    for relation, slack, bound, price in zip(
+    if binds.any() and (fitted := fit()).residual < _MAX_PRICED_RESIDUAL:
+        multipliers = fitted.multipliers
+    for relation, slack, is_binding, multiplier in zip(
         relations, evaluation.slacks, binds, multipliers, strict=False
     ):
         is_discrete = all(part.is_whole or part.is_data for part in leaves([relation.node]))
-        yield (
-            float(slack),
-            bool(bound),
-            0.0 if not bound else np.nan if is_discrete else float(price),
-        )
+        price = np.nan if is_discrete else float(multiplier)
+        yield float(slack), bool(is_binding), price if is_binding else 0.0

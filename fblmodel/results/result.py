@@ -1,4 +1,4 @@
-"""What a solve returns."""
+"""`Result` holds the allocation that solves a `Scenario`, and the figures that follow from it."""
 
 from __future__ import annotations
 
@@ -111,7 +111,7 @@ class Result:
     _free: tuple[str, ...] = EVERYTHING
     bound: float | None = None
     blocklength: Any = None
-    _own: Array = field(default_factory=lambda: np.empty(0))
+    _user_variables: Array = field(default_factory=lambda: np.empty(0))
 
     values: dict[str, Any] = field(init=False)
     snr: Array = field(init=False)
@@ -130,22 +130,22 @@ class Result:
         vars(self)["blocklength"] = np.asarray(lengths).astype(int)
         for name, value in measure(problem, point_of(self))._asdict().items():
             vars(self)[name] = value if np.ndim(value) else float(value)
-        vars(self)["values"] = problem.formulation.user_variables.values(self._own)
+        vars(self)["values"] = problem.formulation.user_variables.values(self._user_variables)
         vars(self)["notes"] = (*remarks(problem, point_of(self)), *self.notes)
 
     @property
     def history(self) -> DataFrame:
-        """A table with a row for each step of an iterative method, and the objective after it."""
+        """Return a row for each step of an iterative method, with the objective after it."""
         return frame(self._steps, Step._fields).rename_axis("iteration")
 
     @property
     def checks(self) -> DataFrame:
-        """A table with a row for each independent check of the answer, and its outcome."""
+        """Return a row for each independent check of the answer, with its outcome."""
         return frame(self._checks, Check._fields)
 
     @property
     def constraints(self) -> DataFrame:
-        """A table with a row for each equality or inequality in the scenario's constraints.
+        """Return a row for each equality or inequality in the scenario's constraints.
 
         `slack` is the room that is left, in the rule's own units, and `binds` says that none is.
         `shadow_price` is how much the objective improves for each unit by which the rule is
@@ -228,10 +228,10 @@ class Result:
         0    0      254.0  achievable
         1    1      649.0        open
         """
-        from fblmodel.results.certificate import Certified, certified
+        from fblmodel.results.certificate import CertificateRow, certificate_rows
 
-        rows = list(certified(Problem(self.scenario), point_of(self)))
-        return frame(rows, Certified._fields)
+        rows = list(certificate_rows(Problem(self.scenario), point_of(self)))
+        return frame(rows, CertificateRow._fields)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to plain values that JSON can hold.
@@ -270,6 +270,7 @@ class Result:
 
 
 def result_of(problem: Problem, method: str, answer: Solution) -> Result:
+    """Return the public `Result` for a method's solution."""
     return Result(
         problem.scenario,
         answer.point.power,
@@ -289,8 +290,12 @@ def result_of(problem: Problem, method: str, answer: Solution) -> Result:
 
 
 def point_of(result: Result) -> Allocation:
-    return Allocation(result.power, result.error, result.blocklength.astype(float), result._own)
+    """Return a result's decisions as the `Allocation` that the methods work with."""
+    return Allocation(
+        result.power, result.error, result.blocklength.astype(float), result._user_variables
+    )
 
 
 def as_text(result: Result, *, dbm: bool = False, bits: bool = False) -> str:
+    """Return the printed form of a result, optionally with powers in dBm and rates in bits."""
     return display.as_text(result, result._constraint_rows, result._checks, dbm, bits)

@@ -1,4 +1,4 @@
-"""Rows as a DataFrame, as JSON, as aligned text or as HTML."""
+"""Turn rows into a DataFrame, JSON values, CSV, aligned text or HTML."""
 
 import html
 from collections.abc import Mapping, Sequence
@@ -11,10 +11,12 @@ from fblmodel.helpers.escaping import printable, spreadsheet_text
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Table = Sequence[Sequence[str]]  # the first row is the header
+TextRows = Sequence[Sequence[str]]  # the first row is the header
 
 
 class ConstraintRow(NamedTuple):
+    """Each equality or inequality of a scenario has one such row in `Result.constraints`."""
+
     constraint: str
     users: str
     slack: float
@@ -23,13 +25,14 @@ class ConstraintRow(NamedTuple):
 
 
 def frame(rows: Any, columns: Sequence[str] | None = None) -> "DataFrame":
+    """Return the rows as a DataFrame. pandas is slow to import, so it is loaded only here."""
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
 
 
 def plain(value: Any) -> Any:
-    """`value` in the types of strict JSON."""
+    """Convert `value` to the types of strict JSON, in which NaN and infinity become None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, complex):
@@ -44,7 +47,7 @@ def plain(value: Any) -> Any:
 
 
 def csv_bytes(table: "DataFrame") -> bytes:
-    """With a byte-order mark, without which Excel does not read UTF-8."""
+    """Return the table as CSV with a byte-order mark, without which Excel does not read UTF-8."""
     texts = {
         name: table[name].map(spreadsheet_text)
         for name in table.select_dtypes(exclude=["number", "bool"])
@@ -53,29 +56,31 @@ def csv_bytes(table: "DataFrame") -> bytes:
     return text.encode("utf-8-sig", errors="backslashreplace")
 
 
-def text_table(table: Table) -> str:
-    """Aligned columns. Nothing is wrapped or cut, since a cut number is a wrong number."""
+def text_table(table: TextRows) -> str:
+    """Return the table in aligned columns. Nothing is cut, since a cut number is a wrong one."""
     from rich.cells import cell_len
 
     rows = [[printable(cell) for cell in row] for row in table]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "  ".join(
-            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
-        ).rstrip()
-        for row in rows
-    )
+    lines = []
+    for row in rows:
+        cells = zip(row, widths, strict=True)
+        padded = (cell + " " * (width - cell_len(cell)) for cell, width in cells)
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)
 
 
 def html_text(text: str) -> str:
+    """Escape text so that a notebook shows it as it is, and not as HTML or mathematics."""
     # A notebook's MathJax pairs dollar signs only within one element.
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def html_table(table: Table) -> str:
-    rows = (
-        "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th"] + ["td"] * len(table), table, strict=False)
-    )
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+def html_table(table: TextRows) -> str:
+    rows = []
+    for index, row in enumerate(table):
+        tag = "th" if index == 0 else "td"
+        cells = "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)
+        rows.append(f"<tr>{cells}</tr>")
+    return "<table>" + "".join(rows) + "</table>"

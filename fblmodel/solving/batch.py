@@ -1,4 +1,7 @@
-"""Many draws of the gains, solved in chunks."""
+"""Solve a scenario for many draws of its gains, in chunks that can run in parallel.
+
+The chunks' arrays are gathered into one `BatchResult`.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +26,10 @@ from fblmodel.results.batch import BatchResult
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.dispatch import Method, choose, chosen_lengths, solve_block, solve_draw
 from fblmodel.solving.models import solve_models
-from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_of_missing
+from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_if_unsolved
 
+# This sizes a chunk for a method that solves many draws at once. Larger chunks cost less overhead
+# for each draw, but take more memory and are shared less evenly among the workers.
 _GAINS_PER_BLOCK = 4000
 
 
@@ -96,12 +101,11 @@ def solve_many(
     """
     if isinstance(scenario, Model):
         return solve_models(scenario, gains, method, jobs, progress, settings)
-    batch = solve_quietly(
-        scenario, gains, "global" if method is None else method, jobs, settings, progress
-    )
+    method = "global" if method is None else method
+    batch = solve_quietly(scenario, gains, method, jobs, settings, progress)
     lengths = chosen_lengths(Problem(scenario), batch.power, batch.blocklength)
     warn_if_short(lengths, "A chosen blocklength", stacklevel=2)
-    warn_of_missing(batch.messages, len(batch), stacklevel=3)
+    warn_if_unsolved(batch.messages, len(batch), stacklevel=3)
     return batch
 
 
@@ -113,6 +117,7 @@ def solve_quietly(
     keywords: dict[str, Any],
     progress: bool = False,
 ) -> BatchResult:
+    """Solve every draw as `solve_many` does, but leave its warnings to the caller."""
     problem = Problem(scenario)
     draws = checked_draws(gains, problem.users, scenario.names)
     if draws.ndim == 3:
@@ -154,6 +159,7 @@ def solve_quietly(
 
 
 def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> Array:
+    """Return the gains as an array of draws × users, or of draws × users × users."""
     check_rows(gains, names)
     draws = validation.numbers("gains", by_name("gains", gains, names), validation.GAIN)
     if draws.shape[1:] not in ((users,), (users, users)) or not len(draws):
@@ -169,35 +175,35 @@ def checked_draws(gains: ArrayLike, users: int, names: Sequence[str] | None) -> 
 def _solve_chunk(
     scenario: Scenario, gains: Array, method: Method, settings: Settings, in_blocks: bool
 ) -> tuple[dict[str, Any], dict[int, str]]:
+    """Return a chunk's arrays by name, and the reason for each draw that has no answer."""
     block = Problem(scenario, gains)
-    found = (
-        solve_block(block, method, settings)
-        if in_blocks
-        else _draw_by_draw(block, method, settings)
-    )
-    points = found.points.at(slice(None))
+    solve = solve_block if in_blocks else _draw_by_draw
+    solutions = solve(block, method, settings)
+    points = solutions.points.at(slice(None))
     part = measure(block, points)._asdict() | points._asdict()
     for name in ("rate", "two_term_rate", "bits", "objective", "sum_rate", "throughput"):
-        part[name][list(found.messages)] = np.nan
+        part[name][list(solutions.messages)] = np.nan
     part["blocklength"] = np.where(np.isnan(points.power), np.nan, points.blocklength)
-    part["status"] = found.status
+    part["status"] = solutions.status
     if method.proves:
-        part["bound"] = found.bound
-    return part, found.messages
+        part["bound"] = solutions.bound
+    return part, solutions.messages
 
 
 def _draw_by_draw(block: Problem, method: Method, settings: Settings) -> Solutions:
-    own = np.full((len(block.gains), len(block.formulation.user_variables.low)), np.nan)
+    """Solve a block's draws one at a time. A draw without an answer keeps its NaNs."""
+    variable_count = len(block.formulation.user_variables.low)
+    user_variables = np.full((len(block.gains), variable_count), np.nan)
     power, error, length = np.full((3, *block.gains.shape), np.nan)
-    found = Solutions.converged(Allocation(power, error, length, own))
-    found.bound = np.full(len(block.gains), np.nan)
+    solutions = Solutions.converged(Allocation(power, error, length, user_variables))
+    solutions.bound = np.full(len(block.gains), np.nan)
     for row in range(len(block.gains)):
         status, answer = attempt(solve_draw, block.draw(row), method, settings)
-        found.status[row] = status.value
+        solutions.status[row] = status.value
         if isinstance(answer, str):
-            found.messages[row] = answer
+            solutions.messages[row] = answer
             continue
-        for decisions, decided in zip(found.points, answer.point, strict=True):
+        for decisions, decided in zip(solutions.points, answer.point, strict=True):
             decisions[row] = decided
-        found.bound[row] = answer.bound
-    return found
+        solutions.bound[row] = answer.bound
+    return solutions

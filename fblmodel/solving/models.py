@@ -1,4 +1,4 @@
-"""Solving a `Model`: once, for many values of its parameters, or in the user's own tools."""
+"""Solve a `Model` once or for many values of its parameters, or export it to Pyomo."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ from fblmodel.model.model import Instance, Model
 from fblmodel.results.model_result import ModelBatch, ModelResult
 from fblmodel.results.progress import with_progress
 from fblmodel.search.nlp_solvers import is_global
-from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_of_missing
+from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_if_unsolved
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
@@ -25,19 +25,17 @@ METHODS = {"local": general_model.local, "global": general_model.proven}
 
 
 def solve_model(model: Model, method: Any, keywords: dict[str, Any]) -> ModelResult:
+    """Solve the model at its parameters' present values."""
     method, settings = _choose(method, keywords)
     instance = Instance(model)
-    return ModelResult(
-        instance,
-        method,
-        settings.solver.removeprefix("pyomo:"),
-        _answer(instance, method, settings),
-    )
+    solver = settings.solver.removeprefix("pyomo:")
+    return ModelResult(instance, method, solver, _answer(instance, method, settings))
 
 
 def solve_models(
     model: Model, values: Any, method: Any, jobs: int, progress: bool, keywords: dict[str, Any]
 ) -> ModelBatch:
+    """Solve the model for each draw in `values`, which holds arrays by a Parameter's name."""
     method, settings = _choose(method, keywords)
     instance = Instance(model)
     draws = _checked_draws(instance, values)
@@ -49,10 +47,11 @@ def solve_models(
         points = [instance.data | {key: draws[key][row] for key in draws} for row in rows]
         return model, points, method, settings
 
-    own = [x for x in instance.declared.values() if not x.is_data]
-    flat = {x.key: np.full((count, x.size), np.nan) for x in own}
+    variables = [x for x in instance.declared.values() if not x.is_data]
+    flat = {x.key: np.full((count, x.size), np.nan) for x in variables}
     objective, bound = np.full((2, count), np.nan)
-    status, messages = np.empty(count, object), {}
+    status = np.empty(count, object)
+    messages = {}
     chunks = run_tasks(_solve_chunk, map(task, offsets), jobs)
     for first, chunk in zip(with_progress(offsets, "draws", progress), chunks, strict=True):
         for row, (ending, answer) in enumerate(chunk, first):
@@ -63,8 +62,8 @@ def solve_models(
             objective[row], bound[row] = answer.objective, answer.bound
             for key, array in flat.items():
                 array[row] = answer.point[key]
-    warn_of_missing(messages, count)
-    by_name = {x.name: x.shaped(flat[x.key]) for x in own}
+    warn_if_unsolved(messages, count)
+    by_name = {x.name: x.shaped(flat[x.key]) for x in variables}
     return ModelBatch(model, method, objective, status, by_name, bound, messages)
 
 
@@ -123,6 +122,7 @@ def _solve_chunk(
 
 
 def _choose(method: Any, keywords: dict[str, Any]) -> tuple[str, ModelSettings]:
+    """Check a method's name and the keywords of `solve`, and return the method and settings."""
     given = {key: value for key, value in keywords.items() if value is not None}
     for keyword in given:
         validation.choice("A setting for a Model", keyword, ModelSettings.__dataclass_fields__)
@@ -147,12 +147,13 @@ def _choose(method: Any, keywords: dict[str, Any]) -> tuple[str, ModelSettings]:
             raise InputError(
                 f"method 'local' has no use for {setting}; leave it out, or use 'global'."
             )
-    is_ours = settings.solver.lower() in ("ipopt", "slsqp")
-    return method, replace(settings, solver=name.lower() if is_ours else f"pyomo:{name}")
+    is_built_in = settings.solver.lower() in ("ipopt", "slsqp")
+    return method, replace(settings, solver=name.lower() if is_built_in else f"pyomo:{name}")
 
 
 def _checked_draws(instance: Instance, values: Any) -> dict[str, Array]:
-    known = {name: own for name, own in instance.declared.items() if own.is_data}
+    """Return each varied Parameter's draws by its key, with one flat row for each draw."""
+    known = {name: symbol for name, symbol in instance.declared.items() if symbol.is_data}
     if not known:
         raise InputError("The model has no Parameter to vary; make one with fbl.Parameter.")
     if not hasattr(values, "keys") or not len(values.keys()):
@@ -160,16 +161,16 @@ def _checked_draws(instance: Instance, values: Any) -> dict[str, Array]:
         raise InputError(f"For a Model, give the draws by the Parameter's name, as in {example}.")
     draws = {}
     for name in values:
-        own = known[validation.choice("A parameter to vary", name, known)]
+        parameter = known[validation.choice("A parameter to vary", name, known)]
         try:
             shape = np.shape(values[name])
         except ValueError:
             shape = ()
-        if shape[1:] != own.shape or not shape or not shape[0]:
-            wanted = " × ".join(["draws", *map(str, own.shape)])
-            raise InputError(f"The draws of {name!r} have shape {shape}; it must be {wanted}.")
-        validation.check_size(f"The parameter {name!r}", shape[0], 1, own.size)
-        draws[own.key] = own.flat("A draw", np.asarray(values[name]), draws=shape[0])
+        if shape[1:] != parameter.shape or not shape or not shape[0]:
+            expected = " × ".join(["draws", *map(str, parameter.shape)])
+            raise InputError(f"The draws of {name!r} have shape {shape}; it must be {expected}.")
+        validation.check_size(f"The parameter {name!r}", shape[0], 1, parameter.size)
+        draws[parameter.key] = parameter.flat("A draw", np.asarray(values[name]), draws=shape[0])
     if len(counts := {len(array) for array in draws.values()}) > 1:
         raise InputError(f"The parameters have {sorted(counts)} draws; each needs as many.")
     return draws

@@ -1,4 +1,7 @@
-"""What solving many draws takes, for a scenario, a model and a study alike."""
+"""Run many solves in parallel with joblib, and record those that give no answer.
+
+Scenarios, models and studies all use these functions.
+"""
 
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
@@ -9,6 +12,8 @@ from fblmodel.helpers import validation
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
+# This many draws make one task where they are solved one at a time. More would cost less overhead,
+# but would be shared less evenly among the workers.
 DRAWS_PER_LOOP = 10
 
 
@@ -19,7 +24,7 @@ def checked_jobs(jobs: int) -> int:
 def run_tasks(
     work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int, prefer: str = "processes"
 ) -> Generator[Any]:
-    """Each task's answer in turn, from "threads" or from "processes"."""
+    """Yield `work(*task)` for each task in order, computed by "threads" or by "processes"."""
     if checked_jobs(jobs) == 1:
         yield from (work(*task) for task in tasks)
         return
@@ -39,7 +44,7 @@ def run_tasks(
 
 
 def attempt(solve: Callable[..., Any], *arguments: Any) -> tuple[Status, Any]:
-    """One draw's status, and its answer or else the reason why it has none."""
+    """Return one draw's status, and its answer or else the reason why it has none."""
     try:
         answer = solve(*arguments)
     except InfeasibleError as error:
@@ -49,8 +54,10 @@ def attempt(solve: Callable[..., Any], *arguments: Any) -> tuple[Status, Any]:
     return answer.status, answer
 
 
-def warn_of_missing(messages: Mapping[int, str], count: int, stacklevel: int = 4) -> None:
-    for draw, message in list(messages.items())[:1]:
+def warn_if_unsolved(messages: Mapping[int, str], count: int, stacklevel: int = 4) -> None:
+    """Warn once if any of the `count` draws has no answer, and give the first reason."""
+    if messages:
+        draw, message = next(iter(messages.items()))
         warnings.warn(
             f"{len(messages):,} of {count:,} draws have no answer and hold NaN. The result "
             f"has each draw's status, and messages that say why. Draw {draw}: {message}",

@@ -1,1 +1,1 @@
-"""Monte Carlo studies over fading draws."""
+"""These modules plan, run, store and plot Monte Carlo studies over fading draws."""

@@ -1,4 +1,7 @@
-"""Where tasks run: on this machine's cores, or on a Dask cluster. Results come back in order."""
+"""Run tasks on this machine's cores or on a Dask cluster.
+
+An executor takes a function and tuples of arguments, and yields the results in the same order.
+"""
 
 import warnings
 from collections import deque
@@ -13,10 +16,13 @@ from fblmodel.solving.workers import checked_jobs, run_tasks
 Tasks = Iterable[tuple[Any, ...]]
 Executor = Callable[[Callable[..., Any], Tasks], Generator[Any]]
 
-_PATIENCE = 2.0  # seconds to wait for a result before asking whether there are any workers
+# After this many seconds without a result, the scheduler is asked whether it has any workers.
+# A shorter wait tells the user sooner, but also warns of a cluster that is only starting.
+_PATIENCE = 2.0
 
 
 def choose(jobs: int, scheduler: str | None) -> Executor:
+    """Return the executor for the scheduler's address, or else for `jobs` local processes."""
     if scheduler:
         return partial(_on_cluster, address=scheduler)
     return partial(run_tasks, jobs=checked_jobs(jobs))
@@ -35,6 +41,7 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Gen
         ) from None
     with client:
         pending: deque[Any] = deque()
+        # More tasks in flight keep the workers busy, but their results wait in memory.
         window = 4 * sum(client.nthreads().values()) + 16
         for task in tasks:
             pending.append(client.submit(function, *task, pure=False))
@@ -45,7 +52,10 @@ def _on_cluster(function: Callable[..., Any], tasks: Tasks, address: str) -> Gen
 
 
 def _awaited(client: Any, future: Any, address: str) -> Any:
-    """Having no workers is no error: a cluster may start them only once it has tasks."""
+    """Wait for a future's result, and warn if the cluster has no workers.
+
+    Having none is no error, since a cluster may start them only once it has tasks.
+    """
     while True:
         with suppress(TimeoutError):
             future.exception(_PATIENCE)

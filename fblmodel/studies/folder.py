@@ -1,4 +1,8 @@
-"""A study's folder: its record, its finished parts, and writes that are all or nothing."""
+"""Store a study in a folder, so that it can be resumed and read back.
+
+The folder holds a record of the settings, a summary table, and a file for each finished part. A
+part is a run of draws for one scheme at one point. Every write is atomic.
+"""
 
 import io
 import json
@@ -46,7 +50,8 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
     else:
         record = read_record(folder)
         stored = {GLOBALS: settings.get(GLOBALS)} | record["settings"]
-        if differing := [key for key in stored | settings if stored.get(key) != settings.get(key)]:
+        differing = [key for key in stored | settings if stored.get(key) != settings.get(key)]
+        if differing:
             raise InputError(
                 f"{folder} holds another study (it differs in {', '.join(differing)}); "
                 "choose another folder, or repeat that study's settings to resume it."
@@ -64,13 +69,14 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
 
 
 def stored_schemes(folder: Path) -> list[dict[str, Any]]:
-    """Those of the sweep in this folder, if it holds one. The first is its reference."""
+    """Return the schemes of the sweep in this folder, if any. The first is its reference."""
     with suppress(InputError, LookupError, TypeError, ValueError):
         return list(map(dict, read_record(folder)["settings"]["schemes"]))
     return []
 
 
 def read_record(folder: Path) -> dict[str, Any]:
+    """Return a study's settings and versions, unless a newer format holds them."""
     path = folder / RECORD
     try:
         record = dict(json.loads(path.read_bytes()))
@@ -94,7 +100,7 @@ def write_part(path: Path, part: Part) -> None:
 
 
 def read_part(path: Path, trust_failures: bool = False) -> Part | None:
-    """None where the part must be computed: it is missing, damaged, or holds a failed draw.
+    """Return a stored part, or None if it is missing, damaged, or holds a failed draw.
 
     Some solvers report Ctrl-C as a failure, so a stored failure is not trusted.
     """
@@ -106,8 +112,9 @@ def read_part(path: Path, trust_failures: bool = False) -> Part | None:
         return None
 
 
-def read_whole(folder: Path, point: int, scheme: int) -> Part | None:
-    """All the draws of one scheme at one point; None if any is missing."""
+def read_all_draws(folder: Path, point: int, scheme: int) -> Part | None:
+    """Return all the draws of one scheme at one point, or None if any is missing."""
+    # A part's file is named point-scheme-start-stop.npz.
     paths = sorted(
         folder.glob(f"parts/{point}-{scheme}-*.npz"), key=lambda path: int(path.stem.split("-")[2])
     )
@@ -115,11 +122,12 @@ def read_whole(folder: Path, point: int, scheme: int) -> Part | None:
     if not parts or None in parts:
         return None
     whole = joined([part for part in parts if part])
-    return whole if len(whole["status"]) == int(paths[-1].stem.split("-")[3]) else None
+    last_stop = int(paths[-1].stem.split("-")[3])
+    return whole if len(whole["status"]) == last_stop else None
 
 
 def joined(parts: list[Part]) -> Part:
-    """What all the parts hold, since those of format 1 hold less."""
+    """Concatenate the arrays that all the parts hold. Parts of format 1 hold fewer."""
     shared = [name for name in parts[0] if all(name in part for part in parts)]
     return {
         name: parts[0][name] if name == "users" else np.concatenate([part[name] for part in parts])
@@ -132,12 +140,11 @@ def _number(text: str) -> float:
 
 
 def read_summary(folder: Path, record: dict[str, Any]) -> pd.DataFrame:
+    """Return the stored table, with its texts and numbers exactly as they were written."""
     settings = record["settings"]
-    grid = (
-        dict(zip(settings["vary"], settings["values"], strict=True))
-        if isinstance(settings.get("vary"), list)
-        else {}
-    )
+    grid = {}
+    if isinstance(settings.get("vary"), list):
+        grid = dict(zip(settings["vary"], settings["values"], strict=True))
     texts = {*_TEXT_COLUMNS, *(name for name, values in grid.items() if isinstance(values[0], str))}
     try:
         table = pd.read_csv(folder / SUMMARY, dtype=str, keep_default_na=False)

@@ -1,4 +1,7 @@
-"""How a stored study recognises the user's own functions."""
+"""Fingerprint the user's functions and settings, so that a stored study can recognise them.
+
+Functions and objects go in. Plain values come out, with hashes of source code and of data.
+"""
 
 import dis
 import hashlib
@@ -16,7 +19,7 @@ from fblmodel.results.tables import plain
 
 
 def identify(value: Any) -> Any:
-    """Settings as plain values. A function is known by its source and the values it encloses."""
+    """Return a setting as plain values. A function is known by its source and its closure."""
     if isinstance(value, dict):
         return {str(key): identify(item) for key, item in value.items()}
     if isinstance(value, partial):
@@ -38,13 +41,16 @@ def identify(value: Any) -> Any:
 
 
 def globals_read(values: list[Any]) -> list[Any]:
-    """The data and the functions of its own module that each function reads, and so on down."""
+    """Return the global data that these functions read, and the functions that they call.
+
+    Calls are followed to any depth, but only within a function's module.
+    """
     pending, read = list(values), []
     for value in pending:  # it grows as callees are found
         function = value.func if isinstance(value, partial) else value
         if not inspect.isfunction(function):
             continue
-        for name in sorted(set(_names(function.__code__)) & function.__globals__.keys()):
+        for name in sorted(set(_global_names(function.__code__)) & function.__globals__.keys()):
             item = function.__globals__[name]
             if inspect.isfunction(item) and item.__module__ == function.__module__:
                 read.append((name, identify(item)))
@@ -55,8 +61,9 @@ def globals_read(values: list[Any]) -> list[Any]:
     return read
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def _global_names(code: CodeType) -> Iterator[str]:
+    """Yield the global names that this code loads, including those in nested functions."""
     yield from (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _global_names(constant)

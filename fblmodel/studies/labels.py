@@ -1,4 +1,4 @@
-"""Readable names and units for a study's plots."""
+"""Turn the names of a study's schemes, metrics and axes into labels with units, for plots."""
 
 import math
 from typing import Any, NamedTuple
@@ -52,12 +52,15 @@ _MINIMISED = ("max_error", "total_power", "total_blocklength")
 
 
 class Scale(NamedTuple):
+    """A scale says how a quantity is shown on an axis of a plot."""
+
     label: str
     factor: float  # from the table's unit
     is_error: bool
 
 
 def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
+    """Return a metric's label and unit, for the study whose record is `attrs`."""
     scenario = _scenario(attrs)
     text = _METRICS.get(metric, "Objective")
     if metric == "objective" and scenario:
@@ -71,6 +74,7 @@ def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
 
 
 def is_maximised(metric: str, attrs: dict[str, Any]) -> bool:
+    """Say whether more of this metric is better."""
     if metric != "objective":
         return metric not in _MINIMISED
     objective = _scenario(attrs).get("objective", "tradeoff")
@@ -86,6 +90,7 @@ def _in_watts(attrs: dict[str, Any]) -> bool:
 
 
 def axis_label(name: str, attrs: dict[str, Any]) -> str:
+    """Return the label of a varied quantity, in watts if the scenario seems to use them."""
     if name not in AXES:
         return name.replace("_", " ").capitalize()
     label = AXES[name].label
@@ -95,7 +100,7 @@ def axis_label(name: str, attrs: dict[str, Any]) -> str:
 
 
 def value_label(name: str, value: Any, attrs: dict[str, Any]) -> str:
-    """Such as "payload 160 bits"."""
+    """Return one value of a varied quantity in words, such as "Payload 160 bits"."""
     quantity, _, unit = axis_label(name, attrs).rstrip(")").partition(" (")
     unit = unit.replace("channel uses", "")  # a blocklength has no other unit
     shown = value if isinstance(value, str) else f"{value:g}"

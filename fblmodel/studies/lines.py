@@ -1,4 +1,7 @@
-"""The lines of a study's plot. Markers and dashes tell them apart, so they read in grey."""
+"""Split a study's table into the lines of a plot, and give each a style and a legend entry.
+
+Markers and dashes tell the lines apart, so they can be read in grey.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,7 +22,7 @@ _THIN = {"linewidth": 1, "markersize": 3.5, "markerfacecolor": "none"}
 
 @dataclass(frozen=True)
 class Lines:
-    """A line for each scheme in each variant, which is a value of the columns `others`."""
+    """A plot has a line for each scheme in each variant: a value of the columns `others`."""
 
     table: pd.DataFrame
     others: list[str]
@@ -28,44 +31,47 @@ class Lines:
     note: Callable[[pd.DataFrame], str]  # what the legend adds about these rows
 
     def __iter__(self) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-        """Each line's rows, and its style."""
+        """Yield each line's rows and its style."""
         has_variants = len(self._variants) > 1
         for variant, (words, group) in enumerate(self._variants):
             for place, (scheme, name) in enumerate(self.names.items()):
                 rows = group[group["scheme"] == scheme]
                 label = (f"{name}, {words}" if has_variants else name) + self.note(rows)
-                style = _look(place if len(self.names) > 1 else variant, label)
+                style = _style(place if len(self.names) > 1 else variant, label)
                 dashes = _DASHES[(variant if has_variants else place) % len(_DASHES)]
                 yield rows, style | {"linestyle": dashes}
 
-    def key(self, ax: Any) -> list[Any]:
-        """The legend's entries. A grid has one for each scheme's marker and each variant's dash."""
+    def legend_entries(self, ax: Any) -> list[Any]:
+        """Return an entry for each line, or for each scheme and variant if those are fewer."""
         entries = list(ax.get_legend_handles_labels()[0])
         schemes, variants = len(self.names), len(self._variants)
         if schemes + variants >= schemes * variants or variants > len(_DASHES):
             return entries
-        ours = {style["label"] for _, style in self}
-        entries = [entry for entry in entries if entry.get_label() not in ours]
+        line_labels = {style["label"] for _, style in self}
+        entries = [entry for entry in entries if entry.get_label() not in line_labels]
         for place, (scheme, name) in enumerate(self.names.items()):
             label = name + self.note(self.table[self.table["scheme"] == scheme])
-            entries.append(Line2D([], [], linestyle="none", **_look(place, label)))
+            entries.append(Line2D([], [], linestyle="none", **_style(place, label)))
         for dashes, (words, _) in zip(_DASHES, self._variants, strict=False):
             grey: dict[str, Any] = {"color": "0.4", "marker": "none", "linestyle": dashes}
-            entries.append(Line2D([], [], **(_look(0, words) | grey)))
+            entries.append(Line2D([], [], **(_style(0, words) | grey)))
         return entries
 
     @cached_property
     def _variants(self) -> list[tuple[str, pd.DataFrame]]:
-        """Each in words, with its rows. The words leave out what all variants share."""
+        """Return each variant's description and rows. It leaves out what all variants share."""
         varied = [name for name in self.others if self.table[name].nunique() > 1]
         if not varied:
             return [("", self.table)]
-        return [
-            (", ".join(value_label(*x, self.attrs) for x in zip(varied, at, strict=True)), group)
-            for at, group in self.table.groupby(varied, sort=False)
-        ]
+        variants = []
+        for values, group in self.table.groupby(varied, sort=False):
+            pairs = zip(varied, values, strict=True)
+            words = ", ".join(value_label(name, value, self.attrs) for name, value in pairs)
+            variants.append((words, group))
+        return variants
 
 
-def _look(place: int, label: str) -> dict[str, Any]:
-    colour, marker = _COLOURS[place % len(_COLOURS)], _MARKERS[place % len(_MARKERS)]
+def _style(place: int, label: str) -> dict[str, Any]:
+    colour = _COLOURS[place % len(_COLOURS)]
+    marker = _MARKERS[place % len(_MARKERS)]
     return {"label": plot_text(label), "color": colour, "marker": marker, **_THIN}

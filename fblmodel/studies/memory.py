@@ -1,4 +1,4 @@
-"""The memory that a study needs, and the memory that this process may have."""
+"""Estimate the memory that a study's plan needs, and refuse one that this process cannot hold."""
 
 import math
 import os
@@ -12,23 +12,31 @@ from fblmodel.errors import InputError
 from fblmodel.studies.plan import Plan
 from fblmodel.studies.summary import METRICS, USER_METRICS
 
-KEPT = 500e6  # bytes of the draws' own figures that stay in memory, where there is no folder
+# Without a folder, this many bytes of the figures for each draw stay in memory. More would let
+# larger studies give their samples, and leave less for the user's other work.
+KEPT = 500e6
 _FLOAT, _STATUS, _TASK = 8, 10, 120  # bytes
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def refuse_if_too_large(plan: Plan, tasks: int, by_user: bool, has_folder: bool) -> None:
-    """Points are summarised one after another, so it is the largest that must fit."""
+    """Raise an InputError if the study cannot fit in memory.
+
+    Points are summarised one after another, so it is the largest that must fit.
+    """
     widest = max((point.scenario for point in plan.points), key=lambda cell: len(cell.gains))
     users = len(widest.gains)
-    per_draw = _STATUS + _FLOAT * (len(METRICS) + (users * len(USER_METRICS) if by_user else 0))
+    user_figures = users * len(USER_METRICS) if by_user else 0
+    per_draw = _STATUS + _FLOAT * (len(METRICS) + user_figures)
     draws = [min(plan.draws, scheme.draws or plan.draws) for scheme in plan.schemes]
     # A scheme's results are held twice while its parts are joined, beside the reference's.
     held = max(2 * draws[0], draws[0] + 2 * max(draws[1:], default=0)) * per_draw
     gains = plan.draws * mean_gains(widest).size * _FLOAT if plan.given_gains is None else 0
     results = len(plan.points) * sum(draws) * per_draw
     kept = 0 if has_folder else min(results, KEPT)
-    if (need := held + gains + kept + tasks * _TASK) > (room := available()):
+    need = held + gains + kept + tasks * _TASK
+    room = available()
+    if need > room:
         raise InputError(
             f"This study needs about {need / 1e9:,.1f} GB of memory at once, and the limit here "
             f"leaves {room / 1e9:,.1f} GB. It has {plan.draws:,} draws of {users:,} users, for "
@@ -38,11 +46,12 @@ def refuse_if_too_large(plan: Plan, tasks: int, by_user: bool, has_folder: bool)
 
 
 def available() -> float:
-    """Bytes, by the tightest limit that the system tells of."""
+    """Return the bytes that this process may use, by the tightest limit that is known."""
     return max(min(_limits(), default=math.inf), 0)
 
 
 def _limits() -> Iterator[float]:
+    """Yield the limits in bytes of the machine, its container and the process."""
     if sys.platform == "win32":
         return
     import resource

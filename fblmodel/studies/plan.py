@@ -1,4 +1,7 @@
-"""What a study is: its points, its schemes, its draws, and the settings that identify it."""
+"""Turn the arguments of `sweep` into a checked `Plan`.
+
+A plan holds a study's points, schemes and draws, and the settings that identify it in a folder.
+"""
 
 import hashlib
 import json
@@ -75,6 +78,8 @@ Methods = Iterable[str | Scheme | Callable[..., Any]]
 
 
 class GridPoint(NamedTuple):
+    """A point of the grid holds its values, its scenario, and the arguments for its draws."""
+
     values: dict[str, Any]  # by axis
     scenario: Scenario
     channel: dict[str, Any]
@@ -82,6 +87,8 @@ class GridPoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan holds all that is needed to run a study."""
+
     points: list[GridPoint]
     schemes: list[Scheme]  # the first is the reference of the paired differences
     draws: int
@@ -89,7 +96,7 @@ class Plan:
     settings: dict[str, Any]  # plain values that decide every number of the study
 
     def gains(self, point: GridPoint) -> Array:
-        """Every point fades its own mean gains by the same random numbers."""
+        """Return a point's draws. Every point fades its mean gains by the same random numbers."""
         if self.given_gains is None:
             return draw_gains(mean_gains(point.scenario), self.draws, **point.channel)
         users = slice(len(point.scenario.gains))
@@ -104,16 +111,26 @@ def make_plan(
     channel: dict[str, Any],
     stored: Sequence[dict[str, Any]] = (),
 ) -> Plan:
-    """`stored` are a stored study's schemes. It keeps its reference when the kernel learns more."""
+    """Check a study's arguments, and return its plan.
+
+    `stored` holds the schemes of a study that is being resumed. That study keeps its reference,
+    even if a later release would choose another.
+    """
     places = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     points = [GridPoint(at, scenario_at(scenario, at), channel | channel_at(at)) for at in places]
-    schemes = _with_reference(
-        points, methods, bool(stored) and stored[0].get("method") == "alternating"
-    )
-    own = None if np.ndim(draws) == 0 else _own_draws(scenario, points, draws)
-    count = validation.whole("draws", draws, 1, validation.MAX_DRAWS) if own is None else len(own)
-    for point in points if own is None else ():  # bad values are refused before anything runs
-        draw_gains(1.0, 1, **point.channel)
+    was_alternating = bool(stored) and stored[0].get("method") == "alternating"
+    schemes = _with_reference(points, methods, was_alternating)
+    if np.ndim(draws) == 0:
+        given_gains = None
+        count = validation.whole("draws", draws, 1, validation.MAX_DRAWS)
+        for point in points:  # bad values are refused before anything runs
+            draw_gains(1.0, 1, **point.channel)
+        channel_record = channel
+    else:
+        given_gains = _given_gains(scenario, points, draws)
+        count = len(given_gains)
+        digest = hashlib.sha256(np.ascontiguousarray(given_gains).data).hexdigest()
+        channel_record = {"sha256": digest}
     described = _describe(scenario if isinstance(scenario, Scenario) else points[0].scenario)
     settings = {
         "scenario": described,
@@ -121,9 +138,7 @@ def make_plan(
         "values": list(grid.values()),
         "schemes": [identify(vars(scheme)) for scheme in schemes],
         "draws": count,
-        "channel": channel
-        if own is None
-        else {"sha256": hashlib.sha256(np.ascontiguousarray(own).data).hexdigest()},
+        "channel": channel_record,
     }
     functions = [f for scheme in schemes for f in (scheme.method, *scheme.settings.values())]
     if read := globals_read(functions):
@@ -134,10 +149,11 @@ def make_plan(
         settings["built"] = hashlib.sha256(built.encode()).hexdigest()
     elif len(grid) == 1:
         [(settings["vary"], settings["values"])] = grid.items()
-    return Plan(points, schemes, count, own, plain(settings))
+    return Plan(points, schemes, count, given_gains, plain(settings))
 
 
-def _own_draws(scenario: Scenario | Builder, points: list[GridPoint], draws: Any) -> Array:
+def _given_gains(scenario: Scenario | Builder, points: list[GridPoint], draws: Any) -> Array:
+    """Check the draws that the user gave against every point, and return them as an array."""
     if any(point.channel[name] for point in points for name in CHANNEL):
         raise InputError("shadowing_db and rician_k cannot be applied to your own draws.")
     scenarios = [point.scenario for point in points]
@@ -155,19 +171,19 @@ def _own_draws(scenario: Scenario | Builder, points: list[GridPoint], draws: Any
 def _with_reference(
     points: list[GridPoint], methods: Methods, was_alternating: bool
 ) -> list[Scheme]:
-    listed = (
-        methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
-    )
-    schemes = [method if isinstance(method, Scheme) else Scheme(method) for method in listed]
+    """Return the checked schemes, led by the reference, which is added if it is missing."""
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    schemes = [method if isinstance(method, Scheme) else Scheme(method) for method in methods]
     problems = [Problem(point.scenario) for point in points]
     for scheme, problem in product(schemes, problems):
         choose(problem, scheme.method, scheme.settings)
     is_quick = not was_alternating and set(map(best_method, problems)) == {"global"}
     best = "global" if is_quick else "alternating"
     reference = next((s for s in schemes if s.method == best and not s.draws), None)
-    reference = reference or Scheme(
-        best, f"{best} (reference)" if best in {s.label for s in schemes} else None
-    )
+    if reference is None:
+        is_label_taken = best in {scheme.label for scheme in schemes}
+        reference = Scheme(best, f"{best} (reference)" if is_label_taken else None)
     schemes = [reference, *(scheme for scheme in schemes if scheme is not reference)]
     labels = [scheme.label for scheme in schemes]
     if len(set(labels)) < len(labels):
@@ -176,16 +192,20 @@ def _with_reference(
 
 
 def _describe(scenario: Scenario) -> dict[str, Any]:
-    """A field that is left out has no key, so that a study stored before it existed still fits."""
+    """Return the values that identify a scenario in a stored study.
+
+    A field that is left out has no key, so that a study stored before it existed still fits.
+    """
     described = {"names": None} | stated(scenario)
     described["constraints"] = [{"name": r.name, "rule": r.code} for r in traced(scenario)]
     if isinstance(scenario.blocklength, Between | tuple):
         described["blocklength"] = repr(scenario.blocklength)
-    if own := traced_objective(scenario):
-        described["objective"] = {"maximise" if own[0] > 0 else "minimise": render(own[1])}
+    if user_objective := traced_objective(scenario):
+        sense, formula = user_objective
+        described["objective"] = {"maximise" if sense > 0 else "minimise": render(formula)}
     if declared := Problem(scenario).formulation.user_variables.declared:
         described["variables"] = {
-            name: {"kind": own.kind, "shape": own.shape, **own.numbers}
-            for name, own in declared.items()
+            name: {"kind": variable.kind, "shape": variable.shape, **variable.numbers}
+            for name, variable in declared.items()
         }
     return described

@@ -1,4 +1,4 @@
-"""A study's plots."""
+"""Plot a study's table as curves with confidence intervals, or as empirical distributions."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,8 +21,10 @@ from fblmodel.studies.summary import PERCENTILES
 _AVAILABILITY = "availability"
 _UNPAIRED = "Each curve leaves out its own unsolved draws"
 _WIDE_SPAN = 1e3  # positive values that span this factor get a log scale
-_CDF_MARKS = 6
-_TURN = 0.01  # of a curve's width; a smaller step back is noise
+_CDF_MARKS = 6  # markers on a distribution: enough to tell the lines apart without hiding them
+# Points are joined only if they double back by less than this share of their width. A larger share
+# forgives more sampling noise, but also joins points that form no curve.
+_MAX_REVERSAL = 0.01
 
 
 def plot_study(
@@ -84,15 +86,17 @@ def plot_study(
     >>> fbl.plot_study(study, "sum_rate", bits=True).get_ylabel()
     'Sum rate (bits/channel use)'
     """
-    names, metrics = _chosen(study, schemes), list(study["metric"].unique())
+    names = _legend_names(study, schemes)
+    metrics = list(study["metric"].unique())
     is_overall_mean = statistic == "mean" and "user" not in study
     validation.choice("metric", metric, [*metrics, _AVAILABILITY] if is_overall_mean else metrics)
     validation.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
-    table, caption = study[study["scheme"].isin(names)], None
+    table = study[study["scheme"].isin(names)]
+    caption = None
     if isinstance(study, Study) and table["draws"].nunique() > 1:
         table = on_common_draws(study, list(names))
         caption = f"All on the first {table['draws'].max():,} draws"
-    table = _at(table, at or {})
+    table = _rows_at(table, at or {})
     if (table["solved"] < table["draws"]).any() and metric != _AVAILABILITY and statistic != "cdf":
         caption = f"{caption}\n{_UNPAIRED}" if caption else _UNPAIRED
     scale = scale_of(metric, study.attrs, bits)
@@ -104,26 +108,27 @@ def plot_study(
     if statistic == "cdf":
         if not isinstance(study, Study):
             raise InputError("A CDF needs the whole study; choose its points with at=.")
-        samples = _at(study.samples(metric), at or {})
+        samples = _rows_at(study.samples(metric), at or {})
         count = table["draws"].min()
         samples = samples[(samples["draw"] < count) & samples["scheme"].isin(names)]
-        lines = Lines(samples, axis_names(samples), names, study.attrs, _outages)
-        _distributions(panels[0], lines, count, scale, is_maximised(metric, study.attrs))
+        lines = Lines(samples, axis_names(samples), names, study.attrs, _outage_note)
+        _draw_distributions(panels[0], lines, count, scale, is_maximised(metric, study.attrs))
     else:
-        x = validation.choice(
-            "x", x or _first_free(axis_names(study), at or {}), [*axis_names(study), *metrics]
+        axes = axis_names(study)
+        x = validation.choice("x", x or _first_free(axes, at or {}), [*axes, *metrics])
+        if x in axes:
+            x_scale = Scale(axis_label(x, study.attrs), 1.0, x == "max_error")
+        else:
+            x_scale = scale_of(x, study.attrs, bits)
+        lines = _draw_curves(
+            panels, table, metric, x, statistic, names, (x_scale, scale), intervals
         )
-        x_scale = (
-            Scale(axis_label(x, study.attrs), 1.0, x == "max_error")
-            if x in axis_names(study)
-            else scale_of(x, study.attrs, bits)
-        )
-        lines = _curves(panels, table, metric, x, statistic, names, (x_scale, scale), intervals)
-    plotting.finish(panels[0], ax is None, caption, lines.key(panels[0]))
+    plotting.finish(panels[0], ax is None, caption, lines.legend_entries(panels[0]))
     return panels[0]
 
 
 def plot_sweep(study: Study, out: Path, bits: bool) -> None:
+    """Save a plot of each metric in `out`, and one of availability if any draw is unsolved."""
     metrics = list(study["metric"].unique())
     if (study["solved"] < study["draws"]).any():
         metrics.append(_AVAILABILITY)
@@ -133,12 +138,13 @@ def plot_sweep(study: Study, out: Path, bits: bool) -> None:
 
 
 def save(ax: Any, stem: Path) -> None:
+    """Save the figure of these axes both as PDF and as PNG."""
     for suffix in (".pdf", ".png"):
         plotting.save(ax.figure, stem.with_suffix(suffix))
 
 
-def _chosen(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
-    """The name to show for each scheme."""
+def _legend_names(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
+    """Check the chosen schemes, and return the name to show for each."""
     if not isinstance(study, pd.DataFrame) or "scheme" not in study or study.empty:
         raise InputError("study must be a table from sweep or load_study, with at least one row.")
     known = list(study["scheme"].unique())
@@ -147,7 +153,8 @@ def _chosen(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
     return names | dict(schemes) if isinstance(schemes, Mapping) else names
 
 
-def _at(table: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
+def _rows_at(table: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows in which the varied quantities have the values in `at`."""
     for name, value in at.items():
         values = table[validation.choice("A key of at", name, axis_names(table))]
         if not (values == value).any():
@@ -159,10 +166,11 @@ def _at(table: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _first_free(axes: list[str], at: Mapping[str, Any]) -> str:
+    """Return the first axis that `at` does not hold fixed, or else the first of all."""
     return next((name for name in axes if name not in at), axes[0])
 
 
-def _curves(
+def _draw_curves(
     panels: list[Any],
     table: pd.DataFrame,
     metric: str,
@@ -172,6 +180,7 @@ def _curves(
     scales: tuple[Scale, Scale],
     intervals: bool,
 ) -> Lines:
+    """Draw a statistic of the metric against `x`, and any paired differences under it."""
     axes, (x_scale, scale) = axis_names(table), scales
     along = x if x in axes else max(axes, key=lambda name: table[name].nunique() > 1)
     columns = [statistic, "low", "high"]
@@ -179,43 +188,36 @@ def _curves(
         columns = [_AVAILABILITY, f"{_AVAILABILITY}_low", f"{_AVAILABILITY}_high"]
     shown: list[Any] = []
     others = [name for name in (*axes, "user") if name != along and name in table]
-    own_metric = table["metric"].iloc[0] if metric == _AVAILABILITY else metric
+    row_metric = table["metric"].iloc[0] if metric == _AVAILABILITY else metric
 
     def note(rows: pd.DataFrame) -> str:
-        return _proviso(rows[rows["metric"] == own_metric], table, metric)
+        return _coverage_note(rows[rows["metric"] == row_metric], table, metric)
 
     lines = Lines(table, others, names, table.attrs, note)
     for rows, style in lines:
-        rows = (
-            rows
-            if isinstance(table[along].iloc[0], str)
-            else rows.sort_values(along, kind="stable")
-        )
-        own = rows[rows["metric"] == own_metric]
-        places = (
-            own[x].to_numpy()
-            if x in axes
-            else rows[rows["metric"] == x][statistic].to_numpy() * x_scale.factor
-        )
+        if not isinstance(table[along].iloc[0], str):
+            rows = rows.sort_values(along, kind="stable")
+        curve = rows[rows["metric"] == row_metric]
+        if x in axes:
+            places = curve[x].to_numpy()
+        else:
+            places = rows[rows["metric"] == x][statistic].to_numpy() * x_scale.factor
         places = [plot_text(place) if isinstance(place, str) else place for place in places]
-        value, low, high = own[columns].to_numpy().T * scale.factor
+        value, low, high = curve[columns].to_numpy().T * scale.factor
         bars = np.abs([value - low, high - value]) if intervals and statistic == "mean" else None
-        if x not in axes and len(places) and not _runs_one_way(np.array(places)):
+        if x not in axes and len(places) and not _is_monotone(np.array(places)):
             style["linestyle"] = "none"
         panels[0].errorbar(places, value, bars, elinewidth=0.5, **style)
         shown.append(value)
-        if panels[1:] and own["scheme"].iloc[0] != own["reference"].iloc[0]:
-            mean, top = own[["difference", "difference_high"]].to_numpy().T * scale.factor
+        if panels[1:] and curve["scheme"].iloc[0] != curve["reference"].iloc[0]:
+            mean, top = curve[["difference", "difference_high"]].to_numpy().T * scale.factor
             panels[1].errorbar(places, mean, top - mean, elinewidth=0.5, **style)
     suffix = {"mean": "", "median": ",\nmedian"}.get(statistic, f",\n{statistic[1:]}th percentile")
-    panels[0].set(ylabel=scale.label + suffix, yscale=_scale(np.concatenate(shown), scale))
+    panels[0].set(ylabel=scale.label + suffix, yscale=_log_or_linear(np.concatenate(shown), scale))
     for panel in panels[1:]:
         reference = table["reference"].iloc[0]
-        panel.set_ylabel(
-            plot_text("Difference from")
-            + "\n"
-            + plot_text(names.get(reference, SCHEMES.get(reference, reference)))
-        )
+        name = names.get(reference, SCHEMES.get(reference, reference))
+        panel.set_ylabel(plot_text("Difference from") + "\n" + plot_text(name))
     panels[-1].set_xlabel(plot_text(x_scale.label))
     if x_scale.is_error:
         panels[0].set_xscale("log")
@@ -224,15 +226,18 @@ def _curves(
     return lines
 
 
-def _runs_one_way(places: Array) -> bool:
-    """Whether points make a curve: they are not all one, and they do not double back."""
+def _is_monotone(places: Array) -> bool:
+    """Say whether the points make a curve: they are not all one, and do not double back."""
     steps = np.diff(places[np.isfinite(places)])
     forth, back = sorted([steps[steps > 0].sum(), -steps[steps < 0].sum()], reverse=True)
-    return bool(back < _TURN * forth and forth > 1e-9 * np.nanmax(np.abs(places)))
+    return bool(back < _MAX_REVERSAL * forth and forth > 1e-9 * np.nanmax(np.abs(places)))
 
 
-def _distributions(ax: Any, lines: Lines, count: int, scale: Scale, maximised: bool) -> None:
-    """Each share is of all `count` draws. One without an answer has the worst value, ∓∞."""
+def _draw_distributions(ax: Any, lines: Lines, count: int, scale: Scale, maximised: bool) -> None:
+    """Draw each line's empirical CDF over all `count` draws.
+
+    A draw without an answer has the worst value: −∞ if the metric is maximised, and otherwise ∞.
+    """
     every = lines.table["value"].dropna().to_numpy() * scale.factor
     for rows, style in lines:
         values = np.sort(rows["value"].dropna()) * scale.factor
@@ -244,18 +249,19 @@ def _distributions(ax: Any, lines: Lines, count: int, scale: Scale, maximised: b
             shares = np.concatenate([[below / count], shares if values.size else [1.0]])
         ax.step(corners, shares, where="post", markevery=max(len(values) // _CDF_MARKS, 1), **style)
     ax.set(xlabel=scale.label, ylabel=f"CDF over all {count:,} draws", ylim=(0, 1.02))
-    ax.set_xscale(_scale(every, scale))
+    ax.set_xscale(_log_or_linear(every, scale))
 
 
-def _outages(samples: pd.DataFrame) -> str:
+def _outage_note(samples: pd.DataFrame) -> str:
+    """Return the legend's note on the share of draws without an answer, if there are any."""
     missing = samples["value"].isna()
     shares = 100 * missing.groupby([samples[name] for name in axis_names(samples)]).mean()
     span = "–".join(dict.fromkeys(f"{share:.3g}" for share in (shares.min(), shares.max())))
     return f" (no answer in {span}%)" if missing.any() else ""
 
 
-def _proviso(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:
-    """Says so where a curve is not over all the draws."""
+def _coverage_note(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:
+    """Return the legend's note for a curve that is not over all the draws."""
     draws, least, most = rows["draws"].max(), rows["solved"].min(), rows["solved"].max()
     if failed := rows["failed"].sum() if "failed" in rows else 0:
         solved, total = rows["solved"].sum(), rows["draws"].sum()
@@ -266,9 +272,9 @@ def _proviso(rows: pd.DataFrame, table: pd.DataFrame, metric: str) -> str:
     return f" (first {draws:,} draws)" if draws < table["draws"].max() else ""
 
 
-def _scale(values: Any, scale: Scale) -> str:
+def _log_or_linear(values: Any, scale: Scale) -> str:
+    """Return "log" for error probabilities and for a wide span, and otherwise "linear"."""
     positive = values[values > 0]
-    is_wide = (
-        positive.size and not (values <= 0).any() and positive.max() > _WIDE_SPAN * positive.min()
-    )
+    is_positive = positive.size and not (values <= 0).any()
+    is_wide = is_positive and positive.max() > _WIDE_SPAN * positive.min()
     return "log" if (scale.is_error and positive.size) or is_wide else "linear"

@@ -1,4 +1,4 @@
-"""`sweep`: run a plan part by part, store what is finished, and summarise it."""
+"""Run a Monte Carlo sweep: solve a plan part by part, store the parts, and summarise them."""
 
 from __future__ import annotations
 
@@ -30,11 +30,16 @@ from fblmodel.studies.study import Study, study_of
 from fblmodel.studies.summary import USER_METRICS, Part, summarise
 from fblsolvers.outcome import Status
 
+# These size a part, for a method that solves many draws at once and for one that loops over them.
+# Larger parts cost less overhead, but are shared less evenly and lose more to an interruption.
+# The names of a stored study's files depend on them.
 _GAINS_PER_BLOCK = 10_000
 _DRAWS_PER_LOOP = 20
 
 
 class _Task(NamedTuple):
+    """A task solves the draws from `start` up to `stop`, for one scheme at one point."""
+
     point: int
     scheme: int
     start: int
@@ -122,9 +127,8 @@ def sweep(
     channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
     stored = [] if out is None else folder.stored_schemes(Path(out))
     plan = make_plan(scenario, grid_of(scenario, vary, values), methods, draws, channel, stored)
-    study = run(
-        plan, None if out is None else Path(out), executors.choose(jobs, scheduler), progress
-    )
+    executor = executors.choose(jobs, scheduler)
+    study = run(plan, None if out is None else Path(out), executor, progress)
     if out is not None:
         from fblmodel.studies import plots
 
@@ -141,7 +145,8 @@ def sweep(
 def run(
     plan: Plan, out: Path | None, executor: executors.Executor, progress: bool, by_user: bool = True
 ) -> Study:
-    tasks = sum(len(starts) for _, _, starts in _runs(plan))
+    """Solve every part of the plan that `out` does not hold yet, and return the study."""
+    tasks = sum(len(starts) for _, _, starts in _part_starts(plan))
     memory.refuse_if_too_large(plan, tasks, by_user, out is not None)
     widest = max(plan.points, key=lambda point: len(point.scenario.gains))
     list(executor(_rehearse, [(widest.scenario, plan.gains(widest)[:1], plan.schemes)]))
@@ -149,8 +154,9 @@ def run(
         folder.claim(out, plan.settings)
     rows: list[dict[str, Any]] = []
     kept: dict[tuple[int, int], Part] = {}
-    reasons, failures, short, held = [], [], [], 0
-    for (place, index), whole in _wholes(plan, out, executor, progress, by_user):
+    reasons, failures, short = [], [], []
+    held = 0  # bytes
+    for (place, index), whole in _joined_parts(plan, out, executor, progress, by_user):
         if index == 0:
             reference = whole
         reasons += whole["messages"][:1].tolist()
@@ -163,36 +169,33 @@ def run(
             kept[place, index] = whole
         del whole  # or it is held while the next is computed
     record = {"format_version": folder.FORMAT_VERSION, "settings": plan.settings}
-    source = partial(folder.read_whole, out.absolute()) if out else partial(_kept_part, kept)
+    source = partial(folder.read_all_draws, out.absolute()) if out else partial(_kept_part, kept)
     study = study_of(rows, record, source)
     if out:
         folder.write_csv(out / folder.SUMMARY, study)
     warn_if_short(np.array(short), "A chosen blocklength", stacklevel=3)
     if reasons:
+        example = (
+            f"The first failure: {failures[0]}" if failures else f"The first reason: {reasons[0]}"
+        )
         counts = study[study.metric == "objective"]
-        warnings.warn(
+        message = (
             f"{counts.infeasible.sum():,} solves were infeasible and {counts.failed.sum():,} "
             f"failed, of {counts.draws.sum():,}. The means leave them out, and the table counts "
-            "them for each scheme. "
-            + (
-                f"The first failure: {failures[0]}"
-                if failures
-                else f"The first reason: {reasons[0]}"
-            ),
-            Caution,
-            stacklevel=3,
+            f"them for each scheme. {example}"
         )
+        warnings.warn(message, Caution, stacklevel=3)
     return study
 
 
-def _kept_part(kept: dict[tuple[int, int], Part], *place: int) -> Part | None:
-    return kept.get((place[0], place[1]))
+def _kept_part(kept: dict[tuple[int, int], Part], point: int, scheme: int) -> Part | None:
+    return kept.get((point, scheme))
 
 
-def _wholes(
+def _joined_parts(
     plan: Plan, out: Path | None, executor: executors.Executor, progress: bool, by_user: bool
 ) -> Iterator[tuple[tuple[int, int], Part]]:
-    """All the draws of each point and scheme, from the folder or computed."""
+    """Yield all the draws of each point and scheme, read from the folder or else computed."""
     tasks = _tasks(plan)
     stored = {task for task in tasks if out and folder.read_part(task.path(out))}
     gains_at = lru_cache(maxsize=1)(lambda place: plan.gains(plan.points[place]))
@@ -215,39 +218,42 @@ def _wholes(
     with closing(computed):
         for place, group in groupby(shown, lambda task: (task.point, task.scheme)):
             yield place, folder.joined([part_of(task) for task in group])
-        next(computed, None)  # lets the engine finish instead of being cancelled
+        next(computed, None)  # lets the executor finish instead of being cancelled
 
 
 def _tasks(plan: Plan) -> list[_Task]:
     return [
         _Task(point, scheme, start, min(start + starts.step, starts.stop))
-        for point, scheme, starts in _runs(plan)
+        for point, scheme, starts in _part_starts(plan)
         for start in starts
     ]
 
 
-def _runs(plan: Plan) -> Iterator[tuple[int, int, range]]:
-    """For each point and scheme, the first draw of each of its parts."""
+def _part_starts(plan: Plan) -> Iterator[tuple[int, int, range]]:
+    """Yield each point and scheme, with the first draw of each of its parts."""
     for place, point in enumerate(plan.points):
         problem = Problem(point.scenario)
         for index, scheme in enumerate(plan.schemes):
-            in_blocks = choose(problem, scheme.method, scheme.settings)[0].takes_blocks(problem)
+            method, _ = choose(problem, scheme.method, scheme.settings)
+            in_blocks = method.takes_blocks(problem)
             size = max(_GAINS_PER_BLOCK // problem.users, 1) if in_blocks else _DRAWS_PER_LOOP
             draws = min(plan.draws, scheme.draws or plan.draws)
             yield place, index, range(0, draws, size)
 
 
 def _rehearse(scenario: Scenario, gains: Array, schemes: list[Scheme]) -> None:
-    """One draw by each scheme, so that a bad setting is refused before a folder is claimed."""
+    """Solve one draw by each scheme, to refuse a bad setting before a folder is claimed."""
     for scheme in schemes:
         _solve_part(scenario, gains, scheme, by_user=False)
 
 
 def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme, by_user: bool) -> Part:
+    """Solve these draws by one scheme, and return the arrays that a study keeps of them."""
     batch = solve_quietly(scenario, gains, scheme.method, 1, scheme.settings)
     problem = Problem(scenario)
     part: Part = metrics(batch) | {"status": batch.status.astype(bytes)}
-    part["messages"] = np.array(list(dict.fromkeys(batch.messages.values()))[:10], dtype=str)
+    distinct_messages = list(dict.fromkeys(batch.messages.values()))
+    part["messages"] = np.array(distinct_messages[:10], dtype=str)
     failed = np.flatnonzero(batch.status == Status.FAILED)[:1]
     part["failures"] = np.array([batch.messages[draw] for draw in failed], dtype=str)
     part["short"] = np.unique(chosen_lengths(problem, batch.power, batch.blocklength))[:1]

@@ -1,4 +1,4 @@
-"""A study's table, with the figures of every draw behind it."""
+"""`Study` is the table that a sweep returns, with access to the figures of every draw."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,7 +10,7 @@ import pandas as pd
 
 from fblmodel.errors import InputError
 from fblmodel.helpers import validation
-from fblmodel.studies.folder import read_record, read_summary, read_whole
+from fblmodel.studies.folder import read_all_draws, read_record, read_summary
 from fblmodel.studies.summary import (
     USER_METRICS,
     Part,
@@ -24,7 +24,7 @@ PartLoader = Callable[[int, int], Part | None]  # from a point's and a scheme's 
 
 
 class Study(pd.DataFrame):  # type: ignore[misc]
-    """A DataFrame with a row for each point, scheme and metric. `attrs` has the settings.
+    """This DataFrame has a row for each point, scheme and metric. `attrs` has the settings.
 
     What you derive from it is a plain DataFrame, without the methods below.
     """
@@ -33,7 +33,7 @@ class Study(pd.DataFrame):  # type: ignore[misc]
     _source: PartLoader
 
     def samples(self, metric: str = "objective") -> pd.DataFrame:
-        """A row for each point, scheme and draw, with the metric's `value` or NaN."""
+        """Return a row for each point, scheme and draw, with the metric's `value` or NaN."""
         validation.choice("metric", metric, self["metric"].unique())
         tables = [
             pd.DataFrame(
@@ -49,7 +49,7 @@ class Study(pd.DataFrame):  # type: ignore[misc]
         return pd.concat(tables, ignore_index=True)
 
     def by_user(self) -> pd.DataFrame:
-        """A row for each point, scheme, user and metric, over the draws that have an answer."""
+        """Return a row for each point, scheme, user and metric, over the solved draws."""
         rows = []
         for key, part in parts_of(self):
             if "user_power" not in part:
@@ -62,28 +62,27 @@ class Study(pd.DataFrame):  # type: ignore[misc]
                     values = part[f"user_{metric}"][:, place]
                     figures = dict(zip(("mean", "low", "high"), interval(values), strict=True))
                     counts = {"draws": len(values), "solved": int((~np.isnan(values)).sum())}
-                    rows.append(
-                        {**key, "user": user, "metric": metric}
-                        | figures
-                        | percentiles(values)
-                        | counts
-                    )
+                    head = {**key, "user": user, "metric": metric}
+                    rows.append(head | figures | percentiles(values) | counts)
         table = pd.DataFrame(rows)
         table.attrs = self.attrs
         return table
 
 
 def study_of(table: Any, record: dict[str, Any], source: PartLoader) -> Study:
+    """Return the table as a `Study`, which loads the figures of its draws from `source`."""
     study = Study(table)
     study.attrs, study._source = record, source
     return study
 
 
 def axis_names(table: pd.DataFrame) -> list[str]:
+    """Return the names of the varied quantities, which are the columns before "scheme"."""
     return list(table.columns[: list(table.columns).index("scheme")])
 
 
 def parts_of(study: Study) -> Iterator[tuple[dict[str, Any], Part]]:
+    """Yield the columns that identify each point and scheme, with the figures of its draws."""
     keys = study[[*axis_names(study), "scheme"]].drop_duplicates().to_dict("records")
     schemes = study["scheme"].nunique()
     for place, key in enumerate(keys):
@@ -96,8 +95,9 @@ def parts_of(study: Study) -> Iterator[tuple[dict[str, Any], Part]]:
 
 
 def on_common_draws(study: Study, schemes: list[str]) -> pd.DataFrame:
-    """The table of these schemes over the first draws, which all of them saw."""
-    count, rows = study[study["scheme"].isin(schemes)]["draws"].min(), []
+    """Summarise these schemes again over the first draws, which all of them saw."""
+    count = study[study["scheme"].isin(schemes)]["draws"].min()
+    rows = []
     for key, whole in parts_of(study):
         part = {name: values[:count] for name, values in whole.items()}
         if key["scheme"] == (label := study["reference"].iloc[0]):
@@ -136,12 +136,15 @@ def load_study(folder: str | Path) -> Study:
     """
     path = Path(folder)
     record = read_record(path)
-    study = study_of(read_summary(path, record), record, partial(read_whole, path.absolute()))
+    study = study_of(read_summary(path, record), record, partial(read_all_draws, path.absolute()))
     return _from_format_1(study) if "availability" not in study else study
 
 
 def _from_format_1(study: Study) -> Study:
-    """Its table lacks availability and percentiles, which follow from the counts and the parts."""
+    """Add the availability and percentiles that a table of format 1 lacks.
+
+    They follow from its counts and its parts.
+    """
     counts = zip(study["solved"], study["draws"], strict=True)
     added = [availability(solved, draws) for solved, draws in counts]
     metrics, schemes = study["metric"].nunique(), study["scheme"].nunique()

@@ -1,4 +1,7 @@
-"""Means, 95% intervals, percentiles, availability and paired differences."""
+"""Summarise the figures of many draws as rows of a study's table.
+
+The rows hold means with 95% intervals, percentiles, availability and paired differences.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,14 +15,15 @@ from fblsolvers.outcome import Status
 Part = dict[str, Any]  # arrays by name, with a row for each draw
 
 METRICS = ("objective", "sum_rate", "throughput", "paper_throughput", "max_error", "users_served")
-OWN_PROBLEM_METRICS = ("total_power", "worst_rate", "total_blocklength")
+# A part holds these only where the problem differs from the paper's.
+_OPTIONAL_METRICS = ("total_power", "worst_rate", "total_blocklength")
 USER_METRICS = ("power", "error", "rate", "bits", "blocklength", "served")
 PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 _Z = float(ndtri(0.975))
 
 
 def interval(values: Array) -> tuple[float, float, float]:
-    """The mean of the draws that have an answer, and its 95% interval by Student's t."""
+    """Return the mean of the solved draws, and the ends of its 95% interval by Student's t."""
     values = values[~np.isnan(values)]
     mean = float(values.mean()) if values.size else np.nan
     if values.size < 2 or not np.isfinite(mean):
@@ -31,7 +35,7 @@ def interval(values: Array) -> tuple[float, float, float]:
 
 
 def percentiles(values: Array) -> dict[str, float]:
-    """Of the draws that have an answer. Each is a value that occurred."""
+    """Return the percentiles of the solved draws. Each is a value that occurred."""
     values = values[~np.isnan(values)]
     return {
         name: float(np.percentile(values, level, method="inverted_cdf")) if values.size else np.nan
@@ -40,21 +44,22 @@ def percentiles(values: Array) -> dict[str, float]:
 
 
 def availability(solved: int, draws: int) -> dict[str, float]:
-    """The share of draws with a feasible allocation, and its 95% interval by Wilson's score."""
+    """Return the share of draws that were solved, and its 95% interval by Wilson's score."""
     centre = (solved + _Z**2 / 2) / (draws + _Z**2)
     half = _Z * np.sqrt(solved * (draws - solved) / draws + _Z**2 / 4) / (draws + _Z**2)
     share = solved / draws
-    low, high = float(np.clip(centre - half, 0, share)), float(np.clip(centre + half, share, 1))
+    low = float(np.clip(centre - half, 0, share))
+    high = float(np.clip(centre + half, share, 1))
     return {"availability": share, "availability_low": low, "availability_high": high}
 
 
 def count(part: Part, *statuses: Status) -> int:
-    """The draws that ended in one of these ways. A part holds its statuses as bytes."""
+    """Count the draws that have one of these statuses, which a part holds as bytes."""
     return int(np.isin(part["status"], [status.encode() for status in statuses]).sum())
 
 
 def summarise(part: Part, reference: Part, reference_label: str) -> Iterator[dict[str, Any]]:
-    """A row for each metric. Differences are scheme − reference, draw by draw."""
+    """Yield a row for each metric. Differences are scheme − reference, draw by draw."""
     status = part["status"]
     counts = {
         "draws": len(status),
@@ -65,10 +70,9 @@ def summarise(part: Part, reference: Part, reference_label: str) -> Iterator[dic
     }
     shared = {**counts, "reference": reference_label, **availability(counts["solved"], len(status))}
     columns = ("mean", "low", "high", "difference", "difference_low", "difference_high")
-    for metric in (*METRICS, *OWN_PROBLEM_METRICS):
+    for metric in (*METRICS, *_OPTIONAL_METRICS):
         if metric in part and metric in reference:
             difference = part[metric] - reference[metric][: len(status)]
-            figures = dict(
-                zip(columns, (*interval(part[metric]), *interval(difference)), strict=True)
-            )
+            intervals = *interval(part[metric]), *interval(difference)
+            figures = dict(zip(columns, intervals, strict=True))
             yield {"metric": metric, **figures, **shared, **percentiles(part[metric])}

@@ -1,1 +1,1 @@
-"""Formulas on plain arrays."""
+"""These modules hold the formulas of information theory, on plain arrays."""

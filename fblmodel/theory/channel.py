@@ -1,4 +1,4 @@
-"""The paper's channel model: gain = κ d^(−δ) × shadowing × small-scale fading."""
+"""Compute gains by the paper's channel model: κ d^(−δ) × shadowing × small-scale fading."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The channel dispersions s(x)², at the linear SNR x."""
+"""Define the channel dispersions s(x)² as functions of the linear SNR x."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,7 +7,10 @@ import numpy as np
 
 
 class Dispersion(NamedTuple):
-    """s is concave in log(1 + x), and 0 for a silent user. The formulas take expressions too."""
+    """A dispersion gives s, which is concave in log(1 + x) and is 0 for a silent user.
+
+    The formulas take expressions too.
+    """
 
     formula: Callable[[Any, Any], Any]  # s from sqrt(x) and x. It is smooth in sqrt(x).
     slope: Callable[[Any], Any]  # s′(x), for x > 0
@@ -16,7 +19,7 @@ class Dispersion(NamedTuple):
     jumps: bool = False  # whether s jumps at x = 0
 
     def root(self, snr: Any) -> Any:
-        """s(x)."""
+        """Return s(x), the square root of the dispersion."""
         return self.formula(np.sqrt(snr), snr)
 
 

@@ -1,4 +1,4 @@
-"""Theorem 1, the best errors for given powers: completed, and as printed.
+"""Compute the best errors for given powers by Theorem 1, both completed and as printed.
 
 Both give ε_i = min(z, ε̄_i). docs/theorem.md has the derivation. Users lie along the last axis.
 """
@@ -12,7 +12,7 @@ from fblmodel.theory.rates import q_function
 
 
 class Tradeoff(NamedTuple):
-    """The data of the error step."""
+    """These are the data of the error step, which weighs the sum rate against the largest error."""
 
     caps: Array
     weight: float
@@ -21,7 +21,7 @@ class Tradeoff(NamedTuple):
 
 
 def _stationary_points(step: Tradeoff) -> tuple[Array, Array]:
-    """The sorted caps, and β_k for each; ∞ where the cost falls throughout.
+    """Return the sorted caps, and β_k for each, which is ∞ where the cost falls throughout.
 
     β_k = Q(sqrt(2 log((1 − ω) SR∞ / (ε̄_N ω sqrt(2π) Σ_{i≥k} s(x_i) / sqrt(L_i)))))
     """
@@ -39,14 +39,17 @@ def _stationary_points(step: Tradeoff) -> tuple[Array, Array]:
 
 
 def completed(step: Tradeoff) -> Array:
-    """z = max_k min(β_k, ε̄_k), which covers the optimum that lies on a kink."""
+    """Return the errors for z = max_k min(β_k, ε̄_k), which covers an optimum on a kink."""
     caps, beta = _stationary_points(step)
     z = np.minimum(beta, caps).max(axis=-1, keepdims=True)
     return np.asarray(np.minimum(z, step.caps))
 
 
 def printed(step: Tradeoff) -> Array:
-    """z = β_k where β_k lies in (ε̄_{k−1}, ε̄_k], and ε̄_N otherwise. Wrong on a kink."""
+    """Return the errors for z = β_k where that lies in (ε̄_{k−1}, ε̄_k], and else for z = ε̄_N.
+
+    They are wrong where the optimum lies on a kink.
+    """
     caps, beta = _stationary_points(step)
     inside = (beta > np.concatenate([[0.0], caps[:-1]])) & (beta <= caps)
     z = np.where(inside, beta, caps[-1]).min(axis=-1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Water-filling, which maximises Shannon's sum rate. Users lie along the last axis."""
+"""Maximise Shannon's sum rate by water-filling. Users lie along the last axis."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from fblmodel.helpers.validation import Array
 
 
 def waterfill_shares(full_snr: Array) -> Array:
-    """Shares of the budget u_i = max(0, level − 1/a_i) with Σ u_i = 1; all 0 if every a_i is.
+    """Return the shares u_i = max(0, level − 1/a_i) with Σ u_i = 1, or all 0 if every a_i is.
 
     a_i is the SNR that user i would have with the whole budget.
     """
@@ -22,5 +22,5 @@ def waterfill_shares(full_snr: Array) -> Array:
 
 
 def shannon_sum_rate(full_snr: Array) -> Any:
-    """SR∞ = Σ log(1 + a_i u_i) under water-filling, in nats per channel use."""
+    """Return SR∞ = Σ log(1 + a_i u_i) under water-filling, in nats per channel use."""
     return np.log1p(full_snr * waterfill_shares(full_snr)).sum(axis=-1)

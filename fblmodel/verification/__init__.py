@@ -1,1 +1,1 @@
-"""Independent routes to the same answer, compared in one report."""
+"""These modules reach the same answer by independent routes, and compare them in a report."""

@@ -1,4 +1,7 @@
-"""The outcome of verifying a whole allocation."""
+"""Summarise how a user's allocation compares with the optimum over many draws.
+
+A comparison for each draw goes in. Counts, gaps and the worst counterexample come out.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fblmodel.results.tables import frame, plain
-from fblmodel.verification.allocations import Draw
+from fblmodel.verification.allocations import DrawComparison
 from fblmodel.verification.report import Report
 
 if TYPE_CHECKING:
@@ -23,9 +26,9 @@ _NO_GAP = 1e-12  # smaller gaps are drawn here
 
 
 class AllocationReport(Report):
-    """`counts` has the draws by outcome. A gap is relative to the allocation's objective."""
+    """This report counts the draws by outcome. A gap is relative to the allocation's objective."""
 
-    def __init__(self, draws: Sequence[Draw], tolerance: float) -> None:
+    def __init__(self, draws: Sequence[DrawComparison], tolerance: float) -> None:
         self._draws, self.tolerance = draws, tolerance
         self.counts = {name: sum(draw.outcome == name for draw in draws) for name in _OUTCOMES}
         self._gaps = [draw.gap for draw in draws if draw.outcome in ("optimal", "short")]
@@ -39,22 +42,24 @@ class AllocationReport(Report):
         self.counterexample = self._worst.counterexample if self._worst else None
 
     def to_frame(self) -> "DataFrame":
-        """A row for each draw."""
-        return frame(self._draws, Draw._fields).rename_axis("draw")
+        """Return a table with a row for each draw."""
+        return frame(self._draws, DrawComparison._fields).rename_axis("draw")
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the report as plain values that JSON can hold, with a record for each draw."""
         names = ("passed", "counts", "mean_gap", "worst_gap", "tolerance", "counterexample")
         draws = [draw._replace(counterexample="")._asdict() for draw in self._draws]
         return dict(plain({name: getattr(self, name) for name in names} | {"draws": draws}))
 
     def plot(self, ax: Any = None) -> Any:
-        """The share of draws within each gap of the optimum. Returns Matplotlib axes."""
+        """Plot the share of draws within each gap of the optimum, and return the axes."""
         from fblmodel.results.plotting import panels
 
-        ax, judged = panels()[0] if ax is None else ax, len(self._gaps) + self.counts["infeasible"]
+        ax = panels()[0] if ax is None else ax
+        compared = len(self._gaps) + self.counts["infeasible"]
         gaps = np.sort(np.clip(self._gaps, _NO_GAP, None))
         end = 3 * max([*gaps[np.isfinite(gaps)], self.tolerance])
-        shares = np.arange(len(gaps) + 1) / max(judged, 1)
+        shares = np.arange(len(gaps) + 1) / max(compared, 1)
         ax.step(
             [_NO_GAP / 3, *gaps, end],
             [*shares, shares[-1]],
@@ -64,7 +69,7 @@ class AllocationReport(Report):
         )
         ax.axvline(self.tolerance, color="0.5", linestyle="--", label="Tolerance")
         ax.set(xscale="log", ylim=(-0.03, 1.03), xlabel="Relative gap to the optimum")
-        ax.set_ylabel(f"Share of {judged:,} draws within it")
+        ax.set_ylabel(f"Share of {compared:,} draws within it")
         ax.legend(fontsize=7)
         return ax
 
@@ -81,8 +86,10 @@ class AllocationReport(Report):
                 "A gap is the distance to the optimum, divided by your own objective. If the "
                 "objective is an error probability, both are taken in the logarithm.",
             ]
-        doubts = [draw.detail for draw in self._draws if draw.outcome == "unproven" and draw.detail]
-        lines += doubts[:1]
+        reasons = [
+            draw.detail for draw in self._draws if draw.outcome == "unproven" and draw.detail
+        ]
+        lines += reasons[:1]
         if self._worst and self._worst.detail:
             lines.append(f"In the first infeasible draw, {self._worst.detail.rstrip('.')}.")
         if self._worst:

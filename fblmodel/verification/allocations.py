@@ -1,4 +1,4 @@
-"""A user's whole allocation against the proven optimum, on fading draws of their scenario."""
+"""Compare a user's allocation with the proven global optimum, on one draw of the gains."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,7 +19,9 @@ from fblsolvers.outcome import Status
 _REFUTED = "The allocation is feasible to 1e-6 and beats the proof, which cannot be trusted here."
 
 
-class Draw(NamedTuple):
+class DrawComparison(NamedTuple):
+    """This records how the user's allocation fared against the optimum in one draw."""
+
     outcome: str  # optimal, short, infeasible, unproven or impossible
     objective: float = np.nan  # of the allocation
     optimum: float = np.nan
@@ -34,13 +36,17 @@ def compare(
     function: Callable[..., Any],
     tolerance: float,
     time_limit: float,
-) -> Draw:
+) -> DrawComparison:
+    """Solve the draw globally, call the user's `function` on it, and compare the two."""
     problem = Problem(scenario, gains[None]).draw(0)
-    best, no_point, reason = None, False, ""
+    best = None
+    is_proven_infeasible = False
+    reason = ""
     try:
         best = solve_draw(problem, *choose(problem, "global", {"time_limit": time_limit}))
     except (InfeasibleError, SolverError) as error:
-        no_point, reason = getattr(error, "proven", False), str(error)
+        is_proven_infeasible = getattr(error, "proven", False)
+        reason = str(error)
     returned, fault = None, "it returned None"
     try:
         if point := call_allocation(function, problem):
@@ -50,18 +56,19 @@ def compare(
         point, fault = None, str(error)
     shown = "print(allocation(scenario))", 'print(fbl.solve(scenario, "global"))'
     code = script(problem.scenario, solver_code(function, returned, "allocation"), *shown)
-    if best is None and no_point and fault:
-        return Draw("impossible", detail=reason)
+    if best is None and is_proven_infeasible and fault:
+        return DrawComparison("impossible", detail=reason)
     if best is None:  # then nothing shows that the allocation could have done better
-        return Draw("unproven", detail=_REFUTED if no_point else reason)
+        return DrawComparison("unproven", detail=_REFUTED if is_proven_infeasible else reason)
     optimum = objective(problem, best.point)
     if fault or point is None:
-        return Draw("infeasible", optimum=optimum, detail=fault, counterexample=code)
+        return DrawComparison("infeasible", optimum=optimum, detail=fault, counterexample=code)
     shortfall = problem.model.gap(problem.evaluate(point), optimum)
-    figures = objective(problem, point), optimum, shortfall
+    achieved = objective(problem, point)
+    figures = achieved, optimum, shortfall
     if shortfall > tolerance:
-        return Draw("short", *figures, counterexample=code)
-    beats_bound = best.bound is not None and lead(problem, figures[0], best.bound) > tolerance
-    if beats_bound and problem.model.gap(problem.evaluate(best.point), figures[0]) > tolerance:
-        return Draw("unproven", *figures, detail=_REFUTED)
-    return Draw("optimal" if best.status is Status.OPTIMAL else "unproven", *figures)
+        return DrawComparison("short", *figures, counterexample=code)
+    beats_bound = best.bound is not None and lead(problem, achieved, best.bound) > tolerance
+    if beats_bound and problem.model.gap(problem.evaluate(best.point), achieved) > tolerance:
+        return DrawComparison("unproven", *figures, detail=_REFUTED)
+    return DrawComparison("optimal" if best.status is Status.OPTIMAL else "unproven", *figures)

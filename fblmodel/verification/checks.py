@@ -1,4 +1,7 @@
-"""The measurements that `verify` makes on one scenario."""
+"""Cross-check the solvers and methods on one scenario, and yield a `Finding` for each check.
+
+The checks cover feasibility, the KKT conditions, agreement between solvers, and proven bounds.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -23,21 +26,23 @@ from fblmodel.verification.counterexample import script, solver_code
 from fblmodel.verification.report import Finding
 from fblsolvers.outcome import Status
 
+# Tighter tolerances would catch smaller faults, but would also report the solvers' rounding.
 _OBJECTIVE_TOLERANCE = 1e-6
 _BOUND_TOLERANCE = 1e-9
-_SMALL = 4  # users up to which SCIP and exhaustive search are quick
+_FEW_USERS = 4  # users up to which SCIP and exhaustive search are quick
 _SEARCHES = ("alternating", "paper", "global")
 _FAULTS = (SolverError, CrossCheckError, InfeasibleError)
 
 
 def _no_answer(check: str, error: Exception, code: str) -> Finding:
-    """A refusal or a time limit skips a check. Any other failure fails it."""
+    """Return a skipped check for a refusal or a time limit, and otherwise a failed one."""
     if isinstance(error, InputError) or getattr(error, "status", "") == Status.TIME_LIMIT:
         return Finding(check, None, detail=str(error))
     return Finding(check, np.inf, FEASIBLE, code=code, detail=str(error))
 
 
 def _feasibility(check: str, result: Result, code: str) -> Finding:
+    """Measure by how much a result violates its scenario's constraints."""
     violation = float(infeasibility(Problem(result.scenario), point_of(result)))
     return Finding(check, violation, FEASIBLE, code=code)
 
@@ -45,7 +50,7 @@ def _feasibility(check: str, result: Result, code: str) -> Finding:
 def error_findings(
     scenario: Scenario, power: Array, candidate: Solver, solvers: Sequence[Solver]
 ) -> Iterator[Finding]:
-    """The candidate against each solver, and every answer against the KKT conditions."""
+    """Check the candidate against each solver, and every answer against the KKT conditions."""
 
     def code(solver: Solver, error: Array | None, other: Solver = solvers[0]) -> str:
         other = other if isinstance(other, str) else "clarabel"
@@ -73,23 +78,20 @@ def error_findings(
 
     # Where the candidate gave no answer, the solvers are still compared with the first of them.
     pairs = [(answers[0], other, "failed") for other in answers[1:]]
-    if (
-        len(answers) > 1
-        and candidate == "closed-form"
-        and not theorem_unsupported_reason(Problem(scenario))
-    ):
+    is_theorem_compared = len(answers) > 1 and candidate == "closed-form"
+    if is_theorem_compared and not theorem_unsupported_reason(Problem(scenario)):
         printed = solve_errors(scenario, power, "closed-form-printed").error
         pairs.append((("closed-form-printed", printed), answers[1], "known fault"))
-    for (solver, found), (other, expected), if_over in pairs:
-        difference = error_disagreement(scenario.snr(power), found, expected)[0]
+    for (solver, actual), (other, expected), if_over in pairs:
+        difference = error_disagreement(scenario.snr(power), actual, expected)[0]
         check = f"error step, {solver_name(solver)} against {solver_name(other)}"
-        yield Finding(check, difference, THEOREM, if_over, code(solver, found, other))
+        yield Finding(check, difference, THEOREM, if_over, code(solver, actual, other))
 
 
 def power_findings(
     scenario: Scenario, error: Array, solvers: Sequence[Solver], time_limit: float
 ) -> Iterator[Finding]:
-    """The power solvers against each other, and against the global method at these errors."""
+    """Check the power solvers against each other and the global method, at these errors."""
 
     def code(solver: Solver, power: Array | None) -> str:
         return script(
@@ -103,8 +105,8 @@ def power_findings(
     results: list[tuple[Solver, Result]] = []
     for solver in solvers:
         check = f"power step, {solver_name(solver)}: feasibility"
-        if solver == "scip" and len(error) > _SMALL:
-            yield Finding(check, None, detail=f"too slow above {_SMALL} users")
+        if solver == "scip" and len(error) > _FEW_USERS:
+            yield Finding(check, None, detail=f"too slow above {_FEW_USERS} users")
             continue
         try:
             results.append((solver, solve_power(scenario, error, solver, time_limit=time_limit)))
@@ -132,14 +134,14 @@ def power_findings(
 
 
 def method_findings(scenario: Scenario, best: Result, time_limit: float) -> Iterator[Finding]:
-    """Each method's distance from `best`, the proven optimum where there is one."""
+    """Measure each method's distance from `best`, the proven optimum where there is one."""
     yardstick = "the optimum" if best.status == Status.OPTIMAL else "the best known"
     for method in METHODS:
         check = f"method {method}: "
         lines = (f"print(fbl.solve(scenario, {name!r}))" for name in (best.method, method))
         code = script(scenario, *lines)
-        if method == "exhaustive" and len(scenario.gains) > _SMALL:
-            yield Finding(check + "feasibility", None, detail=f"too slow above {_SMALL} users")
+        if method == "exhaustive" and len(scenario.gains) > _FEW_USERS:
+            yield Finding(check + "feasibility", None, detail=f"too slow above {_FEW_USERS} users")
             continue
         try:
             limit: dict[str, Any] = {"time_limit": time_limit} if method == "global" else {}

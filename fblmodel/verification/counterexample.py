@@ -1,4 +1,4 @@
-"""Code that reproduces a finding."""
+"""Write a Python script that rebuilds a scenario and reproduces a finding on it."""
 
 import sys
 from pathlib import Path
@@ -10,12 +10,16 @@ from fblmodel.methods.settings import Solver
 
 
 def script(scenario: Scenario, *lines: str) -> str:
-    own = traced_objective(scenario)
-    plain = variant(scenario, constraints=(), **({"objective": TRADEOFF} if own else {}))
+    """Return code that defines `scenario`, followed by these lines."""
+    user_objective = traced_objective(scenario)
+    # Functions have no repr that can be run, so they are left out and then added as formulas.
+    stand_in = {"objective": TRADEOFF} if user_objective else {}
+    plain = variant(scenario, constraints=(), **stand_in)
     changes = []
-    if own:
-        kind = "Maximize" if own[0] > 0 else "Minimize"
-        changes.append(f"    objective=fbl.{kind}(lambda v: {render(own[1])}),")
+    if user_objective:
+        sense, formula = user_objective
+        kind = "Maximize" if sense > 0 else "Minimize"
+        changes.append(f"    objective=fbl.{kind}(lambda v: {render(formula)}),")
     if rules := traced(scenario):
         listed = (f"        fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in rules)
         changes += ["    constraints=[", *listed, "    ],"]
@@ -28,7 +32,10 @@ def script(scenario: Scenario, *lines: str) -> str:
 
 
 def solver_code(solver: Solver, returned: object, variable: str = "solver") -> str:
-    """Lines that set the variable. A function that cannot be imported is replayed."""
+    """Return code that sets `variable` to the solver.
+
+    A function that cannot be imported is replaced by one that gives what it `returned`.
+    """
     if isinstance(solver, str):
         return f"{variable} = {solver!r}"
     name = getattr(solver, "__qualname__", "")

@@ -1,4 +1,4 @@
-"""Seeded random scenarios that reach the awkward corners."""
+"""Make seeded random scenarios that reach the awkward corners, such as ties and kinks."""
 
 import warnings
 
@@ -11,7 +11,10 @@ from fblsolvers.process_state import PROCESS_STATE
 
 
 def random_scenario(seed: int, index: int) -> Scenario:
-    """1 to 8 users, −20 to 40 dB, L from 50 to 10,000, caps from 1e-12 to 0.4, and ties."""
+    """Return the scenario with this index in the seed's sequence.
+
+    It has 1 to 8 users, a budget of −20 to 40 dB, L from 50 to 10,000, and caps from 1e-12 to 0.4.
+    """
     rng = np.random.default_rng([seed, index])
     users = int(rng.integers(1, 9))
 

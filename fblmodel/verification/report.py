@@ -1,4 +1,4 @@
-"""The outcome of a verification: each check's worst case."""
+"""Group the findings of a verification by check, and report the worst case of each."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Finding:
-    """One measurement on one scenario."""
+    """A finding is one measurement on one scenario."""
 
     check: str
     value: float | None  # None if the check could not run
@@ -24,6 +24,8 @@ class Finding:
 
 
 class CheckRow(NamedTuple):
+    """Each check has one such row in a report, which sums up all its findings."""
+
     check: str
     outcome: str  # passed, failed, gap, known fault (of the printed theorem) or skipped
     cases: int
@@ -104,15 +106,16 @@ class Report:
         return f"{html_table(self._table())}<p>{remarks}</p><pre>{code}</pre>"
 
     def _table(self) -> list[list[str]]:
+        """Return the cells of the printed table, with the header first."""
         table = [["check", "outcome", "cases", "over", "worst", "tolerance"]]
         for row in self._rows:
             numbers = [f"{row.worst:.1e}", f"{row.tolerance:.0e}"] if row.cases else ["", ""]
-            table.append(
-                [row.check, row.outcome, str(row.cases), str(row.over_tolerance), *numbers]
-            )
+            counts = str(row.cases), str(row.over_tolerance)
+            table.append([row.check, row.outcome, *counts, *numbers])
         return table
 
     def _remarks(self) -> list[str]:
+        """Return the lines under the table, which end with the conclusion."""
         skipped = sum(row.outcome == "skipped" for row in self._rows)
         proviso = f", but {skipped} of the checks could not run" if skipped else ""
         conclusion = (
@@ -124,6 +127,7 @@ class Report:
 
 
 def _summarise(group: list[Finding]) -> CheckRow:
+    """Return the row for one check's findings. A failure outranks any gap as its worst case."""
     measured = [(finding.value, finding) for finding in group if finding.value is not None]
     skipped = [finding for finding in group if finding.value is None]
     remark = f"{len(skipped)} skipped: {skipped[0].detail}" if skipped else ""

@@ -1,4 +1,4 @@
-"""`verify`: which scenarios get which checks."""
+"""Run `verify`: choose the scenarios, give each its checks, and return a `Report`."""
 
 from __future__ import annotations
 
@@ -31,8 +31,8 @@ from fblmodel.verification.random_scenarios import random_scenario
 from fblmodel.verification.report import Finding, Report
 
 _ERROR_SOLVERS = ("clarabel", "highs", "scs")
-_DRAWS = 200
-_TOLERANCE = 1e-5
+_DEFAULT_DRAWS = 200  # more would find rarer counterexamples, at the cost of a proof each
+_DEFAULT_TOLERANCE = 1e-5
 
 
 def verify(
@@ -119,9 +119,8 @@ def verify(
     thorough = validation.whole("thorough", thorough, 0, 100_001)
     time_limit = validation.number("time_limit", time_limit, validation.POSITIVE)
     if isinstance(scenario, Scenario):
-        refuse(
-            "verify", allocation_unsupported_reason(Problem(scenario)), "solve with method 'global'"
-        )
+        reason = allocation_unsupported_reason(Problem(scenario))
+        refuse("verify", reason, "solve with method 'global'")
     if allocation is not None:
         if random or candidate != "closed-form" or power_solvers:
             raise InputError("With allocation, leave out candidate, random and the solvers.")
@@ -143,20 +142,22 @@ def verify(
     powers = list(SCOPES["power"]) if power_solvers is None else power_solvers
 
     def findings() -> Iterator[Finding]:
-        given = [scenario] if scenario else []
-        for index, case in enumerate(given + [random_scenario(seed, i) for i in range(random)]):
+        cases = [scenario] if scenario else []
+        cases += [random_scenario(seed, index) for index in range(random)]
+        for index, case in enumerate(cases):
+            problem = Problem(case)
             equal = np.full_like(case.gains, case.power_budget / len(case.gains))
-            trials = [] if paper_unsupported_reason(Problem(case)) else [case.waterfilling(), equal]
+            trial_powers = []
+            if not paper_unsupported_reason(problem):
+                trial_powers = [case.waterfilling(), equal]
             if case is not scenario:
-                trials = [trials[index % 2]]
-            if index < thorough or not trials:
-                best = solve(case, best_method(Problem(case)))
-                trials.append(best.power)
+                trial_powers = [trial_powers[index % 2]]
+            if index < thorough or not trial_powers:
+                best = solve(case, best_method(problem))
+                trial_powers.append(best.power)
             # The steps are checked at the blocklengths that were chosen.
-            fixed = (
-                Problem(case).scenario_at(point_of(best)) if Problem(case).chooses_lengths else case
-            )
-            for power in trials:
+            fixed = problem.scenario_at(point_of(best)) if problem.chooses_lengths else case
+            for power in trial_powers:
                 yield from checks.error_findings(fixed, power, candidate, error_solvers)
             if index < thorough:
                 error = best.error if best.error.any() or traced(case) else case.max_error
@@ -175,14 +176,15 @@ def _verify_allocation(
     time_limit: float,
     jobs: int,
 ) -> AllocationReport:
+    """Compare the user's function with the proven optimum in each draw."""
     users = Problem(scenario).users
     if not callable(function):
         raise InputError(f"allocation is {function!r}; it must be a function of the scenario.")
     tolerance = validation.number(
-        "tolerance", _TOLERANCE if tolerance is None else tolerance, validation.POSITIVE
+        "tolerance", _DEFAULT_TOLERANCE if tolerance is None else tolerance, validation.POSITIVE
     )
     if np.ndim(draws) == 0:
-        draws = draw_gains(mean_gains(scenario), _DRAWS if draws is None else draws, seed)
+        draws = draw_gains(mean_gains(scenario), _DEFAULT_DRAWS if draws is None else draws, seed)
     checked = checked_draws(draws, users, scenario.names)
     tasks = ((scenario, gains, function, tolerance, time_limit) for gains in checked)
     return AllocationReport(list(run_tasks(compare, tasks, jobs)), tolerance)

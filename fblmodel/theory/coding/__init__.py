@@ -1,1 +1,1 @@
-"""Bounds on the size M of a code for the complex AWGN channel."""
+"""These modules bound the size M of a code for the complex AWGN channel."""

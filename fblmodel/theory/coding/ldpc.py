@@ -1,4 +1,4 @@
-"""An estimate of what 5G's LDPC codes need: the normal approximation, at a lower SNR.
+"""Estimate what 5G's LDPC codes carry, by the normal approximation at a lower SNR.
 
 The gap is fitted by least squares to block error rates on the AWGN channel, with QAM, from the
 tables of NVIDIA's Sionna (Apache-2.0). It is no bound, and no promise.
@@ -27,20 +27,23 @@ _SIMULATED = {
 
 
 def gap(bits: Any, length: Any) -> Any:
-    """Linear. It grows with the bits in each channel use, as the constellation does."""
+    """Return the linear SNR gap, which grows with the bits per use as the constellation does."""
     return from_db(_GAP_DB + _GAP_DB_PER_BIT * np.clip(bits / length, 0, 1000))
 
 
 def max_bits(snr: Any, error: Any, length: Any) -> Any:
+    """Return the payload in bits. The gap depends on it, so it is found as a root."""
+
     def excess(bits: Any, snr: Any, error: Any, length: Any) -> Any:
         rate = rates.two_term(snr / gap(bits, length), rates.backoff(error, length), AWGN)
         return length * rate / np.log(2) - bits
 
-    reach = length * (np.log2(1 + snr) + 60 / np.sqrt(length))
-    return elementwise.find_root(excess, (-reach, reach), args=(snr, error, length)).x[()]
+    limit = length * (np.log2(1 + snr) + 60 / np.sqrt(length))
+    return elementwise.find_root(excess, (-limit, limit), args=(snr, error, length)).x[()]
 
 
-def warn_if_unseen(bits: Any, error: Any, length: Any, stacklevel: int = 3) -> None:
+def warn_if_extrapolated(bits: Any, error: Any, length: Any, stacklevel: int = 3) -> None:
+    """Warn if a packet lies outside the range of the simulations behind the fit."""
     given = zip(_SIMULATED.items(), (bits, length, bits / length, error), strict=True)
     outside = [
         f"{what} outside {low:g} to {high:g}"

@@ -1,4 +1,7 @@
-"""One link's rate, SNR, error or blocklength: by the normal approximation, or by a bound."""
+"""Compute one link's rate, SNR or error, by the normal approximation or by a coding bound.
+
+The bounds give a rate, and Brent's method inverts them for the SNR or the error.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +37,7 @@ _AT_THE_END = 1e-9  # relative, at an end of a range
 
 
 def _checked_range(what: str, ends: tuple[float, float]) -> Range:
+    """Return the range between these ends, widened a little to allow for rounding."""
     low, high = ends[0] * (1 - _AT_THE_END), ends[1] * (1 + _AT_THE_END)
     return Range(
         f"{what}, where the coding bounds have been checked", lambda x: (x >= low) & (x <= high)
@@ -51,10 +55,11 @@ _LEGAL = {
     "blocklength": validation.BLOCKLENGTH,
     "bits": validation.POSITIVE,
 }
-CARRIED = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
+BITS_PER_USE = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
 
 
 def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
+    """Check the arguments against the ranges of this kind, and broadcast them together."""
     validation.choice("kind", kind, KINDS)
     arrays = [validation.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
     for name in given.keys() & CHECKED if kind in BOUNDS else ():
@@ -63,10 +68,9 @@ def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
 
 
 def _each(function: Callable[..., float], *arrays: Array) -> Any:
-    values = [
-        function(*point)
-        for point in zip(*(array.ravel().tolist() for array in arrays), strict=True)
-    ]
+    """Apply a function of numbers to each element of arrays that have one shape."""
+    columns = [array.ravel().tolist() for array in arrays]
+    values = [function(*point) for point in zip(*columns, strict=True)]
     return np.reshape(values, arrays[0].shape)[()]
 
 
@@ -122,7 +126,7 @@ def rate_bound(snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: s
         return rates.two_term(x, rates.backoff(epsilon, length), AWGN)
     if kind == LDPC:
         bits = ldpc.max_bits(x, epsilon, length)
-        ldpc.warn_if_unseen(bits, epsilon, length)
+        ldpc.warn_if_extrapolated(bits, epsilon, length)
         return bits * np.log(2) / length
     return _each(BOUNDS[kind], x, epsilon, length) / length
 
@@ -130,14 +134,15 @@ def rate_bound(snr: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: s
 def required_snr(
     bits: ArrayLike, error: ArrayLike, blocklength: ArrayLike, kind: str, dispersion: Dispersion
 ) -> Any:
-    """The linear SNR at which this kind carries `bits`. Arguments broadcast."""
+    """Return the linear SNR at which this kind carries `bits`. The arguments broadcast."""
     k, epsilon, length = _arguments(kind, bits=bits, error=error, blocklength=blocklength)
     if kind not in BOUNDS:
-        floor = validation.numbers("bits per channel use", k / length, CARRIED) * np.log(2)
+        floor = validation.numbers("bits per channel use", k / length, BITS_PER_USE) * np.log(2)
         snr = rates.least_snr(floor, rates.backoff(epsilon, length), dispersion)
         if kind == LDPC:
-            ldpc.warn_if_unseen(k, epsilon, length, stacklevel=4)
-        return snr * ldpc.gap(k, length) if kind == LDPC else snr
+            ldpc.warn_if_extrapolated(k, epsilon, length, stacklevel=4)
+            return snr * ldpc.gap(k, length)
+        return snr
 
     def one(bits: float, error: float, length: float) -> float:
         return _inverse(
@@ -148,7 +153,10 @@ def required_snr(
 
 
 def bound_error(snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: str) -> Any:
-    """The average error at which this bound carries `bits`; in an array, NaN outside its range."""
+    """Return the average error at which this bound carries `bits`.
+
+    An error outside the checked range is NaN in an array, and raises an InputError on its own.
+    """
     x, k, length = _arguments(kind, snr=snr, bits=bits, blocklength=blocklength)
 
     refusals = []
@@ -173,16 +181,19 @@ def bound_error(snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: s
 def _inverse(
     nats: Callable[[float], float], bits: float, ends: tuple[float, float], what: str, name: str
 ) -> float:
-    """The argument at which a rising log M is `bits`. Both are compared in logarithms."""
+    """Return the argument between `ends` at which `nats`, a rising log M, amounts to `bits`.
 
-    def miss(logarithm: float) -> float:
+    The search compares logarithms. `what` and `name` word the error if there is no such argument.
+    """
+
+    def residual(logarithm: float) -> float:
         return float(np.log(nats(np.exp(logarithm)) / (bits * np.log(2))))
 
     low, high = np.log(ends)
-    at_low, at_high = miss(low), miss(high)
+    at_low, at_high = residual(low), residual(high)
     if at_low > _AT_THE_END or at_high < -_AT_THE_END:
         side = f"below {ends[0]:g}" if at_low > 0 else f"above {ends[1]:g}"
         raise InputError(f"{what} for {bits:g} bits is {side}; it must be {CHECKED[name].allowed}.")
     if at_low >= 0 or at_high <= 0:
-        return ends[at_high <= 0]
-    return float(np.exp(brentq(miss, low, high, xtol=1e-11)))
+        return ends[1] if at_high <= 0 else ends[0]
+    return float(np.exp(brentq(residual, low, high, xtol=1e-11)))

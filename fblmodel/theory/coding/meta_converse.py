@@ -1,4 +1,7 @@
-"""The meta-converse of Polyanskiy, Poor and Verdú, with a Gaussian output as the alternative."""
+"""Bound log M by the meta-converse of Polyanskiy, Poor and Verdú.
+
+The alternative hypothesis is a Gaussian output.
+"""
 
 from typing import Any
 
@@ -21,7 +24,7 @@ _POWERS = np.arange(5.0)[:, None]
 
 
 def _log_chi_square(v: Any, degrees: float, shift: float) -> Any:
-    """The log density of v = log S, where S is noncentral χ²."""
+    """Return the log density of v = log S, where S is noncentral χ²."""
     s, order = np.exp(v), degrees / 2 - 1
     root = np.sqrt(order**2 + shift * s)
     polynomials = _DEBYE @ (order / root) ** (2 * _POWERS)
@@ -35,7 +38,7 @@ def meta_converse(snr: float, error: float, blocklength: float) -> float:
 
         P[χ²_m(m / x) > λ] = ε,    β = P[χ²_m(m (1 + x) / x) ≤ λ / (1 + x)]
 
-    For the average error, and codewords of energy at most L x each.
+    It holds for the average error, and codewords of energy at most L x each.
     """
     m = 2 * blocklength + 1
     shift, other_shift = m / snr, m * (1 + snr) / snr
