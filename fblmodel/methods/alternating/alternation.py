@@ -1,4 +1,9 @@
-"""The default method: error steps and power steps in turn, from several served sets."""
+"""The default method: block coordinate ascent, from several sets of served users.
+
+Error steps and power steps take turns. Where they could stall short of an optimum, a joint step
+moves every decision at once. It takes a `Problem` and its `Settings`, and returns the best feasible
+point as a `Solution`, with its history and its cross-checks.
+"""
 
 import numpy as np
 
@@ -30,17 +35,23 @@ from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE, THEOREM
 from fblsolvers.outcome import Status
 
-_FAR = 1e-2  # more than further steps could add to the trade-off
-_SAME = 3e-2  # relative; powers this close to a known optimum lead to it again
+# A start that trails the best score by this much after one power step is dropped. It stands for
+# more than further steps could add; a larger value spends more steps on starts that lose.
+_FAR = 1e-2
+# Powers this close to a known optimum, relatively, are taken to lead to it again. A larger value
+# saves steps, but may merge two optima.
+_SAME = 3e-2
 _NOISE = 10 * SOLVER_NOISE  # between the scores of two solvers
 
 
 def solve(problem: Problem, settings: Settings, start: Allocation | None = None) -> Solution:
-    """With a `start`, from there alone."""
+    """Return the best local optimum over the served sets, or the one that `start` leads to."""
     return _Alternation(problem, settings).run(start)
 
 
 class _Alternation:
+    """This is one run of the default method, with its steps, its incumbent and its checks."""
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.route = problem, settings, route(problem)
         self.errors = error_step(
@@ -56,6 +67,7 @@ class _Alternation:
         self.status = Status.CONVERGED
 
     def run(self, start: Allocation | None) -> Solution:
+        """Search for the best point, cross-check it, and return it with its history."""
         problem, incumbent, ranges = self.problem, self.incumbent, QuantityRanges(self.problem)
         refuse_if_infeasible(problem, ranges)
         if not ranges.required.any():
@@ -96,12 +108,15 @@ class _Alternation:
         )
 
     def _alternate(self, start: Allocation, is_first: bool) -> tuple[Allocation, Evaluation]:
-        """From one start until the errors settle. The start itself is never an answer."""
+        """Take steps in turn until the errors settle, and return the last point.
+
+        The start itself is never an answer.
+        """
         incumbent, problem = self.incumbent, self.problem
         if self.route is not Route.PAPER:  # then the start's errors are only the caps
             start = with_grid_errors(problem, start)
         if (problem.coupling is not None or not is_first) and incumbent.solved:
-            # Prices rule out nothing here, so one power step must show that this start can win.
+            # No reduced cost rules this start out, so one power step must show that it can win.
             start = with_grid_errors(problem, self._step(self.powers, start).point)
             evaluation = problem.evaluate(start)
             score = incumbent.offer(start, evaluation, "power", self.powers.name, eligible=False)
@@ -118,7 +133,8 @@ class _Alternation:
             if not np.array_equal(powered.point.power, found.point.power):
                 found = self._error_step(powered.point)
             previous, score = score, self._offer(found, "error", self.errors)
-            moved = error_disagreement(found.point.power, found.point.error, powered.point.error)[0]
+            power, error = found.point.power, found.point.error
+            moved = error_disagreement(power, error, powered.point.error)[0]
             if moved <= THEOREM or score <= previous:
                 break
         else:
@@ -127,8 +143,10 @@ class _Alternation:
         return found.point, found.evaluation
 
     def _confirm(self, joint: JointStep) -> None:
-        """Check the best joint point. The two steps try to improve it if that fails, or if the
-        user chose their solvers. The search moves on from what they gain.
+        """Check the best point of the joint step.
+
+        The error step and the power step try to improve it if the check fails, or if the user chose
+        their solvers. The search moves on from what they gain.
         """
         assert self.incumbent.best is not None
         checks = check_whole(self.problem, self.incumbent.best)
@@ -143,6 +161,7 @@ class _Alternation:
         self.status = Status.ITERATION_LIMIT
 
     def _gains(self, name: str, stepper: Stepper, joint: JointStep) -> bool:
+        """Take one step from the best point, and say whether it gained."""
         incumbent, gains = self.incumbent, False
         assert incumbent.best is not None
         try:
@@ -163,15 +182,18 @@ class _Alternation:
     def _offer(
         self, found: StepResult, name: str, stepper: Stepper, eligible: bool = True
     ) -> float:
+        """Offer a step's point to the incumbent, and return its score."""
         return self.incumbent.offer(found.point, found.evaluation, name, stepper.name, eligible)
 
     def _step(self, stepper: Stepper, start: Allocation) -> StepResult:
+        """Run a step, and record in the status any limit that it reached."""
         found = stepper.run(self.problem, start, self.clock)
         if found.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
             self.status = found.status
         return found
 
     def _error_step(self, start: Allocation) -> StepResult:
+        """Run the error step, and cross-check its errors."""
         found = self._step(self.errors, start)
         self._check_errors(self.errors.name, found.point)
         return found
@@ -182,5 +204,6 @@ class _Alternation:
         self._insist(checks, f"The error step by {self.errors.name}", point)
 
     def _insist(self, checks: list[Check], who: str, point: Allocation) -> None:
+        """Raise if a check has failed, unless the user has turned cross-checks off."""
         if self.settings.cross_check is not False:
             raise_if_failed(checks, who, self.problem, point)

@@ -1,4 +1,8 @@
-"""Removal of solvers' rounding from a point, never at the cost of a constraint or the objective."""
+"""Removal of solvers' rounding from a point, never at the cost of a constraint or the objective.
+
+It takes a solver's allocation, lists rounded versions of it from the neatest to the rawest, and
+returns the first that loses nothing.
+"""
 
 from collections.abc import Collection
 from itertools import product
@@ -16,9 +20,9 @@ from fblmodel.tolerances import ERROR_FLOOR, HANDED_IN, SOLVER_NOISE, TRACE
 def clean_up(
     problem: Problem, point: Allocation, free: Collection[str], snapped: Allocation | None = None
 ) -> tuple[Allocation, Evaluation]:
-    """The neatest version of the `free` decisions that loses nothing, and its verdict.
+    """Return the neatest version of the `free` decisions that loses nothing, and its evaluation.
 
-    `snapped` is a version with what was near a bound put there.
+    `snapped` is the same point with each value that was near a bound put on that bound.
     """
     neat, way = snapped or point, route(problem)
     powers = [point.power]
@@ -29,25 +33,28 @@ def clean_up(
     if "error" in free:
         errors = [*_errors(problem, neat.error, problem.snr(powers[0]) > 0), point.error]
         errors = errors[:1] if way is not Route.JOINT else errors
-    owns = (
-        [point.user_variables]
-        if np.array_equal(neat.user_variables, point.user_variables)
-        else [neat.user_variables, point.user_variables]
-    )
+    owns = [point.user_variables]
+    if not np.array_equal(neat.user_variables, point.user_variables):
+        owns.insert(0, neat.user_variables)
     power, error, own = map(np.array, zip(*product(powers, errors, owns), strict=True))
     versions = Allocation(power, error, point.blocklength, own)
     evaluations = problem.evaluate(versions)
     best = evaluations.first_harmless()
-    return Allocation(power[best], error[best], point.blocklength, own[best]), evaluations.at(best)
+    cleaned = Allocation(power[best], error[best], point.blocklength, own[best])
+    return cleaned, evaluations.at(best)
 
 
 def _within_budget(problem: Problem, power: Array) -> Array:
+    """Return the powers with none below 0, scaled down if they exceed the budget."""
     power = np.maximum(power, 0.0)
     return power * (problem.budget / power.sum()) if power.sum() > problem.budget else power
 
 
 def _powers(problem: Problem, point: Allocation) -> list[Array]:
-    """Silence users with a trace of power and no rate, and meet the budget if it is that close."""
+    """Return rounded versions of the powers, the neatest first.
+
+    Users with a trace of power and no rate fall silent. A budget that is nearly spent is met.
+    """
     power = _within_budget(problem, point.power)
     if (is_trace := (power > 0) & (power < TRACE * power.sum())).any():
         has_rate = problem.rate(problem.snr(power), point.error, point.blocklength) > 0
@@ -57,13 +64,15 @@ def _powers(problem: Problem, point: Allocation) -> list[Array]:
 
 
 def _errors(problem: Problem, error: Array, active: Mask) -> list[Array]:
-    """Report min(z, ε̄_i) wherever the problem allows it, since a looser ε costs nothing.
+    """Return rounded versions of the errors, the neatest first.
 
-    A user without power whose ε is held down by a constraint gets 0.
+    The neatest is min(z, ε̄_i), since a looser ε costs nothing wherever the problem allows it. A
+    user without power whose ε is held down by a constraint gets 0.
     """
     caps, ruled = problem.caps, problem.formulation.has_error_rule
     held = np.where(active | (error > ERROR_FLOOR), np.minimum(error, caps), 0.0)
-    z = held.max(where=active, initial=0.0) if "error" in names(problem.model.score) else caps.max()
+    errors_count = "error" in names(problem.model.score)
+    z = held.max(where=active, initial=0.0) if errors_count else caps.max()
     at_cap = np.abs(z - caps) < SOLVER_NOISE * caps
     loosest = np.minimum(caps[at_cap][0] if at_cap.any() else z, caps)
     snapped = np.where(held > (1 - SOLVER_NOISE) * caps, caps, held)

@@ -1,4 +1,7 @@
-"""The best feasible point so far, and the history of how it was reached."""
+"""The incumbent of a search: the best feasible point so far, and how it was reached.
+
+Steps offer it their points. It keeps the best one, and a row of history for each offer.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,7 +16,7 @@ from fblsolvers.outcome import Status
 
 
 class Step(NamedTuple):
-    """A row of the history."""
+    """This is one row of the history."""
 
     start: int  # which starting point
     step: str  # error, power, joint or silence
@@ -25,12 +28,14 @@ class Step(NamedTuple):
 
 @dataclass
 class Incumbent:
+    """This holds the best feasible point that has been offered, with the history and notes."""
+
     problem: Problem
     best: Allocation | None = None
     score: float = -np.inf
     objective: float = np.nan
     steps: list[Step] = field(default_factory=list)
-    start: int = 0
+    start: int = 0  # the number of the current starting point
     solved: bool = False  # whether a solver has proposed a point with power, good or bad
     notes: list[str] = field(default_factory=list)
 
@@ -42,26 +47,25 @@ class Incumbent:
         solver: str,
         eligible: bool = True,
     ) -> float:
-        """Keep the point if it is feasible and no worse than the best. Returns its score."""
+        """Keep an eligible, feasible point that is no worse than the best. Return its score."""
         self.solved |= eligible and bool(point.power.any())
         if eligible and evaluation.is_feasible and evaluation.score >= self.score:
             if evaluation.score == np.inf:
                 raise unbounded(self.problem, point)
-            self.best, self.score, self.objective = (
-                point,
-                evaluation.score,
-                float(evaluation.objective),
-            )
+            self.best = point
+            self.score = evaluation.score
+            self.objective = float(evaluation.objective)
         if self.best is not None:
             trial = float(evaluation.objective), float(point.error.max())
             self.steps.append(Step(self.start, step, solver, self.objective, *trial))
         return float(evaluation.score)
 
     def offer_silence(self, point: Allocation) -> None:
+        """Offer the point with every power at 0, if that is feasible."""
         silence = point._replace(power=np.zeros(self.problem.users))
         if (evaluation := self.problem.evaluate(silence)).is_feasible:
             self.offer(silence, evaluation, "silence", "none")
 
     def outlasts(self, failure: SolverError) -> bool:
-        """Whether the best point still stands: only the time ran out, and a solver had answered."""
+        """Say whether the best point still stands: a solver answered, and only the time ran out."""
         return failure.status == Status.TIME_LIMIT and self.solved and self.best is not None

@@ -1,4 +1,8 @@
-"""A local solve within one set of served users, with what we know of cells as its bounds."""
+"""A local solve of the nonlinear program, within one set of served users.
+
+It takes a starting allocation, and bounds the decisions by what is known about cells. It returns
+the local optimum and those bounds. The "dip" is the range of low SNRs where the rate f is below 0.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -20,13 +24,18 @@ from fblmodel.search.clock import Clock
 from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
 from fblmodel.theory import rates
 
-_BELOW, _ABOVE = 0.98, 1.21  # bounds on power lie just outside of the rules, which they only guard
+# The bounds on a power are these multiples of what its floor needs and of the budget. They lie just
+# outside of the rules, which they only guard.
+_BELOW, _ABOVE = 0.98, 1.21
 _SILENT_ERROR = float(rates.q_function(LARGEST_T))
 
 
 @dataclass(frozen=True)
 class LocalSolve:
-    """Moves the powers, and the other decisions too if "error" is `free`. Silent users stay so."""
+    """This moves the powers, and the other decisions too if "error" is `free`.
+
+    Silent users stay silent.
+    """
 
     problem: Problem
     free: Collection[str]
@@ -38,7 +47,7 @@ class LocalSolve:
     def run(
         self, start: Allocation, tries_other_arguments: bool = True
     ) -> tuple[LocalSolution, Box]:
-        """The point, with any chosen lengths as real numbers, and the box that it was found in."""
+        """Return the local optimum, with chosen lengths as real numbers, and the box it lies in."""
         problem = self.problem
         floor = problem.bounds.floor if self.is_global else problem.bounds.served_floor
         need = floor_power(problem, floor, problem.caps)
@@ -63,6 +72,7 @@ class LocalSolve:
         return self.within(point, box, tries_other_arguments), box
 
     def within(self, start: Point, box: Box, tries_other_arguments: bool = False) -> LocalSolution:
+        """Return the local optimum that a descent from `start` reaches inside the box."""
         formulation = self.problem.formulation
         program = formulation.joint_program if "error" in self.free else formulation.power_program
         descent = Descent(
@@ -73,21 +83,25 @@ class LocalSolve:
         return found._replace(point={**found.point, **kept})
 
     def _for_solver(self, point: Point) -> Point:
-        """An error that is kept at 0 would make a silent user's rate 0 · ∞."""
+        """Raise fixed errors above 0, where a silent user's rate would be 0 · ∞."""
         if "error" in self.free:
             return point
         return {**point, "error": np.maximum(point["error"], rates.LEAST_ERROR)}
 
     def _evaluate(self, start: Point, versions: Sequence[Point]) -> tuple[Point, Evaluation]:
+        """Clean up the solver's point, and return it with its evaluation."""
         kept = {} if "error" in self.free else {"error": start["error"]}
-        ends = (self.problem.allocation_at({**versions[k], **kept}) for k in (-1, 0))
-        point, evaluation = clean_up(self.problem, next(ends), self.free, next(ends))
-        return self._for_solver(
-            {**self.problem.point(point), "served": start["served"]}
-        ), evaluation
+        raw = self.problem.allocation_at({**versions[-1], **kept})
+        snapped = self.problem.allocation_at({**versions[0], **kept})
+        cleaned, evaluation = clean_up(self.problem, raw, self.free, snapped)
+        point = {**self.problem.point(cleaned), "served": start["served"]}
+        return self._for_solver(point), evaluation
 
     def _box(self, start: Allocation, need: Array) -> Box:
-        """A decision that can only help one way is fixed at that end."""
+        """Return the bounds on the decisions, where `need` is each user's least power.
+
+        A decision that can help in only one direction is fixed at that end.
+        """
         problem, members, caps = self.problem, start.power > 0, self.problem.caps
         low = {"power": np.where(members, _BELOW * np.minimum(need, problem.budget), 0.0)}
         high = {"power": np.where(members, _ABOVE * problem.budget, 0.0)}
@@ -102,5 +116,6 @@ class LocalSolve:
             may_grow = members | helpful_moves.longer
             high["blocklength"] = np.where(may_grow, problem.longest, low["blocklength"])
             own = problem.formulation.user_variables
-            low, high = low | own.named(own.low), high | own.named(own.high)
+            low |= own.named(own.low)
+            high |= own.named(own.high)
         return Box(low, high)

@@ -1,4 +1,4 @@
-"""The power step as a Pyomo model, for a user's own tools."""
+"""The export of the power step: it takes a problem and fixed errors, and returns a Pyomo model."""
 
 from typing import Any
 
@@ -20,7 +20,10 @@ _ROOM = 1.21  # the bound on a power lies outside of the budget, which is a row
 
 
 def power_step_model(problem: Problem, error: Array) -> Any:
-    """It starts with every user on. `amplitude` is sqrt(p / P); the quantities are by user."""
+    """Return the Pyomo model of the power step, which starts with every user on.
+
+    Its `amplitude` is sqrt(p / P). That and the other quantities are indexed by user.
+    """
     formulation, users = problem.formulation, range(problem.users)
     start, _ = StartingPoints(problem, QuantityRanges(problem, error)).of(error > 0)
     point = {**problem.point(start), "error": np.maximum(error, LEAST_ERROR)}

@@ -1,7 +1,8 @@
-"""What one solved set says about all the others.
+"""Lagrangian pricing: the multipliers of one solved set estimate the scores of all other sets.
 
-At that set's multipliers the Lagrangian is a sum over the users, less a cost for the largest
-error z. So each user has a worth at each z, and a set's worth estimates its best score.
+At those multipliers the Lagrangian is a sum over the users, less a cost for the largest error z. A
+user's reduced cost at a given z is the most that it can add to this sum, so more is better. It
+takes the local optimum of one served set, and returns an estimate for any set.
 """
 
 from typing import Any
@@ -20,15 +21,25 @@ from fblmodel.helpers.validation import Array, Mask
 from fblmodel.theory import rates
 from fblmodel.tolerances import STATIONARY
 
-_T_STEPS = np.geomspace(0.01, 4, 12)  # from the solution's Q⁻¹(z), to either side
-_MOST_CAPS = 12  # that are levels of z
+# The levels of z lie this far to either side of the solution's, in Q⁻¹(z). More levels cost time,
+# and make the estimates finer.
+_T_STEPS = np.geomspace(0.01, 4, 12)
+# About this many of the distinct caps are levels of z too, which keeps the table small.
+_MOST_CAPS = 12
+# Each user's best power is sought on this grid in log p, which zooms in `_ZOOMS` times. Each zoom
+# costs one pass, and makes the grid at least four times finer.
 _GRID = np.linspace(0, 1, 9)[:, None, None]
 _ZOOMS = 4
-_GRID_ERROR = 1e-4  # of one user's part of the score
+# The grids may miss this much of one user's part of the score. A larger allowance is safer, but
+# rules out fewer sets.
+_GRID_ERROR = 1e-4
 
 
 class ReducedCosts:
-    """`is_bound` says that no set beats its estimate by more than `margin`."""
+    """These are the users' reduced costs, at the multipliers of one local optimum.
+
+    `is_bound` says that no set beats its estimate by more than `margin`.
+    """
 
     @np.errstate(all="ignore")
     def __init__(self, problem: Problem, ranges: QuantityRanges, point: Allocation) -> None:
@@ -53,16 +64,21 @@ class ReducedCosts:
         self.reduced_cost: Array = self._reduced_cost[level]
         self.reduced_cost_per_power: Array = self.reduced_cost / np.maximum(power[level], 1e-300)
 
-        held = sum(np.where(self.members, slopes[kind] * values[kind], 0).sum() for kind in slopes)
-        held -= z_price * point.error.max()
-        # The grid's own figure for this set cancels its error, where it is the lower one.
-        self._offset = evaluation.score - min(held, self._lagrangian(self.members[None])[0])
+        at_point = sum(
+            np.where(self.members, slopes[kind] * values[kind], 0).sum() for kind in slopes
+        )
+        at_point -= z_price * point.error.max()
+        # The grid's figure for this set cancels the grid's error, where it is the lower one.
+        on_grid = self._lagrangian(self.members[None])[0]
+        self._offset = evaluation.score - min(at_point, on_grid)
 
     @np.errstate(all="ignore")
     def estimate(self, sets: Mask) -> Array:
+        """Return an estimate of the best score of each set, given as a row of `sets`."""
         return np.asarray(self._offset + self._lagrangian(sets))
 
     def _lagrangian(self, sets: Mask) -> Array:
+        """Return each set's sum of reduced costs less the cost of z, at its best level of z."""
         possible = np.isfinite(self._reduced_cost)
         totals = sets @ np.where(possible, self._reduced_cost, 0.0).T - self._z_cost
         blocked = sets.astype(float) @ ~possible.T > 0
@@ -72,9 +88,10 @@ class ReducedCosts:
 def _lagrangian_slopes(
     problem: Problem, values: dict[str, Array], multipliers: Array
 ) -> tuple[dict[str, Array], float, bool]:
-    """By quantity and user; the price of z; and whether every other max and min has its prices.
+    """Return the Lagrangian's slopes, the price of z, and whether all is priced.
 
-    Floors and limits are kept, and not priced.
+    The slopes are by quantity and user. All is priced if every other max and min has a multiplier.
+    Floors and limits stay constraints, and get no price.
     """
     form, bounds = problem.model.epigraph, problem.bounds
     kept = {r for r in (*bounds.floor_rules, *bounds.limit_rules) if is_linear(r.node)}
@@ -88,23 +105,19 @@ def _lagrangian_slopes(
     by_column = form.at(values, np.ones(len(layout.leaves))).weighted(priced)
     zeros = {name: np.zeros_like(array, float) for name, array in values.items()}
     slopes = layout.scatter(by_column[: len(layout.leaves)], zeros)
-    return (
-        {k: slopes[k] for k in (*MONOTONE_DIRECTIONS, "served")},
-        multipliers[is_z].sum(),
-        all_priced,
-    )
+    by_quantity = {kind: slopes[kind] for kind in (*MONOTONE_DIRECTIONS, "served")}
+    return by_quantity, multipliers[is_z].sum(), all_priced
 
 
 def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
-    """What a unit of each user's power costs the others by interference."""
+    """Return what a unit of each user's power costs the others by interference."""
     if problem.coupling is None:
         return 0.0
     defined, tape = problem.formulation.definitions, problem.formulation.definitions_tape
     users = np.array([leaf.index for leaf in tape.variables.leaves])
     is_power = np.array([leaf.name == "power" for leaf in tape.variables.leaves])
-    entries = tape.slopes(
-        optimality.expansion(problem, point, ())[0], np.where(is_power, 1.0, 0.0)
-    ).entries
+    values = optimality.expansion(problem, point, ())[0]
+    entries = tape.slopes(values, np.where(is_power, 1.0, 0.0)).entries
     reduced_cost, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
     of_others = (owners[tape.rows] != users[tape.columns]) & np.isfinite(entries)
     harm = -reduced_cost[tape.rows] * np.where(of_others, entries, 0.0)
@@ -112,7 +125,7 @@ def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
 
 
 def _levels(problem: Problem, point: Allocation) -> Array:
-    """Rising values of z: around the solution's, and at the caps."""
+    """Return rising values of z: around the solution's, and at the caps."""
     caps = np.unique(problem.caps)
     t = rates.q_inverse(point.error.max() or caps[-1]) + np.concatenate([-_T_STEPS, [0], _T_STEPS])
     some_caps = caps[:: -(1 + len(caps) // _MOST_CAPS)]
@@ -127,7 +140,10 @@ def _best_reduced_cost(
     point: Allocation,
     errors: Array,
 ) -> tuple[Array, Array]:
-    """For each row of errors and each user: its best priced value with a rate, and that power."""
+    """Return each user's reduced cost for each row of errors, and the power that attains it.
+
+    The cost is −∞ where the user cannot reach a rate within its limit.
+    """
     noise, length = problem.noise_rise(point.power), point.blocklength
     floor = np.maximum(problem.bounds.floor_at(length), ANY_RATE)
     least = noise * np.maximum(floor_power(problem, floor, errors, length), ranges.need)
@@ -143,10 +159,8 @@ def _best_reduced_cost(
     per_power = slopes["power"] + slopes["snr"] * problem.gap * snr_per_power
     for _ in range(_ZOOMS):
         power = np.exp(low + (high - low) * _GRID)
-        reduced_cost = (
-            per_nat * rates.two_term(snr_per_power * power, q, problem.dispersion)
-            + per_power * power
-        )
+        rate = rates.two_term(snr_per_power * power, q, problem.dispersion)
+        reduced_cost = per_nat * rate + per_power * power
         best = low + (high - low) * _GRID.ravel()[reduced_cost.argmax(axis=0)]
         step = (high - low) / (len(_GRID) - 1)
         low, high = np.maximum(best - step, low), np.minimum(best + step, high)

@@ -1,4 +1,9 @@
-"""The search over served sets that both the alternation and a lone power step run."""
+"""The combinatorial search over which users are served, with a local descent in each set.
+
+It takes a function that descends from a start, and leaves the best point in the incumbent. Both the
+alternation and a lone power step run it. For the paper's problem it follows the order of
+`set_ranking`. For any other, interval bounds and reduced costs rank the sets and rule them out.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,23 +28,38 @@ from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE
 from fblsolvers.outcome import NO_FIT, NO_POINT
 
-# From a start, and whether it is its set's first. It offers its points, and returns the last.
+# A descent takes a start, and whether that is the first in its set. It offers its points to the
+# incumbent, and returns the last one.
 Descend = Callable[[Allocation, bool], tuple[Allocation, Evaluation]]
 
+# A solve may beat `set_ranking`'s estimate of a set by the first of these, and its score without
+# rules by the second. Larger allowances are safer, but rule out fewer sets.
 _ESTIMATE_ERROR = 1e-4
 _FREE_SCORE_ERROR = 3e-3
-_CEILING_ERROR = 2e-7  # relative; a ceiling allows for the tolerance on the rules
-_SOLVE_ALL_UP_TO = 6  # optional users, where prices give no bound
+# An upper bound allows for the tolerance on the rules, so it must lead by this much, relatively.
+_CEILING_ERROR = 2e-7
+# Up to these numbers of optional users, every set is solved (unless a bound rules it out), listed
+# with its upper bound, or screened at equal powers. One more user doubles the work of each.
+_SOLVE_ALL_UP_TO = 6
 _LIST_ALL_UP_TO = 10
 _SCREEN_ALL_UP_TO = 12
-_SCREENED = 6  # sets that are solved for being the best with equal powers
-_CORE = 5  # marginal users on each side of a set, whose every combination is listed
-_PATIENCE = 16  # solves without a gain
+# This many sets are solved for being the best at equal powers. Each costs one descent.
+_SCREENED = 6
+# This many marginal users inside a set, and as many outside it, are tried in every combination. One
+# more widens the neighbourhood fourfold.
+_CORE = 5
+# The search stops after this many solves without a gain. More would find a late gain, but every
+# search that no bound ends would pay for them.
+_PATIENCE = 16
+# This many sizes of set may be tried in search of a first solved set.
 _SEED_SIZES = 8
-# Further starts for the best set, the second best, and so on.
+# These are the numbers of further starts for the best set, the second best, and so on. More would
+# find more of the local optima within a set, at one descent each.
 _MORE_STARTS = (14, 8, 6, 4, 3, 3, 2, 2)
+# With many users each descent is dear, so there are fewer starts.
 _MORE_STARTS_FOR_MANY = (4, 1)
-_RETRIES = (6, 4, 2, 2)  # for the fullest sets that led nowhere
+# These are the further starts for the fullest sets that led to no feasible point.
+_RETRIES = (6, 4, 2, 2)
 _ADVICE = " Try method 'global', or write the objective and the rules in another way."
 
 
@@ -60,7 +80,7 @@ def search(incumbent: Incumbent, descend: Descend, ranges: QuantityRanges) -> No
 
 @dataclass
 class _Trial:
-    """One set, and the best that its starts have led to."""
+    """This holds one served set's first start, and the best point that its starts have led to."""
 
     start: Allocation
     at_start: Evaluation
@@ -71,7 +91,7 @@ class _Trial:
 
 
 class _PricedSearch:
-    """Each solved set gives prices, and those rank the sets that are left, or rule them out."""
+    """This searches the sets by pricing: each solved set ranks the rest, or rules them out."""
 
     def __init__(self, incumbent: Incumbent, descend: Descend, ranges: QuantityRanges) -> None:
         self.incumbent, self.descend, self.ranges = incumbent, descend, ranges
@@ -82,6 +102,7 @@ class _PricedSearch:
         self.idle = 0  # solves since the last gain
 
     def run(self) -> None:
+        """Solve the promising sets, restart within the best ones, and report any failures."""
         ranges = self.ranges
         fullest, evaluation = self.first_points.of(ranges.able)
         # Whoever's silence is worse than a mere start need not be tried silent.
@@ -97,6 +118,7 @@ class _PricedSearch:
         self._report()
 
     def _choose_sets(self) -> None:
+        """Solve the seeds, then the best sets at equal powers, then those that prices favour."""
         count = self.optional.sum()
         everything = self._possible(self._all_sets()) if count <= _LIST_ALL_UP_TO else None
         for members, upper_bound in self._seeds():
@@ -113,46 +135,46 @@ class _PricedSearch:
             self._try(*chosen)
 
     def _all_sets(self) -> Mask:
+        """Return every set that holds the required users and any of the optional ones."""
         sets = np.tile(self.required, (2 ** self.optional.sum(), 1))
         sets[:, self.optional] = set_ranking.all_sets(self.optional.sum())
         return sets
 
     def _possible(self, sets: Mask) -> tuple[Mask, Array]:
-        """The sets that may be feasible and what each cannot beat, the highest first."""
+        """Return the sets that may be feasible and their upper bounds, the highest first."""
         problem, upper_bounds = self.problem, self.ranges.upper_bounds(sets)
         is_papers = has_papers_objective(problem) and problem.scenario.priorities is None
         is_papers = is_papers and problem.formulation.is_monotone  # else one may stay in its dip
         if is_papers and self.ranges.error is None and 0 < len(sets) <= 2**_SOLVE_ALL_UP_TO:
-            upper_bounds = np.minimum(
-                upper_bounds, set_ranking.free_scores(problem, sets) + _FREE_SCORE_ERROR
-            )
+            without_rules = set_ranking.free_scores(problem, sets) + _FREE_SCORE_ERROR
+            upper_bounds = np.minimum(upper_bounds, without_rules)
         order = np.argsort(-upper_bounds, kind="stable")[: (upper_bounds > -np.inf).sum()]
         return sets[order], upper_bounds[order]
 
     def _seeds(self) -> Iterator[tuple[Mask, float]]:
-        """The best set without the rules, and then ever fewer of the most efficient users."""
+        """Yield the best set without the rules, and then ever fewer of the most efficient users."""
         problem, error, count = self.problem, self.first_points.error, self.optional.sum()
         if count > 1:
             plain = problem if problem.has_weight else problem.variant(weight=1.0)
             for start in set_ranking.ranked_starts(plain, error)[:1]:
                 members = (start.power > 0) & self.optional | self.required
                 yield from zip(*self._possible(members[None]), strict=True)
-        reduced_cost = np.where(self.optional, set_ranking.merit(problem, error), -np.inf)
-        sets, upper_bounds = self._possible(
-            set_ranking.prefixes(reduced_cost, np.arange(count + 1)) | self.required
-        )
+        merits = np.where(self.optional, set_ranking.merit(problem, error), -np.inf)
+        prefixes = set_ranking.prefixes(merits, np.arange(count + 1))
+        sets, upper_bounds = self._possible(prefixes | self.required)
+        if not len(sets):
+            return
         by_size = np.argsort(sets.sum(axis=1))
-        for size in (
-            np.geomspace(len(sets), 1, _SEED_SIZES).round().astype(int) if len(sets) else ()
-        ):
+        for size in np.geomspace(len(sets), 1, _SEED_SIZES).round().astype(int):
             yield sets[by_size[size - 1]], upper_bounds[by_size[size - 1]]
 
     def _solved(self) -> list[_Trial]:
-        """The sets that led to a point with power, the best first."""
+        """Return the trials that led to a point with power, the best first."""
         solved = (trial for trial in self.trials.values() if trial.end and trial.end.power.any())
         return sorted(solved, key=lambda trial: -trial.score)
 
     def _priced(self, most: int | None = None) -> list[ReducedCosts]:
+        """Return the reduced costs of the solved sets, the best first, and `most` at most."""
         found = []
         for trial in self._solved()[:most]:
             assert trial.end
@@ -161,17 +183,22 @@ class _PricedSearch:
         return found
 
     def _could_win(self, upper_bounds: Array | float) -> Mask:
+        """Say whether each upper bound leaves room to beat the incumbent."""
         best = self.incumbent.score
-        return np.asarray(
-            upper_bounds > (best + _CEILING_ERROR * abs(best) if best > -np.inf else best)
-        )
+        to_beat = best + _CEILING_ERROR * abs(best) if best > -np.inf else best
+        return np.asarray(upper_bounds > to_beat)
 
     def _next_set(self, everything: tuple[Mask, Array] | None) -> tuple[Mask, float] | None:
+        """Return the most promising untried set and its upper bound, or None to stop.
+
+        `everything` lists all possible sets with their upper bounds, if there are few enough.
+        """
         sets, upper_bounds = everything or self._possible(self._neighbourhood())
         fresh = np.array([members.tobytes() not in self.trials for members in sets], dtype=bool)
         left = np.flatnonzero(fresh & self._could_win(upper_bounds))
         solve_all = self.optional.sum() <= _SOLVE_ALL_UP_TO
-        if not len(left) or (not solve_all and self.idle >= _PATIENCE * (2 if everything else 1)):
+        patience = _PATIENCE * (2 if everything else 1)
+        if not len(left) or (not solve_all and self.idle >= patience):
             return None
         if not self._solved() or (solve_all and not self.problem.formulation.is_separable):
             return sets[left[0]], upper_bounds[left[0]]
@@ -183,34 +210,38 @@ class _PricedSearch:
         estimates = np.min([p.estimate(sets[left]) + p.margin for p in bounding or priced], axis=0)
         if bounding and estimates.max() <= self.incumbent.score:
             return None
-        return sets[left[estimates.argmax()]], upper_bounds[left[estimates.argmax()]]
+        chosen = left[estimates.argmax()]
+        return sets[chosen], upper_bounds[chosen]
 
     def _neighbourhood(self) -> Mask:
-        """Changes among the best set's marginal users, and the sets that its prices favour."""
+        """Return the best set with its marginal users changed, and the sets its prices favour."""
         sets = [np.eye(self.problem.users, dtype=bool)[self.optional] | self.required]
         for best in self._priced(1):
             members, sets = best.members, []
             for reduced_cost in (best.reduced_cost, best.reduced_cost_per_power):
                 order = np.argsort(reduced_cost[self.optional], kind="stable")
                 order = np.flatnonzero(self.optional)[order]
-                core = [*order[members[order]][:_CORE], *order[~members[order]][::-1][:_CORE]]
+                weakest_inside = order[members[order]][:_CORE]
+                strongest_outside = order[~members[order]][::-1][:_CORE]
+                core = [*weakest_inside, *strongest_outside]
                 changes = np.zeros((2 ** len(core), len(members)), dtype=bool)
                 changes[:, core] = set_ranking.all_sets(len(core))
                 sets.append(members ^ changes)
-            gain = np.where(
-                self.optional, np.where(members, -best.reduced_cost, best.reduced_cost), -np.inf
-            )
+            gain_by_flipping = np.where(members, -best.reduced_cost, best.reduced_cost)
+            gain = np.where(self.optional, gain_by_flipping, -np.inf)
             sets.append(members ^ set_ranking.prefixes(gain, np.arange((gain > 0).sum() + 1)))
         return np.unique(np.vstack(sets), axis=0)
 
     def _try(self, members: Mask, upper_bound: float) -> None:
+        """Descend in this set, unless it has been tried or cannot win."""
         if members.tobytes() not in self.trials and self._could_win(upper_bound):
-            self.trials[members.tobytes()] = trial = _Trial(
-                *self.first_points.of(members), upper_bound
-            )
+            start, evaluation = self.first_points.of(members)
+            trial = _Trial(start, evaluation, upper_bound)
+            self.trials[members.tobytes()] = trial
             self._descend(trial, trial.start, is_first=True)
 
     def _descend(self, trial: _Trial, start: Allocation, is_first: bool = False) -> None:
+        """Descend from one start, and record its end or its failure."""
         incumbent, before = self.incumbent, self.incumbent.score
         incumbent.start += 1
         self.idle += 1
@@ -225,7 +256,7 @@ class _PricedSearch:
             self.idle = 0
 
     def _start_elsewhere(self) -> None:
-        """In the fullest sets that led nowhere, and in the best ones if they are not convex."""
+        """Restart in the fullest sets that led nowhere, and in the best ones unless convex."""
         lost = [trial for trial in self.trials.values() if trial.end is None]
         lost.sort(key=lambda trial: -np.count_nonzero(trial.start.power))
         is_small = self.problem.users <= _SCREEN_ALL_UP_TO
@@ -242,7 +273,10 @@ class _PricedSearch:
                         self._descend(trial, start)
 
     def _report(self) -> None:
-        """A start that leads nowhere is normal. A solver that fails from them all is not."""
+        """Raise or add a note if the failed starts make the answer unreliable.
+
+        A start that leads nowhere is normal. A solver that fails from them all is not.
+        """
         incumbent, problem, failures = self.incumbent, self.problem, self.failures
         faults = [f for f in failures if f.status not in NO_FIT]
         has_dead_end = any(failure.status in NO_POINT for failure in failures)
@@ -259,20 +293,16 @@ class _PricedSearch:
             advice = suspicion(problem) or _ADVICE
             fault = "The solver failed from a starting point that is better than its best answer."
             raise SolverError(f"{fault} {first}{advice}", first.status)
-        if incumbent.best is None and (
-            has_dead_end or not failures or len(lost) < len(self.trials)
-        ):
+        looks_infeasible = has_dead_end or not failures or len(lost) < len(self.trials)
+        if incumbent.best is None and looks_infeasible:
             reason = f"The search tried {incumbent.start} starting points, and none reached one."
             reason += f" The first failure: {failures[0]}" if failures else ""
             proven = not incumbent.start and self.optional.sum() <= _LIST_ALL_UP_TO
             reason = "No choice of served users can meet the rules." if proven else reason
             raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=proven)
-        never_worked = failures and not any(
-            t.end and t.start.power.any() for t in self.trials.values()
-        )
-        if (never_worked and not has_dead_end) or (
-            faults and suspicion(problem) and not self._solved()
-        ):
+        has_worked = any(trial.end and trial.start.power.any() for trial in self.trials.values())
+        always_failed = failures and not has_worked and not has_dead_end
+        if always_failed or (faults and suspicion(problem) and not self._solved()):
             first = (faults or failures)[0]
             raise SolverError(f"{first}{suspicion(problem) or _ADVICE}", first.status) from first
         if faults and lost:

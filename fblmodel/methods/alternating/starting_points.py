@@ -1,4 +1,8 @@
-"""Where the descent starts for a served set, in any problem."""
+"""Starting points for a multistart search within one served set, in any problem.
+
+Given the set, it returns a first start that is built to be feasible, and then corners and random
+points. A start avoids the "dip": the low SNRs at which the rate f is below 0.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -14,17 +18,28 @@ from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.starts import Evaluator, StartSampler
 from fblmodel.theory import rates
 
+# A first start tries these factors on the errors and on the spare power, and this many lengths.
+# Finer grids come closer to what the rules allow, at the cost of more evaluations.
 _ERROR_CUTS = np.geomspace(1, 1e-300, 601)[:, None]
 _POWER_CUTS = np.append(np.geomspace(1, 1e-8, 17), np.geomspace(1e-9, 1e-18, 10))[:, None]
 _LENGTH_LEVELS = 2000
-_CLEARANCE = 2.0  # times the power at which the rate turns positive
-_DEEPER = 2.0  # in Q⁻¹(ε), on average
-_CORNERS = 4  # users that are each tried with nearly all the power, and with nearly none
+# A member starts with this multiple of the power at which its rate turns positive. More keeps it
+# further from the dip, but fits fewer users into the budget.
+_CLEARANCE = 2.0
+# A random error lies this far below the loosest on average, in Q⁻¹(ε). More explores smaller
+# errors, which cost rate.
+_DEEPER = 2.0
+# This many users are each tried with nearly all the power, and with nearly none. Each try costs one
+# descent.
+_CORNERS = 4
 _TRACE = 1e-4  # of the power that clears the dip
-_POOL = 12  # random points, of which the best becomes a start
+# The best of this many random points becomes a start. More give better starts, but more alike.
+_POOL = 12
 
 
 class StartingPoints:
+    """This makes the starts for any served set of one problem."""
+
     def __init__(self, problem: Problem, ranges: QuantityRanges) -> None:
         self._problem, self._ranges = problem, ranges
         self.error, self._length = ranges.loosest, problem.longest
@@ -43,8 +58,9 @@ class StartingPoints:
         self._wanted = np.minimum(np.maximum(clear, floored), ranges.limit)
 
     def of(self, members: Mask) -> tuple[Allocation, Evaluation]:
-        """Every member clear of the dip of f if that fits, and the rest in equal parts.
+        """Return the first start for this set, and its evaluation.
 
+        Every member is clear of the dip if that fits, and the rest of the budget is shared equally.
         That rest is cut, and chosen lengths are halved, as far as is best.
         """
         problem = self._problem
@@ -64,28 +80,25 @@ class StartingPoints:
             return first
         own = self._own_at(first[0], self._starts.best)
         point, _ = self._best(Allocation(powers, self.error, repeated, own))
-        own = problem.formulation.user_variables.with_starts(self._own_at(point, self._starts.best))
-        return point._replace(user_variables=own), problem.evaluate(
-            point._replace(user_variables=own)
-        )
+        own = self._own_at(point, self._starts.best)
+        own = problem.formulation.user_variables.with_starts(own)
+        point = point._replace(user_variables=own)
+        return point, problem.evaluate(point)
 
     def ranked(self, sets: Mask) -> Mask:
-        """The sets, by how good they are with equal powers."""
+        """Return the sets, ordered by how good they are with equal powers."""
         _, base, rest = self._parts(sets)
         points = Allocation(self._fitted(base + rest), self.error, self._length, self._own)
         return np.asarray(sets[self._problem.evaluate(points).ranking()])
 
     def others(self, first: Allocation) -> Iterator[Allocation]:
-        """Ever more starts for the same set."""
+        """Yield further starts in the set of `first`, without end."""
         for turn, start in enumerate(self._other_allocations(first)):
-            yield start._replace(
-                user_variables=self._own_at(
-                    start, partial(self._starts.random, greedy=turn % 2 == 1)
-                )
-            )
+            choose = partial(self._starts.random, greedy=turn % 2 == 1)
+            yield start._replace(user_variables=self._own_at(start, choose))
 
     def _own_at(self, point: Allocation, choose: Callable[[Evaluator], Array]) -> Array:
-        """A start for the user's own variables, that suits this allocation."""
+        """Return starting values for the user's variables that suit this allocation."""
         own = self._problem.formulation.user_variables
         if not own:
             return point.user_variables
@@ -98,7 +111,7 @@ class StartingPoints:
         return StartSampler(own.layout.leaves, own.low, own.high)
 
     def _other_allocations(self, first: Allocation) -> Iterator[Allocation]:
-        """Under interference, the optimum is often a corner."""
+        """Yield corners, where the optimum under interference often is, and then random points."""
         members = first.power > 0
         rng = np.random.default_rng(0)
         _, base, rest = self._parts(members)
@@ -114,6 +127,7 @@ class StartingPoints:
             yield self._random(first, base + rest, rng).at(0)
 
     def _random(self, first: Allocation, fullest: Array, rng: np.random.Generator) -> Allocation:
+        """Return a pool of random points, with powers around those of `first` or `fullest`."""
         problem, shape = self._problem, (_POOL, self._problem.users)
         around = np.where(rng.random((_POOL, 1)) < 0.5, first.power, fullest)
         power = self._fitted(around * np.exp(rng.normal(0, 1.5, shape)))
@@ -125,12 +139,13 @@ class StartingPoints:
         return Allocation(power, error, np.rint(length), first.user_variables)
 
     def _best(self, points: Allocation) -> tuple[Allocation, Evaluation]:
+        """Return the best of these points, and its evaluation."""
         evaluations = self._problem.evaluate(points)
         best = evaluations.ranking()[0]
         return points.at(best), evaluations.at(best)
 
     def _parts(self, sets: Mask) -> tuple[Array, Array, Array]:
-        """The least power; that with which members are clear of the dip; and the rest."""
+        """Return the least powers, those that clear the dip, and equal parts of what is left."""
         need = np.minimum(self._ranges.least_power(sets), self._ranges.limit)
         budget = min(self._problem.budget, self._ranges.limit.sum())
         extra = np.where(sets, np.maximum(self._wanted - need, 0), 0.0)
@@ -140,7 +155,7 @@ class StartingPoints:
         return need, base, np.where(sets, each, 0.0)
 
     def _fitted(self, power: Array) -> Array:
-        """Scaled down into the limits, the budget and each rule on a sum of powers."""
+        """Return the powers, scaled down into the limits, the budget and each rule on their sum."""
         power = np.minimum(power, self._ranges.limit)
         for weights in self._sums:
             power = power / np.where(weights > 0, np.maximum(_total(weights * power), 1.0), 1.0)
@@ -148,6 +163,7 @@ class StartingPoints:
 
     @cached_property
     def _sums(self) -> list[Array]:
+        """Return the weights w of each rule Σ w p ≤ 1, with the budget last."""
         problem = self._problem
         budget = np.full(problem.users, 1 / problem.budget)
         return [*(weights for _, weights in shares(problem, "power")), budget]
@@ -156,7 +172,7 @@ class StartingPoints:
         return any(relation.names == {name} for relation in self._problem.relations)
 
     def _first_allowed(self, name: str, levels: Array) -> Array:
-        """The first that meets the rules on this quantity alone, if any does."""
+        """Return the first level that meets the rules on this quantity alone, or else the first."""
         rules = [r.node for r in self._problem.relations if r.names == {name}]
         holds = (Tape(rules).values({name: levels}) <= 0).all(axis=-1)
         return np.asarray(levels[holds.argmax()])

@@ -1,4 +1,8 @@
-"""Branch and bound for the best Σ u_i(x_i) at one z."""
+"""Depth-first branch and bound for the best Σ u_i(x_i) at one z.
+
+It takes the users' records with their errors set, and returns the best sum and a bound on it.
+user.py defines the utility u of an SNR x, and dual.py bounds each node.
+"""
 
 from typing import Any
 
@@ -14,11 +18,13 @@ NODES_LEFT, STOP = 0, 1  # places in the array of limits; the waiting thread set
 
 @compiled
 def exhausted(limits: Any) -> bool:
+    """Say whether the nodes have run out, or the search has been told to stop."""
     return bool(limits[NODES_LEFT] <= 0 or limits[STOP])
 
 
 @compiled
 def switches_on(user: User) -> bool:
+    """Say whether the user's response jumps over its inflection point at the budget's price."""
     return bool(user.under < user.bend <= user.over)
 
 
@@ -49,7 +55,10 @@ def fill(users: Users) -> tuple[float, int]:
 
 @compiled
 def split_box(users: Users, box: Array, culprit: int, split: float) -> tuple[Array, Array]:
-    """The boxes with x_culprit < split and with x_culprit ≥ split."""
+    """Return the boxes with x_culprit < split and with x_culprit ≥ split.
+
+    Users that the culprit dominates are capped with it, and those that dominate it are raised.
+    """
     capped, raised = box.copy(), box.copy()
     for other in range(len(users)):
         if other == culprit or dominates(users, culprit, other):
@@ -61,7 +70,7 @@ def split_box(users: Users, box: Array, culprit: int, split: float) -> tuple[Arr
 
 @compiled
 def branch(users: Users, region: Region, culprit: int) -> tuple[Region, Region]:
-    """Two regions that cover this one: the one with less power, and the one with more."""
+    """Return two regions that cover this one: the one with less power, and the one with more."""
     box, fewest, most = region
     user = users[culprit]
     if switches_on(user):
@@ -83,6 +92,7 @@ def branch(users: Users, region: Region, culprit: int) -> tuple[Region, Region]:
 
 @compiled
 def is_box(box: Array) -> bool:
+    """Say whether the box holds any point."""
     for i in range(box.shape[1]):  # noqa: SIM110  (Numba has no generator expressions)
         if box[LOW, i] > box[HIGH, i]:
             return False
@@ -93,7 +103,7 @@ def is_box(box: Array) -> bool:
 def best_sum_rate(
     users: Users, price: float, needed: float, enough: float, tolerance: float, limits: Any
 ) -> tuple[float, float, float]:
-    """The best Σ u_i found (its SNRs go into `best`), a bound on it, and the root's λ.
+    """Return the best Σ u_i found, a bound on it, and the root's λ. Its SNRs go into `best`.
 
     The bound is within `tolerance` of the best, unless a limit or a point above `enough` stops
     the search. Below `needed` it may be looser, by a quarter of its distance from `needed`.

@@ -1,4 +1,8 @@
-"""The compiled entry point, cached on disk."""
+"""The kernel's compiled entry point, which is cached on disk.
+
+`solve_draws` takes plain arrays for many draws. It runs the search on each, and fills the output
+arrays that it is given.
+"""
 
 import hashlib
 from pathlib import Path
@@ -18,6 +22,7 @@ _LEAST_SNR = 1e-100  # keeps x / a defined for a user without gain
 
 
 def _build() -> Any:
+    """Return `solve_draws`, which Numba compiles or loads on its first call."""
     # Numba's cache watches only this file, but its key includes a function's closure. The
     # digest there makes an edit to any file of the kernel compile it anew.
     sources = sorted(Path(__file__).parent.glob("*.py"))

@@ -7,7 +7,7 @@ from numba.core.caching import FunctionCache
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A cache in which what cannot be read is missing, and what cannot be written is left out."""
+    """This cache treats what it cannot read as missing, and leaves out what it cannot write."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -2,7 +2,8 @@
 
     D(λ) = λ + max over the region of Σ (u_i(x_i) − λ x_i / a_i)
 
-Every λ ≥ 0 gives a valid bound. The search for the best λ only makes it tight.
+Every λ ≥ 0 gives a valid bound. The search for the best λ only makes it tight. It takes the users'
+records and a region, and returns the bound and its λ.
 """
 
 import heapq
@@ -17,11 +18,16 @@ from fblmodel.methods.kernel.user import Users, best_response
 LOW, HIGH = 0, 1  # the rows of a box
 JUST_BELOW = 1 - 2.0**-53  # times a float, gives the one before it
 _BUDGET_ROUNDING = 1e-13
-_KINK_ACCURACY = 1e-2  # times λ and the slopes on both sides: the scale of the gap at a kink
+# A kink is placed to this part of the gap there, whose scale is λ times the slopes on both sides. A
+# smaller part tightens the bound a little, at the cost of more evaluations of D.
+_KINK_ACCURACY = 1e-2
 
 
 class Region(NamedTuple):
-    """A box of SNRs, and a range for the number of users that are on: at or above their bend."""
+    """This is a box of SNRs, with a range for the number of users that are on.
+
+    A user is on if its SNR is at or above `bend`, the inflection point of its rate.
+    """
 
     box: Array
     fewest: int
@@ -62,7 +68,7 @@ def switch_cheapest(
 
 @compiled
 def dual_value(users: Users, region: Region, price: float) -> tuple[float, float, float]:
-    """D(λ), D′(λ) and D″(λ); the users' responses go into `snr`. D′ is the budget left."""
+    """Return D(λ), D′(λ) and D″(λ). The responses go into `snr`, and D′ is the budget left."""
     box, fewest, most = region
     value, slope, curvature, on = price, 1.0, 0.0, 0
     for i in range(len(users)):
@@ -83,7 +89,7 @@ def dual_value(users: Users, region: Region, price: float) -> tuple[float, float
 def dual_bound(
     users: Users, region: Region, price: float, cutoff: float, accuracy: float
 ) -> tuple[float, float]:
-    """min D(λ) to `accuracy`, or any D(λ) ≤ cutoff, and the last λ; `price` is a first guess.
+    """Return min D(λ) to `accuracy`, or any D(λ) ≤ cutoff, and the last λ, starting at `price`.
 
     `over` and `under` receive the responses just over and just under the budget. D is convex,
     with a kink wherever a user switches on: Newton steps serve the smooth parts, and the
@@ -92,7 +98,7 @@ def dual_bound(
     right, spare = 0.0, 1.0
     for i in range(len(users)):
         user = users[i]
-        # At this price no SNR is worth its cost, since f′ < 1.
+        # At this price no SNR repays its cost, since f′ < 1.
         right = max(right, (user.priority + user.multiplier) * user.full_snr)
         user.under = region.box[LOW, i]
         spare -= user.under / user.full_snr

@@ -16,6 +16,7 @@ _LEAST_MISS = 1e-16  # at 0, false position would not move
 
 @compiled
 def floor_snr(user: User, t: float, root_length: float) -> float:
+    """Return the least SNR at which the user meets its floor at t."""
     if user.floor == 0:
         return 0.0
     return least_snr(user.floor, max(t, user.cap_t) / root_length)
@@ -23,7 +24,7 @@ def floor_snr(user: User, t: float, root_length: float) -> float:
 
 @compiled
 def overload(users: Users, t: float, root_length: float) -> float:
-    """The log of the largest share of the budget or of a limit that the floors take at t."""
+    """Return the log of the largest share of the budget or of a limit that the floors take at t."""
     of_budget, of_limit = 0.0, 0.0
     for i in range(len(users)):
         if users[i].floor > 0:
@@ -35,7 +36,10 @@ def overload(users: Users, t: float, root_length: float) -> float:
 
 @compiled
 def last_feasible_t(users: Users, low: float, high: float, root_length: float) -> float:
-    """The largest t in [low, high] at which the floors fit, or NaN; by the Illinois method."""
+    """Return the largest t in [low, high] at which the floors fit, or NaN.
+
+    It uses the Illinois variant of false position.
+    """
     at_low, at_high = overload(users, low, root_length), overload(users, high, root_length)
     if at_low > 0:
         return math.nan
@@ -69,7 +73,7 @@ def set_floors(users: Users, start: float, end: float, root_length: float) -> No
 
 @compiled
 def set_multipliers(users: Users, t: float, price: float, root_length: float) -> None:
-    """The μ ≥ 0 at which a user is content with its floor at t: (w + μ) f′(x) = λ / a."""
+    """Set the μ ≥ 0 at which each user's floor is stationary at t: (w + μ) f′(x) = λ / a."""
     for i in range(len(users)):
         user = users[i]
         if user.edge > user.low:
@@ -80,7 +84,7 @@ def set_multipliers(users: Users, t: float, price: float, root_length: float) ->
 
 @compiled
 def marginal_price(users: Users) -> float:
-    """λ at the point `best`: the most that a user with power would gain from more of it."""
+    """Return λ at the point `best`: the most that a user with power would gain from more of it."""
     price = 0.0
     for i in range(len(users)):
         user = users[i]

@@ -1,6 +1,9 @@
-"""method="global": prepares the kernel's input, and turns its output into allocations."""
+"""The global method for the paper's problem, by the kernel's branch and bound.
 
-import time
+It takes a `Problem` of one or many draws, and prepares the kernel's arrays. It returns `Solutions`,
+with an allocation, a status and an upper bound for each draw.
+"""
+
 from functools import partial
 
 import numpy as np
@@ -14,11 +17,13 @@ from fblmodel.methods.kernel.compiled import solve_draws
 from fblmodel.methods.kernel.z_search import Shared
 from fblmodel.methods.settings import Settings
 from fblmodel.methods.solution import Solutions
+from fblmodel.search.clock import Clock
 from fblmodel.theory import rates, theorem
 from fblmodel.tolerances import ROUNDING
 from fblsolvers.background import interruptibly
 from fblsolvers.outcome import Status
 
+# This is the default absolute gap. A smaller one costs more nodes.
 _TOLERANCE = 1e-7
 _MIN_TOLERANCE = 1e-11
 _LEAST_CAP = 1e-305  # the price of z is its inverse, which must not overflow
@@ -28,6 +33,7 @@ _STATUS = np.array([ending.value for ending in _ENDINGS], dtype=object)
 
 
 def solve(problem: Problem, settings: Settings) -> Solutions:
+    """Return each draw's best allocation, with a bound that no feasible point can beat."""
     scale = max(float(problem.priorities.max()), 1.0)  # of the objective, and so of its rounding
     least_tolerance = _MIN_TOLERANCE * scale
     tolerance = settings.tolerance or max(_TOLERANCE, least_tolerance)
@@ -55,6 +61,7 @@ def solve(problem: Problem, settings: Settings) -> Solutions:
     no_point = np.isnan(t)
     power[no_point] = error[no_point] = np.nan
     proven = upper_bound - objective <= tolerance
+    # Each draw gets the first of `_ENDINGS` whose condition holds.
     status = _STATUS[np.argmax([no_point, proven, timed_out, ~proven], axis=0)]
     reason = "The floors do not fit the budget and the limits, even at the largest errors."
     messages = dict.fromkeys(np.flatnonzero(no_point).tolist(), reason)
@@ -66,7 +73,7 @@ def _search(
     tolerance: float,
     settings: Settings,
 ) -> tuple[Array, Array, Array, Mask]:
-    """For each draw: the shares, t, the bound less 1 − ω, and whether the time ran out."""
+    """Return each draw's shares, its t, its bound less 1 − ω, and whether its time ran out."""
     caps, bounds, full_snr = problem.caps, problem.bounds, problem.full_snr
     cap_t = rates.q_inverse(caps)
     shared = Shared(
@@ -84,10 +91,11 @@ def _search(
     priority, price = problem.priorities / top_priority, problem.rate_price * top_priority
     max_share = bounds.limit / problem.budget
     node_limit = settings.node_limit or _USER_NODES // len(caps)
-    share, (t, bound, timed_out) = np.zeros_like(full_snr), np.zeros((3, len(full_snr)))
+    share = np.zeros_like(full_snr)
+    t, bound, timed_out = np.zeros((3, len(full_snr)))
 
     limits = np.zeros(2)
-    deadline = np.inf
+    clock = Clock()
 
     def run(rows: slice) -> None:
         data = full_snr[rows], order[rows], price[rows], cap_t, priority, bounds.floor, max_share
@@ -96,14 +104,15 @@ def _search(
     def watch() -> None:
         if settings.abandoned[0]:
             raise KeyboardInterrupt
-        limits[STOP] = time.perf_counter() > deadline
+        limits[STOP] = clock.is_up
 
     try:
         # With a time limit this run is empty, and only keeps compilation off the clock.
         interruptibly(partial(run, slice(0 if settings.time_limit else None)), watch)
         if settings.time_limit:
             for row in range(len(full_snr)):
-                deadline, limits[STOP] = time.perf_counter() + settings.time_limit, 0
+                clock = Clock(settings.time_limit)  # each draw gets the whole limit
+                limits[STOP] = 0
                 interruptibly(partial(run, slice(row, row + 1)), watch)
                 timed_out[row] = limits[STOP]
     finally:

@@ -1,6 +1,9 @@
-"""One user: its rate f(x) = log(1 + x) − q s(x), and its best answer to a price on SNR.
+"""One user's rate, and its best response to a price on SNR, by safeguarded Newton steps.
 
-f is convex up to one inflection point and concave after it.
+    f(x) = log(1 + x) − q s(x),   s(x) = sqrt(x (x + 2)) / (1 + x)
+
+Here x is the SNR, q = Q⁻¹(ε) / sqrt(L), and f is in nats per channel use. f is convex up to one
+inflection point and concave after it. The functions take and return plain numbers.
 """
 
 import math
@@ -14,12 +17,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Machine code that releases the GIL, and divides by zero as NumPy does."""
+    """Return the function as machine code that releases the GIL and divides by 0 as NumPy does."""
     return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
 
 
 @compiled
 def rate(x: float, q: float) -> float:
+    """Return f(x), in nats per channel use."""
     if x == 0:
         return 0.0
     return math.log1p(x) - q * math.sqrt(x * (x + 2)) / (1 + x)
@@ -27,7 +31,7 @@ def rate(x: float, q: float) -> float:
 
 @compiled
 def slope_and_curvature(x: float, q: float) -> tuple[float, float]:
-    """f′(x) and f″(x), for x > 0."""
+    """Return f′(x) and f″(x), for x > 0."""
     w, r = 1 + x, math.sqrt(x * (x + 2))
     inverse = 1 / (w * r)  # one division serves for all
     over_w, over_r, loss = inverse * r, inverse * w, q * inverse
@@ -36,7 +40,7 @@ def slope_and_curvature(x: float, q: float) -> tuple[float, float]:
 
 @compiled
 def inflection(q: float) -> float:
-    """The x where f″ = 0: the root of y³ (1 + y) = q² (3y + 1)², with y = x (x + 2)."""
+    """Return the x where f″ = 0: the root of y³ (1 + y) = q² (3y + 1)², with y = x (x + 2)."""
     y = 3 * q + math.pow(q, 2 / 3)  # above the root, from where Newton's steps fall to it
     for _ in range(60):
         side = q * (3 * y + 1)
@@ -49,7 +53,7 @@ def inflection(q: float) -> float:
 
 @compiled
 def least_snr(floor: float, q: float) -> float:
-    """The least x with f(x) ≥ floor > 0, by Newton steps kept inside a bracket."""
+    """Return the least x with f(x) ≥ floor > 0, by Newton steps kept inside a bracket."""
     low, high = math.expm1(min(floor, 100.0)), math.expm1(min(floor + q, 100.0))
     x = high
     for _ in range(200):
@@ -69,7 +73,7 @@ def least_snr(floor: float, q: float) -> float:
 def concave_response(
     q: float, price: float, low: float, high: float, guess: float
 ) -> tuple[float, float]:
-    """argmax of f(x) − price · x on a concave stretch, and −d argmax / d price."""
+    """Return the argmax of f(x) − price · x on a concave stretch, and −d argmax / d price."""
     top = min(high, 1 / price - 1)  # f′ < 1/(1 + x), so the answer is no higher than this
     if top <= low or slope_and_curvature(low, q)[0] <= price:
         return low, 0.0
@@ -93,7 +97,7 @@ def concave_response(
 def response(
     q: float, bend: float, price: float, low: float, high: float, guess: float
 ) -> tuple[float, float, float]:
-    """argmax of f(x) − price · x on [low, high], f there, and −d argmax / d price.
+    """Return the argmax of f(x) − price · x on [low, high], f there, and −d argmax / d price.
 
     `bend` is the inflection point. On the convex part the maximum is at an end.
     """

@@ -1,4 +1,4 @@
-"""What the search keeps about each user, and what an SNR is worth to it.
+"""What the search keeps about each user, and the utility u that an SNR x has for it.
 
     u(x) = w f(x) + μ (f(x) − floor)   up to `edge`, and w f(x) above it
 
@@ -38,12 +38,15 @@ USER = np.dtype(
         ("under", float),  # and at one that does not
     ]
 )
-User: TypeAlias = Any  # a record of USER
-Users: TypeAlias = Any  # an array of them, by falling gain, so that none dominates an earlier one
+# This is one record of USER.
+User: TypeAlias = Any
+# This is an array of them, by falling gain, so that none dominates an earlier one.
+Users: TypeAlias = Any
 
 
 @compiled
 def utility(user: User, x: float) -> float:
+    """Return u(x)."""
     f = rate(x, user.q)
     multiplier = user.multiplier if x <= user.edge else 0.0
     return float(user.priority * f + multiplier * (f - user.floor))
@@ -53,7 +56,7 @@ def utility(user: User, x: float) -> float:
 def weighted_response(
     user: User, multiplier: float, price: float, low: float, high: float
 ) -> tuple[float, float, float]:
-    """As `best_response`, with one multiplier on all of [low, high]."""
+    """Return what `best_response` does, but with one multiplier on all of [low, high]."""
     weight = user.priority + multiplier
     per_snr = price / (user.full_snr * weight)
     x, f, fall = response(user.q, user.bend, per_snr, low, high, user.guess)
@@ -65,7 +68,7 @@ def weighted_response(
 
 @compiled
 def best_response(user: User, price: float, low: float, high: float) -> tuple[float, float, float]:
-    """argmax and max of u(x) − λ x / a on [low, high], and −d (argmax / a) / dλ."""
+    """Return the argmax and the max of u(x) − λ x / a on [low, high], and −d (argmax / a) / dλ."""
     if user.multiplier == 0 or low > user.edge:
         return weighted_response(user, 0.0, price, low, high)
     below = weighted_response(user, user.multiplier, price, low, min(high, user.edge))
@@ -77,7 +80,7 @@ def best_response(user: User, price: float, low: float, high: float) -> tuple[fl
 
 @compiled
 def dominates(users: Users, i: int, j: int) -> bool:
-    """Whether some optimum has x_i ≥ x_j, at each t of the interval. Ties go to the earlier."""
+    """Say whether some optimum has x_i ≥ x_j at each t of the interval. Ties go to the earlier."""
     first, second = users[i], users[j]
     same_error = first.start_t == second.start_t
     needs_as_much = first.low >= second.edge or (same_error and first.floor >= second.floor)

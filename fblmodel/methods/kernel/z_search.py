@@ -1,9 +1,10 @@
-"""The search over t = Q⁻¹(z) for one draw.
+"""Best-first branch and bound over t = Q⁻¹(z) for one draw, with chords as its bounds.
 
     objective(t) = rate_price · V(t) + (1 − ω) − z_price · Q(t)
 
 V(t) is the best Σ w_i f_i with ε_i = Q(max(t, t_i)), where t_i = Q⁻¹(ε̄_i). V never rises with
 t, and without floors it is convex between two caps. Values here leave out the constant 1 − ω.
+It takes the users' records, and returns the best t and a bound on the objective.
 """
 
 import heapq
@@ -18,13 +19,16 @@ from fblmodel.methods.kernel.branching import best_sum_rate, exhausted
 from fblmodel.methods.kernel.response import compiled, inflection
 from fblmodel.methods.kernel.user import Users
 
-_MARGIN = 1 / 50  # the least part of an interval that a split cuts off
-_FLOOR_MARGIN = 1 / 4  # the same, where only the interval's width keeps it open
+# A split cuts off at least this part of an interval. Less follows the chord's peak more closely,
+# but may leave the interval nearly as wide as it was.
+_MARGIN = 1 / 50
+# The part is larger where only the interval's width keeps it open.
+_FLOOR_MARGIN = 1 / 4
 _CLOSE = 0.9  # the part of the tolerance that the search may use; the rest is for rounding
 
 
 class Shared(NamedTuple):
-    """What all draws have in common."""
+    """This holds what all draws have in common."""
 
     kinks: Array  # the distinct t_i, rising
     last_t: float  # beyond it, z costs next to nothing
@@ -34,7 +38,7 @@ class Shared(NamedTuple):
 
 
 class End(NamedTuple):
-    """One end of an interval."""
+    """This is one end of an interval of t."""
 
     t: float
     bound: float  # on rate_price · V(t)
@@ -43,11 +47,13 @@ class End(NamedTuple):
 
 @compiled
 def tail(t: float) -> float:
+    """Return Q(t), the tail of the standard normal distribution."""
     return 0.5 * math.erfc(t / math.sqrt(2))
 
 
 @compiled
 def set_errors(users: Users, t: float, root_length: float) -> None:
+    """Set each user's q and inflection point for the error Q(t), or for its cap if smaller."""
     free_bend = inflection(t / root_length)
     for i in range(len(users)):
         user = users[i]
@@ -57,7 +63,7 @@ def set_errors(users: Users, t: float, root_length: float) -> None:
 
 @compiled
 def middle_kink(kinks: Array, start: float, end: float) -> float:
-    """The middle one of the kinks strictly inside an interval, or NaN."""
+    """Return the middle one of the kinks strictly inside an interval, or NaN."""
     first, last = 0, 0  # they are kinks[first:last]
     for kink in kinks:  # np.searchsorted takes Numba over a second longer to compile
         if kink <= start:
@@ -69,7 +75,7 @@ def middle_kink(kinks: Array, start: float, end: float) -> float:
 
 @compiled
 def chord_peak(z_price: float, start: End, end: End) -> tuple[float, float]:
-    """max and argmax of the chord less z_price · Q(t), which is where z_price · φ(t) = fall."""
+    """Return the max and argmax of the chord less z_price · Q(t), where z_price · φ(t) = fall."""
     fall = (start.bound - end.bound) / (end.t - start.t)
     peak = end.t
     if fall > 0:
@@ -80,12 +86,13 @@ def chord_peak(z_price: float, start: End, end: End) -> tuple[float, float]:
 
 @compiled
 def price_at(t: float, start: End, end: End) -> float:
+    """Return a guess of λ at t, by linear interpolation between the ends."""
     return start.price + (end.price - start.price) * (t - start.t) / (end.t - start.t)
 
 
 @compiled
 def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tuple[float, float]:
-    """The best t (∞ for silence, NaN if infeasible) and a bound; the SNRs go into `answer`."""
+    """Return the best t (∞ for silence, NaN if infeasible) and a bound. SNRs go into `answer`."""
     kinks, last_t, z_price, root_length, tolerance = shared
     has_floors = False
     for i in range(len(users)):
@@ -96,12 +103,12 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
     # All that a t beyond end_t can gain.
     beyond = z_price * (tail(end_t) - (tail(end_t + floors.T_RESOLUTION) if end_t < last_t else 0))
     best, best_t = (-np.inf if has_floors else 0.0), np.inf
-    # With ω = 0 any feasible powers will do, and the sum rate only picks among them.
+    # With ω = 0 any feasible powers will do, and the sum rate only chooses among them.
     worth = max(rate_price, 1e-300)
     accuracy = min(tolerance / 4 / worth, 1e-3)
 
     def solve_at(t: float, price: float, excess: float) -> tuple[float, End]:
-        """The best objective found at t under the floors as they are set, and a bound.
+        """Return the best objective found at t under the floors as they are set, and a bound.
 
         A point that beats the best one by `excess` ends the search.
         """
@@ -113,7 +120,7 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
         return rate_price * value - z_cost, End(t, rate_price * bound, price)
 
     def visit(t: float, price: float) -> End:
-        """Bounds V(t), and keeps a better point."""
+        """Return a bound on V(t), and keep the point at t if it is the best so far."""
         nonlocal best, best_t
         floors.set_floors(users, t, t, root_length)
         objective, found = solve_at(t, price, np.inf)
@@ -124,7 +131,7 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
         return End(t, found.bound, floors.marginal_price(users)) if has_floors else found
 
     def floored_chord(start: End, end: End, peak: float) -> float:
-        """A bound over an interval between caps, from multipliers that are exact at `peak`."""
+        """Return a bound over an interval between caps, from multipliers exact at `peak`."""
         price = price_at(peak, start, end)
         floors.set_floors(users, start.t, end.t, root_length)
         floors.set_multipliers(users, peak, price, root_length)
@@ -133,7 +140,7 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
         return chord_peak(z_price, near, far)[0]
 
     def examine(start: End, end: End) -> tuple[float, float]:
-        """A bound on the objective over an interval, and where to split the interval."""
+        """Return a bound on the objective over an interval, and where to split the interval."""
         bound = start.bound - z_price * tail(end.t)
         kink = middle_kink(kinks, start.t, end.t)
         if not math.isnan(kink):

@@ -1,8 +1,9 @@
-"""Expressions for a global solver, which has no Q, no max, and no numbers like 1e-35.
+"""Envelopes of the functions that SCIP lacks: it has no Q, no max, and no numbers like 1e-35.
 
-What it lacks becomes a variable, held by inequalities that the true value meets. They are needed
-only on the sides towards which the problem pushes it: its `monotonicity`. No row has an infinite
-slope anywhere, since SCIP cuts off the points where one has.
+It takes a node, and returns a scaled Pyomo expression. What SCIP lacks becomes an auxiliary
+variable, held by inequalities that the true value meets. They are needed only on the sides where
+moving it could help the problem: its `monotonicity`. No row has an infinite slope anywhere, since
+SCIP cuts off the points where one has.
 """
 
 import math
@@ -33,11 +34,19 @@ from fblmodel.theory.rates import mills_ratio
 
 LAST_T = 45.0  # stands for an error of 0; Q is 1e-442 there
 _FIRST_T = -8.3  # below this, Q rounds to 1
-_OFFSETS = 1e-3 * 1.35 ** np.arange(36)  # of tangents from the reference's t, to either side
-_SPACING = 0.5  # of further tangents, all along t
-_TAIL_SPAN = 1e-7, 1e6  # Q in its unit, where tangents are kept
-_FINEST_UNIT = 1e-4  # of the largest Q, where Q is added to larger things or pulled up
-_BIG = 1e4  # the largest factor on a binary
+# Tangents lie this far to either side of the reference's t, and `_SPACING` apart all along t. More
+# of them make the relaxation tighter, but each is a row.
+_OFFSETS = 1e-3 * 1.35 ** np.arange(36)
+_SPACING = 0.5
+# Tangents are kept where Q, in its unit, lies in this range. A wider one is tighter, but needs
+# coefficients that SCIP cannot resolve.
+_TAIL_SPAN = 1e-7, 1e6
+# Where Q is added to larger things or gains from rising, its unit is at least this part of its
+# largest value.
+_FINEST_UNIT = 1e-4
+# This is the largest big-M factor on a binary. Beyond it a product is used, which is not linear but
+# does not magnify SCIP's tolerance.
+_BIG = 1e4
 _FAINT = 1e-8  # SCIP drops a factor that is ten times smaller
 _NEAR_POLE = 1e-6  # in the argument's unit
 _POLE_DEPTH = 1e4  # far below the logarithm of any float
@@ -45,7 +54,10 @@ _SMALL = 1e-3  # an argument of log1p or expm1 whose digits 1 + x would lose
 
 
 class Envelopes:
-    """`knots` are values of t that get a tangent. `error_unit` is that of Q in a row of errors."""
+    """This turns nodes into Pyomo expressions, and adds the rows that they need to a builder.
+
+    `knots` are values of t that get a tangent. `error_unit` is the unit of Q in a row of errors.
+    """
 
     def __init__(self, builder: RelaxationBuilder, knots: list[float]) -> None:
         self._builder, self._knots = builder, knots
@@ -53,7 +65,7 @@ class Envelopes:
         self.error_unit = 0.0
 
     def of(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
-        """An expression for node / unit, and that unit."""
+        """Return an expression for node / unit, and that unit."""
         if isinstance(node, Constant):
             return math.copysign(1, node.number), abs(node.number)
         if isinstance(node, Leaf):
@@ -64,13 +76,13 @@ class Envelopes:
         return self._made[key]
 
     def hold(self, body: Node, monotonicity: Monotonicity = DOWN) -> None:
-        """body ≤ 0; or body = 0, if it is pushed both ways."""
+        """Require body ≤ 0, or body = 0 if the monotonicity is BOTH."""
         expression, unit = self.of(body, monotonicity)
         hold = self._builder.is_zero if monotonicity == BOTH else self._builder.at_most_zero
         hold(expression if unit else 0.0)
 
     def hold_if(self, is_on: Any, body: Node) -> None:
-        """body ≤ 0, where a binary expression is 1."""
+        """Require body ≤ 0 wherever the binary expression `is_on` is 1."""
         expression, unit = self.of(body, DOWN)
         most = bounds(body)[1] / unit
         if most < _BIG:
@@ -79,12 +91,15 @@ class Envelopes:
             self._builder.at_most_zero(self._named(body, DOWN)[0] * is_on)
 
     def saturated(self, node: Node, way: int, low: float, high: float) -> Leaf:
-        """A leaf in [low, high]. Pushed up, it is at most the node or else low; and likewise down.
+        """Return a leaf in [low, high] that follows the node, even a ratio that reaches a pole.
 
-        So the node may be a ratio that reaches a pole.
+        With direction 1, the leaf is at most the node, or else is `low`. With −1, it is at least
+        the node, or else is `high`.
         """
         least, most = bounds(node)
-        own = self._builder.new_leaf(node, min(max(low, least), high), max(min(high, most), low))
+        leaf_low = min(max(low, least), high)
+        leaf_high = max(min(high, most), low)
+        own = self._builder.new_leaf(node, leaf_low, leaf_high)
         for limit in _limits(way * node):
             body = _multiplied_out(way * own, limit)
             end = way * (own.low if way > 0 else own.high)
@@ -96,6 +111,7 @@ class Envelopes:
         return self._builder.unit(node, may_be_small=self.error_unit > 0)
 
     def _build(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        """Return a new expression and its unit, by the envelope that suits the node's atom."""
         atom, first = node.atom, node.operands[0]
         assert atom
         if atom is SUM or (atom is PRODUCT and isinstance(first, Constant)):
@@ -104,12 +120,10 @@ class Envelopes:
             return self._monomial(node, monotonicity)
         if atom in (MAX, MIN):
             return self._extreme(node, monotonicity)
-        if atom in (TAIL, LOG_TAIL):
-            return (
-                self._tail(node, monotonicity)
-                if atom is TAIL
-                else self._deep_log_tail(node, monotonicity)
-            )
+        if atom is TAIL:
+            return self._tail(node, monotonicity)
+        if atom is LOG_TAIL:
+            return self._deep_log_tail(node, monotonicity)
         if atom is atoms.QUANTILE:
             t = self._builder.new_leaf(node, *np.clip(bounds(node), -LAST_T, LAST_T))
             self.hold(call(TAIL, t) - first, BOTH)
@@ -125,10 +139,10 @@ class Envelopes:
             return self._nearly_linear(node, inner)
         if atom is atoms.LOG1P and (stable := stable_forms([node])[0]).atom is LOG_TAIL:
             return self.of(stable, monotonicity)
-        if atom in (atoms.LOG, atoms.LOG1P):
-            return self._logarithm(
-                first if atom is atoms.LOG else simplify(first + 1).node, monotonicity
-            )
+        if atom is atoms.LOG:
+            return self._logarithm(first, monotonicity)
+        if atom is atoms.LOG1P:
+            return self._logarithm(simplify(first + 1).node, monotonicity)
         if atom is atoms.EXPM1:
             return self._sum(call(atoms.EXP, first) - 1, monotonicity)
         argument = math.prod(self.of(first, inner))
@@ -141,7 +155,7 @@ class Envelopes:
     def _named(
         self, node: Node, monotonicity: Monotonicity, least: float = -np.inf
     ) -> tuple[Any, float]:
-        """The node as a variable of its own."""
+        """Return a variable that equals the node in its unit, and that unit."""
         expression, unit = self.of(node, monotonicity)
         if isinstance(node, Leaf) and node.low >= least:
             return expression, unit
@@ -152,9 +166,11 @@ class Envelopes:
         return self._made[key]
 
     def _sum(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        """Return a linear combination, in the unit of its largest term."""
         number, terms = as_combination(node)
         parts = {term: self.of(term, turned(monotonicity, np.sign(k))) for term, k in terms.items()}
-        unit = max(abs(number), *(abs(terms[term]) * own for term, (_, own) in parts.items()))
+        sizes = [abs(terms[term]) * own for term, (_, own) in parts.items()]
+        unit = max(abs(number), *sizes)
         total = number / unit
         for term, (expression, own) in parts.items():
             factor = terms[term] * own / unit
@@ -167,16 +183,16 @@ class Envelopes:
     def _in_place_of_faint(
         factor: float, term: Node, unit: float, monotonicity: Monotonicity
     ) -> float:
-        """A factor that SCIP keeps, and that can only flatter the problem."""
+        """Return a stand-in for a factor that SCIP would drop, which can only relax the problem."""
         if abs(factor) * max(map(abs, bounds(term))) / unit < _FAINT:
             return 0.0
         if monotonicity == BOTH or not sign(term):
             raise unprovable("the terms of a sum span more decades than SCIP can follow")
-        return (
-            math.copysign(_FAINT, factor) if np.sign(factor) * sign(term) in monotonicity else 0.0
-        )
+        term_helps = np.sign(factor) * sign(term) in monotonicity
+        return math.copysign(_FAINT, factor) if term_helps else 0.0
 
     def _monomial(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        """Return a product or a power, as a quotient or a root where it needs to be one."""
         powers = factors(node)
         below = {b: -k for b, k in powers.items() if k < 0 and not self._is_plain_divisor(b, node)}
         if below:
@@ -193,13 +209,14 @@ class Envelopes:
         return variable**power, unit**power
 
     def _is_plain_divisor(self, base: Node, node: Node) -> bool:
+        """Say whether SCIP can divide by the base directly, since it stays clear of 0."""
         is_clear = bounds(base)[0] > _NEAR_POLE * self._unit(base)
         return is_clear and (node.atom is POWER or isinstance(base, Leaf))
 
     def _quotient(
         self, node: Node, above: Node, below: Node, monotonicity: Monotonicity
     ) -> tuple[Any, float]:
-        """w · divisor = numerator."""
+        """Return a variable w for above / below, held by the row w · below = above or one side."""
         turn = sign(below)
         top, top_unit = self.of(above, turned(monotonicity, turn))
         bottom, bottom_unit = self._named(below, turned(monotonicity, -sign(above) * abs(turn)))
@@ -214,18 +231,18 @@ class Envelopes:
                 "constraint that keeps it away"
             )
         quotient = self._builder.standing_for(node, unit)
-        hold = (
-            self._builder.is_zero
-            if monotonicity == BOTH or not turn
-            else self._builder.at_most_zero
-        )
-        hold((quotient * bottom - top) * (max(monotonicity) * turn or 1))
+        residual = quotient * bottom - top
+        side = max(monotonicity) * turn or 1
+        if monotonicity == BOTH or not turn:
+            self._builder.is_zero(residual * side)
+        else:
+            self._builder.at_most_zero(residual * side)
         return quotient, unit
 
     def _root(
         self, node: Node, radicand: Node, power: float, monotonicity: Monotonicity
     ) -> tuple[Any, float]:
-        """w ≥ 0 with w^power = radicand."""
+        """Return a variable w ≥ 0 with w^power = radicand."""
         expression, own = self.of(radicand, monotonicity)
         unit = self._unit(node)
         root = self._builder.standing_for(node, unit, least=0.0)
@@ -233,13 +250,15 @@ class Envelopes:
         return root, unit
 
     def _extreme(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        """Return a variable for a max or a min, with binaries to choose its argument if needed."""
         builder, side = self._builder, 1 if node.atom is MAX else -1
         parts = [self.of(part, monotonicity) for part in node.operands]
-        unit = self._unit(node) if self.error_unit else max(own for _, own in parts)
+        unit = self._unit(node) if self.error_unit else max(part_unit for _, part_unit in parts)
         own = builder.standing_for(node, unit)
         leads = [side * (own - part * (part_unit / unit)) for part, part_unit in parts]
-        for lead in leads if -side in monotonicity else ():
-            builder.at_most_zero(-lead)
+        if -side in monotonicity:
+            for lead in leads:
+                builder.at_most_zero(-lead)
         if side in monotonicity:  # then one argument must carry it
             active_arguments = [builder.switch() for _ in parts]
             builder.is_zero(sum(active_arguments) - 1)
@@ -249,6 +268,7 @@ class Envelopes:
         return own, unit
 
     def _logarithm(self, argument: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        """Return the logarithm of the argument, relaxed where the argument can come near 0."""
         builder = self._builder
         base, unit = self._named(argument, monotonicity, least=0.0)
         if base.lb >= _NEAR_POLE:
@@ -264,7 +284,10 @@ class Envelopes:
         return math.log(unit) + pyo.log(kept) - depth, 1.0
 
     def _argument(self, node: Node, way: int) -> tuple[Node, Any, list[float]]:
-        """Of Q, where Q is pushed this way: its node, its expression, and where tangents go."""
+        """Return the argument t of Q as a node and as an expression, and where its tangents go.
+
+        `direction` is 1 if the problem gains from a larger Q, and −1 if from a smaller one.
+        """
         t = node.operands[0]
         if not _FIRST_T <= bounds(t)[0] <= bounds(t)[1] <= self._last(t):
             key = t, way
@@ -279,6 +302,7 @@ class Envelopes:
         return t, math.prod(self._named(t, frozenset([-way]))), points
 
     def _tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
+        """Return a variable for Q(t), held above tangents of Q, or below an envelope of log Q."""
         builder = self._builder
         coarse = max(np.nan_to_num(builder.value(node)), _FINEST_UNIT * bounds(node)[1])
         unit = float((self.error_unit if monotonicity == DOWN else 0.0) or coarse) or 1.0
@@ -302,7 +326,7 @@ class Envelopes:
         return max(LAST_T, 2 * known) if known < _BIG else LAST_T
 
     def _deep_log_tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
-        """log Q(t) as a number of its own, which may fall without end where t is not followed."""
+        """Return log Q(t) for use as a value. It may fall without end where t is not followed."""
         builder, t = self._builder, node.operands[0]
         value, last = self._log_tail(node, monotonicity)[0], self._last(t)
         if -1 not in monotonicity or bounds(t)[1] <= last:
@@ -314,7 +338,11 @@ class Envelopes:
         return value - depth, 1.0
 
     def _log_tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
-        """log Q is concave, so it lies under its tangents. log Q + t²/2 is convex."""
+        """Return a variable for log Q(t), held by tangents.
+
+        log Q is concave, so it lies under its tangents. log Q + t²/2 is convex, so it lies over its
+        tangents.
+        """
         builder, t = self._builder, node.operands[0]
         ends = _of(LOG_TAIL, np.clip(bounds(t), _FIRST_T, self._last(t)))
         value = builder.variable(float(ends[1]), float(ends[0]))
@@ -331,7 +359,7 @@ class Envelopes:
         return value, 1.0
 
     def _nearly_linear(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
-        """log1p or expm1 of something small: between its tangents and its chord."""
+        """Return a variable for log1p or expm1 of something small, between tangents and chord."""
         atom, argument = node.atom, node.operands[0]
         assert atom
         low, high = bounds(argument)
@@ -347,7 +375,7 @@ class Envelopes:
 
 
 def _limits(node: Node) -> Iterator[Node]:
-    """Nodes of which this one is the least."""
+    """Yield nodes of which this one is the least."""
     form = simplify(node)
     (term, factor), *others = form.terms.items() or [(node, 0.0)]
     if others or term.atom is not (MIN if factor > 0 else MAX):
@@ -357,7 +385,7 @@ def _limits(node: Node) -> Iterator[Node]:
 
 
 def _multiplied_out(own: Node, limit: Node) -> Node:
-    """A body with the sign of own − limit."""
+    """Return a body with the sign of auxiliary − limit, with any divisor multiplied out."""
     form = as_combination(limit)
     if ratio := as_scaled_ratio(form):
         return simplify((own - form.constant) * ratio[1] - ratio[0]).node
@@ -366,13 +394,14 @@ def _multiplied_out(own: Node, limit: Node) -> Node:
 
 @np.errstate(all="ignore")
 def _of(atom: atoms.Atom, x: Any) -> Any:
+    """Return the atom's value at x."""
     return atom.value(np.asarray(x, dtype=float)[None])
 
 
 def _tangents(
     atom: atoms.Atom, points: Iterable[float], x: Any, bend: float = 0.0
 ) -> Iterator[Any]:
-    """Of atom(x) + bend · x² / 2."""
+    """Yield the tangents of atom(x) + bend · x² / 2 at these points."""
     for point in points:
         height = _of(atom, point)
         slope = float(atom.slopes(np.array([point]), height)[0]) + bend * point
@@ -380,7 +409,10 @@ def _tangents(
 
 
 def _tangents_under_q(points: list[float], least_t: float) -> Iterator[tuple[float, float]]:
-    """Q is convex for t ≥ 0. Below that it is concave, so a tangent must clear the far end."""
+    """Yield the points whose tangents lie under Q for all t ≥ least_t, with Q at each.
+
+    Q is convex for t ≥ 0. Below that it is concave, so a tangent must clear the far end.
+    """
     for point in (point for point in points if point >= 0):
         height = float(_of(TAIL, point))
         at_the_end = height * (1 + (point - least_t) / float(mills_ratio(point)))

@@ -1,4 +1,8 @@
-"""The proof: SCIP bounds a relaxation of the model, and a local search gives the points."""
+"""The proof of optimality: SCIP bounds a relaxation, and a local search gives the points.
+
+It takes a `StandardForm` and the best known point, and returns a `ProofResult`. Each round tightens
+the relaxation around SCIP's last point, until the gap is within the tolerance.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -25,9 +29,12 @@ from fblsolvers.outcome import Outcome, Status
 from fblsolvers.pyomo_adapter import PyomoSolver
 
 TIME_LIMIT = 60.0  # seconds
+# Each round is a run of SCIP with more tangents. More rounds would delay giving up on a gap.
 _MAX_ROUNDS = 10
-_AIM = 0.8  # of the tolerance, at which SCIP may stop
+# SCIP may stop at this part of the tolerance. Less takes longer, but leaves more room for rounding.
+_AIM = 0.8
 _PADDING = 0.05  # of that aim, added to SCIP's bound for its rounding
+# A whole objective is proven by a bound that leads by less than 1. The rest is for rounding.
 _WHOLE_STEP = 0.9
 _SCIP = {
     **SOUND_SCIP,
@@ -42,15 +49,19 @@ _CAREFUL = {"presolving/maxrounds": 0, "propagating/obbt/freq": -1}
 _ANY_POINT = {"limits/primal": -1e15}
 _FEASIBILITY = 1e-2  # SCIP's tolerance on a row, as a part of ours
 _SCIPS_SHARE = 0.95  # of the time left; the rest is for a descent from its point
-_CUTOFF = 20  # margins below the best point
-_LOOSE = 100.0  # times its known values
+# The relaxation leaves out what lies this many margins below the best point. Fewer would prune
+# more, but rounding might then cut off the best point itself.
+_CUTOFF = 20
+# A variable's bounds are tightened if they span this many times its known values. Less would spend
+# that work on more variables.
+_LOOSE = 100.0
 _VANISHING = 1e-20  # of a variable's larger bound; above this, a small value may be its true scale
 _FAINT = 1e-6  # the same, once SCIP has failed with those scales
 _FAR = 100  # tolerances; a bound whose scales were taken this far from the answer is found anew
 
 
 class ProofResult(NamedTuple):
-    """Without a point, the status INFEASIBLE is a proof."""
+    """This is the outcome of a proof. Without a point, the status INFEASIBLE is proven."""
 
     best: LocalSolution | None
     status: Status
@@ -59,6 +70,7 @@ class ProofResult(NamedTuple):
 
 
 def checked_tolerance(tolerance: float | None) -> float:
+    """Return the tolerance or its default, and refuse one that SCIP cannot reach."""
     if tolerance is not None and tolerance < LEAST_PROOF_GAP:
         raise InputError(
             f"tolerance is {tolerance:g}; for this problem it must be at least "
@@ -69,10 +81,10 @@ def checked_tolerance(tolerance: float | None) -> float:
 
 @dataclass
 class Proof:
-    """For a model that holds no data. `improve` descends from a start, if it can.
+    """This proves the optimum of a model that holds no data.
 
-    `nominal_point` is a point at which no variable vanishes. It need not be feasible, but it holds
-    the values of whatever the model has fixed.
+    `improve` descends from a start, if it can. `nominal_point` is a point at which no variable
+    vanishes. It need not be feasible, but it holds the values of whatever the model has fixed.
     """
 
     model: StandardForm
@@ -84,6 +96,7 @@ class Proof:
     node_limit: int | None = None
 
     def run(self) -> ProofResult:
+        """Run rounds until the gap closes or a limit is reached. Return the point and the bound."""
         self._knots: list[float] = []
         self._nominal_size = 0.0  # of the objective
         self._doubts = 0  # runs of SCIP that a point refuted
@@ -114,14 +127,16 @@ class Proof:
 
     @property
     def _goal(self) -> float:
+        """Return the best point's objective, with the sign that makes more better."""
         return self.model.sense * self.best.evaluation.objective if self.best else -np.inf
 
     def _upper_bound(self, near: bool = False) -> float:
-        by_intervals = float(
-            np.nan_to_num(
-                bounds(stable_forms([self.model.goal.node])[0])[1], nan=np.inf, posinf=np.inf
-            )
-        )
+        """Return the least upper bound on the goal, from intervals and from SCIP's runs.
+
+        With `near`, a run counts only if its scales were taken near the best point.
+        """
+        stable_goal = stable_forms([self.model.goal.node])[0]
+        by_intervals = float(np.nan_to_num(bounds(stable_goal)[1], nan=np.inf, posinf=np.inf))
         if not is_whole(self.model.score):
             by_intervals += FEASIBLE * abs(by_intervals)
         upper_bounds = [by_intervals if by_intervals >= self._goal else np.inf]
@@ -146,12 +161,8 @@ class Proof:
         layout, best = self.model.variables, self.best
         box = declared_box(self.model, self.nominal_point)
         low, high = layout.gather(box.low), layout.gather(box.high)
-        sizes = np.abs(
-            [
-                layout.gather(self.nominal_point),
-                layout.gather(best.point if best else self.nominal_point),
-            ]
-        )
+        reference = best.point if best else self.nominal_point
+        sizes = np.abs([layout.gather(self.nominal_point), layout.gather(reference)])
         is_loose = high - low > _LOOSE * sizes.max(axis=0)
         is_loose &= np.array([not leaf.is_error for leaf in layout.leaves], bool)
         if not is_loose.any():
@@ -169,12 +180,14 @@ class Proof:
         }
 
     def _round(self) -> bool:
-        """One run of SCIP, and a descent from its point. Returns whether another may help."""
+        """Run SCIP once, and descend from its point. Say whether another round may help."""
         best, goal = self.best, self._goal
         relaxation = self._relaxed(self.model)
-        options: dict[str, Any] = dict(
-            _CAREFUL if self._doubts > 1 else _FAST if best and not self._doubts else {}
-        )
+        options: dict[str, Any] = {}
+        if self._doubts > 1:
+            options |= _CAREFUL
+        elif best and not self._doubts:
+            options |= _FAST
         margin = self._margin(relaxation) if best else self.tolerance
         if best:
             # The best point stays inside, so a search that loses it is found out.
@@ -206,11 +219,11 @@ class Proof:
             return self._doubt("SCIP's bound excludes a feasible point")
         if outcome.status is Status.TIME_LIMIT:
             raise self.clock.expiry()
-        return outcome.has_point and (
-            outcome.status is not Status.ITERATION_LIMIT or not self.node_limit
-        )
+        is_out_of_nodes = outcome.status is Status.ITERATION_LIMIT and bool(self.node_limit)
+        return outcome.has_point and not is_out_of_nodes
 
     def _relaxed(self, model: StandardForm) -> Relaxation:
+        """Return the model's relaxation around the best point, or else the nominal one."""
         reference = self.best.point if self.best else self.nominal_point
         try:
             return Relaxation(model, reference, self.nominal_point, self._knots)
@@ -218,6 +231,7 @@ class Proof:
             raise unprovable("its numbers or its nesting are beyond what SCIP can take") from None
 
     def _solve(self, relaxation: Relaxation, options: dict[str, Any]) -> Outcome:
+        """Run SCIP on the relaxation, within the time that is left."""
         feasibility = min(self.tolerance, PROOF_GAP) * _FEASIBILITY
         options = {**_SCIP, "limits/nodes": self.node_limit or -1, **options}
         options["numerics/feastol"] = feasibility
@@ -225,6 +239,7 @@ class Proof:
         return PyomoSolver("scip_direct").solve(relaxation.model, options, seconds)
 
     def _descend(self, relaxation: Relaxation) -> None:
+        """Descend from SCIP's point, keep any gain, and note where to add tangents."""
         start, knots = relaxation.solution(self.nominal_point)
         self._knots += knots
         found = self.improve(start)
@@ -234,7 +249,7 @@ class Proof:
             self.best = found
 
     def _doubt(self, reason: str) -> bool:
-        """Try again with more careful settings, if there are any."""
+        """Prepare another round with more careful settings, or raise if none are left."""
         self._doubts += 1
         if self._doubts > 2:
             raise unprovable(reason)
@@ -255,6 +270,7 @@ class Proof:
         self.nominal_point = layout.scatter(np.where(vanishes, ends / 2, x), self.nominal_point)
 
     def _rounded(self, relaxation: Relaxation, level: float, margin: float) -> float:
+        """Turn SCIP's bound into one on the goal: padded, and rounded down if the goal is whole."""
         upper_bound = float(relaxation.goal_at(level + _PADDING * margin))
         if np.isfinite(upper_bound) and is_whole(self.model.score):
             offset = self.model.goal.constant
@@ -262,7 +278,7 @@ class Proof:
         return np.inf if np.isnan(upper_bound) else upper_bound
 
     def _margin(self, relaxation: Relaxation) -> float:
-        """How far the relaxation's objective may lie above the point's, within the tolerance."""
+        """Return how far the relaxed objective may lie above the point's, within the tolerance."""
         margins = np.geomspace(1, 1e-12, 300)
         upper_bounds = relaxation.goal_at(relaxation.at_reference + margins)
 
@@ -270,11 +286,12 @@ class Proof:
             same_whole = is_whole(self.model.score) and upper_bound - self._goal < _WHOLE_STEP
             return same_whole or self._gap(upper_bound) <= _AIM * self.tolerance
 
-        return float(margins[min(bisect_left(upper_bounds, True, key=is_close), len(margins) - 1)])
+        first_close = bisect_left(upper_bounds, True, key=is_close)
+        return float(margins[min(first_close, len(margins) - 1)])
 
 
 def _loosened(model: StandardForm) -> StandardForm:
-    """With the tolerance that answers get, so that what is empty has no answer."""
+    """Return the model with the tolerance that answers get, so that if empty it has no answer."""
 
     def sides(relation: Relation) -> list[Relation]:
         room = 2 * FEASIBLE * abs(relation.form.constant)

@@ -1,4 +1,8 @@
-"""A relaxation of a model in Pyomo, for a global solver. docs/global.md argues for it."""
+"""A relaxation of a model, for spatial branch and bound. docs/global.md argues for it.
+
+It takes a `StandardForm`, and builds a Pyomo model that allows each of its feasible points. It also
+turns that model's bound and point back into the terms of the original.
+"""
 
 import math
 from typing import Any
@@ -23,12 +27,14 @@ from fblmodel.search.scip.envelopes import LAST_T, Envelopes
 from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
 
 _SCIPS_ZERO = 1e-8  # ten times what SCIP takes for 0
-_REACH = 30.0  # units around the reference, in which an objective with a pole is followed
+# An objective with a pole is followed for this many units around the reference. More would bound
+# points that are further off, but gives SCIP a wider range to search.
+_REACH = 30.0
 _MAX_DEPTH = 100  # SCIP and Pyomo recurse
 
 
 class Relaxation:
-    """Of a model that holds no data. Scales and tangents are taken at `reference`.
+    """This relaxes a model that holds no data. Scales and tangents are taken at `reference`.
 
     `nominal_point` gives a scale to what is 0 at the reference. `knots` are values of t that get
     tangents.
@@ -68,7 +74,7 @@ class Relaxation:
         self.at_reference = builder.value(objective) / self._unit
 
     def goal_at(self, levels: Any) -> Any:
-        """The most that the model's goal can be where the relaxation's objective is at a level."""
+        """Return the most that the model's goal can be at these levels of the relaxed objective."""
         rise = (np.asarray(levels) + _SCIPS_ZERO) * self._unit
         peeled = self._offset + np.maximum(rise / self._divisors[0], rise / self._divisors[1])
         peeled = np.where(peeled < self._limit, peeled, np.inf)
@@ -79,15 +85,15 @@ class Relaxation:
         self.builder.at_most_zero(level - self.model.objective.expr)
 
     def solution(self, around: Point) -> tuple[Point, list[float]]:
-        """The relaxation's point, which need not be feasible, and where it wants more tangents."""
+        """Return the relaxation's point, feasible or not, and the values of t for new tangents."""
         builder, coordinates = self.builder, self.coordinates
         found = {leaf: (x.value or 0.0) * builder.unit(leaf) for leaf, x in builder.leaves.items()}
         x = np.array([found[leaf] for leaf in coordinates.leaves])
         x = np.where(coordinates.is_whole, np.rint(x), x)
-        knots = [*x[coordinates.is_quantile], *list(found.values())[len(x) :]]
-        return coordinates.point(x, around, declared_box(self._source, around)), [
-            float(t) for t in knots
-        ]
+        of_new_leaves = list(found.values())[len(x) :]
+        knots = [float(t) for t in (*x[coordinates.is_quantile], *of_new_leaves)]
+        point = coordinates.point(x, around, declared_box(self._source, around))
+        return point, knots
 
     def _hold(self, relation: Relation, body: Node, switch: Node | None) -> None:
         """Hold the relation's rewritten body: always, or where the switch is 1."""
@@ -106,10 +112,11 @@ class Relaxation:
         """Say whether a body that is a mere number misses 0 by more than its terms' rounding."""
         values, sizes = Tape([relation.body]).values_and_sizes(self._reference)
         is_rounding = abs(values[0]) <= FEASIBLE * sizes[0] < np.inf
-        return not (abs(body) if relation.monotonicity == BOTH else body) <= 0 and not is_rounding
+        violation = abs(body) if relation.monotonicity == BOTH else body
+        return not violation <= 0 and not is_rounding
 
     def _set_error_unit(self, node: Node) -> None:
-        """In a row of errors, every Q is measured by the largest."""
+        """Measure every Q by the largest one, if the node is made of errors."""
         moving = as_combination(node).varying.node
         tails = [part for part in walk([moving]) if part.atom is TAIL]
         self._envelopes.error_unit = 0.0
@@ -119,9 +126,10 @@ class Relaxation:
                     self._envelopes.error_unit = largest
 
     def _without_ratio(self, goal: Node) -> Node:
-        """N / D becomes N − λ D, at the reference's λ. Then N / D = λ + (N − λ D) / D.
+        """Return the goal with a ratio removed, by Dinkelbach's transform.
 
-        Where D can be 0, the goal is only followed near the reference.
+        N / D becomes N − λ D, at the reference's λ. Then N / D = λ + (N − λ D) / D. Where D can be
+        0, the goal is only followed near the reference.
         """
         level, form = self.builder.value(goal), as_combination(goal)
         if len(form.terms) != 1 or not np.isfinite(level):

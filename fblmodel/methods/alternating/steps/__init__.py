@@ -1,1 +1,1 @@
-"""One error step or one power step, by any solver."""
+"""The steps of the alternation: each optimises one block of decisions, by any solver."""

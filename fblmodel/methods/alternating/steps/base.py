@@ -1,4 +1,7 @@
-"""What all steps share: their shape, and the checks on what a solver returns."""
+"""The interface of a step, which takes an allocation and returns a `StepResult`.
+
+It also holds the checks that all steps make on a solver and on what it returns.
+"""
 
 import reprlib
 from collections.abc import Callable
@@ -19,7 +22,7 @@ from fblsolvers.outcome import Status
 
 @dataclass(frozen=True)
 class StepResult:
-    """A point that a step proposes."""
+    """This is the point that a step proposes, with its evaluation."""
 
     point: Allocation
     evaluation: Evaluation
@@ -33,27 +36,32 @@ Run = Callable[[Problem, Allocation, Clock], StepResult]
 
 @dataclass(frozen=True)
 class Stepper:
+    """This is a step that is ready to run, under the name of its solver."""
+
     name: str
     run: Run
     is_global: bool = False
-    is_users: bool = False  # the user's own function
+    is_users: bool = False  # whether it runs a function that the user gave
 
 
 def may_transmit(problem: Problem, start: Allocation) -> Mask:
-    """ε = 0 makes any rate −∞. That bars power, unless rates count for nothing."""
-    rates_count = bool(
-        RATES & names(problem.model.score).union(*(r.names for r in problem.relations))
-    )
+    """Say which users may have power.
+
+    ε = 0 makes any rate −∞. That bars power, unless rates count for nothing.
+    """
+    used = names(problem.model.score).union(*(relation.names for relation in problem.relations))
+    rates_count = bool(RATES & used)
     return (start.error > 0) | ((start.power > 0) & (not rates_count))
 
 
 def refuse(who: str, unsupported_reason: str, instead: str) -> None:
+    """Raise an InputError that names an alternative, if there is an `unsupported_reason`."""
     if unsupported_reason:
         raise InputError(f"{who} cannot honour {unsupported_reason}; use {instead}.")
 
 
 def call_user(name: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Array:
-    """What a user's step returns, as finite numbers."""
+    """Call a user's function, and return its result as finite numbers or raise a SolverError."""
     try:
         returned = function(*arguments, **options)
     except Exception as error:

@@ -1,4 +1,8 @@
-"""The check of an error step, or of a whole answer, by a route that did not produce it."""
+"""Cross-checks of a point, by Theorem 1 or by the residual of the KKT conditions.
+
+It takes the point of an error step, or a whole answer, and returns `Check` records. A point is
+always checked by a route that did not produce it.
+"""
 
 from collections.abc import Collection
 
@@ -18,7 +22,10 @@ _COMPLETED, _PRINTED, _KKT = "Theorem 1 (completed)", "Theorem 1 (as printed)", 
 
 
 def error_disagreement(snr: Array, found: Array, expected: Array) -> tuple[float, float, float]:
-    """The worst relative difference, in z or in the ε of a user with power, and the two values."""
+    """Return the worst relative difference between two sets of errors, and the two values.
+
+    It compares z, and the ε of each user with power.
+    """
     ours = np.append(found.max(), found[snr > 0])
     theirs = np.append(expected.max(), expected[snr > 0])
     difference = np.abs(ours - theirs) / np.maximum(np.maximum(ours, theirs), 1e-300)
@@ -27,7 +34,7 @@ def error_disagreement(snr: Array, found: Array, expected: Array) -> tuple[float
 
 
 def check_whole(problem: Problem, point: Allocation) -> list[Check]:
-    """For a problem that Theorem 1 does not cover."""
+    """Return the checks of a whole answer, for a problem that Theorem 1 does not cover."""
     return [
         _excused(problem),
         _by_kkt(problem, point, optimality.EVERYTHING, "for the whole problem"),
@@ -35,6 +42,7 @@ def check_whole(problem: Problem, point: Allocation) -> list[Check]:
 
 
 def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[Check]:
+    """Return the checks of the point's errors: by Theorem 1 where it applies, else by KKT."""
     if theorem_unsupported_reason(problem):
         return [_excused(problem), _by_kkt(problem, point, ["error"], "for the error step")]
     snr, error, data = problem.snr(point.power), point.error, problem.tradeoff(point.power)
@@ -53,6 +61,7 @@ def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[C
 
 
 def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allocation) -> None:
+    """Raise for the first check that has failed. `who` names the source of the point."""
     for check in checks:
         if check.has_failed:
             if pole := suspicion(problem):
@@ -71,6 +80,7 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
 
 
 def _excused(problem: Problem) -> Check:
+    """Return the record that says why Theorem 1 does not apply."""
     return Check(
         _COMPLETED,
         "not applicable",
@@ -79,10 +89,12 @@ def _excused(problem: Problem) -> Check:
 
 
 def _by_kkt(problem: Problem, point: Allocation, free: Collection[str], scope: str) -> Check:
+    """Check the KKT conditions in the `free` decisions."""
     return kkt_check(optimality.residual(problem, point, free), scope)
 
 
 def kkt_check(residual: float, scope: str) -> Check:
+    """Return the record of a KKT residual. `scope` says which decisions it covers."""
     outcome = "passed" if residual <= STATIONARY else "failed"
     detail = scope and f"{residual:.1e} {scope}"
     return Check(_KKT, outcome, residual, 0.0, residual, STATIONARY, detail)

@@ -1,4 +1,9 @@
-"""The error step by CVXPY: re-solve the convex model around each iterate until it stays put."""
+"""The error step by sequential quadratic programming with a trust region, in CVXPY.
+
+It takes an allocation, and returns the best errors at its powers. The convex model of `error_model`
+is solved around each iterate until the iterate stays put. Where the model has no feasible point, a
+restoration step reduces the violation instead.
+"""
 
 import warnings
 
@@ -22,12 +27,16 @@ from fblsolvers import cvxpy_adapter
 from fblsolvers.outcome import NO_POINT, Outcome, Status
 
 _MIN_RADIUS = 1e-4  # a small last radius magnifies the model, and so the solver's accuracy
-_FIRST_RADIUS = 0.1  # where the model is exact to second order
+# This is the first radius where the model is exact to second order. A larger one reaches further in
+# one solve, but less accurately.
+_FIRST_RADIUS = 0.1
 _LAST_STEP = 1e-5  # Newton's error after a step is about its square
 _LAST_SLOW_STEP = 1e-7  # where the steps shrink more slowly
-_NO_GAIN = 1e-12
+_NO_GAIN = 1e-12  # relative; a smaller change of the score counts as rounding
+# These end a step that does not settle. Higher limits would make a failure take longer.
 _MAX_SOLVES = 400
 _MAX_RESTORATIONS = 40
+# A full move is repeated at most this often. More crosses decades faster, but overshoots further.
 _MAX_REPEATS = 64.0
 _ALLOWANCE = 1e-10  # a start from another solver may miss a rule by rounding
 
@@ -35,6 +44,7 @@ _ALLOWANCE = 1e-10  # a start from another solver may miss a rule by rounding
 def solve(
     solver: str, options: Options, problem: Problem, start: Allocation, clock: Clock
 ) -> StepResult:
+    """Return the best errors at the start's powers, by this solver of CVXPY's."""
     if clock.remaining() and not cvxpy_adapter.takes_time_limit(solver):
         message = f"{solver} cannot take a time limit; it is checked only between its solves."
         warnings.warn(message, Caution, stacklevel=1)
@@ -43,10 +53,12 @@ def solve(
     if not problem.counts_rate or not active.any():
         plain = start._replace(error=silence(problem).error)
         evaluation = problem.evaluate(plain)
-        if evaluation.score >= problem.evaluate(start).score and not problem.broken(
-            evaluation, relations
-        ):
+        is_no_worse = evaluation.score >= problem.evaluate(start).score
+        if is_no_worse and not problem.broken(evaluation, relations):
             return StepResult(plain, evaluation)
+
+    def breaks_a_rule(point: Allocation) -> bool:
+        return bool(relations and problem.broken(problem.evaluate(point), relations))
 
     def attempt(program: object) -> Outcome:
         return cvxpy_adapter.solve(program, solver, options, clock.remaining())
@@ -72,9 +84,7 @@ def solve(
         if not restoring:
             multipliers = model.multipliers()
             settled = model.is_flat or region.has_settled(model)
-            if not moved.error.any() or (
-                settled and not (relations and problem.broken(problem.evaluate(moved), relations))
-            ):
+            if not moved.error.any() or (settled and not breaks_a_rule(moved)):
                 moved, evaluation = clean_up(problem, moved, ["error"])
                 inaccurate = outcome.status is Status.INACCURATE
                 if inaccurate and optimality.residual(problem, moved, ["error"]) > STATIONARY:
@@ -94,13 +104,15 @@ def solve(
 
 
 class _TrustRegion:
-    """How far the next solve may move the errors."""
+    """This says how far the next solve may move the errors, relatively.
+
+    `radius` holds for all of them, and `limit` for each one.
+    """
 
     def __init__(self, problem: Problem, radius: float | None = None) -> None:
         users = problem.users
-        self.may_drift = bool(
-            theorem_unsupported_reason(problem)
-        )  # the best errors need not be unique
+        # Outside of Theorem 1, the best errors need not be unique.
+        self.may_drift = bool(theorem_unsupported_reason(problem))
         # A start is often the answer already, and then one short solve shows it.
         self.radius = radius or (_MIN_RADIUS if self.may_drift else _FIRST_RADIUS)
         self.limit = np.full(users, MAX_RADIUS)
@@ -109,9 +121,11 @@ class _TrustRegion:
         self._repeats, self._most_repeats, self._direction = 1.0, _MAX_REPEATS, 0.0
 
     def is_loose(self) -> bool:
+        """Say whether the radius and every limit are at their largest."""
         return bool(self.radius == self.limit.min() == MAX_RADIUS)
 
     def has_settled(self, model: ErrorModel) -> bool:
+        """Say whether the model's step is small enough to be the last."""
         move = _sensitive_move(model)
         like_newton = move <= _LAST_STEP and move <= self._last_move / 100
         small = (like_newton or move <= _LAST_SLOW_STEP) and not self._strains(model).any()
@@ -125,9 +139,8 @@ class _TrustRegion:
         if self.may_drift:  # else the model is exact to second order
             large = np.abs(step) > np.maximum(np.abs(self._last) / 4, move / 10)
             swings = large & (step * self._last < 0)
-            limit = np.where(
-                swings, np.abs(step) / 2, np.where(self._strains(model), 1.5, 1.0) * self.limit
-            )
+            growth = np.where(self._strains(model), 1.5, 1.0)
+            limit = np.where(swings, np.abs(step) / 2, growth * self.limit)
             self.limit = np.clip(limit, _LAST_SLOW_STEP / 2, MAX_RADIUS)
         if self._drifts(model):
             move = 0.0
@@ -137,26 +150,28 @@ class _TrustRegion:
         self._last, self._last_move = step, move
 
     def retreat(self, model: ErrorModel) -> None:
-        """After a move that was too long for the model's tangents."""
+        """Shrink the region, after a move that was too long for the model's tangents."""
         shorter = np.abs(model.step()).max() / 4
         self.limit = np.clip(self.limit, _LAST_SLOW_STEP / 2, max(shorter, _LAST_SLOW_STEP / 2))
         self.radius = max(min(self.radius, shorter), _MIN_RADIUS)
 
     def _strains(self, model: ErrorModel) -> Mask:
-        """The errors that have twice gone the same way, and now by their whole limit."""
+        """Say which errors have twice moved in one direction, and now by their whole limit."""
         users = len(self.limit)
         step, is_sensitive = model.step()[:users], model.is_sensitive[:users]
-        return np.asarray(
-            is_sensitive & (step * self._last > 0) & (np.abs(step) > 0.99 * self.limit)
-        )
+        keeps_direction = step * self._last > 0
+        is_at_limit = np.abs(step) > 0.99 * self.limit
+        return np.asarray(is_sensitive & keeps_direction & is_at_limit)
 
     def _drifts(self, model: ErrorModel) -> bool:
+        """Say whether the step only moves among errors that are equally good."""
         return self.may_drift and abs(model.gain()) <= _NO_GAIN
 
     def extend(self, old: Array, new: Array, caps: Array) -> Array:
-        """One solve moves an error tenfold at most, and errors span 300 decades.
+        """Return the new errors, with each move by the whole radius carried further.
 
-        So a move by the whole radius is repeated: twice as often each time, until it overshoots.
+        One solve moves an error tenfold at most, and errors span 300 decades. So such a move is
+        repeated: twice as often each time, until it overshoots.
         """
         ratio = np.divide(new, old, out=np.ones_like(new), where=(old > 0) & (new > 0))
         full = np.abs(ratio - 1) > 0.99 * MAX_RADIUS
@@ -170,11 +185,12 @@ class _TrustRegion:
 
 
 def _is_setback(problem: Problem, old: Allocation, new: Allocation) -> bool:
+    """Say whether the move lost score, from a point that met the rules."""
     before, relations = problem.evaluate(old), moved_by("error", problem.relations)
     lost = before.score - problem.evaluate(new).score > _NO_GAIN * before.size
     return bool(lost and not problem.broken(before, relations, _ALLOWANCE))
 
 
 def _sensitive_move(model: ErrorModel) -> float:
-    """The largest relative move, leaving out what the problem hardly feels."""
+    """Return the largest relative move among the variables that the problem is sensitive to."""
     return float(np.abs(model.step()).max(where=model.is_sensitive, initial=0.0))

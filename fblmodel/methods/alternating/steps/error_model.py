@@ -26,16 +26,21 @@ from fblmodel.search.cache import cached
 from fblmodel.theory import rates
 
 MAX_RADIUS = 0.9  # keeps ε positive
-_SENSIBLE = 1e-7  # of the gradient; a variable with a smaller part is left to drift
+# A variable with less than this part of the gradient is left to drift. A smaller part would chase
+# the solver's noise.
+_SENSIBLE = 1e-7
 _TINY = 1e-305  # its inverse is near overflow
-_ANCHOR = 1e-3  # the curvature that holds a variable which nothing feels
-_NUDGE = 1e-4  # relative
+# This curvature holds in place an error that the problem is not sensitive to.
+_ANCHOR = 1e-3
+# This relative step gives the curvature by a finite difference. It balances truncation against
+# rounding.
+_NUDGE = 1e-4
 
 Pattern = tuple[bytes, bytes]  # the row and the column of each entry
 
 
 class _Block(NamedTuple):
-    """The inequalities, or the equalities, as A δ + b."""
+    """This holds the inequalities, or the equalities, as A δ + b."""
 
     pattern: Pattern
     entries: Array
@@ -45,17 +50,21 @@ class _Block(NamedTuple):
 
 
 class _Template:
-    """The parametrised (DPP) problem for one pattern of rows A δ + b.
+    """This is the parametrised (DPP) problem for one pattern of rows A δ + b.
 
     `data` holds the slopes, the lower and upper bounds, and then each A's entries and its b.
     It is one parameter, since CVXPY is slow to take each.
     """
 
     def __init__(self, size: int, blocks: tuple[tuple[str, Pattern], ...]) -> None:
-        patterns = {k: [np.frombuffer(part, int) for part in p] for k, p in blocks if p[0]}
-        lengths = [size] * 3 + [
-            n for rows, _ in patterns.values() for n in (len(rows), rows.max() + 1)
-        ]
+        patterns = {
+            kind: [np.frombuffer(part, int) for part in pattern]
+            for kind, pattern in blocks
+            if pattern[0]
+        }
+        lengths = [size] * 3
+        for rows, _ in patterns.values():
+            lengths += [len(rows), rows.max() + 1]
         self.data = cp.Parameter(sum(lengths), name="data")
         self.curvature = cp.Parameter(size, name="curvature", nonneg=True)
         self.change = change = cp.Variable(size, name="change")
@@ -71,14 +80,14 @@ class _Template:
 
 
 def usable_iterate(problem: Problem, allocation: Allocation) -> Allocation:
-    """The allocation, or with the caps if a zero error leaves nothing to scale by."""
+    """Return the allocation, with the caps as errors if a zero error leaves nothing to scale by."""
     power, error = allocation.power, allocation.error
     usable = error.any() and error[problem.snr(power) > 0].all()
     return allocation if usable else allocation._replace(error=problem.caps)
 
 
 class ErrorModel:
-    """The model around `iterate`, valid until the next one of its shape is made.
+    """This is the quadratic model around `iterate`, valid until the next of its shape is made.
 
     `multipliers` are those of the last model. No error moves by more than its `limit`, relatively.
     A rule may be missed by `allowance`, relative to its size.
@@ -108,6 +117,7 @@ class ErrorModel:
         self._multipliers = np.zeros(len(form.rows)) if multipliers is None else multipliers
 
         def ours(by_column: Any) -> Array:
+            """Sum the epigraph's columns into the model's variables, and normalise them."""
             return np.bincount(places[places >= 0], by_column[places >= 0], size) / self._size
 
         gradient = ours(tangent.gradient)
@@ -130,17 +140,19 @@ class ErrorModel:
         lower = -np.minimum((error - least) / self.unit, reach) / radius
         upper = np.minimum(np.minimum(problem.caps - error, self.unit) / self.unit, reach) / radius
         others = np.ones(size - users)
-        self._gradient, self._box = gradient, (np.append(lower, -others), np.append(upper, others))
+        self._gradient = gradient
+        self._box = np.append(lower, -others), np.append(upper, others)
         rows = [part for block in self._blocks.values() for part in (block.entries, block.offsets)]
         # Assigning to `value` would check each number, which takes as long as the solver.
         template.data.save_value(np.concatenate([gradient, *self._box, *rows]))
         template.curvature.save_value(radius * np.append(curvature, 0 * others))
 
     def problem(self) -> Any:
+        """Return the quadratic program, as a CVXPY problem."""
         return self._template.problem
 
     def restoration(self) -> Any:
-        """The problem of least violation, for an iterate too far from the feasible set."""
+        """Return the problem of least violation, for an iterate too far from the feasible set."""
         misses = [
             cp.sum((cp.abs if name == "equality" else cp.pos)(rows))
             for name, rows in self._template.rows.items()
@@ -148,19 +160,20 @@ class ErrorModel:
         return cp.Problem(cp.Minimize(sum(misses)), self._template.box)
 
     def step(self) -> Array:
-        """The solution's relative move in each error, and then in each max or min."""
+        """Return the solution's relative move in each error, and then in each max or min."""
         return np.asarray(self._radius * np.clip(self._template.change.value, *self._box))
 
     def gain(self) -> float:
-        """What the step adds to the score, to first order and relatively."""
+        """Return what the step adds to the score, to first order and relatively."""
         return float(self._gradient @ self.step())
 
     def solution(self) -> Array:
+        """Return the errors after the step."""
         moved = self._error + self.unit * self.step()[: len(self.unit)]
         return np.asarray(np.clip(moved, 0, self._problem.caps))
 
     def multipliers(self) -> Array:
-        """Of the solved problem's rows, in the score's units; 0 where the solver gives none."""
+        """Return each row's multiplier in the score's units, or 0 if the solver gives none."""
         found = np.zeros_like(self._multipliers)
         for name, rule in self._template.rules.items():
             if rule.dual_value is not None:
@@ -170,7 +183,10 @@ class ErrorModel:
 
 
 def _places(form: Epigraph, users: int) -> Any:
-    """For each column of the form: its user if it is an error, a later place if an auxiliary."""
+    """Return each column's place among the model's variables, or −1 if it is fixed.
+
+    The errors come first, by user, and then the auxiliaries.
+    """
     variables = [x.index if is_quantity(x, "error") else -1 for x in form.tape.variables.leaves]
     return np.array([*variables, *range(users, users + len(form.tape.auxiliaries))], int)
 
@@ -178,6 +194,7 @@ def _places(form: Epigraph, users: int) -> Any:
 def _blocks(
     form: Epigraph, tangent: Linearisation, places: Any, allowance: float, radius: float
 ) -> dict[str, _Block]:
+    """Return the linearised rows, each divided by its norm, as inequalities and equalities."""
     at_most, at_least = form.sides(form.largest_arguments(tangent.slopes))
     ours = (places[tangent.columns] >= 0) & (tangent.rows < len(form.rows))
     reach = np.bincount(tangent.rows, np.abs(tangent.entries), len(form.rows) + 1)[:-1]
@@ -185,7 +202,8 @@ def _blocks(
     divisors = np.where(is_open, np.where(at_most, reach, -reach), np.inf)
     slack = np.where((form.owners < 0) & ~at_least, allowance * tangent.slopes.sizes[:-1], 0.0)
     # No step changes a row by over 1.
-    offsets = np.clip(np.where(is_open, (tangent.values - slack) / divisors / radius, 0.0), -2, 2)
+    offsets = np.where(is_open, (tangent.values - slack) / divisors / radius, 0.0)
+    offsets = np.clip(offsets, -2, 2)
     blocks = {}
     for kind, chosen in (("inequality", at_most ^ at_least), ("equality", at_most & at_least)):
         if not chosen.any():

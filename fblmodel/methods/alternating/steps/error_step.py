@@ -24,7 +24,7 @@ CLOSED_FORMS = {"closed-form": theorem.completed, "closed-form-printed": theorem
 
 
 def error_step(problem: Problem, solver: Solver, options: Options | None = None) -> Stepper:
-    """The step for this solver. Refuses one that is missing or cannot honour the constraints."""
+    """Return the error step for this solver, unless it is missing or cannot honour the rules."""
     name = solver_name(solver)
     find = _finder(problem, solver, options or {})
 
@@ -40,6 +40,7 @@ def error_step(problem: Problem, solver: Solver, options: Options | None = None)
 
 
 def _finder(problem: Problem, solver: Solver, options: Options) -> Run:
+    """Return the function that finds the errors: a user's, a closed form, or CVXPY's."""
     name = solver_name(solver)
     if callable(solver):
         return partial(_by_function, solver, options)
@@ -53,9 +54,8 @@ def _finder(problem: Problem, solver: Solver, options: Options) -> Run:
         from fblsolvers.cvxpy_adapter import installed_names, known_names
 
     if name not in installed_names():
-        raise unavailable(
-            "error", solver, "is not installed" if name in known_names() else "is unknown"
-        )
+        reason = "is not installed" if name in known_names() else "is unknown"
+        raise unavailable("error", solver, reason)
     return partial(error_cvxpy.solve, name, options)
 
 
@@ -72,6 +72,7 @@ def _by_closed_form(name: str, problem: Problem, start: Allocation, _: Clock) ->
 
 
 def _checked(name: str, problem: Problem, start: Allocation, error: Any) -> StepResult:
+    """Return the start with these errors, once their shape and their range are checked."""
     caps = problem.caps
     if error.ndim == 0:  # z alone
         error = np.minimum(error, caps)

@@ -15,6 +15,8 @@ from fblmodel.search.nlp_solvers import nlp_solver
 
 
 class JointStep:
+    """This optimises every decision from a start, and offers what it finds to the incumbent."""
+
     name = "ipopt"
 
     def __init__(self, incumbent: Incumbent, clock: Clock) -> None:
@@ -25,11 +27,12 @@ class JointStep:
         self._integers = BranchAndBound(model, self._descent.within, self._keep)
 
     def descend(self, start: Allocation, is_first: bool) -> tuple[Allocation, Evaluation]:
-        """Offers the best whole points, and returns the relaxed optimum."""
+        """Offer the best points with whole lengths, and return the optimum with real ones."""
         found, box = self._descent.run(start, tries_other_arguments=is_first)
         self._integers.run(found, box, self._incumbent.score)
         return self._problem.allocation_at(found.point), found.evaluation
 
     def _keep(self, found: LocalSolution) -> None:
+        """Offer a point with whole lengths to the incumbent."""
         point = self._problem.allocation_at(found.point)
         self._incumbent.offer(point, found.evaluation, "joint", self.name)

@@ -2,7 +2,8 @@
 
     L(p) = (ω / SR∞) Σ f(x_i, ε_i) − (max(0, ζ − μ (P − Σ p))² − ζ²) / (2 μ)
 
-Each stage maximises L, then sets ζ ← max(0, ζ − μ (P − Σ p)) and μ ← 2 μ.
+Each stage maximises L, then sets ζ ← max(0, ζ − μ (P − Σ p)) and μ ← 2 μ. It takes an allocation,
+and returns the best powers near it for its errors.
 """
 
 import numpy as np
@@ -19,11 +20,13 @@ from fblsolvers.outcome import Status
 
 _DEFAULTS = {"mu": 1.0, "zeta": 0.15}
 _SETTLED = 1e-9  # relative to the budget
+# These end a run that does not settle. Higher limits would make a failure take longer.
 _MAX_STAGES = 300
 _MAX_NEWTON_STEPS = 200
 
 
 def solve(options: Options, problem: Problem, start: Allocation, clock: Clock) -> Array:
+    """Return the powers at which the stages settle. The options set the first μ and ζ."""
     for key in options:
         validation.choice("An option of augmented-lagrangian", key, _DEFAULTS)
     chosen = {**_DEFAULTS, **options}
@@ -48,9 +51,10 @@ def solve(options: Options, problem: Problem, start: Allocation, clock: Clock) -
 
 
 def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) -> Array:
-    """The local maximum of L uphill from `start`, by damped Newton steps with the exact penalty.
+    """Return the local maximum of L uphill from `start`, by damped Newton steps.
 
-    Quasi-Newton methods stall once μ P² is large, and their first step can change basin.
+    The steps treat the penalty exactly. Quasi-Newton methods stall once μ P² is large, and their
+    first step can change basin.
     """
     budget, price = problem.budget, float(problem.rate_price)
     gain = problem.full_snr / budget
@@ -71,7 +75,8 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
         reach = ((1 + x) / gain[on]) ** 2 / (price * np.maximum(np.abs(bend), 1e-3))
         pressure = zeta - mu * (budget - power.sum() - slope @ reach)
         step = np.zeros_like(power)
-        step[on] = reach * (slope - max(0.0, pressure / (1 + mu * reach.sum())))
+        multiplier = max(0.0, pressure / (1 + mu * reach.sum()))
+        step[on] = reach * (slope - multiplier)
         for _ in range(50):
             trial = np.maximum(power + step, 0.0)
             if (after := lagrangian(trial)) >= before - 1e-15 * abs(before):

@@ -36,7 +36,7 @@ Find = Callable[[Problem, Allocation, Clock], Array]
 
 
 def power_step(problem: Problem, solver: Solver, options: Options | None = None) -> Stepper:
-    """The step for this solver. Refuses one that is missing or cannot honour the constraints."""
+    """Return the power step for this solver, unless it is missing or cannot honour the rules."""
     name, options = solver_name(solver), options or {}
     if callable(solver):
         return Stepper(name, _checked(name, partial(_by_function, solver, options)), is_users=True)
@@ -49,19 +49,23 @@ def power_step(problem: Problem, solver: Solver, options: Options | None = None)
 
 
 def _is_smooth_throughout(problem: Problem) -> bool:
-    """Else the start fixes something: `served`, a jump in s, or the side of a domain's edge."""
+    """Say whether one smooth program covers all powers, so that a global solver's bound holds.
+
+    Otherwise the start fixes something: `served`, a jump in s, or the side of a domain's edge.
+    """
     model = problem.model
     has_served = any(leaf.name == "served" for leaf in model.leaves)
     has_edge = not all(condition.argument.is_data for condition in model.conditions)
     if problem.dispersion.jumps or has_served or has_edge:
         return False
-    return not problem.formulation.power_program.auxiliary_bounds[2].any()
+    _, _, is_guard = problem.formulation.power_program.auxiliary_bounds
+    return not is_guard.any()
 
 
 def _by_nlp_solver(
     name: str, run: NlpSolver, proves: bool, problem: Problem, start: Allocation, clock: Clock
 ) -> StepResult:
-    """A local solver keeps the start's silent users silent."""
+    """Find the powers by a nonlinear solver. A local one keeps the start's silent users silent."""
     clock.remaining()
     members = may_transmit(problem, start) & ((start.power > 0) | proves)
     # A global solver's scales are taken where everyone has power.
@@ -82,6 +86,7 @@ def _by_nlp_solver(
 def _by_function(
     function: Callable[..., Any], options: Options, problem: Problem, start: Allocation, _: Clock
 ) -> Array:
+    """Return the powers from a user's function, which gets `start` if it has that parameter."""
     if "start" in inspect.signature(function).parameters:
         options = {**options, "start": start.power.copy()}
     name, error = solver_name(function), start.error.copy()
@@ -89,6 +94,8 @@ def _by_function(
 
 
 def _checked(name: str, find: Find) -> Run:
+    """Return a step that calls `find`, and checks the shape and the feasibility of its powers."""
+
     def run(problem: Problem, start: Allocation, clock: Clock) -> StepResult:
         clock.remaining()
         power, budget = find(problem, start, clock), problem.budget
@@ -107,6 +114,7 @@ def _checked(name: str, find: Find) -> Run:
 
 
 def _held_to_the_rules(name: str, problem: Problem, point: Allocation) -> StepResult:
+    """Clean up the powers, and raise if they break a rule that depends on them."""
     point, evaluation = clean_up(problem, point, ["power"])
     if broken := problem.broken(evaluation, moved_by("power", problem.relations)):
         raise SolverError(
