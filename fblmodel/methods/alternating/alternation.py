@@ -37,10 +37,10 @@ from fblsolvers.outcome import Status
 
 # A start that trails the best score by this much after one power step is dropped. It stands for
 # more than further steps could add; a larger value spends more steps on starts that lose.
-_FAR = 1e-2
+_MOST_LATER_GAIN = 1e-2
 # Powers this close to a known optimum, relatively, are taken to lead to it again. A larger value
 # saves steps, but may merge two optima.
-_SAME = 3e-2
+_SAME_POWERS = 3e-2
 _NOISE = 10 * SOLVER_NOISE  # between the scores of two solvers
 
 
@@ -92,7 +92,7 @@ class _Alternation:
         if self.joint:
             self.checks = self.checks or check_whole(problem, incumbent.best)
             if self.status is Status.CONVERGED:
-                self._insist(self.checks, "The answer", incumbent.best)
+                self._enforce_checks(self.checks, "The answer", incumbent.best)
         elif not self.checks and self.status is Status.CONVERGED:
             self._check_errors("none", incumbent.best)
         solvers = {"error": self.errors.name, "power": self.powers.name}
@@ -120,27 +120,29 @@ class _Alternation:
             start = with_grid_errors(problem, self._step(self.powers, start).point)
             evaluation = problem.evaluate(start)
             score = incumbent.offer(start, evaluation, "power", self.powers.name, eligible=False)
-            is_known = any(np.allclose(start.power, end, rtol=_SAME, atol=0) for end in self.ends)
-            if is_known or score < incumbent.score - _FAR:
+            is_known = any(
+                np.allclose(start.power, end, rtol=_SAME_POWERS, atol=0) for end in self.ends
+            )
+            if is_known or score < incumbent.score - _MOST_LATER_GAIN:
                 return start, evaluation
-        found = self._error_step(start)
-        self._offer(found, "error", self.errors, eligible=False)
+        result = self._error_step(start)
+        self._offer(result, "error", self.errors, eligible=False)
         score = -np.inf
         for _ in range(self.max_iterations):
-            powered = self._step(self.powers, found.point)
-            if self._offer(powered, "power", self.powers) < score - _NOISE:
+            power_result = self._step(self.powers, result.point)
+            if self._offer(power_result, "power", self.powers) < score - _NOISE:
                 break  # the step went downhill, so this start has nothing more to give
-            if not np.array_equal(powered.point.power, found.point.power):
-                found = self._error_step(powered.point)
-            previous, score = score, self._offer(found, "error", self.errors)
-            power, error = found.point.power, found.point.error
-            moved = error_disagreement(power, error, powered.point.error)[0]
+            if not np.array_equal(power_result.point.power, result.point.power):
+                result = self._error_step(power_result.point)
+            previous, score = score, self._offer(result, "error", self.errors)
+            power, error = result.point.power, result.point.error
+            moved = error_disagreement(power, error, power_result.point.error)[0]
             if moved <= THEOREM or score <= previous:
                 break
         else:
             self.status = Status.ITERATION_LIMIT
-        self.ends.append(found.point.power)
-        return found.point, found.evaluation
+        self.ends.append(result.point.power)
+        return result.point, result.evaluation
 
     def _confirm(self, joint: JointStep) -> None:
         """Check the best point of the joint step.
@@ -156,22 +158,22 @@ class _Alternation:
             return
         for _ in range(self.max_iterations):
             steps = ("error", self.errors), ("power", self.powers)
-            if not any(self._gains(name, stepper, joint) for name, stepper in steps):
+            if not any(self._try_step(name, stepper, joint) for name, stepper in steps):
                 return
         self.status = Status.ITERATION_LIMIT
 
-    def _gains(self, name: str, stepper: Stepper, joint: JointStep) -> bool:
+    def _try_step(self, name: str, stepper: Stepper, joint: JointStep) -> bool:
         """Take one step from the best point, and say whether it gained."""
         incumbent, gains = self.incumbent, False
         assert incumbent.best is not None
         try:
-            found = self._step(stepper, incumbent.best)
-            gains = found.evaluation.beats(incumbent.score + _NOISE * found.evaluation.size)
-            self._offer(found, name, stepper, eligible=gains)
+            result = self._step(stepper, incumbent.best)
+            gains = result.evaluation.beats(incumbent.score + _NOISE * result.evaluation.size)
+            self._offer(result, name, stepper, eligible=gains)
             if gains:
-                joint.descend(found.point, False)
+                joint.descend(result.point, False)
         except SolverError as failure:
-            if passed_over(failure) and stepper.is_users and not gains:
+            if passed_over(failure) and stepper.is_user_function and not gains:
                 raise
             if not gains:
                 incumbent.notes.append(
@@ -180,30 +182,30 @@ class _Alternation:
         return gains
 
     def _offer(
-        self, found: StepResult, name: str, stepper: Stepper, eligible: bool = True
+        self, result: StepResult, name: str, stepper: Stepper, eligible: bool = True
     ) -> float:
         """Offer a step's point to the incumbent, and return its score."""
-        return self.incumbent.offer(found.point, found.evaluation, name, stepper.name, eligible)
+        return self.incumbent.offer(result.point, result.evaluation, name, stepper.name, eligible)
 
     def _step(self, stepper: Stepper, start: Allocation) -> StepResult:
         """Run a step, and record in the status any limit that it reached."""
-        found = stepper.run(self.problem, start, self.clock)
-        if found.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
-            self.status = found.status
-        return found
+        result = stepper.run(self.problem, start, self.clock)
+        if result.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+            self.status = result.status
+        return result
 
     def _error_step(self, start: Allocation) -> StepResult:
         """Run the error step, and cross-check its errors."""
-        found = self._step(self.errors, start)
-        self._check_errors(self.errors.name, found.point)
-        return found
+        result = self._step(self.errors, start)
+        self._check_errors(self.errors.name, result.point)
+        return result
 
     def _check_errors(self, solver: str, point: Allocation) -> None:
         checks = check_error_step(self.problem, solver, point)
         self.checks += checks
-        self._insist(checks, f"The error step by {self.errors.name}", point)
+        self._enforce_checks(checks, f"The error step by {self.errors.name}", point)
 
-    def _insist(self, checks: list[Check], who: str, point: Allocation) -> None:
+    def _enforce_checks(self, checks: list[Check], who: str, point: Allocation) -> None:
         """Raise if a check has failed, unless the user has turned cross-checks off."""
         if self.settings.cross_check is not False:
             raise_if_failed(checks, who, self.problem, point)

@@ -24,23 +24,25 @@ def clean_up(
 
     `snapped` is the same point with each value that was near a bound put on that bound.
     """
-    neat, way = snapped or point, route(problem)
+    neat, problem_route = snapped or point, route(problem)
     powers = [point.power]
     if "power" in free:
-        powers = [*_powers(problem, neat), _within_budget(problem, point.power)]
-        powers = powers[:1] if way is Route.PAPER else powers
+        powers = [*_rounded_powers(problem, neat), _within_budget(problem, point.power)]
+        powers = powers[:1] if problem_route is Route.PAPER else powers
     errors = [point.error]
     if "error" in free:
-        errors = [*_errors(problem, neat.error, problem.snr(powers[0]) > 0), point.error]
-        errors = errors[:1] if way is not Route.JOINT else errors
-    owns = [point.user_variables]
+        errors = [*_rounded_errors(problem, neat.error, problem.snr(powers[0]) > 0), point.error]
+        errors = errors[:1] if problem_route is not Route.JOINT else errors
+    user_versions = [point.user_variables]
     if not np.array_equal(neat.user_variables, point.user_variables):
-        owns.insert(0, neat.user_variables)
-    power, error, own = map(np.array, zip(*product(powers, errors, owns), strict=True))
-    versions = Allocation(power, error, point.blocklength, own)
+        user_versions.insert(0, neat.user_variables)
+    power, error, user_values = map(
+        np.array, zip(*product(powers, errors, user_versions), strict=True)
+    )
+    versions = Allocation(power, error, point.blocklength, user_values)
     evaluations = problem.evaluate(versions)
     best = evaluations.first_harmless()
-    cleaned = Allocation(power[best], error[best], point.blocklength, own[best])
+    cleaned = Allocation(power[best], error[best], point.blocklength, user_values[best])
     return cleaned, evaluations.at(best)
 
 
@@ -50,7 +52,7 @@ def _within_budget(problem: Problem, power: Array) -> Array:
     return power * (problem.budget / power.sum()) if power.sum() > problem.budget else power
 
 
-def _powers(problem: Problem, point: Allocation) -> list[Array]:
+def _rounded_powers(problem: Problem, point: Allocation) -> list[Array]:
     """Return rounded versions of the powers, the neatest first.
 
     Users with a trace of power and no rate fall silent. A budget that is nearly spent is met.
@@ -63,25 +65,25 @@ def _powers(problem: Problem, point: Allocation) -> list[Array]:
     return [power / spent, power] if spent > 1 - HANDED_IN else [power]
 
 
-def _errors(problem: Problem, error: Array, active: Mask) -> list[Array]:
+def _rounded_errors(problem: Problem, error: Array, active: Mask) -> list[Array]:
     """Return rounded versions of the errors, the neatest first.
 
     The neatest is min(z, ε̄_i), since a looser ε costs nothing wherever the problem allows it. A
     user without power whose ε is held down by a constraint gets 0.
     """
-    caps, ruled = problem.caps, problem.formulation.has_error_rule
-    held = np.where(active | (error > ERROR_FLOOR), np.minimum(error, caps), 0.0)
+    caps, has_rule = problem.caps, problem.formulation.has_error_rule
+    capped = np.where(active | (error > ERROR_FLOOR), np.minimum(error, caps), 0.0)
     errors_count = "error" in names(problem.model.score)
-    z = held.max(where=active, initial=0.0) if errors_count else caps.max()
+    z = capped.max(where=active, initial=0.0) if errors_count else caps.max()
     at_cap = np.abs(z - caps) < SOLVER_NOISE * caps
     loosest = np.minimum(caps[at_cap][0] if at_cap.any() else z, caps)
-    snapped = np.where(held > (1 - SOLVER_NOISE) * caps, caps, held)
+    snapped = np.where(capped > (1 - SOLVER_NOISE) * caps, caps, capped)
     of_the_active = np.where(active, snapped, 0.0)
     return [
         loosest,
-        np.where(ruled, of_the_active, loosest),
+        np.where(has_rule, of_the_active, loosest),
         np.where(active, snapped, loosest),
         of_the_active,
-        np.where(ruled, held, loosest),
-        held,
+        np.where(has_rule, capped, loosest),
+        capped,
     ]

@@ -60,10 +60,10 @@ class LocalSolve:
             clear = floor_power(problem, np.where(guarded, ANY_RATE, 0.0), start.error)
             box = self._box(start, np.maximum(need, clear))
             try:
-                found = self.within(point, box, tries_other_arguments)
-                if (found.point["power"] >= clear).all():
-                    return found, box
-                point = {**found.point, "served": point["served"]}
+                solution = self.within(point, box, tries_other_arguments)
+                if (solution.point["power"] >= clear).all():
+                    return solution, box
+                point = {**solution.point, "served": point["served"]}
             except SolverError as failure:
                 # If power only ever costs, a user without a rate is better left out.
                 if passed_over(failure) and problem.formulation.is_monotone:
@@ -78,9 +78,9 @@ class LocalSolve:
         descent = Descent(
             self.name, self.nlp_solver, program, partial(self._evaluate, start), self.clock
         )
-        found = descent.run(self._for_solver(start), box, tries_other_arguments)
+        solution = descent.run(self._for_solver(start), box, tries_other_arguments)
         kept = {} if "error" in self.free else {"error": start["error"]}
-        return found._replace(point={**found.point, **kept})
+        return solution._replace(point={**solution.point, **kept})
 
     def _for_solver(self, point: Point) -> Point:
         """Raise fixed errors above 0, where a silent user's rate would be 0 · ∞."""
@@ -115,7 +115,7 @@ class LocalSolve:
             low["blocklength"] = np.where(may_shrink, problem.shortest, problem.longest)
             may_grow = members | helpful_moves.longer
             high["blocklength"] = np.where(may_grow, problem.longest, low["blocklength"])
-            own = problem.formulation.user_variables
-            low |= own.named(own.low)
-            high |= own.named(own.high)
+            user_variables = problem.formulation.user_variables
+            low |= user_variables.named(user_variables.low)
+            high |= user_variables.named(user_variables.high)
         return Box(low, high)

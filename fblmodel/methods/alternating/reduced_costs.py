@@ -47,14 +47,14 @@ class ReducedCosts:
         values, evaluation = problem.values(point), problem.evaluate(point)
         fit = optimality.fit(problem, point, optimality.EVERYTHING if errors_free else ["power"])
         slopes, z_price, all_priced = _lagrangian_slopes(problem, values, fit.multipliers)
-        slopes["power"] -= _harm(problem, slopes, point)
+        slopes["power"] -= _interference_cost(problem, slopes, point)
         z_price = z_price if errors_free else 0.0
         self.members = point.power > 0
         is_exact = fit.residual < STATIONARY and all_priced
         self.is_bound = is_exact and problem.formulation.is_separable
         self.margin = _GRID_ERROR * evaluation.size / max(self.members.sum(), 1)
 
-        z = _levels(problem, point) if errors_free else np.array([1.0])
+        z = _z_levels(problem, point) if errors_free else np.array([1.0])
         errors = np.minimum(z[:, None], ranges.loosest)
         reduced_cost, power = _best_reduced_cost(problem, ranges, slopes, point, errors)
         # A user may take any error up to z.
@@ -109,7 +109,7 @@ def _lagrangian_slopes(
     return by_quantity, multipliers[is_z].sum(), all_priced
 
 
-def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
+def _interference_cost(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
     """Return what a unit of each user's power costs the others by interference."""
     if problem.coupling is None:
         return 0.0
@@ -118,13 +118,13 @@ def _harm(problem: Problem, slopes: dict[str, Array], point: Allocation) -> Any:
     is_power = np.array([leaf.name == "power" for leaf in tape.variables.leaves])
     values = optimality.expansion(problem, point, ())[0]
     entries = tape.slopes(values, np.where(is_power, 1.0, 0.0)).entries
-    reduced_cost, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
+    prices, owners = np.array([(slopes[x.name][x.index], x.index) for x in defined]).T
     of_others = (owners[tape.rows] != users[tape.columns]) & np.isfinite(entries)
-    harm = -reduced_cost[tape.rows] * np.where(of_others, entries, 0.0)
+    harm = -prices[tape.rows] * np.where(of_others, entries, 0.0)
     return np.bincount(users[tape.columns], harm, problem.users)
 
 
-def _levels(problem: Problem, point: Allocation) -> Array:
+def _z_levels(problem: Problem, point: Allocation) -> Array:
     """Return rising values of z: around the solution's, and at the caps."""
     caps = np.unique(problem.caps)
     t = rates.q_inverse(point.error.max() or caps[-1]) + np.concatenate([-_T_STEPS, [0], _T_STEPS])

@@ -37,7 +37,7 @@ Descend = Callable[[Allocation, bool], tuple[Allocation, Evaluation]]
 _ESTIMATE_ERROR = 1e-4
 _FREE_SCORE_ERROR = 3e-3
 # An upper bound allows for the tolerance on the rules, so it must lead by this much, relatively.
-_CEILING_ERROR = 2e-7
+_UPPER_BOUND_ERROR = 2e-7
 # Up to these numbers of optional users, every set is solved (unless a bound rules it out), listed
 # with its upper bound, or screened at equal powers. One more user doubles the work of each.
 _SOLVE_ALL_UP_TO = 6
@@ -96,7 +96,7 @@ class _PricedSearch:
     def __init__(self, incumbent: Incumbent, descend: Descend, ranges: QuantityRanges) -> None:
         self.incumbent, self.descend, self.ranges = incumbent, descend, ranges
         self.problem = incumbent.problem
-        self.first_points = StartingPoints(self.problem, ranges)
+        self.starting_points = StartingPoints(self.problem, ranges)
         self.trials: dict[bytes, _Trial] = {}
         self.failures: list[SolverError] = []
         self.idle = 0  # solves since the last gain
@@ -104,7 +104,7 @@ class _PricedSearch:
     def run(self) -> None:
         """Solve the promising sets, restart within the best ones, and report any failures."""
         ranges = self.ranges
-        fullest, evaluation = self.first_points.of(ranges.able)
+        fullest, evaluation = self.starting_points.of(ranges.able)
         # Whoever's silence is worse than a mere start need not be tried silent.
         known = evaluation.score if evaluation.is_feasible else -np.inf
         self.required = ranges.required | (ranges.able & (ranges.upper_bounds_without < known))
@@ -114,8 +114,8 @@ class _PricedSearch:
         else:
             self.trials[ranges.able.tobytes()] = trial = _Trial(fullest, evaluation, np.inf)
             self._descend(trial, fullest, is_first=True)
-        self._start_elsewhere()
-        self._report()
+        self._restart()
+        self._report_failures()
 
     def _choose_sets(self) -> None:
         """Solve the seeds, then the best sets at equal powers, then those that prices favour."""
@@ -127,7 +127,7 @@ class _PricedSearch:
                 break
         if count > _SOLVE_ALL_UP_TO and not (self._solved() and self._priced()[0].is_bound):
             sets = self._all_sets() if count <= _SCREEN_ALL_UP_TO else self._neighbourhood()
-            best = self.first_points.ranked(sets)[:_SCREENED]
+            best = self.starting_points.ranked(sets)[:_SCREENED]
             for members, upper_bound in zip(*self._possible(best), strict=True):
                 self._try(members, upper_bound)
         self.idle = 0
@@ -153,7 +153,7 @@ class _PricedSearch:
 
     def _seeds(self) -> Iterator[tuple[Mask, float]]:
         """Yield the best set without the rules, and then ever fewer of the most efficient users."""
-        problem, error, count = self.problem, self.first_points.error, self.optional.sum()
+        problem, error, count = self.problem, self.starting_points.error, self.optional.sum()
         if count > 1:
             plain = problem if problem.has_weight else problem.variant(weight=1.0)
             for start in set_ranking.ranked_starts(plain, error)[:1]:
@@ -175,17 +175,17 @@ class _PricedSearch:
 
     def _priced(self, most: int | None = None) -> list[ReducedCosts]:
         """Return the reduced costs of the solved sets, the best first, and `most` at most."""
-        found = []
+        priced = []
         for trial in self._solved()[:most]:
             assert trial.end
             trial.prices = trial.prices or ReducedCosts(self.problem, self.ranges, trial.end)
-            found.append(trial.prices)
-        return found
+            priced.append(trial.prices)
+        return priced
 
     def _could_win(self, upper_bounds: Array | float) -> Mask:
         """Say whether each upper bound leaves room to beat the incumbent."""
         best = self.incumbent.score
-        to_beat = best + _CEILING_ERROR * abs(best) if best > -np.inf else best
+        to_beat = best + _UPPER_BOUND_ERROR * abs(best) if best > -np.inf else best
         return np.asarray(upper_bounds > to_beat)
 
     def _next_set(self, everything: tuple[Mask, Array] | None) -> tuple[Mask, float] | None:
@@ -235,7 +235,7 @@ class _PricedSearch:
     def _try(self, members: Mask, upper_bound: float) -> None:
         """Descend in this set, unless it has been tried or cannot win."""
         if members.tobytes() not in self.trials and self._could_win(upper_bound):
-            start, evaluation = self.first_points.of(members)
+            start, evaluation = self.starting_points.of(members)
             trial = _Trial(start, evaluation, upper_bound)
             self.trials[members.tobytes()] = trial
             self._descend(trial, trial.start, is_first=True)
@@ -255,7 +255,7 @@ class _PricedSearch:
         if incumbent.score > before + SOLVER_NOISE * evaluation.size:
             self.idle = 0
 
-    def _start_elsewhere(self) -> None:
+    def _restart(self) -> None:
         """Restart in the fullest sets that led nowhere, and in the best ones unless convex."""
         lost = [trial for trial in self.trials.values() if trial.end is None]
         lost.sort(key=lambda trial: -np.count_nonzero(trial.start.power))
@@ -266,13 +266,13 @@ class _PricedSearch:
             ended = sorted((t for t in self.trials.values() if t.end), key=lambda t: -t.score)
             plan += zip(ended, counts, strict=False)
         for trial, count in plan:
-            others = self.first_points.others(trial.start)
+            others = self.starting_points.others(trial.start)
             for _ in range(3 if self.incumbent.best is None and is_small else 1):
                 for start in islice(others, count):
                     if self._could_win(trial.upper_bound):
                         self._descend(trial, start)
 
-    def _report(self) -> None:
+    def _report_failures(self) -> None:
         """Raise or add a note if the failed starts make the answer unreliable.
 
         A start that leads nowhere is normal. A solver that fails from them all is not.

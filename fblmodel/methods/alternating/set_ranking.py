@@ -30,7 +30,7 @@ _SEED_LEVELS = slice(0, 300, 60)  # the levels of z at which users are ordered b
 _SEED_SIZES = 24  # sizes of set with which the local search begins
 _NEAR_SIZES = np.geomspace(0.7, 1.4, 15)  # times the best set's size
 # The local search stops at a gain this small, so that rounding cannot keep it going.
-_GAIN = 1e-10
+_LEAST_GAIN = 1e-10
 # An estimate chooses errors this often, and refills the powers this often for each choice. Few
 # rounds will do, since the estimate only ranks the sets.
 _ERROR_ROUNDS, _POWER_ROUNDS = 3, 5
@@ -77,18 +77,18 @@ def ranked_starts(problem: Problem, error: Array | None = None) -> list[Start]:
     if count <= _ALL_SETS_UP_TO:
         sets = np.zeros((2**count - 1, problem.users), dtype=bool)
         sets[:, useful] = all_sets(count)[:-1]
-        return _estimate(problem, sets, options)
+        return _best_starts(problem, sets, options)
 
     sizes = np.geomspace(1, count, _SEED_SIZES)
     seeds = [prefixes(merit(problem, errors), sizes) for errors in options[_SEED_LEVELS]]
-    ranked = _estimate(problem, np.unique(np.vstack(seeds) & useful, axis=0), options)
+    ranked = _best_starts(problem, np.unique(np.vstack(seeds) & useful, axis=0), options)
     while ranked:
         best = ranked[0]
         members, merits = best.power > 0, merit(problem, best.error)
         resized = prefixes(merits, members.sum() * _NEAR_SIZES)
         sets = np.vstack([members, *_neighbours(members, merits), resized])
-        better = _estimate(problem, np.unique(sets & useful, axis=0), options)
-        if not better or better[0].estimate <= best.estimate + _GAIN:
+        better = _best_starts(problem, np.unique(sets & useful, axis=0), options)
+        if not better or better[0].estimate <= best.estimate + _LEAST_GAIN:
             return better or ranked
         ranked = better
     return []
@@ -96,7 +96,7 @@ def ranked_starts(problem: Problem, error: Array | None = None) -> list[Start]:
 
 def free_scores(problem: Problem, sets: Mask) -> Array:
     """Return nearly the best score of each set in the paper's problem, which no rule can raise."""
-    return np.asarray(_climb(problem, sets, _error_grid(problem))[1].max(axis=1))
+    return np.asarray(_alternate_on_grid(problem, sets, _error_grid(problem))[1].max(axis=1))
 
 
 def with_grid_errors(problem: Problem, point: Allocation) -> Allocation:
@@ -129,9 +129,9 @@ def _error_grid(problem: Problem) -> Array:
     return np.asarray(np.minimum(z[:, None], problem.caps))
 
 
-def _estimate(problem: Problem, sets: Mask, options: Array) -> list[Start]:
+def _best_starts(problem: Problem, sets: Mask, options: Array) -> list[Start]:
     """Return starts in the best few of these sets. Each row of `options` is a choice of errors."""
-    share, table = _climb(problem, sets, options)
+    share, table = _alternate_on_grid(problem, sets, options)
     starts: dict[bytes, Start] = {}
     for index in np.argsort(-table.max(axis=1), kind="stable"):
         if share[index].any() and len(starts) < _KEPT:
@@ -141,7 +141,7 @@ def _estimate(problem: Problem, sets: Mask, options: Array) -> list[Start]:
     return list(starts.values())
 
 
-def _climb(problem: Problem, sets: Mask, options: Array) -> tuple[Array, Array]:
+def _alternate_on_grid(problem: Problem, sets: Mask, options: Array) -> tuple[Array, Array]:
     """Choose errors and powers in turn, for every set at once. Return shares and their scores."""
     backoffs = np.minimum(rates.backoff(options, problem.longest), _HUGE_BACKOFF)
     price = problem.rate_price if len(options) > 1 else 1 / problem.shannon_sum_rate

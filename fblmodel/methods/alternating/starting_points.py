@@ -50,12 +50,12 @@ class StartingPoints:
             levels = np.geomspace(problem.longest.max(), problem.shortest.min(), _LENGTH_LEVELS)
             lengths = np.clip(np.rint(levels)[:, None], problem.shortest, problem.longest)
             self._length = self._first_allowed("blocklength", lengths)
-        self._own = problem.formulation.user_variables.nearest_to_zero
+        self._user_values = problem.formulation.user_variables.nearest_to_zero
         any_rate = np.full(problem.users, ANY_RATE)
         clear = _CLEARANCE * floor_power(problem, any_rate, self.error, self._length)
         floor = problem.bounds.floor_at(self._length)
         floored = floor_power(problem, floor, self.error, self._length)
-        self._wanted = np.minimum(np.maximum(clear, floored), ranges.limit)
+        self._target_power = np.minimum(np.maximum(clear, floored), ranges.limit)
 
     def of(self, members: Mask) -> tuple[Allocation, Evaluation]:
         """Return the first start for this set, and its evaluation.
@@ -75,40 +75,42 @@ class StartingPoints:
             lengths.append(np.maximum(lengths[-1] // 2, problem.shortest))
         powers = np.tile(self._fitted(powers), (len(lengths), 1))
         repeated = np.repeat(lengths, len(powers) // len(lengths), axis=0)
-        first = self._best(Allocation(powers, self.error, repeated, self._own))
+        first = self._best(Allocation(powers, self.error, repeated, self._user_values))
         if not self._problem.formulation.user_variables:
             return first
-        own = self._own_at(first[0], self._starts.best)
-        point, _ = self._best(Allocation(powers, self.error, repeated, own))
-        own = self._own_at(point, self._starts.best)
-        own = problem.formulation.user_variables.with_starts(own)
-        point = point._replace(user_variables=own)
+        user_values = self._user_values_at(first[0], self._sampler.best)
+        point, _ = self._best(Allocation(powers, self.error, repeated, user_values))
+        user_values = self._user_values_at(point, self._sampler.best)
+        user_values = problem.formulation.user_variables.with_starts(user_values)
+        point = point._replace(user_variables=user_values)
         return point, problem.evaluate(point)
 
     def ranked(self, sets: Mask) -> Mask:
         """Return the sets, ordered by how good they are with equal powers."""
         _, base, rest = self._parts(sets)
-        points = Allocation(self._fitted(base + rest), self.error, self._length, self._own)
+        points = Allocation(self._fitted(base + rest), self.error, self._length, self._user_values)
         return np.asarray(sets[self._problem.evaluate(points).ranking()])
 
     def others(self, first: Allocation) -> Iterator[Allocation]:
         """Yield further starts in the set of `first`, without end."""
         for turn, start in enumerate(self._other_allocations(first)):
-            choose = partial(self._starts.random, greedy=turn % 2 == 1)
-            yield start._replace(user_variables=self._own_at(start, choose))
+            choose = partial(self._sampler.random, greedy=turn % 2 == 1)
+            yield start._replace(user_variables=self._user_values_at(start, choose))
 
-    def _own_at(self, point: Allocation, choose: Callable[[Evaluator], Array]) -> Array:
+    def _user_values_at(self, point: Allocation, choose: Callable[[Evaluator], Array]) -> Array:
         """Return starting values for the user's variables that suit this allocation."""
-        own = self._problem.formulation.user_variables
-        if not own:
+        user_variables = self._problem.formulation.user_variables
+        if not user_variables:
             return point.user_variables
-        found = choose(lambda values: self._problem.evaluate(point._replace(user_variables=values)))
-        return np.where(own.is_whole, np.rint(found), found)
+        chosen = choose(
+            lambda values: self._problem.evaluate(point._replace(user_variables=values))
+        )
+        return np.where(user_variables.is_whole, np.rint(chosen), chosen)
 
     @cached_property
-    def _starts(self) -> StartSampler:
-        own = self._problem.formulation.user_variables
-        return StartSampler(own.layout.leaves, own.low, own.high)
+    def _sampler(self) -> StartSampler:
+        user_variables = self._problem.formulation.user_variables
+        return StartSampler(user_variables.layout.leaves, user_variables.low, user_variables.high)
 
     def _other_allocations(self, first: Allocation) -> Iterator[Allocation]:
         """Yield corners, where the optimum under interference often is, and then random points."""
@@ -148,7 +150,7 @@ class StartingPoints:
         """Return the least powers, those that clear the dip, and equal parts of what is left."""
         need = np.minimum(self._ranges.least_power(sets), self._ranges.limit)
         budget = min(self._problem.budget, self._ranges.limit.sum())
-        extra = np.where(sets, np.maximum(self._wanted - need, 0), 0.0)
+        extra = np.where(sets, np.maximum(self._target_power - need, 0), 0.0)
         spare = np.maximum(budget - _total(need), 0.0)
         base = need + extra * np.minimum(spare / np.maximum(_total(extra), 1e-300), 1.0)
         each = np.maximum(budget - _total(base), 0.0) / np.maximum(_total(sets), 1)
@@ -157,12 +159,12 @@ class StartingPoints:
     def _fitted(self, power: Array) -> Array:
         """Return the powers, scaled down into the limits, the budget and each rule on their sum."""
         power = np.minimum(power, self._ranges.limit)
-        for weights in self._sums:
+        for weights in self._sum_weights:
             power = power / np.where(weights > 0, np.maximum(_total(weights * power), 1.0), 1.0)
         return power
 
     @cached_property
-    def _sums(self) -> list[Array]:
+    def _sum_weights(self) -> list[Array]:
         """Return the weights w of each rule Σ w p ≤ 1, with the budget last."""
         problem = self._problem
         budget = np.full(problem.users, 1 / problem.budget)

@@ -11,7 +11,7 @@ import numpy as np
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.kernel.dual import HIGH, JUST_BELOW, LOW, Region, dual_bound
 from fblmodel.methods.kernel.response import compiled
-from fblmodel.methods.kernel.user import User, Users, dominates, utility
+from fblmodel.methods.kernel.user import UserRecord, UserRecords, dominates, utility
 
 NODES_LEFT, STOP = 0, 1  # places in the array of limits; the waiting thread sets STOP
 
@@ -23,13 +23,13 @@ def exhausted(limits: Any) -> bool:
 
 
 @compiled
-def switches_on(user: User) -> bool:
+def switches_on(user: UserRecord) -> bool:
     """Say whether the user's response jumps over its inflection point at the budget's price."""
     return bool(user.under < user.bend <= user.over)
 
 
 @compiled
-def fill(users: Users) -> tuple[float, int]:
+def fill(users: UserRecords) -> tuple[float, int]:
     """Move users from `under` to `over` while the budget lasts, into `snr`.
 
     Returns that point's value, and the first user that it leaves short of `over` (−1 if none),
@@ -54,7 +54,7 @@ def fill(users: Users) -> tuple[float, int]:
 
 
 @compiled
-def split_box(users: Users, box: Array, culprit: int, split: float) -> tuple[Array, Array]:
+def split_box(users: UserRecords, box: Array, culprit: int, split: float) -> tuple[Array, Array]:
     """Return the boxes with x_culprit < split and with x_culprit ≥ split.
 
     Users that the culprit dominates are capped with it, and those that dominate it are raised.
@@ -69,7 +69,7 @@ def split_box(users: Users, box: Array, culprit: int, split: float) -> tuple[Arr
 
 
 @compiled
-def branch(users: Users, region: Region, culprit: int) -> tuple[Region, Region]:
+def branch(users: UserRecords, region: Region, culprit: int) -> tuple[Region, Region]:
     """Return two regions that cover this one: the one with less power, and the one with more."""
     box, fewest, most = region
     user = users[culprit]
@@ -91,7 +91,7 @@ def branch(users: Users, region: Region, culprit: int) -> tuple[Region, Region]:
 
 
 @compiled
-def is_box(box: Array) -> bool:
+def is_nonempty(box: Array) -> bool:
     """Say whether the box holds any point."""
     for i in range(box.shape[1]):  # noqa: SIM110  (Numba has no generator expressions)
         if box[LOW, i] > box[HIGH, i]:
@@ -101,7 +101,7 @@ def is_box(box: Array) -> bool:
 
 @compiled
 def best_sum_rate(
-    users: Users, price: float, needed: float, enough: float, tolerance: float, limits: Any
+    users: UserRecords, price: float, needed: float, enough: float, tolerance: float, limits: Any
 ) -> tuple[float, float, float]:
     """Return the best Σ u_i found, a bound on it, and the root's λ. Its SNRs go into `best`.
 
@@ -135,8 +135,8 @@ def best_sum_rate(
             bound = max(bound, upper)
             continue
         less, more = branch(users, region, culprit)
-        if is_box(more.box):
+        if is_nonempty(more.box):
             stack.append((more, upper, price))
-        if is_box(less.box):
+        if is_nonempty(less.box):
             stack.append((less, upper, price))
     return best, max(bound, best), root_price

@@ -13,7 +13,7 @@ import numpy as np
 
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.kernel.response import compiled
-from fblmodel.methods.kernel.user import Users, best_response
+from fblmodel.methods.kernel.user import UserRecords, best_response
 
 LOW, HIGH = 0, 1  # the rows of a box
 JUST_BELOW = 1 - 2.0**-53  # times a float, gives the one before it
@@ -36,7 +36,7 @@ class Region(NamedTuple):
 
 @compiled
 def switch_cheapest(
-    users: Users, box: Array, price: float, change: int
+    users: UserRecords, box: Array, price: float, change: int
 ) -> tuple[float, float, float]:
     """Switch on the `change` users who lose least by it, or switch off −`change` of them.
 
@@ -67,7 +67,7 @@ def switch_cheapest(
 
 
 @compiled
-def dual_value(users: Users, region: Region, price: float) -> tuple[float, float, float]:
+def dual_value(users: UserRecords, region: Region, price: float) -> tuple[float, float, float]:
     """Return D(λ), D′(λ) and D″(λ). The responses go into `snr`, and D′ is the budget left."""
     box, fewest, most = region
     value, slope, curvature, on = price, 1.0, 0.0, 0
@@ -87,7 +87,7 @@ def dual_value(users: Users, region: Region, price: float) -> tuple[float, float
 
 @compiled
 def dual_bound(
-    users: Users, region: Region, price: float, cutoff: float, accuracy: float
+    users: UserRecords, region: Region, price: float, cutoff: float, accuracy: float
 ) -> tuple[float, float]:
     """Return min D(λ) to `accuracy`, or any D(λ) ≤ cutoff, and the last λ, starting at `price`.
 

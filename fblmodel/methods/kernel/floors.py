@@ -8,14 +8,14 @@ is affine in t again. Only SNRs that the floor overtakes within the interval get
 import math
 
 from fblmodel.methods.kernel.response import compiled, least_snr, slope_and_curvature
-from fblmodel.methods.kernel.user import User, Users
+from fblmodel.methods.kernel.user import UserRecord, UserRecords
 
 T_RESOLUTION = 2e-14  # of the last t at which the floors fit; a few floats at t = 38
 _LEAST_MISS = 1e-16  # at 0, false position would not move
 
 
 @compiled
-def floor_snr(user: User, t: float, root_length: float) -> float:
+def floor_snr(user: UserRecord, t: float, root_length: float) -> float:
     """Return the least SNR at which the user meets its floor at t."""
     if user.floor == 0:
         return 0.0
@@ -23,7 +23,7 @@ def floor_snr(user: User, t: float, root_length: float) -> float:
 
 
 @compiled
-def overload(users: Users, t: float, root_length: float) -> float:
+def overload(users: UserRecords, t: float, root_length: float) -> float:
     """Return the log of the largest share of the budget or of a limit that the floors take at t."""
     of_budget, of_limit = 0.0, 0.0
     for i in range(len(users)):
@@ -35,7 +35,7 @@ def overload(users: Users, t: float, root_length: float) -> float:
 
 
 @compiled
-def last_feasible_t(users: Users, low: float, high: float, root_length: float) -> float:
+def last_feasible_t(users: UserRecords, low: float, high: float, root_length: float) -> float:
     """Return the largest t in [low, high] at which the floors fit, or NaN.
 
     It uses the Illinois variant of false position.
@@ -60,7 +60,7 @@ def last_feasible_t(users: Users, low: float, high: float, root_length: float) -
 
 
 @compiled
-def set_floors(users: Users, start: float, end: float, root_length: float) -> None:
+def set_floors(users: UserRecords, start: float, end: float, root_length: float) -> None:
     """Turn the floors into SNRs at both ends of an interval, with no multipliers."""
     for i in range(len(users)):
         user = users[i]
@@ -72,7 +72,7 @@ def set_floors(users: Users, start: float, end: float, root_length: float) -> No
 
 
 @compiled
-def set_multipliers(users: Users, t: float, price: float, root_length: float) -> None:
+def set_multipliers(users: UserRecords, t: float, price: float, root_length: float) -> None:
     """Set the μ ≥ 0 at which each user's floor is stationary at t: (w + μ) f′(x) = λ / a."""
     for i in range(len(users)):
         user = users[i]
@@ -83,7 +83,7 @@ def set_multipliers(users: Users, t: float, price: float, root_length: float) ->
 
 
 @compiled
-def marginal_price(users: Users) -> float:
+def marginal_price(users: UserRecords) -> float:
     """Return λ at the point `best`: the most that a user with power would gain from more of it."""
     price = 0.0
     for i in range(len(users)):

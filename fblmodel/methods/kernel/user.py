@@ -39,13 +39,13 @@ USER = np.dtype(
     ]
 )
 # This is one record of USER.
-User: TypeAlias = Any
+UserRecord: TypeAlias = Any
 # This is an array of them, by falling gain, so that none dominates an earlier one.
-Users: TypeAlias = Any
+UserRecords: TypeAlias = Any
 
 
 @compiled
-def utility(user: User, x: float) -> float:
+def utility(user: UserRecord, x: float) -> float:
     """Return u(x)."""
     f = rate(x, user.q)
     multiplier = user.multiplier if x <= user.edge else 0.0
@@ -54,7 +54,7 @@ def utility(user: User, x: float) -> float:
 
 @compiled
 def weighted_response(
-    user: User, multiplier: float, price: float, low: float, high: float
+    user: UserRecord, multiplier: float, price: float, low: float, high: float
 ) -> tuple[float, float, float]:
     """Return what `best_response` does, but with one multiplier on all of [low, high]."""
     weight = user.priority + multiplier
@@ -67,7 +67,9 @@ def weighted_response(
 
 
 @compiled
-def best_response(user: User, price: float, low: float, high: float) -> tuple[float, float, float]:
+def best_response(
+    user: UserRecord, price: float, low: float, high: float
+) -> tuple[float, float, float]:
     """Return the argmax and the max of u(x) − λ x / a on [low, high], and −d (argmax / a) / dλ."""
     if user.multiplier == 0 or low > user.edge:
         return weighted_response(user, 0.0, price, low, high)
@@ -79,7 +81,7 @@ def best_response(user: User, price: float, low: float, high: float) -> tuple[fl
 
 
 @compiled
-def dominates(users: Users, i: int, j: int) -> bool:
+def dominates(users: UserRecords, i: int, j: int) -> bool:
     """Say whether some optimum has x_i ≥ x_j at each t of the interval. Ties go to the earlier."""
     first, second = users[i], users[j]
     same_error = first.start_t == second.start_t

@@ -17,7 +17,7 @@ from fblmodel.helpers.validation import Array
 from fblmodel.methods.kernel import floors
 from fblmodel.methods.kernel.branching import best_sum_rate, exhausted
 from fblmodel.methods.kernel.response import compiled, inflection
-from fblmodel.methods.kernel.user import Users
+from fblmodel.methods.kernel.user import UserRecords
 
 # A split cuts off at least this part of an interval. Less follows the chord's peak more closely,
 # but may leave the interval nearly as wide as it was.
@@ -37,7 +37,7 @@ class Shared(NamedTuple):
     tolerance: float
 
 
-class End(NamedTuple):
+class IntervalEnd(NamedTuple):
     """This is one end of an interval of t."""
 
     t: float
@@ -52,7 +52,7 @@ def tail(t: float) -> float:
 
 
 @compiled
-def set_errors(users: Users, t: float, root_length: float) -> None:
+def set_errors(users: UserRecords, t: float, root_length: float) -> None:
     """Set each user's q and inflection point for the error Q(t), or for its cap if smaller."""
     free_bend = inflection(t / root_length)
     for i in range(len(users)):
@@ -74,7 +74,7 @@ def middle_kink(kinks: Array, start: float, end: float) -> float:
 
 
 @compiled
-def chord_peak(z_price: float, start: End, end: End) -> tuple[float, float]:
+def chord_peak(z_price: float, start: IntervalEnd, end: IntervalEnd) -> tuple[float, float]:
     """Return the max and argmax of the chord less z_price · Q(t), where z_price · φ(t) = fall."""
     fall = (start.bound - end.bound) / (end.t - start.t)
     peak = end.t
@@ -85,13 +85,15 @@ def chord_peak(z_price: float, start: End, end: End) -> tuple[float, float]:
 
 
 @compiled
-def price_at(t: float, start: End, end: End) -> float:
+def price_at(t: float, start: IntervalEnd, end: IntervalEnd) -> float:
     """Return a guess of λ at t, by linear interpolation between the ends."""
     return start.price + (end.price - start.price) * (t - start.t) / (end.t - start.t)
 
 
 @compiled
-def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tuple[float, float]:
+def search_z(
+    users: UserRecords, rate_price: float, shared: Shared, limits: Any
+) -> tuple[float, float]:
     """Return the best t (∞ for silence, NaN if infeasible) and a bound. SNRs go into `answer`."""
     kinks, last_t, z_price, root_length, tolerance = shared
     has_floors = False
@@ -104,33 +106,33 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
     beyond = z_price * (tail(end_t) - (tail(end_t + floors.T_RESOLUTION) if end_t < last_t else 0))
     best, best_t = (-np.inf if has_floors else 0.0), np.inf
     # With ω = 0 any feasible powers will do, and the sum rate only chooses among them.
-    worth = max(rate_price, 1e-300)
-    accuracy = min(tolerance / 4 / worth, 1e-3)
+    rate_weight = max(rate_price, 1e-300)
+    accuracy = min(tolerance / 4 / rate_weight, 1e-3)
 
-    def solve_at(t: float, price: float, excess: float) -> tuple[float, End]:
+    def solve_at(t: float, price: float, excess: float) -> tuple[float, IntervalEnd]:
         """Return the best objective found at t under the floors as they are set, and a bound.
 
         A point that beats the best one by `excess` ends the search.
         """
         set_errors(users, t, root_length)
         z_cost = z_price * tail(t)
-        needed = min((best + z_cost) / worth, 1e300)
-        enough = needed + excess / worth
+        needed = min((best + z_cost) / rate_weight, 1e300)
+        enough = needed + excess / rate_weight
         value, bound, price = best_sum_rate(users, price, needed, enough, accuracy, limits)
-        return rate_price * value - z_cost, End(t, rate_price * bound, price)
+        return rate_price * value - z_cost, IntervalEnd(t, rate_price * bound, price)
 
-    def visit(t: float, price: float) -> End:
+    def visit(t: float, price: float) -> IntervalEnd:
         """Return a bound on V(t), and keep the point at t if it is the best so far."""
         nonlocal best, best_t
         floors.set_floors(users, t, t, root_length)
-        objective, found = solve_at(t, price, np.inf)
+        objective, at_t = solve_at(t, price, np.inf)
         if objective > best:
             best, best_t = objective, t
             for i in range(len(users)):
                 users[i].answer = users[i].best
-        return End(t, found.bound, floors.marginal_price(users)) if has_floors else found
+        return IntervalEnd(t, at_t.bound, floors.marginal_price(users)) if has_floors else at_t
 
-    def floored_chord(start: End, end: End, peak: float) -> float:
+    def floored_chord(start: IntervalEnd, end: IntervalEnd, peak: float) -> float:
         """Return a bound over an interval between caps, from multipliers exact at `peak`."""
         price = price_at(peak, start, end)
         floors.set_floors(users, start.t, end.t, root_length)
@@ -139,7 +141,7 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
         _, far = solve_at(end.t, price, tolerance)
         return chord_peak(z_price, near, far)[0]
 
-    def examine(start: End, end: End) -> tuple[float, float]:
+    def examine(start: IntervalEnd, end: IntervalEnd) -> tuple[float, float]:
         """Return a bound on the objective over an interval, and where to split the interval."""
         bound = start.bound - z_price * tail(end.t)
         kink = middle_kink(kinks, start.t, end.t)
@@ -159,7 +161,7 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
     if z_price == 0 or end_t == first.t:  # a smaller z can only lose
         return best_t, max(best, first.bound - z_price * tail(first.t)) + beyond
     # The best point may lie where the floors stop fitting, but seldom at last_t.
-    last = visit(end_t, first.price) if has_floors else End(end_t, first.bound, first.price)
+    last = visit(end_t, first.price) if has_floors else IntervalEnd(end_t, first.bound, first.price)
 
     closed = -np.inf
     intervals = [(0.0, 0.0, first, last)][:0]
@@ -177,5 +179,5 @@ def search_z(users: Users, rate_price: float, shared: Shared, limits: Any) -> tu
             continue
         middle = visit(split, price_at(split, start, end))
         fresh.append((start, middle))
-        fresh.append((middle, End(end.t, min(end.bound, middle.bound), end.price)))
+        fresh.append((middle, IntervalEnd(end.t, min(end.bound, middle.bound), end.price)))
     return best_t, max(best, closed) + beyond

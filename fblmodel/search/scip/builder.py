@@ -68,8 +68,8 @@ class RelaxationBuilder:
 
         They may all but vanish there, so the nominal size sets a floor, unless `may_be_small`.
         """
-        here, nominal_point = self._measure(node)[1]
-        sizes = [here, 0.0 if may_be_small and here else _LEAST_UNIT * nominal_point]
+        at_reference, at_nominal = self._measure(node)[1]
+        sizes = [at_reference, 0.0 if may_be_small and at_reference else _LEAST_UNIT * at_nominal]
         return float(max((size for size in sizes if size < np.inf), default=0.0)) or 1.0
 
     def variable(self, low: float = -np.inf, high: float = np.inf) -> Any:
@@ -95,7 +95,7 @@ class RelaxationBuilder:
         """Add the row body ≤ 0."""
         self.model.rows.add(body + self.zero <= 0)
 
-    def is_zero(self, body: Any) -> None:
+    def equal_to_zero(self, body: Any) -> None:
         """Add the row body = 0."""
         self.model.rows.add(body + self.zero == 0)
 

@@ -78,7 +78,7 @@ class Envelopes:
     def hold(self, body: Node, monotonicity: Monotonicity = DOWN) -> None:
         """Require body ≤ 0, or body = 0 if the monotonicity is BOTH."""
         expression, unit = self.of(body, monotonicity)
-        hold = self._builder.is_zero if monotonicity == BOTH else self._builder.at_most_zero
+        hold = self._builder.equal_to_zero if monotonicity == BOTH else self._builder.at_most_zero
         hold(expression if unit else 0.0)
 
     def hold_if(self, is_on: Any, body: Node) -> None:
@@ -88,9 +88,9 @@ class Envelopes:
         if most < _BIG:
             self._builder.at_most_zero(expression - most * (1 - is_on))
         else:  # within SCIP's tolerance on a binary, so large a factor would undo the rule
-            self._builder.at_most_zero(self._named(body, DOWN)[0] * is_on)
+            self._builder.at_most_zero(self._as_variable(body, DOWN)[0] * is_on)
 
-    def saturated(self, node: Node, way: int, low: float, high: float) -> Leaf:
+    def saturated(self, node: Node, direction: int, low: float, high: float) -> Leaf:
         """Return a leaf in [low, high] that follows the node, even a ratio that reaches a pole.
 
         With direction 1, the leaf is at most the node, or else is `low`. With −1, it is at least
@@ -99,13 +99,15 @@ class Envelopes:
         least, most = bounds(node)
         leaf_low = min(max(low, least), high)
         leaf_high = max(min(high, most), low)
-        own = self._builder.new_leaf(node, leaf_low, leaf_high)
-        for limit in _limits(way * node):
-            body = _multiplied_out(way * own, limit)
-            end = way * (own.low if way > 0 else own.high)
+        auxiliary = self._builder.new_leaf(node, leaf_low, leaf_high)
+        for limit in _min_arguments(direction * node):
+            body = _multiplied_out(direction * auxiliary, limit)
+            end = direction * (auxiliary.low if direction > 0 else auxiliary.high)
             is_passed = not bounds(limit)[0] >= end
-            self.hold(call(MIN, body, simplify(way * own - end).node) if is_passed else body)
-        return own
+            self.hold(
+                call(MIN, body, simplify(direction * auxiliary - end).node) if is_passed else body
+            )
+        return auxiliary
 
     def _unit(self, node: Node) -> float:
         return self._builder.unit(node, may_be_small=self.error_unit > 0)
@@ -134,7 +136,7 @@ class Envelopes:
             raise unprovable("SCIP takes fading only in a limit on a single error or payload")
         inner = turned(monotonicity, atom.direction)
         if atom is atoms.NONNEGATIVE:
-            return self._named(first, inner, least=0.0)
+            return self._as_variable(first, inner, least=0.0)
         if atom in (atoms.LOG1P, atoms.EXPM1) and self._unit(first) < _SMALL:
             return self._nearly_linear(node, inner)
         if atom is atoms.LOG1P and (stable := stable_forms([node])[0]).atom is LOG_TAIL:
@@ -152,7 +154,7 @@ class Envelopes:
         assert atom.formula
         return atom.formula(pyo, argument), 1.0
 
-    def _named(
+    def _as_variable(
         self, node: Node, monotonicity: Monotonicity, least: float = -np.inf
     ) -> tuple[Any, float]:
         """Return a variable that equals the node in its unit, and that unit."""
@@ -162,20 +164,20 @@ class Envelopes:
         key = node, monotonicity, self.error_unit, least
         if key not in self._made:
             self._made[key] = self._builder.standing_for(node, unit, least), unit
-            self._builder.is_zero(self._made[key][0] - expression)
+            self._builder.equal_to_zero(self._made[key][0] - expression)
         return self._made[key]
 
     def _sum(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """Return a linear combination, in the unit of its largest term."""
         number, terms = as_combination(node)
         parts = {term: self.of(term, turned(monotonicity, np.sign(k))) for term, k in terms.items()}
-        sizes = [abs(terms[term]) * own for term, (_, own) in parts.items()]
+        sizes = [abs(terms[term]) * term_unit for term, (_, term_unit) in parts.items()]
         unit = max(abs(number), *sizes)
         total = number / unit
-        for term, (expression, own) in parts.items():
-            factor = terms[term] * own / unit
+        for term, (expression, term_unit) in parts.items():
+            factor = terms[term] * term_unit / unit
             if abs(factor) < _FAINT:
-                factor = self._in_place_of_faint(factor, term, own, monotonicity)
+                factor = self._in_place_of_faint(factor, term, term_unit, monotonicity)
             total += factor * expression
         return total, unit
 
@@ -198,14 +200,16 @@ class Envelopes:
         if below:
             above = {base: k for base, k in powers.items() if base not in below}
             return self._quotient(node, monomial(above).node, monomial(below).node, monotonicity)
-        turns = [turned(monotonicity, turn) for turn in directions(node)]
+        monotonicities = [turned(monotonicity, direction) for direction in directions(node)]
         if node.atom is PRODUCT:
-            pairs = [self._named(*pair) for pair in zip(node.operands, turns, strict=True)]
+            pairs = [
+                self._as_variable(*pair) for pair in zip(node.operands, monotonicities, strict=True)
+            ]
             return math.prod(part for part, _ in pairs), math.prod(unit for _, unit in pairs)
         base, power = node.operands[0], exponent(node)
         if 0 < power < 1:
             return self._root(node, base, 1 / power, monotonicity)
-        variable, unit = self._named(base, turns[0], 0.0 if power % 1 else -np.inf)
+        variable, unit = self._as_variable(base, monotonicities[0], 0.0 if power % 1 else -np.inf)
         return variable**power, unit**power
 
     def _is_plain_divisor(self, base: Node, node: Node) -> bool:
@@ -217,14 +221,17 @@ class Envelopes:
         self, node: Node, above: Node, below: Node, monotonicity: Monotonicity
     ) -> tuple[Any, float]:
         """Return a variable w for above / below, held by the row w · below = above or one side."""
-        turn = sign(below)
-        top, top_unit = self.of(above, turned(monotonicity, turn))
-        bottom, bottom_unit = self._named(below, turned(monotonicity, -sign(above) * abs(turn)))
+        divisor_sign = sign(below)
+        top, top_unit = self.of(above, turned(monotonicity, divisor_sign))
+        bottom, bottom_unit = self._as_variable(
+            below, turned(monotonicity, -sign(above) * abs(divisor_sign))
+        )
         unit = top_unit / bottom_unit
         low, high = bounds(below)
         nears_zero = low < _NEAR_POLE * bottom_unit and high > -_NEAR_POLE * bottom_unit
         if nears_zero and any(
-            max(way * end for end in bounds(node)) > unit / _NEAR_POLE for way in monotonicity
+            max(direction * end for end in bounds(node)) > unit / _NEAR_POLE
+            for direction in monotonicity
         ):
             raise unprovable(
                 "the problem could gain from a divisor near 0, where SCIP cannot follow; add a "
@@ -232,9 +239,9 @@ class Envelopes:
             )
         quotient = self._builder.standing_for(node, unit)
         residual = quotient * bottom - top
-        side = max(monotonicity) * turn or 1
-        if monotonicity == BOTH or not turn:
-            self._builder.is_zero(residual * side)
+        side = max(monotonicity) * divisor_sign or 1
+        if monotonicity == BOTH or not divisor_sign:
+            self._builder.equal_to_zero(residual * side)
         else:
             self._builder.at_most_zero(residual * side)
         return quotient, unit
@@ -243,10 +250,12 @@ class Envelopes:
         self, node: Node, radicand: Node, power: float, monotonicity: Monotonicity
     ) -> tuple[Any, float]:
         """Return a variable w ≥ 0 with w^power = radicand."""
-        expression, own = self.of(radicand, monotonicity)
+        expression, radicand_unit = self.of(radicand, monotonicity)
         unit = self._unit(node)
         root = self._builder.standing_for(node, unit, least=0.0)
-        self._builder.is_zero(root**power * max(unit**power / own, 0.0) - expression)
+        self._builder.equal_to_zero(
+            root**power * max(unit**power / radicand_unit, 0.0) - expression
+        )
         return root, unit
 
     def _extreme(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
@@ -254,23 +263,27 @@ class Envelopes:
         builder, side = self._builder, 1 if node.atom is MAX else -1
         parts = [self.of(part, monotonicity) for part in node.operands]
         unit = self._unit(node) if self.error_unit else max(part_unit for _, part_unit in parts)
-        own = builder.standing_for(node, unit)
-        leads = [side * (own - part * (part_unit / unit)) for part, part_unit in parts]
+        auxiliary = builder.standing_for(node, unit)
+        leads = [side * (auxiliary - part * (part_unit / unit)) for part, part_unit in parts]
         if -side in monotonicity:
             for lead in leads:
                 builder.at_most_zero(-lead)
         if side in monotonicity:  # then one argument must carry it
             active_arguments = [builder.switch() for _ in parts]
-            builder.is_zero(sum(active_arguments) - 1)
-            for argument, lead, pick in zip(node.operands, leads, active_arguments, strict=True):
+            builder.equal_to_zero(sum(active_arguments) - 1)
+            for argument, lead, is_active in zip(
+                node.operands, leads, active_arguments, strict=True
+            ):
                 most = bounds(side / unit * (node - argument))[1]
-                builder.at_most_zero(lead - most * (1 - pick) if most < _BIG else lead * pick)
-        return own, unit
+                builder.at_most_zero(
+                    lead - most * (1 - is_active) if most < _BIG else lead * is_active
+                )
+        return auxiliary, unit
 
     def _logarithm(self, argument: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """Return the logarithm of the argument, relaxed where the argument can come near 0."""
         builder = self._builder
-        base, unit = self._named(argument, monotonicity, least=0.0)
+        base, unit = self._as_variable(argument, monotonicity, least=0.0)
         if base.lb >= _NEAR_POLE:
             return math.log(unit) + pyo.log(base), 1.0
         if monotonicity == UP:  # SCIP keeps away from log 0
@@ -283,23 +296,23 @@ class Envelopes:
         builder.at_most_zero(depth - _POLE_DEPTH * near)
         return math.log(unit) + pyo.log(kept) - depth, 1.0
 
-    def _argument(self, node: Node, way: int) -> tuple[Node, Any, list[float]]:
+    def _tail_argument(self, node: Node, direction: int) -> tuple[Node, Any, list[float]]:
         """Return the argument t of Q as a node and as an expression, and where its tangents go.
 
         `direction` is 1 if the problem gains from a larger Q, and −1 if from a smaller one.
         """
         t = node.operands[0]
-        if not _FIRST_T <= bounds(t)[0] <= bounds(t)[1] <= self._last(t):
-            key = t, way
+        if not _FIRST_T <= bounds(t)[0] <= bounds(t)[1] <= self._last_t(t):
+            key = t, direction
             if key not in self._made:
-                self._made[key] = self.saturated(t, -way, _FIRST_T, self._last(t)), 1.0
+                self._made[key] = self.saturated(t, -direction, _FIRST_T, self._last_t(t)), 1.0
             t = self._made[key][0]
         low, high = bounds(t)
         centre = np.nan_to_num(self._builder.value(t))
         points = [centre, *(centre + _OFFSETS), *(centre - _OFFSETS), *self._knots]
         along = np.arange(low, high, _SPACING * max(high / LAST_T, 1.0))
         points = np.unique(np.clip([*points, *along], low, high)).tolist()
-        return t, math.prod(self._named(t, frozenset([-way]))), points
+        return t, math.prod(self._as_variable(t, frozenset([-direction]))), points
 
     def _tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """Return a variable for Q(t), held above tangents of Q, or below an envelope of log Q."""
@@ -311,7 +324,7 @@ class Envelopes:
             builder.at_most_zero(tail - pyo.exp(self._log_tail(node, UP)[0] - math.log(unit)))
         if -1 in monotonicity:
             tail.setlb(min(tail.lb, _TAIL_SPAN[1]))
-            t, expression, points = self._argument(node, -1)
+            t, expression, points = self._tail_argument(node, -1)
             for point, height in _tangents_under_q(points, bounds(t)[0]):
                 if _TAIL_SPAN[0] <= height / unit <= _TAIL_SPAN[1]:
                     fall = (expression - point) / float(mills_ratio(point))
@@ -320,7 +333,7 @@ class Envelopes:
                 builder.at_most_zero(pyo.exp(self._log_tail(node, DOWN)[0] - math.log(unit)) - tail)
         return tail, unit
 
-    def _last(self, t: Node) -> float:
+    def _last_t(self, t: Node) -> float:
         """Return how far t is followed. Far out, only the logarithm of Q still tells."""
         known = self._builder.value(t)
         return max(LAST_T, 2 * known) if known < _BIG else LAST_T
@@ -328,10 +341,10 @@ class Envelopes:
     def _deep_log_tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """Return log Q(t) for use as a value. It may fall without end where t is not followed."""
         builder, t = self._builder, node.operands[0]
-        value, last = self._log_tail(node, monotonicity)[0], self._last(t)
+        value, last = self._log_tail(node, monotonicity)[0], self._last_t(t)
         if -1 not in monotonicity or bounds(t)[1] <= last:
             return value, 1.0
-        followed = self._argument(node, -1)[1]
+        followed = self._tail_argument(node, -1)[1]
         is_beyond, depth = builder.switch(), builder.variable(0.0)
         builder.at_most_zero(_FIRST_T + (last - _FIRST_T) * is_beyond - followed)
         builder.at_most_zero(depth * (1 - is_beyond))
@@ -344,14 +357,14 @@ class Envelopes:
         tangents.
         """
         builder, t = self._builder, node.operands[0]
-        ends = _of(LOG_TAIL, np.clip(bounds(t), _FIRST_T, self._last(t)))
+        ends = _value_of(LOG_TAIL, np.clip(bounds(t), _FIRST_T, self._last_t(t)))
         value = builder.variable(float(ends[1]), float(ends[0]))
         if 1 in monotonicity:
-            _, expression, points = self._argument(node, 1)
+            _, expression, points = self._tail_argument(node, 1)
             for tangent in _tangents(LOG_TAIL, points, expression):
                 builder.at_most_zero(value - tangent)
         if -1 in monotonicity:
-            _, expression, points = self._argument(node, -1)
+            _, expression, points = self._tail_argument(node, -1)
             convex = builder.variable()
             builder.at_most_zero(convex - expression**2 / 2 - value)
             for tangent in _tangents(LOG_TAIL, points, expression, bend=1.0):
@@ -369,12 +382,12 @@ class Envelopes:
         for tangent in _tangents(atom, np.unique(np.clip(around, low, high)).tolist(), x):
             self._builder.at_most_zero(atom.curvature * (tangent / unit - value))
         end = low + high
-        if low * high == 0 != end and abs(chord := float(_of(atom, end) / end)) < _BIG:
+        if low * high == 0 != end and abs(chord := float(_value_of(atom, end) / end)) < _BIG:
             self._builder.at_most_zero(atom.curvature * (value - chord * expression))
         return value, unit
 
 
-def _limits(node: Node) -> Iterator[Node]:
+def _min_arguments(node: Node) -> Iterator[Node]:
     """Yield nodes of which this one is the least."""
     form = simplify(node)
     (term, factor), *others = form.terms.items() or [(node, 0.0)]
@@ -384,16 +397,16 @@ def _limits(node: Node) -> Iterator[Node]:
         yield from (simplify(factor * part + form.constant).node for part in term.operands)
 
 
-def _multiplied_out(own: Node, limit: Node) -> Node:
+def _multiplied_out(auxiliary: Node, limit: Node) -> Node:
     """Return a body with the sign of auxiliary − limit, with any divisor multiplied out."""
     form = as_combination(limit)
     if ratio := as_scaled_ratio(form):
-        return simplify((own - form.constant) * ratio[1] - ratio[0]).node
-    return simplify(own - limit).node
+        return simplify((auxiliary - form.constant) * ratio[1] - ratio[0]).node
+    return simplify(auxiliary - limit).node
 
 
 @np.errstate(all="ignore")
-def _of(atom: atoms.Atom, x: Any) -> Any:
+def _value_of(atom: atoms.Atom, x: Any) -> Any:
     """Return the atom's value at x."""
     return atom.value(np.asarray(x, dtype=float)[None])
 
@@ -403,7 +416,7 @@ def _tangents(
 ) -> Iterator[Any]:
     """Yield the tangents of atom(x) + bend · x² / 2 at these points."""
     for point in points:
-        height = _of(atom, point)
+        height = _value_of(atom, point)
         slope = float(atom.slopes(np.array([point]), height)[0]) + bend * point
         yield float(height) + bend * point**2 / 2 + slope * (x - point)
 
@@ -414,7 +427,7 @@ def _tangents_under_q(points: list[float], least_t: float) -> Iterator[tuple[flo
     Q is convex for t ≥ 0. Below that it is concave, so a tangent must clear the far end.
     """
     for point in (point for point in points if point >= 0):
-        height = float(_of(TAIL, point))
+        height = float(_value_of(TAIL, point))
         at_the_end = height * (1 + (point - least_t) / float(mills_ratio(point)))
-        if least_t >= 0 or at_the_end <= _of(TAIL, least_t):
+        if least_t >= 0 or at_the_end <= _value_of(TAIL, least_t):
             yield point, height

@@ -99,7 +99,7 @@ class Proof:
         """Run rounds until the gap closes or a limit is reached. Return the point and the bound."""
         self._knots: list[float] = []
         self._nominal_size = 0.0  # of the objective
-        self._doubts = 0  # runs of SCIP that a point refuted
+        self._failed_runs = 0  # runs of SCIP that a point refuted
         self._is_empty = False
         self._may_be_poor = True  # until a descent has failed to gain
         # Bounds on the goal, each with the goal of the point that gave its scales.
@@ -184,9 +184,9 @@ class Proof:
         best, goal = self.best, self._goal
         relaxation = self._relaxed(self.model)
         options: dict[str, Any] = {}
-        if self._doubts > 1:
+        if self._failed_runs > 1:
             options |= _CAREFUL
-        elif best and not self._doubts:
+        elif best and not self._failed_runs:
             options |= _FAST
         margin = self._margin(relaxation) if best else self.tolerance
         if best:
@@ -206,9 +206,9 @@ class Proof:
             outcome = self._solve(relaxation, _CAREFUL | _ANY_POINT)
             self._is_empty = outcome.status is Status.INFEASIBLE
         elif outcome.bound is not None:
-            self._upper_bounds.append((self._rounded(relaxation, outcome.bound, margin), goal))
+            self._upper_bounds.append((self._goal_bound(relaxation, outcome.bound, margin), goal))
         elif outcome.status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
-            return self._doubt(f"SCIP ended as {outcome.status} ({outcome.message})")
+            return self._retry_carefully(f"SCIP ended as {outcome.status} ({outcome.message})")
         try:
             if outcome.has_point and not self._is_proven(near=True):
                 self._descend(relaxation)
@@ -216,7 +216,7 @@ class Proof:
             is_refuted = any(upper_bound < self._goal for upper_bound, _ in self._upper_bounds)
             self._upper_bounds = [] if is_refuted else self._upper_bounds
         if is_refuted:
-            return self._doubt("SCIP's bound excludes a feasible point")
+            return self._retry_carefully("SCIP's bound excludes a feasible point")
         if outcome.status is Status.TIME_LIMIT:
             raise self.clock.expiry()
         is_out_of_nodes = outcome.status is Status.ITERATION_LIMIT and bool(self.node_limit)
@@ -242,16 +242,16 @@ class Proof:
         """Descend from SCIP's point, keep any gain, and note where to add tangents."""
         start, knots = relaxation.solution(self.nominal_point)
         self._knots += knots
-        found = self.improve(start)
+        solution = self.improve(start)
         score = self.best.evaluation.score if self.best else -np.inf
-        self._may_be_poor = found is not None and found.evaluation.beats(score)
-        if found and found.evaluation.score > score:
-            self.best = found
+        self._may_be_poor = solution is not None and solution.evaluation.beats(score)
+        if solution and solution.evaluation.score > score:
+            self.best = solution
 
-    def _doubt(self, reason: str) -> bool:
+    def _retry_carefully(self, reason: str) -> bool:
         """Prepare another round with more careful settings, or raise if none are left."""
-        self._doubts += 1
-        if self._doubts > 2:
+        self._failed_runs += 1
+        if self._failed_runs > 2:
             raise unprovable(reason)
         self._raise_scales(_FAINT)
         return True
@@ -269,7 +269,7 @@ class Proof:
         vanishes = (known < least * np.abs(ends)) & np.isfinite(ends)
         self.nominal_point = layout.scatter(np.where(vanishes, ends / 2, x), self.nominal_point)
 
-    def _rounded(self, relaxation: Relaxation, level: float, margin: float) -> float:
+    def _goal_bound(self, relaxation: Relaxation, level: float, margin: float) -> float:
         """Turn SCIP's bound into one on the goal: padded, and rounded down if the goal is whole."""
         upper_bound = float(relaxation.goal_at(level + _PADDING * margin))
         if np.isfinite(upper_bound) and is_whole(self.model.score):

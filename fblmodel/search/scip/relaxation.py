@@ -29,7 +29,7 @@ from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
 _SCIPS_ZERO = 1e-8  # ten times what SCIP takes for 0
 # An objective with a pole is followed for this many units around the reference. More would bound
 # points that are further off, but gives SCIP a wider range to search.
-_REACH = 30.0
+_POLE_RANGE = 30.0
 _MAX_DEPTH = 100  # SCIP and Pyomo recurse
 
 
@@ -87,10 +87,10 @@ class Relaxation:
     def solution(self, around: Point) -> tuple[Point, list[float]]:
         """Return the relaxation's point, feasible or not, and the values of t for new tangents."""
         builder, coordinates = self.builder, self.coordinates
-        found = {leaf: (x.value or 0.0) * builder.unit(leaf) for leaf, x in builder.leaves.items()}
-        x = np.array([found[leaf] for leaf in coordinates.leaves])
+        values = {leaf: (x.value or 0.0) * builder.unit(leaf) for leaf, x in builder.leaves.items()}
+        x = np.array([values[leaf] for leaf in coordinates.leaves])
         x = np.where(coordinates.is_whole, np.rint(x), x)
-        of_new_leaves = list(found.values())[len(x) :]
+        of_new_leaves = list(values.values())[len(x) :]
         knots = [float(t) for t in (*x[coordinates.is_quantile], *of_new_leaves)]
         point = coordinates.point(x, around, declared_box(self._source, around))
         return point, knots
@@ -142,7 +142,7 @@ class Relaxation:
         arguments = term.operands if term.atom in (MAX, MIN) else ()
         if ratio or any(as_scaled_ratio(as_combination(argument)) for argument in arguments):
             unit = self.builder.unit(goal)
-            ends = level / unit - _REACH, level / unit + _REACH
+            ends = level / unit - _POLE_RANGE, level / unit + _POLE_RANGE
             self._limit = (ends[1] - 1) * unit
             return unit * self._envelopes.saturated(simplify(goal / unit).node, 1, *ends)
         return goal

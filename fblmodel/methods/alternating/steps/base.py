@@ -31,7 +31,7 @@ class StepResult:
 
 
 # A step keeps some of the allocation's decisions, and may start from the others.
-Run = Callable[[Problem, Allocation, Clock], StepResult]
+StepFunction = Callable[[Problem, Allocation, Clock], StepResult]
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class Stepper:
     """This is a step that is ready to run, under the name of its solver."""
 
     name: str
-    run: Run
+    run: StepFunction
     is_global: bool = False
-    is_users: bool = False  # whether it runs a function that the user gave
+    is_user_function: bool = False  # whether it runs a function that the user gave
 
 
 def may_transmit(problem: Problem, start: Allocation) -> Mask:

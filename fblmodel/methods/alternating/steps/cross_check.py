@@ -36,7 +36,7 @@ def error_disagreement(snr: Array, found: Array, expected: Array) -> tuple[float
 def check_whole(problem: Problem, point: Allocation) -> list[Check]:
     """Return the checks of a whole answer, for a problem that Theorem 1 does not cover."""
     return [
-        _excused(problem),
+        _theorem_not_applicable(problem),
         _by_kkt(problem, point, optimality.EVERYTHING, "for the whole problem"),
     ]
 
@@ -44,7 +44,10 @@ def check_whole(problem: Problem, point: Allocation) -> list[Check]:
 def check_error_step(problem: Problem, solver: str, point: Allocation) -> list[Check]:
     """Return the checks of the point's errors: by Theorem 1 where it applies, else by KKT."""
     if theorem_unsupported_reason(problem):
-        return [_excused(problem), _by_kkt(problem, point, ["error"], "for the error step")]
+        return [
+            _theorem_not_applicable(problem),
+            _by_kkt(problem, point, ["error"], "for the error step"),
+        ]
     snr, error, data = problem.snr(point.power), point.error, problem.tradeoff(point.power)
     right = theorem.completed(data)
     gap, found, expected = error_disagreement(snr, error, right)
@@ -79,7 +82,7 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
             )
 
 
-def _excused(problem: Problem) -> Check:
+def _theorem_not_applicable(problem: Problem) -> Check:
     """Return the record that says why Theorem 1 does not apply."""
     return Check(
         _COMPLETED,

@@ -128,7 +128,9 @@ class _TrustRegion:
         """Say whether the model's step is small enough to be the last."""
         move = _sensitive_move(model)
         like_newton = move <= _LAST_STEP and move <= self._last_move / 100
-        small = (like_newton or move <= _LAST_SLOW_STEP) and not self._strains(model).any()
+        small = (like_newton or move <= _LAST_SLOW_STEP) and not self._pressing_on_limit(
+            model
+        ).any()
         if self.may_drift:
             return self.radius == _MIN_RADIUS and (small or self._drifts(model))
         return small
@@ -139,14 +141,14 @@ class _TrustRegion:
         if self.may_drift:  # else the model is exact to second order
             large = np.abs(step) > np.maximum(np.abs(self._last) / 4, move / 10)
             swings = large & (step * self._last < 0)
-            growth = np.where(self._strains(model), 1.5, 1.0)
+            growth = np.where(self._pressing_on_limit(model), 1.5, 1.0)
             limit = np.where(swings, np.abs(step) / 2, growth * self.limit)
             self.limit = np.clip(limit, _LAST_SLOW_STEP / 2, MAX_RADIUS)
         if self._drifts(model):
             move = 0.0
         longer = 30 * self.radius if self._last.any() else MAX_RADIUS
-        wanted = longer if move > self.radius / 2 else 10 * move**2
-        self.radius = float(np.clip(wanted, _MIN_RADIUS, MAX_RADIUS))
+        radius = longer if move > self.radius / 2 else 10 * move**2
+        self.radius = float(np.clip(radius, _MIN_RADIUS, MAX_RADIUS))
         self._last, self._last_move = step, move
 
     def retreat(self, model: ErrorModel) -> None:
@@ -155,7 +157,7 @@ class _TrustRegion:
         self.limit = np.clip(self.limit, _LAST_SLOW_STEP / 2, max(shorter, _LAST_SLOW_STEP / 2))
         self.radius = max(min(self.radius, shorter), _MIN_RADIUS)
 
-    def _strains(self, model: ErrorModel) -> Mask:
+    def _pressing_on_limit(self, model: ErrorModel) -> Mask:
         """Say which errors have twice moved in one direction, and now by their whole limit."""
         users = len(self.limit)
         step, is_sensitive = model.step()[:users], model.is_sensitive[:users]

@@ -28,7 +28,7 @@ from fblmodel.theory import rates
 MAX_RADIUS = 0.9  # keeps ε positive
 # A variable with less than this part of the gradient is left to drift. A smaller part would chase
 # the solver's noise.
-_SENSIBLE = 1e-7
+_LEAST_SENSITIVITY = 1e-7
 _TINY = 1e-305  # its inverse is near overflow
 # This curvature holds in place an error that the problem is not sensitive to.
 _ANCHOR = 1e-3
@@ -36,13 +36,13 @@ _ANCHOR = 1e-3
 # rounding.
 _NUDGE = 1e-4
 
-Pattern = tuple[bytes, bytes]  # the row and the column of each entry
+SparsityPattern = tuple[bytes, bytes]  # the row and the column of each entry
 
 
 class _Block(NamedTuple):
     """This holds the inequalities, or the equalities, as A δ + b."""
 
-    pattern: Pattern
+    pattern: SparsityPattern
     entries: Array
     offsets: Array
     places: Any  # among the epigraph's rows
@@ -56,7 +56,7 @@ class _Template:
     It is one parameter, since CVXPY is slow to take each.
     """
 
-    def __init__(self, size: int, blocks: tuple[tuple[str, Pattern], ...]) -> None:
+    def __init__(self, size: int, blocks: tuple[tuple[str, SparsityPattern], ...]) -> None:
         patterns = {
             kind: [np.frombuffer(part, int) for part in pattern]
             for kind, pattern in blocks
@@ -109,36 +109,41 @@ class ErrorModel:
         error, users, form = iterate.error, problem.users, problem.formulation.epigraph
         point, units = optimality.expansion(problem, iterate, ["error"])
         self.unit, by_variable = units["error"], form.tape.variables.gather(units)
-        tangent = form.at(point, by_variable)
+        linearisation = form.at(point, by_variable)
         self._places = places = _places(form, users)
         size = users + len(form.tape.auxiliaries)
-        self._size = tangent.absolute_slopes or 1.0
-        self.is_flat = tangent.absolute_slopes == 0  # then every feasible point is optimal
+        self._size = linearisation.absolute_slopes or 1.0
+        self.is_flat = linearisation.absolute_slopes == 0  # then every feasible point is optimal
         self._multipliers = np.zeros(len(form.rows)) if multipliers is None else multipliers
 
-        def ours(by_column: Any) -> Array:
+        def by_place(by_column: Any) -> Array:
             """Sum the epigraph's columns into the model's variables, and normalise them."""
             return np.bincount(places[places >= 0], by_column[places >= 0], size) / self._size
 
-        gradient = ours(tangent.gradient)
-        pulls = np.abs(np.append(self._multipliers, 0.0)[tangent.rows] * tangent.entries)
-        pull = ours(np.bincount(tangent.columns, pulls, len(places)))
-        self.is_sensitive: Mask = np.abs(gradient) + pull > _SENSIBLE
+        gradient = by_place(linearisation.gradient)
+        pulls = np.abs(
+            np.append(self._multipliers, 0.0)[linearisation.rows] * linearisation.entries
+        )
+        pull = by_place(np.bincount(linearisation.columns, pulls, len(places)))
+        self.is_sensitive: Mask = np.abs(gradient) + pull > _LEAST_SENSITIVITY
         # The Lagrangian's curvature, from the change in its slope.
         nudged = {**point, "error": point["error"] + _NUDGE * self.unit}
-        _, entries = form.tape.jacobian(nudged, tangent.slopes.units)
-        fall = ours(tangent.weighted(self._multipliers, tangent.entries - entries))
+        _, entries = form.tape.jacobian(nudged, linearisation.slopes.units)
+        fall = by_place(linearisation.weighted(self._multipliers, linearisation.entries - entries))
         curvature = np.nan_to_num(np.maximum(fall[:users], 0) / (2 * _NUDGE), posinf=0.0)
         curvature[~self.is_sensitive[:users] & (curvature == 0)] = _ANCHOR
 
-        self._blocks = _blocks(form, tangent, places, allowance, radius)
+        self._blocks = _blocks(form, linearisation, places, allowance, radius)
         shape = size, tuple((kind, block.pattern) for kind, block in self._blocks.items())
         self._template = template = cached(_Template, *shape) if shared else _Template(*shape)
 
-        reach = np.minimum(limit, radius)
+        longest_move = np.minimum(limit, radius)
         least = np.minimum(np.where(problem.snr(iterate.power) > 0, rates.LEAST_ERROR, 0.0), error)
-        lower = -np.minimum((error - least) / self.unit, reach) / radius
-        upper = np.minimum(np.minimum(problem.caps - error, self.unit) / self.unit, reach) / radius
+        lower = -np.minimum((error - least) / self.unit, longest_move) / radius
+        upper = (
+            np.minimum(np.minimum(problem.caps - error, self.unit) / self.unit, longest_move)
+            / radius
+        )
         others = np.ones(size - users)
         self._gradient = gradient
         self._box = np.append(lower, -others), np.append(upper, others)
@@ -174,12 +179,12 @@ class ErrorModel:
 
     def multipliers(self) -> Array:
         """Return each row's multiplier in the score's units, or 0 if the solver gives none."""
-        found = np.zeros_like(self._multipliers)
+        multipliers = np.zeros_like(self._multipliers)
         for name, rule in self._template.rules.items():
             if rule.dual_value is not None:
                 block = self._blocks[name]
-                found[block.places] = np.ravel(rule.dual_value) * block.factors * self._size
-        return found
+                multipliers[block.places] = np.ravel(rule.dual_value) * block.factors * self._size
+        return multipliers
 
 
 def _places(form: Epigraph, users: int) -> Any:
@@ -192,27 +197,31 @@ def _places(form: Epigraph, users: int) -> Any:
 
 
 def _blocks(
-    form: Epigraph, tangent: Linearisation, places: Any, allowance: float, radius: float
+    form: Epigraph, linearisation: Linearisation, places: Any, allowance: float, radius: float
 ) -> dict[str, _Block]:
     """Return the linearised rows, each divided by its norm, as inequalities and equalities."""
-    at_most, at_least = form.sides(form.largest_arguments(tangent.slopes))
-    ours = (places[tangent.columns] >= 0) & (tangent.rows < len(form.rows))
-    reach = np.bincount(tangent.rows, np.abs(tangent.entries), len(form.rows) + 1)[:-1]
-    is_open = (reach > 0) & np.isfinite(tangent.values)  # else the powers have settled it
-    divisors = np.where(is_open, np.where(at_most, reach, -reach), np.inf)
-    slack = np.where((form.owners < 0) & ~at_least, allowance * tangent.slopes.sizes[:-1], 0.0)
+    at_most, at_least = form.sides(form.largest_arguments(linearisation.slopes))
+    is_entry = (places[linearisation.columns] >= 0) & (linearisation.rows < len(form.rows))
+    row_norms = np.bincount(linearisation.rows, np.abs(linearisation.entries), len(form.rows) + 1)[
+        :-1
+    ]
+    is_open = (row_norms > 0) & np.isfinite(linearisation.values)  # else the powers have settled it
+    divisors = np.where(is_open, np.where(at_most, row_norms, -row_norms), np.inf)
+    slack = np.where(
+        (form.owners < 0) & ~at_least, allowance * linearisation.slopes.sizes[:-1], 0.0
+    )
     # No step changes a row by over 1.
-    offsets = np.where(is_open, (tangent.values - slack) / divisors / radius, 0.0)
+    offsets = np.where(is_open, (linearisation.values - slack) / divisors / radius, 0.0)
     offsets = np.clip(offsets, -2, 2)
     blocks = {}
     for kind, chosen in (("inequality", at_most ^ at_least), ("equality", at_most & at_least)):
         if not chosen.any():
             continue
-        kept = ours & np.append(chosen, False)[tangent.rows]
-        rows = np.flatnonzero(np.bincount(tangent.rows[kept]))
-        renumbered = rows.searchsorted(tangent.rows[kept])
-        pattern = renumbered.astype(int).tobytes(), places[tangent.columns[kept]].tobytes()
-        entries = tangent.entries[kept] / divisors[tangent.rows[kept]]
-        factors = np.where(reach[rows] > _TINY, 1 / divisors[rows], 0.0)
+        kept = is_entry & np.append(chosen, False)[linearisation.rows]
+        rows = np.flatnonzero(np.bincount(linearisation.rows[kept]))
+        renumbered = rows.searchsorted(linearisation.rows[kept])
+        pattern = renumbered.astype(int).tobytes(), places[linearisation.columns[kept]].tobytes()
+        entries = linearisation.entries[kept] / divisors[linearisation.rows[kept]]
+        factors = np.where(row_norms[rows] > _TINY, 1 / divisors[rows], 0.0)
         blocks[kind] = _Block(pattern, entries, offsets[rows], rows, factors)
     return blocks

@@ -10,7 +10,13 @@ from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.cell.routes import theorem_unsupported_reason
 from fblmodel.errors import InputError, SolverError
-from fblmodel.methods.alternating.steps.base import Run, Stepper, StepResult, call_user, refuse
+from fblmodel.methods.alternating.steps.base import (
+    StepFunction,
+    Stepper,
+    StepResult,
+    call_user,
+    refuse,
+)
 from fblmodel.methods.registry import unavailable
 from fblmodel.methods.settings import Options, Solver, solver_name
 from fblmodel.model.relation import quoted_names
@@ -30,16 +36,16 @@ def error_step(problem: Problem, solver: Solver, options: Options | None = None)
 
     def run(problem: Problem, start: Allocation, clock: Clock) -> StepResult:
         clock.remaining()
-        found = find(problem, start, clock)
-        if broken := problem.broken(found.evaluation, moved_by("error", problem.relations)):
+        result = find(problem, start, clock)
+        if broken := problem.broken(result.evaluation, moved_by("error", problem.relations)):
             message = f"{name} returned errors that violate {quoted_names(broken)}."
             raise SolverError(message, Status.VIOLATION)
-        return found
+        return result
 
-    return Stepper(name, run, is_users=callable(solver))
+    return Stepper(name, run, is_user_function=callable(solver))
 
 
-def _finder(problem: Problem, solver: Solver, options: Options) -> Run:
+def _finder(problem: Problem, solver: Solver, options: Options) -> StepFunction:
     """Return the function that finds the errors: a user's, a closed form, or CVXPY's."""
     name = solver_name(solver)
     if callable(solver):

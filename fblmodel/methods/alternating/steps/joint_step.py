@@ -28,11 +28,11 @@ class JointStep:
 
     def descend(self, start: Allocation, is_first: bool) -> tuple[Allocation, Evaluation]:
         """Offer the best points with whole lengths, and return the optimum with real ones."""
-        found, box = self._descent.run(start, tries_other_arguments=is_first)
-        self._integers.run(found, box, self._incumbent.score)
-        return self._problem.allocation_at(found.point), found.evaluation
+        solution, box = self._descent.run(start, tries_other_arguments=is_first)
+        self._integers.run(solution, box, self._incumbent.score)
+        return self._problem.allocation_at(solution.point), solution.evaluation
 
-    def _keep(self, found: LocalSolution) -> None:
+    def _keep(self, solution: LocalSolution) -> None:
         """Offer a point with whole lengths to the incumbent."""
-        point = self._problem.allocation_at(found.point)
-        self._incumbent.offer(point, found.evaluation, "joint", self.name)
+        point = self._problem.allocation_at(solution.point)
+        self._incumbent.offer(point, solution.evaluation, "joint", self.name)

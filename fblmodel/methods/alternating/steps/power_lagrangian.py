@@ -72,11 +72,11 @@ def _maximise(problem: Problem, q: Array, start: Array, mu: float, zeta: float) 
         slope = price * gain[on] * rates.two_term_slope(x, q[on], AWGN)
         bend = q[on] * (3 * (1 + x) ** 2 - 2) / ((1 + x) * (x * (x + 2)) ** 1.5) - 1
         # Newton's step needs a concave model, so the convex part's curvature is mirrored.
-        reach = ((1 + x) / gain[on]) ** 2 / (price * np.maximum(np.abs(bend), 1e-3))
-        pressure = zeta - mu * (budget - power.sum() - slope @ reach)
+        inverse_curvature = ((1 + x) / gain[on]) ** 2 / (price * np.maximum(np.abs(bend), 1e-3))
+        pressure = zeta - mu * (budget - power.sum() - slope @ inverse_curvature)
         step = np.zeros_like(power)
-        multiplier = max(0.0, pressure / (1 + mu * reach.sum()))
-        step[on] = reach * (slope - multiplier)
+        multiplier = max(0.0, pressure / (1 + mu * inverse_curvature.sum()))
+        step[on] = inverse_curvature * (slope - multiplier)
         for _ in range(50):
             trial = np.maximum(power + step, 0.0)
             if (after := lagrangian(trial)) >= before - 1e-15 * abs(before):

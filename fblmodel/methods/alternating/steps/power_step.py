@@ -16,7 +16,7 @@ from fblmodel.methods.alternating.clean_up import clean_up
 from fblmodel.methods.alternating.local_solve import LocalSolve
 from fblmodel.methods.alternating.steps import power_lagrangian
 from fblmodel.methods.alternating.steps.base import (
-    Run,
+    StepFunction,
     Stepper,
     StepResult,
     call_user,
@@ -32,20 +32,22 @@ from fblmodel.search.nlp_solvers import is_global, nlp_solver
 from fblmodel.tolerances import HANDED_IN
 from fblsolvers.outcome import Status
 
-Find = Callable[[Problem, Allocation, Clock], Array]
+PowerFinder = Callable[[Problem, Allocation, Clock], Array]
 
 
 def power_step(problem: Problem, solver: Solver, options: Options | None = None) -> Stepper:
     """Return the power step for this solver, unless it is missing or cannot honour the rules."""
     name, options = solver_name(solver), options or {}
     if callable(solver):
-        return Stepper(name, _checked(name, partial(_by_function, solver, options)), is_users=True)
+        return Stepper(
+            name, _checked(name, partial(_by_function, solver, options)), is_user_function=True
+        )
     if name == "augmented-lagrangian":
         refuse(f"power_solver {name!r}", lagrangian_unsupported_reason(problem), "'ipopt'")
         return Stepper(name, _checked(name, partial(power_lagrangian.solve, options)))
-    found = nlp_solver(name, options, partial(unavailable, "power", solver))
+    run = nlp_solver(name, options, partial(unavailable, "power", solver))
     proves = is_global(name) and _is_smooth_throughout(problem)
-    return Stepper(name, partial(_by_nlp_solver, name, found, proves), proves)
+    return Stepper(name, partial(_by_nlp_solver, name, run, proves), proves)
 
 
 def _is_smooth_throughout(problem: Problem) -> bool:
@@ -75,12 +77,12 @@ def _by_nlp_solver(
         evaluation = _held_to_the_rules(name, problem, start).evaluation
         proof = (Status.OPTIMAL, problem.sense * evaluation.objective) if proves else ()
         return StepResult(start, evaluation, *proof)
-    found, _ = LocalSolve(problem, ["power"], name, run, clock, proves).run(start)
-    point = problem.allocation_at(found.point)
+    solution, _ = LocalSolve(problem, ["power"], name, run, clock, proves).run(start)
+    point = problem.allocation_at(solution.point)
     if proves:
-        return StepResult(point, found.evaluation, found.status, found.bound)
-    status = Status.CONVERGED if found.status is Status.OPTIMAL else found.status
-    return StepResult(point, found.evaluation, status)
+        return StepResult(point, solution.evaluation, solution.status, solution.bound)
+    status = Status.CONVERGED if solution.status is Status.OPTIMAL else solution.status
+    return StepResult(point, solution.evaluation, status)
 
 
 def _by_function(
@@ -93,7 +95,7 @@ def _by_function(
     return call_user(name, function, problem.scenario_at(start), error, **options)
 
 
-def _checked(name: str, find: Find) -> Run:
+def _checked(name: str, find: PowerFinder) -> StepFunction:
     """Return a step that calls `find`, and checks the shape and the feasibility of its powers."""
 
     def run(problem: Problem, start: Allocation, clock: Clock) -> StepResult:
