@@ -79,7 +79,7 @@ class QuantityRanges:
         for_snr = _power_for(problem, problem.bounds.served_snr / problem.gap)
         self.need = np.maximum(for_rate, for_snr) * (1 - MARGIN)
         # These users can meet their floors within their limits.
-        self.able = (self.limit > 0) & (self.need <= problem.bounds.limit)
+        self.can_be_served = (self.limit > 0) & (self.need <= problem.bounds.limit)
 
     @cached_property
     def upper_bounds_without(self) -> Array:
@@ -116,7 +116,9 @@ class QuantityRanges:
         problem, alone = self._problem, np.where(sets, self.need, 0.0)
         if problem.coupling is None or not alone.any():
             return alone
-        least = least_shares(np.where(self.able, alone, 0.0) / problem.budget, problem.coupling)
+        least = least_shares(
+            np.where(self.can_be_served, alone, 0.0) / problem.budget, problem.coupling
+        )
         return np.asarray(np.maximum(problem.budget * least, alone))
 
     def upper_bounds(self, sets: Mask) -> Array:
@@ -124,7 +126,7 @@ class QuantityRanges:
         least, interval_bounds = self.least_power(sets), self.interval_bounds(sets, sets)
         needs_too_much = least.sum(axis=-1) > self._problem.budget
         needs_too_much |= (least > self.limit).any(axis=-1)
-        wrong_users = ((sets & ~self.able) | (self.required & ~sets)).any(axis=-1)
+        wrong_users = ((sets & ~self.can_be_served) | (self.required & ~sets)).any(axis=-1)
         return np.where(
             needs_too_much | wrong_users | interval_bounds.is_infeasible,
             -np.inf,

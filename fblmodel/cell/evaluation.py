@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell import objectives
-from fblmodel.cell.gate import infeasibility as infeasibility
-from fblmodel.cell.gate import objection as objection
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.expressions.facts import names
 from fblmodel.helpers.validation import Array

@@ -26,7 +26,7 @@ from fblmodel.model.statement import relations_in
 
 def lifted_model(problem: Problem, ranges: QuantityRanges) -> tuple[StandardForm, Box]:
     """Return the model and its bounds. A quantity that the bounds fix is a number in the model."""
-    able, need = ranges.able & ~ranges.barred, ranges.need
+    able, need = ranges.can_be_served & ~ranges.barred, ranges.need
     box = ranges.box(ranges.required & able, able)
     if _may_silence_the_rateless(problem, box):
         any_rate = np.full(problem.users, ANY_RATE)

@@ -20,8 +20,8 @@ from fblmodel.cell.scenario import (
     budget,
     coupling,
     full_snr,
-    traced,
     traced_objective,
+    traced_relations,
     variant,
 )
 from fblmodel.errors import InputError
@@ -188,7 +188,7 @@ class Problem:
             Formulation(
                 self.users,
                 traced_objective(scenario) or str(scenario.objective),
-                traced(scenario),
+                traced_relations(scenario),
                 tuple(self.priorities.tolist()),
                 scenario.circuit_power,
                 counts_rate=self.counts_rate,

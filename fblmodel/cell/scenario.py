@@ -380,7 +380,7 @@ def traced_objective(scenario: Scenario) -> tuple[int, Node] | None:
     return scenario._objective
 
 
-def traced(scenario: Scenario) -> tuple[Relation, ...]:
+def traced_relations(scenario: Scenario) -> tuple[Relation, ...]:
     """Return the relations that the scenario's constraints state."""
     return scenario._relations
 

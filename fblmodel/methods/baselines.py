@@ -23,7 +23,7 @@ from fblmodel.methods.settings import Settings
 from fblmodel.methods.solution import Solution, Solutions
 from fblmodel.search.clock import Clock
 from fblmodel.theory import rates, theorem
-from fblsolvers.outcome import NO_FIT, Status
+from fblsolvers.outcome import NO_FEASIBLE_POINT, Status
 
 PowerRule = Callable[[Problem], Array]
 
@@ -81,7 +81,7 @@ def with_error_step(rule: PowerRule, problem: Problem, _: Settings) -> Solution:
     try:
         point = step.run(problem, start, Clock()).point
     except SolverError as failure:
-        if not mendable or failure.status not in NO_FIT:
+        if not mendable or failure.status not in NO_FEASIBLE_POINT:
             raise
         reason = "No errors meet the rules at this baseline's fixed powers."
         raise infeasible(problem, mendable, reason, proven=False) from None

@@ -22,7 +22,7 @@ from fblmodel.search.local import LocalSolution
 from fblmodel.search.multistart import Multistart
 from fblmodel.search.nlp_solvers import nlp_solver
 from fblmodel.tolerances import ERROR_FLOOR
-from fblsolvers.outcome import NO_FIT, Status
+from fblsolvers.outcome import NO_FEASIBLE_POINT, Status
 from fblsolvers.process_state import PROCESS_STATE
 
 _PLATEAU = (
@@ -213,7 +213,9 @@ def _no_point(
     model = instance.program.model
     _refuse_if_infeasible(instance, tightened(model, instance.box))
     pole = looming_pole(model, instance.box)
-    if not search.ends and not any(failure.status in NO_FIT for failure in search.failures):
+    if not search.ends and not any(
+        failure.status in NO_FEASIBLE_POINT for failure in search.failures
+    ):
         first = search.failures[0]
         advice = f"Try another solver, bounds on the variables, {remedy}.{pole}"
         return SolverError(

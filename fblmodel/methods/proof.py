@@ -11,7 +11,7 @@ import numpy as np
 
 from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
-from fblmodel.cell.diagnosis.poles import suspicion
+from fblmodel.cell.diagnosis.poles import pole_note
 from fblmodel.cell.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, SolverError
@@ -46,7 +46,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         return record(_local_solve(problem, _half_of(clock), _start_at(problem, point)))
 
     first = record(first_point(problem, _half_of(clock)))
-    start = StartingPoints(problem, ranges).of(ranges.able)[0]
+    start = StartingPoints(problem, ranges).of(ranges.can_be_served)[0]
     nominal_point = problem.values(start)
     model, box = lifted_model(problem, ranges)
     nominal_point |= {
@@ -54,7 +54,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     }
     proof = Proof(model, nominal_point, improve, first, tolerance, clock, settings.node_limit)
     best, status, bound, notes = proof.run()
-    pole = "" if status is Status.OPTIMAL else suspicion(problem)
+    pole = "" if status is Status.OPTIMAL else pole_note(problem)
     if best is None:
         raise _no_point(problem, status, " ".join(notes), pole)
     answer = next(answer for local, answer in answers if local is best)

@@ -37,7 +37,7 @@ from fblmodel.model.standard_form import Evaluation
 from fblmodel.results.result import Result, result_of
 from fblmodel.search.clock import Clock
 from fblmodel.tolerances import HANDED_IN
-from fblsolvers.outcome import NO_FIT, Status
+from fblsolvers.outcome import NO_FEASIBLE_POINT, Status
 
 
 @np.errstate(all="ignore")
@@ -104,7 +104,7 @@ def solve_errors(
     try:
         point = step.run(problem, start, Clock(settings.time_limit)).point
     except SolverError as failure:
-        if isinstance(solver, str) and failure.status in NO_FIT:
+        if isinstance(solver, str) and failure.status in NO_FEASIBLE_POINT:
             reason = f"{step.name} finds no errors that meet the rules at these powers."
             culprits = moved_by("error", problem.relations)
             raise infeasible(problem, culprits, reason, proven=False) from None

@@ -14,7 +14,7 @@ from fblmodel.studies.summary import METRICS, USER_METRICS
 
 # Without a folder, this many bytes of the figures for each draw stay in memory. More would let
 # larger studies give their samples, and leave less for the user's other work.
-KEPT = 500e6
+MAX_KEPT_BYTES = 500e6
 _FLOAT, _STATUS, _TASK = 8, 10, 120  # bytes
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -33,7 +33,7 @@ def refuse_if_too_large(plan: Plan, tasks: int, by_user: bool, has_folder: bool)
     held = max(2 * draws[0], draws[0] + 2 * max(draws[1:], default=0)) * per_draw
     gains = plan.draws * mean_gains(widest).size * _FLOAT if plan.given_gains is None else 0
     results = len(plan.points) * sum(draws) * per_draw
-    kept = 0 if has_folder else min(results, KEPT)
+    kept = 0 if has_folder else min(results, MAX_KEPT_BYTES)
     need = held + gains + kept + tasks * _TASK
     room = available()
     if need > room:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from fblmodel.cell.blocklength import Between
 from fblmodel.cell.problem import Problem
-from fblmodel.cell.scenario import Scenario, mean_gains, stated, traced, traced_objective
+from fblmodel.cell.scenario import Scenario, mean_gains, stated, traced_objective, traced_relations
 from fblmodel.errors import InputError
 from fblmodel.expressions.text import render
 from fblmodel.helpers import validation
@@ -197,7 +197,9 @@ def _describe(scenario: Scenario) -> dict[str, Any]:
     A field that is left out has no key, so that a study stored before it existed still fits.
     """
     described = {"names": None} | stated(scenario)
-    described["constraints"] = [{"name": r.name, "rule": r.code} for r in traced(scenario)]
+    described["constraints"] = [
+        {"name": r.name, "rule": r.code} for r in traced_relations(scenario)
+    ]
     if isinstance(scenario.blocklength, Between | tuple):
         described["blocklength"] = repr(scenario.blocklength)
     if user_objective := traced_objective(scenario):

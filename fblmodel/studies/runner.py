@@ -165,7 +165,7 @@ def run(
         head = plan.points[place].values | {"scheme": plan.schemes[index].label}
         rows += [head | row for row in summarise(whole, reference, plan.schemes[0].label)]
         held += sum(array.nbytes for array in whole.values())
-        if not out and held <= memory.KEPT:
+        if not out and held <= memory.MAX_KEPT_BYTES:
             kept[place, index] = whole
         del whole  # or it is held while the next is computed
     record = {"format_version": folder.FORMAT_VERSION, "settings": plan.settings}

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.cell.evaluation import lead, objection, objective
+from fblmodel.cell.evaluation import lead, objective
+from fblmodel.cell.gate import objection
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InfeasibleError, SolverError

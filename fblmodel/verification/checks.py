@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fblmodel.cell import optimality
-from fblmodel.cell.evaluation import infeasibility, lead, objective
+from fblmodel.cell.evaluation import lead, objective
+from fblmodel.cell.gate import infeasibility
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.routes import kernel_unsupported_reason, theorem_unsupported_reason
 from fblmodel.cell.scenario import Scenario, variant

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from fblmodel.cell.objectives import TRADEOFF
-from fblmodel.cell.scenario import Scenario, traced, traced_objective, variant
+from fblmodel.cell.scenario import Scenario, traced_objective, traced_relations, variant
 from fblmodel.expressions.text import render
 from fblmodel.methods.settings import Solver
 
@@ -20,7 +20,7 @@ def script(scenario: Scenario, *lines: str) -> str:
         sense, formula = user_objective
         kind = "Maximize" if sense > 0 else "Minimize"
         changes.append(f"    objective=fbl.{kind}(lambda v: {render(formula)}),")
-    if rules := traced(scenario):
+    if rules := traced_relations(scenario):
         listed = (f"        fbl.Constraint({r.name!r}, lambda v: {r.code})," for r in rules)
         changes += ["    constraints=[", *listed, "    ],"]
     head = ["import fblmodel as fbl", f"scenario = fbl.{plain!r}"]

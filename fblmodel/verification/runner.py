@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.routes import allocation_unsupported_reason, paper_unsupported_reason
-from fblmodel.cell.scenario import Scenario, mean_gains, traced
+from fblmodel.cell.scenario import Scenario, mean_gains, traced_relations
 from fblmodel.errors import Caution, InputError
 from fblmodel.helpers import validation
 from fblmodel.methods.alternating.steps.base import refuse
@@ -160,7 +160,7 @@ def verify(
             for power in trial_powers:
                 yield from checks.error_findings(fixed, power, candidate, error_solvers)
             if index < thorough:
-                error = best.error if best.error.any() or traced(case) else case.max_error
+                error = best.error if best.error.any() or traced_relations(case) else case.max_error
                 yield from checks.power_findings(fixed, error, powers, time_limit)
                 yield from checks.method_findings(case, best, time_limit)
 

@@ -28,7 +28,7 @@ class Status(StrEnum):
 # A solve ends with one of these when it finds no feasible point.
 NO_POINT = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
 # These also cover a point that was given, and breaks a rule.
-NO_FIT = (*NO_POINT, Status.VIOLATION)
+NO_FEASIBLE_POINT = (*NO_POINT, Status.VIOLATION)
 # These answer the question that was asked, so they stand even if they come late.
 _CONCLUSIVE = (Status.OPTIMAL, Status.CONVERGED, Status.INFEASIBLE, Status.OBJECTIVE_LIMIT)
 

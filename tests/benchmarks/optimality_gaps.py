@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import fblmodel as fbl
-from fblmodel.cell import evaluation, optimality
+from fblmodel.cell import gate, optimality
 from fblmodel.cell.problem import Problem
 from fblmodel.results.result import point_of
 from fblmodel.verification.random_scenarios import random_scenario
@@ -42,7 +42,7 @@ def measure(scenario):
     rows = []
     for settings in SCHEMES.values():
         result = fbl.solve(scenario, **settings)
-        assert evaluation.infeasibility(Problem(scenario), point_of(result)) < 1e-12, scenario
+        assert gate.infeasibility(Problem(scenario), point_of(result)) < 1e-12, scenario
         residual = optimality.residual(Problem(scenario), point_of(result), ["power"])
         rows.append(
             [best.objective - result.objective, result.objective - best.upper_bound, residual]

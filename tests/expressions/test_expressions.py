@@ -9,7 +9,7 @@ import pytest
 
 import fblmodel as fbl
 from fblmodel.cell.quantities import Quantities
-from fblmodel.cell.scenario import traced
+from fblmodel.cell.scenario import traced_relations
 from fblmodel.cell.tracing import trace_objective
 from fblmodel.expressions.atoms import ATOMS, CONVEX
 from fblmodel.expressions.facts import UP, bounds, curvatures, monotonicities_under
@@ -184,7 +184,7 @@ def test_the_text_that_identifies_a_stored_rule_is_that_of_format_1():
     rule = fbl.Constraint(
         "r", lambda v: 2 * np.prod(v.power[:3]) / v.rate[0] <= np.mean(v.error[:2])
     )
-    assert traced(constrained(rule))[0].code == (
+    assert traced_relations(constrained(rule))[0].code == (
         "(((2.0 * (v.power[2] * (v.power[1] * v.power[0]))) * (v.rate[0] ** (-1.0))) "
         "+ ((-1.0) * ((v.error[0] + v.error[1]) * 0.5))) <= 0"
     )

@@ -37,7 +37,7 @@ def test_the_estimate_is_near_what_a_study_takes(monkeypatch):
     def study(draws=60_000):
         return fbl.sweep(CELL, "power_db", [0], ["waterfill"], draws=draws, **QUIET)
 
-    monkeypatch.setattr(memory, "KEPT", 0)
+    monkeypatch.setattr(memory, "MAX_KEPT_BYTES", 0)
     study(1)  # imports are no part of it
     tracemalloc.start()
     study()

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 import fblmodel as fbl
-from fblmodel.cell import evaluation, optimality
+from fblmodel.cell import gate, optimality
 from fblmodel.cell.problem import Problem
 from support.paths import DATA
 
@@ -46,4 +46,4 @@ def residual(scenario, free, power, error):
 
 def infeasibility(scenario, power, error):
     problem = Problem(scenario)
-    return evaluation.infeasibility(problem, problem.allocation(power, error))
+    return gate.infeasibility(problem, problem.allocation(power, error))

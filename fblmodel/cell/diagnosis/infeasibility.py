@@ -68,7 +68,7 @@ def refuse_if_infeasible(problem: Problem, ranges: QuantityRanges | None = None)
             raise infeasible(problem, [relation], "No whole numbers meet it.", proven=True)
     if not bounds.others and not problem.domain:
         return
-    shortfalls = ranges.interval_bounds(ranges.required, ranges.able).shortfalls
+    shortfalls = ranges.interval_bounds(ranges.required, ranges.can_be_served).shortfalls
     bounded = [*problem.model.relations, *(part.relation for part in problem.model.conditions)]
     for relation, shortfall in zip(bounded, shortfalls, strict=True):
         if shortfall:

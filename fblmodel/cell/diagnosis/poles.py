@@ -36,12 +36,16 @@ def undefined(problem: Problem, point: Allocation) -> InfeasibleError:
     return InfeasibleError(f"The objective is undefined at this method's point: {reason}.")
 
 
-def suspicion(problem: Problem) -> str:
+def pole_note(problem: Problem) -> str:
     """Return a sentence on a pole that makes the objective unbounded, or might; or nothing."""
     if problem.is_normalised:
         return ""
     ranges = QuantityRanges(problem)
-    if not (possible_pole := looming_pole(problem.model, ranges.box(ranges.required, ranges.able))):
+    if not (
+        possible_pole := looming_pole(
+            problem.model, ranges.box(ranges.required, ranges.can_be_served)
+        )
+    ):
         return ""
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.ones(problem.users + 1), _PROBES)[:, 1:]

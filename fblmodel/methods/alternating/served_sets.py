@@ -13,7 +13,7 @@ import numpy as np
 
 from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible
-from fblmodel.cell.diagnosis.poles import suspicion
+from fblmodel.cell.diagnosis.poles import pole_note
 from fblmodel.cell.problem import Allocation
 from fblmodel.cell.routes import Route, has_papers_objective, route
 from fblmodel.errors import SolverError
@@ -26,7 +26,7 @@ from fblmodel.model.poles import has_two_sided_pole, pole_notes
 from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.local import passed_over
 from fblmodel.tolerances import SOLVER_NOISE
-from fblsolvers.outcome import NO_FIT, NO_POINT
+from fblsolvers.outcome import NO_FEASIBLE_POINT, NO_POINT
 
 # A descent takes a start, and whether that is the first in its set. It offers its points to the
 # incumbent, and returns the last one.
@@ -104,15 +104,19 @@ class _PricedSearch:
     def run(self) -> None:
         """Solve the promising sets, restart within the best ones, and report any failures."""
         ranges = self.ranges
-        fullest, evaluation = self.starting_points.of(ranges.able)
+        fullest, evaluation = self.starting_points.of(ranges.can_be_served)
         # Whoever's silence is worse than a mere start need not be tried silent.
         known = evaluation.score if evaluation.is_feasible else -np.inf
-        self.required = ranges.required | (ranges.able & (ranges.upper_bounds_without < known))
-        self.optional = ranges.able & ~self.required
-        if self.optional.any() or not evaluation.is_feasible or not ranges.able.any():
+        self.required = ranges.required | (
+            ranges.can_be_served & (ranges.upper_bounds_without < known)
+        )
+        self.optional = ranges.can_be_served & ~self.required
+        if self.optional.any() or not evaluation.is_feasible or not ranges.can_be_served.any():
             self._choose_sets()
         else:
-            self.trials[ranges.able.tobytes()] = trial = _Trial(fullest, evaluation, np.inf)
+            self.trials[ranges.can_be_served.tobytes()] = trial = _Trial(
+                fullest, evaluation, np.inf
+            )
             self._descend(trial, fullest, is_first=True)
         self._restart()
         self._report_failures()
@@ -278,11 +282,11 @@ class _PricedSearch:
         A start that leads nowhere is normal. A solver that fails from them all is not.
         """
         incumbent, problem, failures = self.incumbent, self.problem, self.failures
-        faults = [f for f in failures if f.status not in NO_FIT]
+        faults = [f for f in failures if f.status not in NO_FEASIBLE_POINT]
         has_dead_end = any(failure.status in NO_POINT for failure in failures)
         lost = [trial for trial in self.trials.values() if trial.end is None]
         if has_two_sided_pole(problem.model):
-            box = self.ranges.box(self.ranges.required, self.ranges.able)
+            box = self.ranges.box(self.ranges.required, self.ranges.can_be_served)
             is_beaten = any(trial.at_start.beats(incumbent.score) for trial in self.trials.values())
             if (notes := pole_notes(problem.model, box)) and is_beaten:
                 raise SolverError(f"No optimum was found.{suspicion(problem)}")
@@ -290,7 +294,7 @@ class _PricedSearch:
         # Rather no answer than one that a mere start is known to beat.
         if failures and any(trial.at_start.beats(incumbent.score) for trial in lost):
             first = (faults or failures)[0]
-            advice = suspicion(problem) or _ADVICE
+            advice = pole_note(problem) or _ADVICE
             fault = "The solver failed from a starting point that is better than its best answer."
             raise SolverError(f"{fault} {first}{advice}", first.status)
         looks_infeasible = has_dead_end or not failures or len(lost) < len(self.trials)
@@ -302,7 +306,7 @@ class _PricedSearch:
             raise infeasible(problem, (*problem.relations, *problem.domain), reason, proven=proven)
         has_worked = any(trial.end and trial.start.power.any() for trial in self.trials.values())
         always_failed = failures and not has_worked and not has_dead_end
-        if always_failed or (faults and suspicion(problem) and not self._solved()):
+        if always_failed or (faults and pole_note(problem) and not self._solved()):
             first = (faults or failures)[0]
             raise SolverError(f"{first}{suspicion(problem) or _ADVICE}", first.status) from first
         if faults and lost:

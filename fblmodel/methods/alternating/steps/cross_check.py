@@ -9,7 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from fblmodel.cell import optimality
-from fblmodel.cell.diagnosis.poles import suspicion
+from fblmodel.cell.diagnosis.poles import pole_note
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.routes import theorem_unsupported_reason
 from fblmodel.errors import CrossCheckError, SolverError
@@ -67,7 +67,7 @@ def raise_if_failed(checks: list[Check], who: str, problem: Problem, point: Allo
     """Raise for the first check that has failed. `who` names the source of the point."""
     for check in checks:
         if check.has_failed:
-            if pole := suspicion(problem):
+            if pole := pole_note(problem):
                 raise SolverError(f"{who} is no optimum.{pole}")
             fault = f"It gave the error {check.found:.10g} where {check.expected:.10g} is right"
             if check.check == _KKT:
