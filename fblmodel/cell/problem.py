@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.cell.blocklength import length_range
-from fblmodel.cell.floors_and_limits import FloorsAndLimits, find_bounds
 from fblmodel.cell.formulation import Formulation, shared
 from fblmodel.cell.objectives import NAMED, Terms
+from fblmodel.cell.presolve.floors_and_limits import FloorsAndLimits, find_bounds
 from fblmodel.cell.quantities import RATES, bits_of, derived
 from fblmodel.cell.scenario import (
     Scenario,

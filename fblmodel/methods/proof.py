@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.diagnosis.poles import pole_note
-from fblmodel.cell.global_formulation import lifted_model
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
+from fblmodel.cell.presolve.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, SolverError
 from fblmodel.expressions.nodes import Point

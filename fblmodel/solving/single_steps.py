@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel.cell import gate
-from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible, refuse_if_infeasible
 from fblmodel.cell.diagnosis.poles import undefined
 from fblmodel.cell.evaluation import objective
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import moved_by
 from fblmodel.cell.routes import allocation_unsupported_reason

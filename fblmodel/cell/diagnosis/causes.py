@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import MARGIN, QuantityRanges, floor_power, shares
+from fblmodel.cell.presolve.bound_propagation import MARGIN, QuantityRanges, floor_power, shares
 from fblmodel.cell.problem import Problem
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.relation import Relation

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis import causes
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import users_of
 from fblmodel.errors import InfeasibleError

@@ -6,7 +6,7 @@ problem and a point go in, and an error or a sentence that names that term comes
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import QuantityRanges
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import InfeasibleError, InputError
 from fblmodel.expressions.nodes import Point

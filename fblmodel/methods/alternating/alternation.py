@@ -7,9 +7,9 @@ point as a `Solution`, with its history and its cross-checks.
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import refuse_if_infeasible
 from fblmodel.cell.evaluation import silence
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.routes import Route, route
 from fblmodel.errors import SolverError

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import floor_power
-from fblmodel.cell.floors_and_limits import ANY_RATE
+from fblmodel.cell.presolve.bound_propagation import floor_power
+from fblmodel.cell.presolve.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.routes import Route, route
 from fblmodel.errors import SolverError

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.formulation import POWER_STEP_KEEPS
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import quantity
 from fblmodel.helpers.validation import Array

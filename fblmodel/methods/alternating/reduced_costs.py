@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fblmodel.cell import optimality
-from fblmodel.cell.bound_propagation import QuantityRanges, floor_power
-from fblmodel.cell.floors_and_limits import ANY_RATE
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges, floor_power
+from fblmodel.cell.presolve.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.quantities import MONOTONE_DIRECTIONS, quantity
 from fblmodel.expressions.atoms import AUXILIARY, MAX

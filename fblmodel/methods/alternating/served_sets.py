@@ -11,9 +11,9 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import QuantityRanges
 from fblmodel.cell.diagnosis.infeasibility import infeasible
 from fblmodel.cell.diagnosis.poles import pole_note
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Allocation
 from fblmodel.cell.routes import Route, has_papers_objective, route
 from fblmodel.errors import SolverError

@@ -9,8 +9,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import QuantityRanges, floor_power, shares
-from fblmodel.cell.floors_and_limits import ANY_RATE
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges, floor_power, shares
+from fblmodel.cell.presolve.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.expressions.tape import Tape
 from fblmodel.helpers.validation import Array, Mask

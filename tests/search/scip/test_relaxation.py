@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fblmodel.cell.bound_propagation import QuantityRanges
-from fblmodel.cell.global_formulation import lifted_model
+from fblmodel.cell.presolve.bound_propagation import QuantityRanges
+from fblmodel.cell.presolve.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.errors import SolverError
 from fblmodel.search.scip.relaxation import Relaxation

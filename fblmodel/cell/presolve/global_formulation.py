@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fblmodel.cell.bound_propagation import MARGIN, QuantityRanges, floor_power
-from fblmodel.cell.floors_and_limits import ANY_RATE
 from fblmodel.cell.formulation import HelpfulMoves, is_monotone, quantity_monotonicities
+from fblmodel.cell.presolve.bound_propagation import MARGIN, QuantityRanges, floor_power
+from fblmodel.cell.presolve.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import QUANTITIES, RATES, bits_of, is_quantity, quantity, rates_at
 from fblmodel.expressions.atoms import MAX, QUANTILE
