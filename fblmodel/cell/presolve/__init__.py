@@ -1,1 +1,1 @@
-"""What follows from a cell's rules before any solver runs: floors, ranges, and the proof's model."""
+"""What follows from a cell's rules before any solver runs: floors, ranges, the proof's model."""

@@ -289,7 +289,7 @@ class _PricedSearch:
             box = self.ranges.box(self.ranges.required, self.ranges.can_be_served)
             is_beaten = any(trial.at_start.beats(incumbent.score) for trial in self.trials.values())
             if (notes := pole_notes(problem.model, box)) and is_beaten:
-                raise SolverError(f"No optimum was found.{suspicion(problem)}")
+                raise SolverError(f"No optimum was found.{pole_note(problem)}")
             incumbent.notes += notes
         # Rather no answer than one that a mere start is known to beat.
         if failures and any(trial.at_start.beats(incumbent.score) for trial in lost):
@@ -308,7 +308,7 @@ class _PricedSearch:
         always_failed = failures and not has_worked and not has_dead_end
         if always_failed or (faults and pole_note(problem) and not self._solved()):
             first = (faults or failures)[0]
-            raise SolverError(f"{first}{suspicion(problem) or _ADVICE}", first.status) from first
+            raise SolverError(f"{first}{pole_note(problem) or _ADVICE}", first.status) from first
         if faults and lost:
             incumbent.notes.append(
                 f"{len(faults)} of {incumbent.start} starts failed, so a better answer may have "
