@@ -298,7 +298,7 @@ def is_monotone(monotonicities: dict[Any, Monotonicity], names: Any = MONOTONE_D
 
 
 class HelpfulMoves(NamedTuple):
-    """For each user, whether each of these moves could help the score or a rule."""
+    """This says, for each user, whether each of these moves could help the score or a rule."""
 
     larger_error: Mask
     smaller_error: Mask

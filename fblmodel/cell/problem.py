@@ -266,5 +266,7 @@ class Problem:
         """Return the floors and the limits that the rules imply, and the rules that remain."""
         with np.errstate(divide="ignore"):
             per_snr = 1 / (self.gap * self.snr_per_power)
-        exact = {"snr": self.coupling is None, "bits": not self.chooses_lengths}
-        return find_bounds(self.relations, self.domain, self.data, per_snr, self.longest, exact)
+        is_proportional = {"snr": self.coupling is None, "bits": not self.chooses_lengths}
+        return find_bounds(
+            self.relations, self.domain, self.data, per_snr, self.longest, is_proportional
+        )

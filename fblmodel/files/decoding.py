@@ -12,7 +12,7 @@ import charset_normalizer
 from fblmodel.errors import Caution, InputError
 
 MEGABYTE = 2**20
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark is its first half
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,7 +25,8 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk",
 # A longer sample detects UTF-16 more surely, and takes longer to scan.
 _SAMPLE_BYTES = 4096
 # Text counts as damaged UTF-8 if fewer than one in this many of its non-ASCII characters is bad.
-# Less would take true code pages for UTF-8, and more would garble a file with a few stray bytes.
+# A smaller number would mistake a code page for UTF-8. A larger one would mistake UTF-8 with a few
+# stray bytes for a code page.
 _CHARACTERS_PER_STRAY_BYTE = 4
 
 
@@ -55,7 +56,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 def decode(path: Path, data: bytes, encoding: str | None) -> str:
     """Return the text with plain newlines. A byte-order mark outranks `encoding`."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
     encoding = encoding or _detect(path, data)
     try:
         text = data.decode(encoding)
@@ -105,7 +106,7 @@ def _guess_code_page(path: Path, data: bytes) -> str:
     damaged = lenient.count("\ufffd")
     non_ascii = sum(not character.isascii() for character in lenient)
     if damaged and non_ascii > _CHARACTERS_PER_STRAY_BYTE * damaged:
-        return "utf-8"  # UTF-8 with a stray byte, which is then refused by its line
+        return "utf-8"  # UTF-8 with a stray byte, which `decode` refuses, naming the row
     matches = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     guess = "cp1252" if western or not matches else matches[0].encoding

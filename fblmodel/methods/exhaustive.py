@@ -2,6 +2,9 @@
 
 A problem goes in, and the best feasible point of the grid comes out. It shares no search code with
 any other method, so it can check them.
+
+A split deals the budget's equal steps out to the users, and each error is min(z, its cap). Dynamic
+programming finds the best split if the score is a sum over users. Otherwise every split is scored.
 """
 
 import math
@@ -48,21 +51,21 @@ def solve(problem: Problem, settings: Settings) -> Solution:
     parts = users if spends_all_or_nothing(problem) else users + 1
     steps = settings.power_steps or _POWER_STEPS.get(parts, _FEWEST_POWER_STEPS)
     per_decade = settings.z_steps or _Z_PER_DECADE
-    counts_z = problem.has_weight or "error" in names(problem.model.score)
-    z_points = (_Z_DECADES * per_decade + 1 + len(set(caps))) if counts_z else 1
+    depends_on_z = problem.has_weight or "error" in names(problem.model.score)
+    z_points = (_Z_DECADES * per_decade + 1 + len(set(caps))) if depends_on_z else 1
     _refuse_if_too_large(users, parts, steps, z_points)
     refuse_if_infeasible(problem)
     clock = Clock(settings.time_limit)
 
     z = np.union1d(caps.max() * np.logspace(-_Z_DECADES, 0, _Z_DECADES * per_decade + 1), caps)
-    z = z[::-1] if counts_z else z[-1:]  # so that a tie goes to the loosest
+    z = z[::-1] if depends_on_z else z[-1:]  # so that a tie goes to the loosest
     levels = problem.budget * (np.arange(steps + 1) / steps)
     grid = _Grid(problem, levels, z)
     point = silence(problem)
     evaluation = problem.evaluate(point)
     best = problem.sense * evaluation.objective if evaluation.is_feasible else -np.inf
     if grid.is_separable:
-        candidates = grid.best_split(may_keep=parts > users)
+        candidates = grid.best_split(may_underspend=parts > users)
     else:
         candidates = _splits(steps, parts, max(_BLOCK // len(z), 1))
     for splits in candidates:
@@ -73,7 +76,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
         if values[row, column] > best and problem.evaluate(trial).is_feasible:
             best, point = values[row, column], trial
     resolution = f"power in steps of 1/{steps} of the budget"
-    if counts_z:
+    if depends_on_z:
         resolution += (
             f"; z at each cap and at {per_decade} points a decade, over {_Z_DECADES} decades "
             "below the loosest cap"
@@ -87,7 +90,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
 
 class _Grid:
-    """The score on power levels × z. Terms of one user are tabulated, and the rest computed."""
+    """This scores power levels × z. It tabulates the terms of one user, and computes the rest."""
 
     def __init__(self, problem: Problem, levels: Array, z: Array) -> None:
         power = np.broadcast_to(levels[:, None, None], (len(levels), 1, problem.users))
@@ -99,27 +102,28 @@ class _Grid:
             zip(_TABULATED, np.broadcast_arrays(*(values[k] for k in _TABULATED)), strict=True)
         )
         rate, bounds = self._tables["rate"], problem.bounds
-        excused = (bounds.served_floor == 0) | ((power == 0) & (bounds.floor == 0))
-        fits = (power <= bounds.limit) & ((rate >= bounds.served_floor) | excused)
+        has_no_floor = (bounds.served_floor == 0) | ((power == 0) & (bounds.floor == 0))
+        within_bounds = (power <= bounds.limit) & ((rate >= bounds.served_floor) | has_no_floor)
         goal = simplify(with_numbers([problem.model.goal.node], problem.data)[0])
-        parts: dict[int | None, dict[Node, float]] = {0: {}}  # by the user that they need
+        # The key None holds the terms of several users. A term in z alone is booked to user 0.
+        terms_by_user: dict[int | None, dict[Node, float]] = {0: {}}
         for term, factor in goal.terms.items():
             owners = (0,) if names(term) == {"error"} else users_of(term)
-            parts.setdefault(owners[0] if len(owners) == 1 else None, {})[term] = factor
-        self._shared = Tape([LinearCombination(0.0, parts.pop(None, {})).node])
-        self._user_scores = np.moveaxis(np.where(fits, 0.0, -np.inf), -1, 0).copy()
+            terms_by_user.setdefault(owners[0] if len(owners) == 1 else None, {})[term] = factor
+        self._shared = Tape([LinearCombination(0.0, terms_by_user.pop(None, {})).node])
+        self._user_scores = np.moveaxis(np.where(within_bounds, 0.0, -np.inf), -1, 0).copy()
         with np.errstate(all="ignore"):
-            for user, terms in parts.items():
+            for user, terms in terms_by_user.items():
                 constant = 0.0 if user else goal.constant
                 user_score = LinearCombination(constant, terms).node
                 self._user_scores[user] += value(user_score, self._tables)
         self._user_scores[np.isnan(self._user_scores)] = -np.inf
         self.is_separable = len(self._shared) == 1 and not (self._user_scores == np.inf).any()
 
-    def best_split(self, may_keep: bool) -> Iterator[NDArray[np.int64]]:
+    def best_split(self, may_underspend: bool) -> Iterator[NDArray[np.int64]]:
         """Yield the best split of a score that is a sum over the users, by dynamic programming.
 
-        `may_keep` says whether part of the budget may stay unspent.
+        `may_underspend` says whether part of the budget may stay unspent.
         """
         # Table k holds the best score of the users up to k, by the steps spent and by z.
         tables = [self._user_scores[0]]
@@ -128,7 +132,7 @@ class _Grid:
             for level, score in enumerate(scores):
                 np.fmax(after[level:], before[: len(scores) - level] + score, out=after[level:])
             tables.append(after)
-        first = 0 if may_keep else len(tables[0]) - 1
+        first = 0 if may_underspend else len(tables[0]) - 1
         left, column = np.unravel_index(tables[-1][first:].argmax(), tables[-1][first:].shape)
         # Walk back from the last user, to recover the steps that each was given.
         left, split = left + first, []
@@ -161,7 +165,7 @@ def _refuse_if_too_large(users: int, parts: int, steps: int, z_points: int) -> N
 
 
 def _splits(steps: int, parts: int, block: int) -> Iterator[NDArray[np.int64]]:
-    """Yield every split of `steps` into `parts`, by placing parts − 1 bars, in blocks of rows."""
+    """Yield every split of `steps` into `parts`, in blocks of rows, by "stars and bars"."""
     placings = combinations(range(steps + parts - 1), parts - 1)
     while rows := list(islice(placings, block)):
         bars = np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), parts - 1)

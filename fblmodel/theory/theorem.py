@@ -1,6 +1,14 @@
 """Compute the best errors for given powers by Theorem 1, both completed and as printed.
 
-Both give ε_i = min(z, ε̄_i). docs/theorem.md has the derivation. Users lie along the last axis.
+At fixed powers, the paper's objective leaves this cost to minimise, over errors ε_i ≤ ε̄_i:
+
+    ω Σ s(x_i) Q⁻¹(ε_i) / (SR∞ sqrt(L_i)) + (1 − ω) z / ε̄_N
+
+Here z is the largest error, and ε̄_N the largest cap. The optimum has ε_i = min(z, ε̄_i), so the cost
+is a convex function of z, with a kink at each cap. Its minimum is a stationary point or a kink.
+The paper prints only the first case, and the completed theorem has both.
+
+docs/theorem.md has the derivation. Users lie along the last axis.
 """
 
 from typing import Any, NamedTuple
@@ -14,24 +22,26 @@ from fblmodel.theory.rates import q_function
 class Tradeoff(NamedTuple):
     """These are the data of the error step, which weighs the sum rate against the largest error."""
 
-    caps: Array
-    weight: float
-    shannon: Any  # SR∞
+    caps: Array  # ε̄_i, the largest error that each user accepts
+    weight: float  # ω, from 0 (only the largest error counts) to 1 (only the sum rate)
+    shannon: Any  # SR∞, Shannon's sum rate under water-filling
     spread: Array  # s(x_i) / sqrt(L_i), the rate lost for each unit of Q⁻¹(ε_i)
 
 
 def _stationary_points(step: Tradeoff) -> tuple[Array, Array]:
     """Return the sorted caps, and β_k for each, which is ∞ where the cost falls throughout.
 
+    β_k is the best z if users k to N, in the order of their caps, all have the error z:
+
     β_k = Q(sqrt(2 log((1 − ω) SR∞ / (ε̄_N ω sqrt(2π) Σ_{i≥k} s(x_i) / sqrt(L_i)))))
     """
     order = np.argsort(step.caps)
     caps = step.caps[order]
-    tail = np.cumsum(step.spread[..., order[::-1]], axis=-1)[..., ::-1]
+    spread_from_k = np.cumsum(step.spread[..., order[::-1]], axis=-1)[..., ::-1]
     if step.weight == 1:
-        return caps, np.full_like(tail, np.inf)
+        return caps, np.full_like(spread_from_k, np.inf)
     cost = (1 - step.weight) * np.asarray(step.shannon)[..., None]
-    benefit = np.sqrt(2 * np.pi) * tail
+    benefit = np.sqrt(2 * np.pi) * spread_from_k
     with np.errstate(divide="ignore", invalid="ignore"):
         logarithm = np.log(cost) - np.log(step.weight) - np.log(benefit) - np.log(caps[-1])
         beta = np.where(logarithm >= 0, q_function(np.sqrt(2 * logarithm)), np.inf)

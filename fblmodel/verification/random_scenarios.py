@@ -1,4 +1,7 @@
-"""Make seeded random scenarios that reach the awkward corners, such as ties and kinks."""
+"""Make seeded random scenarios that reach the awkward cases.
+
+Some have users with equal gains or caps. In some, the best z equals a cap: a kink of Theorem 1.
+"""
 
 import warnings
 
@@ -13,7 +16,8 @@ from fblsolvers.process_state import PROCESS_STATE
 def random_scenario(seed: int, index: int) -> Scenario:
     """Return the scenario with this index in the seed's sequence.
 
-    It has 1 to 8 users, a budget of −20 to 40 dB, L from 50 to 10,000, and caps from 1e-12 to 0.4.
+    It has 1 to 8 users, a budget of −20 to 40 dB, a blocklength L from 50 to 10,000, and error
+    caps from 1e-12 to 0.4.
     """
     rng = np.random.default_rng([seed, index])
     users = int(rng.integers(1, 9))

@@ -1,4 +1,7 @@
-"""Which outside solvers are installed, found without importing any of them."""
+"""List the outside solvers: the package of each, which are global, and SCIP's safe options.
+
+A package's version is read from its metadata, so that no solver is imported.
+"""
 
 from dataclasses import dataclass
 from importlib import metadata
@@ -6,6 +9,7 @@ from importlib import metadata
 # Pyomo calls a local optimum "optimal" too, so only these solvers' word counts as a proof.
 GLOBAL_SOLVERS = {"scip_direct", "scip_persistent"}
 # After substituting one variable for another in nonlinear rows, SCIP 10 can lose the optimum.
+# These options turn that step of its presolve off.
 SOUND_SCIP = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 
 

@@ -1,6 +1,8 @@
 """Presolve: rate floors and power limits are recognised by their form, however written.
 
 A cell's relations go in. Each user's floor and limit come out, with the relations that remain.
+Each relation's canonical form is stripped of monotone functions, split at a max or a min, and
+matched against a bound on one quantity of one user.
 """
 
 from collections.abc import Iterable, Mapping
@@ -26,7 +28,7 @@ _FLOORED, _LIMITED = ("rate", "bits", "snr"), ("power", "snr")
 class FloorsAndLimits:
     """The bounds on single users' rates and powers that the rules imply.
 
-    A payload counts as a floor on the rate at the longest packet. A floor of 0 is none.
+    A floor on bits counts as one on the rate at the longest packet. A floor of 0 is none.
     """
 
     # Each user's two-term rate must reach this, in nats per channel use.
@@ -37,6 +39,7 @@ class FloorsAndLimits:
     served_rate: Array
     served_bits: Array
     served_snr: Array
+    # This is each user's longest blocklength, in channel uses.
     longest: Array
     # These are the relations that `floor` and `limit` do not replace.
     others: tuple[Relation, ...]
@@ -67,30 +70,30 @@ class _Reading(NamedTuple):
     floors: list[_Bound]
     limits: list[_Bound]
     is_complete: bool  # whether those say all that the relation does
-    is_switched: bool  # whether they hold only for a user with power
+    only_if_served: bool  # whether they hold only for a user with power
 
 
 @lru_cache(maxsize=16384)
 def _read(relation: Relation) -> _Reading:
     """Return the floors and the limits that one relation states."""
-    is_switched = "served" in relation.names and len(users_of(relation.body)) == 1
+    only_if_served = "served" in relation.names and len(users_of(relation.body)) == 1
     body = relation.form
-    if is_switched:
+    if only_if_served:
         body = simplify(substitute([relation.node], _as_if_served)[0])
-    bounds = [] if relation.equality else _split(body)
+    bounds = [] if relation.equality else _as_bounds(body)
     floors = [b for b in bounds if b.quantity in _FLOORED and not b.is_upper and b.level >= 0]
     limits = [b for b in bounds if b.quantity in _LIMITED and b.is_upper and b.level >= 0]
-    is_complete = 0 < len(floors) + len(limits) == len(bounds) and not is_switched
-    # A limit does not keep its quantity from where the relation is undefined.
+    is_complete = 0 < len(floors) + len(limits) == len(bounds) and not only_if_served
+    # A relation such as log(p) ≤ 1 also has a domain, p > 0, which the limit alone would lose.
     is_complete = is_complete and not (limits and conditions(relation.name, relation.body))
-    return _Reading(floors, limits, is_complete, is_switched)
+    return _Reading(floors, limits, is_complete, only_if_served)
 
 
 def _as_if_served(part: Leaf) -> Node:
     return constant(1.0) if is_quantity(part, "served") else part
 
 
-def _split(body: LinearCombination) -> list[_Bound]:
+def _as_bounds(body: LinearCombination) -> list[_Bound]:
     """Return the bounds that together mean `body` ≤ 0, or none if it has another form."""
     body = peel_relation(body)
     if len(body.terms) != 1:
@@ -101,7 +104,9 @@ def _split(body: LinearCombination) -> list[_Bound]:
     if term.atom is not (MAX if factor > 0 else MIN):
         return []
     offset = LinearCombination(body.constant, {})
-    parts = [_split(total([as_combination(part).times(factor), offset])) for part in term.operands]
+    parts = [
+        _as_bounds(total([as_combination(part).times(factor), offset])) for part in term.operands
+    ]
     return [bound for part in parts for bound in part] if all(parts) else []
 
 
@@ -118,29 +123,33 @@ def find_bounds(
     data: Point,
     power_per_snr: Array,
     longest: Array,
-    exact: Mapping[str, bool],
+    is_proportional: Mapping[str, bool],
 ) -> FloorsAndLimits:
     """Collect the floors and the limits that the relations and the domain state.
 
-    `exact` says whether an SNR is a multiple of a power, and whether bits are one of a rate.
+    `domain` holds the relations that keep the model defined. `is_proportional["snr"]` says whether
+    an SNR is a fixed multiple of a power, and `is_proportional["bits"]` the same of bits and rate.
     """
     floor, limit = np.zeros(len(longest)), np.full(len(longest), data["budget"][0])
     served = {quantity: np.zeros(len(longest)) for quantity in _FLOORED}
     to_rate = {"rate": np.ones_like(floor), "bits": np.log(2) / longest}
-    to_power = {"power": np.ones_like(floor)} | ({"snr": power_per_snr} if exact["snr"] else {})
+    to_power = {"power": np.ones_like(floor)} | (
+        {"snr": power_per_snr} if is_proportional["snr"] else {}
+    )
     others, floor_rules, limit_rules = [], [], []
     for place, written in enumerate((*relations, *domain)):
         relation = given(written, data)
-        floors, limits, is_replaced, is_switched = _read(relation)
+        floors, limits, is_replaced, only_if_served = _read(relation)
         for quantity, user, _, level in floors:
             served[quantity][user] = max(served[quantity][user], level)
             if quantity in to_rate and level == 0:
                 served["rate"][user] = max(served["rate"][user], ANY_RATE)
-            if quantity in to_rate and level > 0 and not is_switched:
+            if quantity in to_rate and level > 0 and not only_if_served:
                 floor[user] = max(floor[user], level * to_rate[quantity][user])
-            is_replaced &= quantity in to_rate and level > 0 and exact.get(quantity, True)
+            is_replaced &= quantity in to_rate and level > 0 and is_proportional.get(quantity, True)
         for quantity, user, _, level in limits:
             if quantity in to_power:
+                # A level of 0 stays 0, even where no gain makes the factor infinite.
                 limit[user] = min(limit[user], level and level * to_power[quantity][user])
             is_replaced &= quantity in to_power
         if floors:

@@ -1,8 +1,11 @@
 """Infer what each column of a table of draws holds, by rules on its title and its first cells.
 
-The top of the table goes in, and the positions of the values and of the labels come out. What the
-user says outranks the rules. A table that they leave ambiguous is refused, with the options that
+The top of the table goes in, and the positions of the values and of the labels come out. The
+caller's options outrank the rules. A table that stays ambiguous is refused, with the options that
 would settle it.
+
+A wide table has a row for each draw and a column for each user, and a transposed one the reverse.
+A long table has a row for each user in each draw. Labels are the cells that name a user or a draw.
 """
 
 import re
@@ -63,21 +66,21 @@ class TableHead:
 
 def layout(head: TableHead) -> tuple[list[int], list[int]]:
     """Return the columns of values and those of labels. The users' labels precede the draws'."""
-    query, by_user = head.query, head.query.axes == ("user", "draw")
+    query, is_transposed = head.query, head.query.axes == ("user", "draw")
     if query.is_long:
         if query.user_column is None or query.value_column is None:
             raise _long_form_refusal(head, "it needs both a user column and a value column")
         named = (query.value_column, query.user_column, query.draw_column)
         found = find_columns(query, [c for c in named if c is not None], head.titles, head.first)
         return found[:1], found[1:]
-    if query.columns and not by_user:
+    if query.columns and not is_transposed:
         return find_columns(query, query.columns, head.titles, head.first), []
     kinds = _column_kinds(head)
     columns = _value_columns(kinds)
     if not columns:
         raise _wide_form_refusal(head, "no column holds gains", [])
     user_column = kinds.index(Kind.USER) if Kind.USER in kinds else None
-    if by_user:
+    if is_transposed:
         if user_column is not None and head.repeats(user_column):
             raise _long_form_refusal(
                 head, "a user has several rows, so the table is not transposed"
@@ -170,8 +173,10 @@ def _implicit_user_column(
     if Kind.USER in kinds or not is_one or any(meanings[column].user for column in stated):
         return None
     for column, title in enumerate(head.titles):
-        is_free = title and (meanings[column].kind is Kind.UNSTATED or normalised(title) == "id")
-        if is_free and _are_labels(head.cells(column)) and head.repeats(column):
+        may_hold_users = title and (
+            meanings[column].kind is Kind.UNSTATED or normalised(title) == "id"
+        )
+        if may_hold_users and _are_labels(head.cells(column)) and head.repeats(column):
             return column
     return None
 
@@ -181,19 +186,20 @@ def _settle_unlike_columns(
 ) -> list[Kind]:
     """Decide whether the columns that are titled unlike the others are users.
 
-    Beside snr1 and snr2, any other column is ambiguous. Beside ue1 and ue2, one that rises is.
+    Beside snr1 and snr2, any other column is ambiguous. Beside ue1 and ue2, only one whose values
+    rise is ambiguous, since it may be a time.
     """
     rest, titles, users = _value_columns(kinds), head.titles, head.query.users
     alike = [c for c in rest if kinds[c] in CHANNEL or meanings[c].counts is Kind.USER]
     unlike = [column for column in sorted(set(rest) - set(alike)) if titles[column]]
-    is_metric = any(kinds[c] is Kind.GAIN and not meanings[c].user for c in alike)  # "SINR"
-    if not unlike or (len(alike) < 2 and not is_metric):
+    has_bare_quantity = any(kinds[c] is Kind.GAIN and not meanings[c].user for c in alike)  # "SINR"
+    if not unlike or (len(alike) < 2 and not has_bare_quantity):
         return kinds
     if users == len(alike):
         return [Kind.OTHER if column in unlike else kind for column, kind in enumerate(kinds)]
     for column in unlike:
-        is_odd = kinds[alike[0]] in CHANNEL or _rises(head.cells(column))
-        if is_odd and len(alike) > 1 and users != len(rest):
+        is_ambiguous = kinds[alike[0]] in CHANNEL or _rises(head.cells(column))
+        if is_ambiguous and len(alike) > 1 and users != len(rest):
             raise _wide_form_refusal(
                 head, f"the column {titles[column]!r} may or may not be a user", alike
             )
@@ -236,7 +242,7 @@ def _settle_other_quantities(head: TableHead, kinds: list[Kind]) -> list[Kind]:
 
 
 def _settle_by_count(head: TableHead, kinds: list[Kind]) -> list[Kind]:
-    """Take the columns that were left out for users, if that gives the scenario's number of them.
+    """Count the left-out columns as users, if that gives the scenario's number of users.
 
     So a column such as T may be a user, unless it stands beside ue1.
     """
@@ -288,6 +294,7 @@ def _check_wide(head: TableHead, kinds: list[Kind], columns: list[int]) -> None:
         if not titles:
             raise _long_form_refusal(head, cause)
         raise _wide_form_refusal(head, cause, sorted(set(columns) - set(texts)))
+    # Titles such as "slot 1" count draws. Those that start with a t, such as T1, may be users.
     if meanings and all(
         m.counts is Kind.INDEX and not m.bare.lower().startswith("t") for m in meanings
     ):

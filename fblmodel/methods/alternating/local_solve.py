@@ -26,7 +26,7 @@ from fblmodel.theory import rates
 
 # The bounds on a power are these multiples of what its floor needs and of the budget. They lie just
 # outside of the rules, which they only guard.
-_BELOW, _ABOVE = 0.98, 1.21
+_BELOW_NEED, _ABOVE_BUDGET = 0.98, 1.21
 _SILENT_ERROR = float(rates.q_function(LARGEST_T))
 
 
@@ -103,8 +103,8 @@ class LocalSolve:
         A decision that can help in only one direction is fixed at that end.
         """
         problem, members, caps = self.problem, start.power > 0, self.problem.caps
-        low = {"power": np.where(members, _BELOW * np.minimum(need, problem.budget), 0.0)}
-        high = {"power": np.where(members, _ABOVE * problem.budget, 0.0)}
+        low = {"power": np.where(members, _BELOW_NEED * np.minimum(need, problem.budget), 0.0)}
+        high = {"power": np.where(members, _ABOVE_BUDGET * problem.budget, 0.0)}
         if "error" in self.free:
             helpful_moves = problem.formulation.helpful_moves
             least = np.minimum(np.where(members, rates.LEAST_ERROR, _SILENT_ERROR), caps / 50)

@@ -1,4 +1,7 @@
-"""The export of the power step: it takes a problem and fixed errors, and returns a Pyomo model."""
+"""Export the power step, which optimises the powers at fixed errors, as a Pyomo model.
+
+A problem and the errors go in. Its smooth program comes out, scaled at a starting point, unsolved.
+"""
 
 from typing import Any
 
@@ -16,20 +19,23 @@ from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.model.standard_form import Box
 from fblmodel.theory.rates import LEAST_ERROR
 
-_ROOM = 1.21  # the bound on a power lies outside of the budget, which is a row
+# A power's upper bound is this multiple of the budget. The budget is a constraint of its own, so
+# the bound is never active at a feasible point.
+_ABOVE_BUDGET = 1.21
 
 
 def power_step_model(problem: Problem, error: Array) -> Any:
-    """Return the Pyomo model of the power step, which starts with every user on.
+    """Return the Pyomo model of the power step, which starts with every user served.
 
-    Its `amplitude` is sqrt(p / P). That and the other quantities are indexed by user.
+    Its `amplitude` is sqrt(p / P), where P is the budget. That and the other quantities are indexed
+    by user. A user whose error is 0 stays silent.
     """
     formulation, users = problem.formulation, range(problem.users)
     start, _ = StartingPoints(problem, QuantityRanges(problem, error)).of(error > 0)
     point = {**problem.point(start), "error": np.maximum(error, LEAST_ERROR)}
-    most = np.where(error > 0, _ROOM * problem.budget, 0.0)
+    most_power = np.where(error > 0, _ABOVE_BUDGET * problem.budget, 0.0)
     program = formulation.power_program
-    scaled = ScaledProgram(program, point, Box({"power": 0 * most}, {"power": most}))
+    scaled = ScaledProgram(program, point, Box({"power": 0 * most_power}, {"power": most_power}))
     form = PyomoForm(program)
     form.load(scaled)
     m = form.model

@@ -148,8 +148,8 @@ def _best_reduced_cost(
     floor = np.maximum(problem.bounds.floor_at(length), ANY_RATE)
     least = noise * np.maximum(floor_power(problem, floor, errors, length), ranges.need)
     # A user that cannot be silent, and has no floor, may do without a rate.
-    rateless = ranges.required & (problem.bounds.served_floor == 0)
-    least = np.where(rateless, np.minimum(least, 1e-3 * ranges.limit), least)
+    needs_no_rate = ranges.required & (problem.bounds.served_floor == 0)
+    least = np.where(needs_no_rate, np.minimum(least, 1e-3 * ranges.limit), least)
     possible = (least <= ranges.limit) & (errors > 0)
     low = np.log(np.where(possible, least, 1.0))
     high = np.log(np.where(possible, ranges.limit, 1.0))
