@@ -146,7 +146,8 @@ def _answer(
         raise SolverError(f"The search ended at a point that violates {broken}.", Status.VIOLATION)
     residual = fit(instance, instance.program.model, point, quick=True).residual
     check = kkt_check(residual, "for the continuous variables")
-    if _has_underflowed(instance.program.model, best):
+    is_error_like = instance.program.model.is_error_like
+    if abs(evaluation.objective) < ERROR_FLOOR and (is_error_like or check.has_failed):
         notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
         check = Check(check.check, "not applicable", detail="the objective has no digits left")
     elif status is not Status.OPTIMAL and instance.program.plateau.holds_at(point):
@@ -197,10 +198,6 @@ def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
         rows = np.array(list(map(layout.gather, points)))
         if pole := reached_pole(model, rows, lambda x: layout.scatter(x, points[0])):
             raise SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
-
-
-def _has_underflowed(model: StandardForm, best: LocalSolution) -> bool:
-    return model.is_error_like and abs(best.evaluation.objective) < ERROR_FLOOR
 
 
 def _no_point(

@@ -170,6 +170,10 @@ class StandardForm:
         return np.array([relation.equality for relation in self.relations], bool)
 
     @cached_property
+    def _is_error_rule(self) -> Mask:
+        return np.array([vanishes(r.form.split()[0].node) for r in self.relations], bool)
+
+    @cached_property
     def is_strict(self) -> Mask:
         return np.array([condition.is_strict for condition in self.conditions], bool)
 
@@ -184,7 +188,9 @@ class StandardForm:
         # Large terms that cancel earn no room, so a near miss is judged by its backward error.
         if (is_near_miss := (violations > LAST_DIGITS) & (violations <= HANDED_IN)).any():
             room = self._relations_tape.sensitivities(point, sizes)
-            room += LAST_DIGITS / FEASIBLE * scales[..., rules]
+            # Where no continuous variable covers it, Q can lose a few digits more than a sum.
+            rounding = np.where((room == 0) & self._is_error_rule, ROUNDING, LAST_DIGITS)
+            room += rounding / FEASIBLE * scales[..., rules]
             violations = np.where(is_near_miss, np.fmax(violations, excess / room), violations)
         score, goal = values[..., 0], values[..., 1]
         arguments = values[..., rules.stop :]

@@ -33,6 +33,7 @@ _WORK = 40_000
 _AGREEING, _PATIENCE = 3, 4
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
 _NEAR_MISS = 1e-4  # a violation that one Newton step removes, while the optimum hardly moves
+_NEAR_BOUND = 1e-3  # of the nominal size; a wrong guess costs one evaluation
 _SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for dozens of users
 
 
@@ -86,8 +87,10 @@ class Multistart:
             self._integers.run(root, self.box, self._score)
         if self.best:
             self._switch_roots(first)
-        if self.ends and self._is_whole.any():
+        if (self.best or self.ends) and self._is_whole.any():
             self._integers.polish(self.best or self._by_score()[0], self._tight_box, self._score)
+        if self.best:
+            self._snap_to_bounds(self.best.point, first)
 
     def descend(self, start: Point) -> LocalSolution | None:
         """Descend from this start alone, and return the best point so far."""
@@ -129,6 +132,9 @@ class Multistart:
                 self._keep(found)
             elif not self.best:  # so that a time limit finds an answer
                 self._integers.try_whole(found.point, self.box, self._score)
+        # A relaxed problem can be far harder than one with its whole numbers given.
+        if self._is_whole.any() and (not found or self.tried % 2 == 0):
+            self._integers.try_whole(start, self.box, self._score)
 
     def _attempt(
         self, start: Point, box: Box, tries_other_arguments: bool = False
@@ -157,6 +163,16 @@ class Multistart:
             idle = 0 if self.best.evaluation.beats(before) else idle + 1
             if idle >= len(places):
                 break
+
+    def _snap_to_bounds(self, best: Point, nominal_point: Array) -> None:
+        """Try the variables that are next to a bound at it, where a guard kept the solver away."""
+        x = snapped = self._layout.gather(best)
+        for end in map(self._layout.gather, self.box):
+            snapped = np.where(np.abs(x - end) < _NEAR_BOUND * np.abs(nominal_point), end, snapped)
+        if not np.array_equal(x, snapped):
+            point, evaluation = self._evaluate([self._point(snapped)])
+            if evaluation.beats(self._score):
+                self._keep(LocalSolution(point, evaluation))
 
     def _within(self, start: Point, box: Box) -> LocalSolution:
         """Return a local optimum within a node of the search over whole numbers, or raise."""
@@ -214,7 +230,11 @@ class Multistart:
     def _is_futile(self) -> bool:
         """Say whether the solver always fails, as on a kind of model that it cannot take."""
         statuses = {failure.status for failure in self.failures}
-        return self.tried >= _AGREEING * 2 and not self.ends and statuses == {Status.FAILED}
+        return (
+            self.tried >= _AGREEING * 2
+            and not (self.ends or self.best)
+            and statuses == {Status.FAILED}
+        )
 
     def _keep(self, found: LocalSolution) -> None:
         if not self.best or found.evaluation.sure_score > self.best.evaluation.sure_score:

@@ -19,9 +19,7 @@ _INSIDE = 0.999  # of the way to a bound; an interior-point solver is slow to le
 _NEARLY_BEST = 0.02  # of the score; a smaller gain does not pay for a more extreme start
 _LEVEL = 1e-9  # a spread in violation that is only rounding
 _NEARLY_LEAST = 0.1  # of the spread in violation along a line
-# Parts of a variable's size or range. Starts that are within the first of each other in every
-# variable count as one. Within the second, a start is drawn again, to spread them out.
-_SAME, _CROWDED = 0.01, 0.1
+_APART = 0.02  # of a variable's size or range; starts that are nearer in every variable are one
 _LOOSE = 1e3  # times a variable's size; a range this wide says nothing of where to start
 _REDRAWS = 8  # for a start that differs from the earlier ones; these cost no evaluation
 
@@ -54,14 +52,14 @@ class StartSampler:
         x = x if greedy else self._stretched(x, evaluate, greedy)
         # Stretching can move all starts to one place, which would show nothing.
         for _ in range(_REDRAWS):
-            if not self.is_new(x, _CROWDED):
+            if not self.is_new(x):
                 x = self._point(self._rng.random(len(self._low)), 1.0)
         return x
 
-    def is_new(self, x: Array, apart: float = _SAME) -> bool:
+    def is_new(self, x: Array) -> bool:
         """Say whether the point differs from every start that was remembered."""
         sizes = np.minimum(np.maximum(np.abs(x), np.abs(self._earlier)), self._high - self._low)
-        return bool((np.abs(x - self._earlier) > apart * sizes).any(axis=1).all())
+        return bool((np.abs(x - self._earlier) > _APART * sizes).any(axis=1).all())
 
     def remember(self, x: Array) -> None:
         self._earlier = np.vstack([self._earlier, x])

@@ -275,3 +275,9 @@ def test_an_equation_is_met_by_a_small_variable_beside_a_large_constant(root):
     x = fbl.Variable("x", low=-20, high=10)
     result = fbl.solve(fbl.Model(fbl.Minimize(x**2), [curve(x) == curve(root)]), starts=3)
     assert result.values["x"] == pytest.approx(root, rel=1e-6, abs=0)
+
+
+def test_an_equation_on_an_error_is_met_by_a_whole_number():
+    n = fbl.Variable("n", low=0, high=3, kind="integer")
+    error = fbl.error_probability(1.44 * (0.1 + abs(n - 0.57)), 551, 400)
+    assert fbl.solve(fbl.Model(fbl.Minimize(n), [error == 5.239045163118013e-06])).objective == 2
