@@ -12,7 +12,7 @@ from fblmodel.expressions.frontend.arrays import value_of
 from fblmodel.expressions.frontend.variables import values_by_name
 from fblmodel.expressions.nodes import leaves
 from fblmodel.helpers.validation import Array
-from fblmodel.methods.general_model import ModelAnswer, fit
+from fblmodel.methods.general_model.searches import ModelAnswer, fit
 from fblmodel.methods.solution import Check
 from fblmodel.model.model import Instance, Model
 from fblmodel.results import display

@@ -10,8 +10,8 @@ from fblmodel.errors import InputError
 from fblmodel.expressions.nodes import Point
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
-from fblmodel.methods import general_model
-from fblmodel.methods.general_model import ModelAnswer, ModelSettings
+from fblmodel.methods.general_model import searches
+from fblmodel.methods.general_model.searches import ModelAnswer, ModelSettings
 from fblmodel.methods.settings import Settings
 from fblmodel.model.model import Instance, Model
 from fblmodel.results.model_result import ModelBatch, ModelResult
@@ -21,7 +21,7 @@ from fblmodel.solving.workers import DRAWS_PER_LOOP, attempt, run_tasks, warn_if
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
-METHODS = {"local": general_model.local, "global": general_model.proven}
+METHODS = {"local": searches.local, "global": searches.proven}
 
 
 def solve_model(model: Model, method: Any, keywords: dict[str, Any]) -> ModelResult:

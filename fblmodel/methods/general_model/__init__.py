@@ -1,0 +1,1 @@
+"""The methods for a Model: the searches, a user's function, and alternation over blocks."""
