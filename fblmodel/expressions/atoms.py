@@ -45,6 +45,7 @@ class Atom:
     definition: Callable[..., Any] | None = None  # in other atoms
     # Of one that is made on demand, and whose formula is only a fit: the call that makes it.
     recipe: tuple[Any, ...] | None = None
+    code: str = ""  # of such a one: how a user writes it, with {} for each operand
 
     def __repr__(self) -> str:
         return self.name

@@ -89,7 +89,12 @@ def _curve(
         return (value(snr * np.exp(_STEP)) - value(snr * np.exp(-_STEP))) / (2 * _STEP)
 
     name = f"{recipe[0].__name__}{recipe[1]}"
-    traits: dict[str, Any] = {"domain": (0.0, np.inf), "slope_is_by_logarithm": True}
+    fading, level, length, dispersion = recipe[1]
+    arguments = f"{{}}, {level!r}, {length!r}, dispersion={dispersion!r}, fading=fbl.{fading!r}"
+    code = f"fbl.max_bits({arguments})"
+    if recipe[0] is margin:
+        code = f"fbl.q_inverse(fbl.error_probability({arguments}))"
+    traits: dict[str, Any] = {"domain": (0.0, np.inf), "slope_is_by_logarithm": True, "code": code}
     return monotone(
         name, value, slope, inverse=inverse, formula=series.formula, recipe=recipe, **traits
     )
