@@ -27,6 +27,11 @@ class Settings:
     node_limit: int | None = None
     power_steps: int | None = None
     z_steps: int | None = None
+    solver: str | None = None
+    options: Options | None = None
+    starts: int | None = None
+    seed: int | None = None
+    blocks: Mapping[Any, Solver] | None = None
 
     @cached_property
     def abandoned(self) -> list[bool]:
@@ -40,7 +45,13 @@ class Settings:
         for name in ("max_iterations", "node_limit", "power_steps", "z_steps"):
             if (value := getattr(self, name)) is not None:
                 vars(self)[name] = validation.whole(name, value, 1, 10**12)
-        for name in ("error_options", "power_options"):
+        if self.starts is not None:
+            vars(self)["starts"] = validation.whole("starts", self.starts, 1, 100_000)
+        if self.seed is not None:
+            vars(self)["seed"] = validation.seed(self.seed)
+        if not isinstance(self.solver, str | None):
+            raise InputError(f"solver is {self.solver!r}; it must be a solver's name.")
+        for name in ("error_options", "power_options", "options"):
             if not isinstance(value := getattr(self, name), Mapping | None):
                 raise InputError(f"{name} is {value!r}; it must be a dict of solver options.")
 
@@ -49,7 +60,14 @@ class Settings:
         return [name for name in self.__dataclass_fields__ if getattr(self, name) is not None]
 
 
-def solver_name(solver: Solver) -> str:
+def nlp_solver_name(name: str) -> str:
+    """Return a `solver` as "ipopt", "slsqp", "scip" or "pyomo:NAME"."""
+    if name.lower() in ("ipopt", "slsqp", "scip"):
+        return name.lower()
+    return f"pyomo:{name.removeprefix('pyomo:')}"
+
+
+def solver_name(solver: Any) -> str:
     """Return the name under which a solver or a user's function is reported."""
     if isinstance(solver, str):
         return solver if solver.startswith("pyomo:") else solver.lower()

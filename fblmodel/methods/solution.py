@@ -9,7 +9,6 @@ import numpy as np
 from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Allocation
 from fblmodel.helpers.validation import Array
-from fblmodel.methods.alternating.incumbent import Step
 from fblmodel.model.relation import Relation
 from fblmodel.tolerances import FEASIBLE
 from fblsolvers.outcome import Status
@@ -31,11 +30,21 @@ class Check(NamedTuple):
         return self.outcome == "failed"
 
 
+class ModelStep(NamedTuple):
+    """One row of the history of a Model's solve."""
+
+    turn: int  # of the alternation, or else the number of the start
+    step: str  # the block's variables, "start" or "descent"
+    solver: str
+    objective: float  # after this step
+
+
 @dataclass(frozen=True)
 class Solution:
     """A method's answer for one draw, with the record of how it was found."""
 
-    point: Allocation
+    # This is an Allocation for a cell, and flat arrays by key for a Model.
+    point: Any
     # This names the solver of each step.
     solvers: Mapping[str, str] = field(default_factory=dict)
     status: Status = Status.CONVERGED
@@ -43,7 +52,7 @@ class Solution:
     bound: float | None = None
     # These sentences are shown to the user with the result.
     notes: tuple[str, ...] = ()
-    steps: Sequence[Step] = ()
+    steps: Sequence[Any] = ()  # each a Step of a cell, or a ModelStep
     checks: Sequence[Check] = ()
     # These decisions were optimised, so the KKT conditions and the prices concern them alone.
     free: tuple[str, ...] = EVERYTHING
@@ -51,6 +60,9 @@ class Solution:
     tolerance: float = FEASIBLE
     # The point was chosen without regard to the rules, so a miss is an outage and no failure.
     ignores_rules: bool = False
+    # For a Model: the starts that were tried, and the distinct ones that reached this optimum.
+    starts: int = 0
+    agreeing: int = 0
 
 
 @dataclass

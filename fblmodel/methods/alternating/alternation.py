@@ -12,7 +12,7 @@ from fblmodel.cell.evaluation import silence
 from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.problem import Allocation, Problem
 from fblmodel.cell.routes import Route, route
-from fblmodel.errors import SolverError
+from fblmodel.errors import InputError, SolverError
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.alternating.incumbent import Incumbent
 from fblmodel.methods.alternating.served_sets import search
@@ -27,7 +27,7 @@ from fblmodel.methods.alternating.steps.cross_check import (
 from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.joint_step import JointStep
 from fblmodel.methods.alternating.steps.power_step import power_step
-from fblmodel.methods.settings import Settings
+from fblmodel.methods.settings import Settings, nlp_solver_name
 from fblmodel.methods.solution import Check, Solution
 from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
@@ -57,11 +57,21 @@ class _Alternation:
         self.errors = error_step(
             problem, settings.error_solver or "clarabel", settings.error_options
         )
-        self.powers = power_step(problem, settings.power_solver or "ipopt", settings.power_options)
+        solver, options = nlp_solver_name(settings.solver or "ipopt"), settings.options or {}
+        if settings.power_solver:
+            self.powers = power_step(problem, settings.power_solver, settings.power_options)
+        else:
+            self.powers = power_step(problem, solver, settings.power_options or options)
         self.max_iterations = settings.max_iterations or 100
         self.incumbent = Incumbent(problem)
         self.clock = Clock(settings.time_limit)
-        self.joint = JointStep(self.incumbent, self.clock) if self.route is Route.JOINT else None
+        self.joint = None
+        if self.route is Route.JOINT:
+            self.joint = JointStep(self.incumbent, self.clock, solver, options)
+        elif settings.power_solver and (settings.solver or settings.options):
+            raise InputError(
+                "This problem has no joint step; give power_solver or solver, not both."
+            )
         self.checks: list[Check] = []
         self.ends: list[Array] = []  # the powers at which each alternation settled
         self.status = Status.CONVERGED

@@ -1,4 +1,4 @@
-"""The joint step: every decision at once by IPOPT, and whole blocklengths by branch and bound."""
+"""The joint step: all decisions at once by one solver, and whole lengths by branch and bound."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ from fblmodel.cell.problem import Allocation
 from fblmodel.methods.alternating.incumbent import Incumbent
 from fblmodel.methods.alternating.local_solve import LocalSolve
 from fblmodel.methods.registry import unavailable
+from fblmodel.methods.settings import Options
 from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
@@ -17,11 +18,9 @@ from fblmodel.search.nlp_solvers import nlp_solver
 class JointStep:
     """This optimises every decision from a start, and offers what it finds to the incumbent."""
 
-    name = "ipopt"
-
-    def __init__(self, incumbent: Incumbent, clock: Clock) -> None:
-        self._incumbent, self._problem = incumbent, incumbent.problem
-        run = nlp_solver(self.name, {}, partial(unavailable, "power", self.name))
+    def __init__(self, incumbent: Incumbent, clock: Clock, solver: str, options: Options) -> None:
+        self._incumbent, self._problem, self.name = incumbent, incumbent.problem, solver
+        run = nlp_solver(solver, options, partial(unavailable, "power", solver))
         self._descent = LocalSolve(self._problem, EVERYTHING, self.name, run, clock)
         model = self._problem.formulation.joint_program.model
         self._integers = BranchAndBound(model, self._descent.within, self._keep)
