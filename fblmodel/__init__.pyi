@@ -31,9 +31,9 @@ from .paper.figures import reproduce as reproduce
 from .results.batch import BatchResult as BatchResult
 from .results.result import Result as Result
 from .solving.batch import solve_many as solve_many
-from .solving.dispatch import solve as solve
-from .solving.dispatch import solvers as solvers
-from .solving.models import to_pyomo as to_pyomo
+from .solving.export import to_pyomo as to_pyomo
+from .solving.single import solve as solve
+from .solving.single import solvers as solvers
 from .solving.single_steps import error_problem as error_problem
 from .solving.single_steps import power_model as power_model
 from .solving.single_steps import solve_errors as solve_errors

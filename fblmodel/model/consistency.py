@@ -5,7 +5,7 @@ A linear program over the relations' slopes tells that from a solver's rounding.
 step removes that rounding where it is too large.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import linprog
@@ -18,8 +18,8 @@ from fblmodel.expressions.tape import Tape
 from fblmodel.model.standard_form import Box, Evaluation, StandardForm
 from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
 
-# Of a relation's limit. Limits that only touch leave a solver no better than a tenth of this.
-_ROOM = 1e-10
+# Of the tolerance, on a relation's limit. Limits that only touch leave a solver a tenth of that.
+_ROOM = 5e-3
 _NO_SOLUTION = 2  # the status of linprog
 
 
@@ -29,18 +29,24 @@ class Consistency:
     def __init__(self, model: StandardForm) -> None:
         self._model = model
 
-    def holds_at(self, point: Point, evaluation: Evaluation) -> bool:
+    @staticmethod
+    @lru_cache(maxsize=32)
+    def of(model: StandardForm) -> "Consistency":
+        """Return the one that was built for this model."""
+        return Consistency(model)
+
+    def holds_at(self, point: Point, evaluation: Evaluation, tolerance: float = FEASIBLE) -> bool:
         """Say whether the relations that a feasible point nearly meets can be met together."""
-        is_near = evaluation.violations > -FEASIBLE
+        is_near = evaluation.violations > -tolerance
         if is_near.sum() < 2 or evaluation.violation <= LAST_DIGITS:
             return True
-        room = _ROOM * np.abs(self._limits.values(point))
+        room = _ROOM * tolerance * np.abs(self._limits.values(point))
         if (-evaluation.slacks <= room).all():
             return True
         tape = self._bodies
         x = tape.variables.gather(point)
         is_integer = np.array([leaf.is_whole for leaf in tape.variables.leaves], bool)
-        steps = np.where(is_integer & (x % 1 == 0), 0.0, FEASIBLE * np.abs(x))
+        steps = np.where(is_integer & (x % 1 == 0), 0.0, tolerance * np.abs(x))
         values, entries = tape.jacobian(point, steps)
         room += LAST_DIGITS * tape.values_and_sizes(point)[1]
         norms = np.bincount(tape.rows, np.abs(entries), len(values))

@@ -1,32 +1,37 @@
 """A model with the user's own variables, as the public `Model`."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import replace
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions.frontend.variables import declarations
-from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
-from fblmodel.expressions.powers import data_exponents, with_plain_powers
-from fblmodel.expressions.tape import value
+from fblmodel.expressions.nodes import Node, leaves, substitute
+from fblmodel.expressions.powers import data_exponents
+from fblmodel.expressions.simplify import simplify_all
+from fblmodel.expressions.stable import stable_forms
+from fblmodel.expressions.tape import Tape
+from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
-from fblmodel.model.program import SmoothProgram
-from fblmodel.model.reductions.elimination import Elimination
+from fblmodel.model.evaluated_point import EvaluatedPoint
+from fblmodel.model.instance import Instance, fitted
 from fblmodel.model.relation import Relation
-from fblmodel.model.standard_form import Box, StandardForm
-from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
+from fblmodel.model.statement import Constraint, Objective, blaming, objective_node, relations_in
+
+RESERVED_METRICS = ("objective", "availability", "status", "bound")
 
 
 class Model:
     """An optimisation problem in variables of your own.
 
     Use it when you decide something that a `Scenario` does not, such as a time split or a beam.
-    It need not be convex, and needs no starting point and no scaling. Pass it to `solve` or
-    `solve_many`.
+    It need not be convex, and needs no starting point and no scaling. Pass it to `solve`,
+    `solve_many`, `verify` or `sweep`.
 
     Parameters
     ----------
@@ -35,6 +40,9 @@ class Model:
     constraints : iterable, default ()
         Relations with ``<=``, ``>=`` or ``==``, between numbers or arrays. To name one, write
         ``Constraint("name", relation)``; the others are called "constraint 0" and so on.
+    metrics : dict, optional
+        Further figures to report, each a real expression by its name. Results, batches and
+        studies hold their values.
 
     Raises
     ------
@@ -61,7 +69,12 @@ class Model:
     1.0e-05
     """
 
-    def __init__(self, objective: Objective, constraints: Iterable[Any] = ()) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        constraints: Iterable[Any] = (),
+        metrics: Mapping[str, Any] | None = None,
+    ) -> None:
         if not isinstance(objective, Objective) or callable(objective.function):
             raise InputError(
                 f"objective is {reprlib.repr(objective)}; it must be Maximize(expression) or "
@@ -74,16 +87,121 @@ class Model:
         self._node = objective_node(objective.function)
         self._relations = tuple(r for c in self.constraints for r in relations_in(c.name, c.rule))
         found = leaves([self._node, *(relation.body for relation in self._relations)])
+        self.metrics = dict(metrics) if isinstance(metrics, Mapping) else {}
+        self._metrics = _metric_nodes({} if metrics is None else metrics)
+        decided, found = set(found), [*found, *leaves(self._metrics.values())]
         if any(part.source is None for part in found):
             raise InputError("The model holds a quantity of a Scenario's v; use Variables alone.")
         self._declared = declarations(found)
         if all(declaration.is_data for declaration in self._declared.values()):
             raise InputError("The model has no Variable, so there is nothing to decide.")
+        for leaf in (leaf for leaf in found if not leaf.is_data and leaf not in decided):
+            raise InputError(
+                f"A metric holds {leaf.source.code(leaf.index)}, which is in neither the objective "
+                "nor a constraint, so nothing decides it."
+            )
+        for name in sorted(self._metrics.keys() & self._declared.keys()):
+            raise InputError(f"A metric and a variable or a parameter are both called {name!r}.")
+        # By key: the variables that are fixed, and any other values of the parameters.
+        self._given: dict[str, Array] = {}
+
+    def evaluate(self, values: Mapping[str, Any]) -> EvaluatedPoint:
+        """Compute the objective, the constraints and the metrics at a point. No solver runs.
+
+        Parameters
+        ----------
+        values : dict
+            A value for each variable by its name, such as a result's `values`. A variable that is
+            fixed may be left out. A parameter's name may stand here too, for another value of it.
+
+        Returns
+        -------
+        EvaluatedPoint
+            It has `objective`, `is_feasible` and its `reason`, the table `constraints`, `metrics`,
+            and ``value(expression)``. A point that breaks a bound or a rule is evaluated too.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, a variable is left out, or a value does not fit its shape.
+
+        Examples
+        --------
+        >>> x = fbl.Variable("x", low=0.1)
+        >>> point = fbl.Model(fbl.Minimize(x + 4 / x), [x <= 3]).evaluate({"x": 4})
+        >>> point.objective, point.is_feasible, point.reason
+        (5.0, False, "it violates 'constraint 0'")
+        """
+        numbers = self._numbers(values, self._declared)
+        instance = Instance(self, numbers)
+        if instance.free:
+            missing = ", ".join(repr(variable.name) for variable in instance.free)
+            raise InputError(
+                f"values lacks {missing}. To optimise the rest, solve model.fix(values)."
+            )
+        point, faults = instance.data | instance.held, []
+        for variable in (x for x in self._declared.values() if not x.is_data):
+            nearest, fault = fitted(variable, point[variable.key])
+            if fault:
+                faults.append(fault)
+            else:
+                point[variable.key] = nearest
+        with np.errstate(all="ignore"):
+            return EvaluatedPoint(instance, point, faults[0] if faults else "")
+
+    def fix(self, values: Mapping[str, Any]) -> "Model":
+        """Return another model, in which some variables are held at given values.
+
+        Parameters
+        ----------
+        values : dict
+            A value for each of those variables, by its name. One number stands for all elements.
+
+        Returns
+        -------
+        Model
+            It shares this model's parameters. Its results hold the fixed variables too.
+
+        Raises
+        ------
+        InputError
+            If a name is no variable's, or a value does not fit the variable's shape or bounds.
+
+        Examples
+        --------
+        >>> x, y = fbl.Variable("x", low=0), fbl.Variable("y", low=0)
+        >>> model = fbl.Model(fbl.Maximize(x * y), [x + y <= 4])
+        >>> round(fbl.solve(model.fix({"x": 1})).objective, 6)
+        3.0
+        """
+        variables = {name: x for name, x in self._declared.items() if not x.is_data}
+        numbers = self._numbers(values, variables)
+        for variable in (x for x in variables.values() if x.key in numbers):
+            numbers[variable.key], fault = fitted(variable, numbers[variable.key])
+            if fault:
+                raise InputError(f"A variable cannot be fixed there: {fault}.")
+        return self._with(numbers)
+
+    def _with(self, numbers: Mapping[str, Array]) -> "Model":
+        """Return a copy in which these flat numbers stand for variables or parameters."""
+        other = copy(self)
+        other._given = self._given | dict(numbers)
+        return other
+
+    def _numbers(self, values: Any, known: Mapping[str, Any]) -> dict[str, Array]:
+        """Return the values flat and by key, as a point holds them."""
+        if not hasattr(values, "keys"):
+            raise InputError(f"values is {reprlib.repr(values)}; it must be a dict by name.")
+        chosen = (known[validation.choice("A name", name, known)] for name in values.keys())  # noqa: SIM118
+        return {x.key: x.flat("The value", values[x.name]) for x in chosen}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what was built from the model, which a copy builds for itself."""
+        built = ("_structure", "_exponents", "_metrics_tape")
+        return {name: value for name, value in vars(self).items() if name not in built}
 
     def __repr__(self) -> str:
-        names = ", ".join(
-            name for name, declaration in self._declared.items() if not declaration.is_data
-        )
+        names = ", ".join(variable.name for variable in Instance(self).free) or "nothing"
         sense = "maximise" if self.objective.sense > 0 else "minimise"
         return f"<Model: {sense} over {names}, under {len(self._relations):,} relations>"
 
@@ -109,6 +227,12 @@ class Model:
         objective, relations = self._structure
         return data_exponents([objective, *(relation.body for relation in relations)])
 
+    @cached_property
+    def _metrics_tape(self) -> Tape:
+        return Tape(
+            stable_forms([form.node for form in simplify_all(list(self._metrics.values()))])
+        )
+
 
 def _named(place: int, item: Any) -> Constraint:
     if not isinstance(item, Constraint):
@@ -118,74 +242,15 @@ def _named(place: int, item: Any) -> Constraint:
     return item
 
 
-class Instance:
-    """A model at its parameters' values: those of the moment, or else the given ones."""
-
-    def __init__(self, model: Model, given: Point | None = None) -> None:
-        self.model, self.declared = model, model._declared
-        declared = self.declared.values()
-        self.data = {p.key: p.numbers["value"] for p in declared if p.is_data} | dict(given or {})
-        self.starts = {x.key: x.numbers["start"] for x in declared if "start" in x.numbers}
-
-    @cached_property
-    def _built(self) -> "_Built":
-        """It is built once for each pattern of the parameters' signs, and of their exponents."""
-        signs = tuple((key, _sign(numbers)) for key, numbers in self.data.items())
-        exponents = tuple((node, float(value(node, self.data))) for node in self.model._exponents)
-        return _build(self.model.objective.sense, *self.model._structure, signs, exponents)
-
-    @property
-    def stated(self) -> StandardForm:
-        """The model as it was written. Every answer is judged by this."""
-        return self._built.stated
-
-    @property
-    def program(self) -> SmoothProgram:
-        """What is searched and proven: the model without its epigraph variables."""
-        return self._built.program
-
-    @cached_property
-    def box(self) -> Box:
-        variables = [x for x in self.declared.values() if not x.is_data]
-        ends = ({x.key: x.numbers[end] for x in variables} for end in ("low", "high"))
-        return Box(*({**self.data, **end} for end in ends))
-
-    def completed(self, point: Point) -> Point:
-        """An element that nothing depends on is given the value nearest to 0."""
-        layout, (low, high) = self.program.model.variables, self.box
-        nearest = {key: np.clip(0.0, low[key], high[key]) for key in low}
-        return self._built.elimination.restored(layout.scatter(layout.gather(point), nearest))
-
-
-class _Built(NamedTuple):
-    stated: StandardForm
-    elimination: Elimination
-    program: SmoothProgram
-
-
-def _sign(numbers: Array) -> int:
-    return 1 if numbers.min() >= 0 else -1 if numbers.max() <= 0 else 0
-
-
-@lru_cache(maxsize=16)
-def _build(
-    sense: int,
-    objective: Node,
-    relations: tuple[Relation, ...],
-    signs: tuple[tuple[str, int], ...],
-    exponents: tuple[tuple[Node, float], ...],
-) -> _Built:
-    ends = {key: {1: {"low": 0}, -1: {"high": 0}, 0: {}}[sign] for key, sign in signs}
-
-    def signed(part: Leaf) -> Node:
-        return part.changed(**ends[part.name]) if part.is_data else part
-
-    def prepared(nodes: list[Node]) -> list[Node]:
-        values = {substitute([node], signed)[0]: number for node, number in exponents}
-        return with_plain_powers(substitute(nodes, signed) if signs else nodes, values)
-
-    objective, *bodies = prepared([objective, *(relation.body for relation in relations)])
-    pairs = zip(relations, bodies, strict=True)
-    stated = StandardForm(sense, objective, [replace(r, body=body) for r, body in pairs])
-    elimination = Elimination(stated)
-    return _Built(stated, elimination, SmoothProgram(elimination.reduced))
+def _metric_nodes(metrics: Any) -> dict[str, Node]:
+    if not isinstance(metrics, Mapping) or not all(isinstance(k, str) and k for k in metrics):
+        raise InputError(
+            f"metrics is {reprlib.repr(metrics)}; it must be a dict of names and expressions."
+        )
+    nodes = {}
+    for name, expression in metrics.items():
+        if name in RESERVED_METRICS:
+            raise InputError(f"A metric cannot be called {name!r}, which results use already.")
+        with blaming(f"The metric {name!r}"):
+            nodes[name] = objective_node(expression)
+    return nodes

@@ -30,7 +30,6 @@ from fblmodel.expressions.nodes import (
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.tape import Tape
 from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.consistency import Consistency
 from fblmodel.model.plateau import PlateauTest
 from fblmodel.model.reductions.change_of_variables import Coordinates
 from fblmodel.model.reductions.epigraph import Epigraph, Links, norm_terms
@@ -93,10 +92,6 @@ class SmoothProgram:
             return leaf.changed(is_data=True) if leaf.is_whole else leaf
 
         return SmoothProgram(self.model.rewritten(lambda nodes: substitute(nodes, held)))
-
-    @cached_property
-    def consistency(self) -> Consistency:
-        return Consistency(self.model)
 
     @cached_property
     def plateau(self) -> PlateauTest:

@@ -18,7 +18,7 @@ class Objective:
 
     def __init__(self, function: Any) -> None:
         if not callable(function):
-            with _blaming(type(self).__name__):
+            with blaming(type(self).__name__):
                 objective_node(function)
         self.function = function
 
@@ -126,7 +126,7 @@ class Constraint:
             raise InputError(f"A constraint's name is {name!r}; it must be a non-empty string.")
         if not callable(rule):
             rule = list(rule) if isinstance(rule, Iterator) else rule
-            with _blaming(f"Constraint {name!r}"):
+            with blaming(f"Constraint {name!r}"):
                 relations_in(name, rule)
         self.name = name
         self.rule = rule
@@ -136,7 +136,7 @@ class Constraint:
 
 
 @contextmanager
-def _blaming(who: str) -> Iterator[None]:
+def blaming(who: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -57,7 +57,7 @@ def _gains_along(model: StandardForm, box: Box, best: Point, group: list[str]) -
     never_loses = np.diff(evaluations.score) >= -BINDING * evaluations.size[1:]
     if not (evaluations.is_feasible[1:] & gains & never_loses).all():
         return False
-    consistency, points = Consistency(model), (layout.scatter(row, best) for row in ray)
+    consistency, points = Consistency.of(model), (layout.scatter(row, best) for row in ray)
     return all(consistency.holds_at(point, evaluations.at(k)) for k, point in enumerate(points))
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fblmodel.adapters.protocol import Sampling
 from fblmodel.cell.scenario import Scenario
 from fblmodel.helpers import validation
 from fblmodel.paper import claims
@@ -95,13 +96,13 @@ def reproduce(
     seed = validation.seed(seed)
     executor = executors.choose(jobs, scheduler)
     folder.claim(out, {"reproduce": "quick" if quick else "full", "seed": seed})
-    channel = {"seed": seed, "shadowing_db": 0.0, "rician_k": 0.0}
+    sampling = Sampling(draws, draws, seed)
     tables = {}
     for name, (vary, scenario) in _FIGURES.items():
         grid = grid_of(scenario, vary, (_QUICK if quick else _FULL)[vary])
-        plan = make_plan(scenario, grid, _schemes(subset, out / name), draws, channel)
+        plan = make_plan(scenario, grid, _schemes(subset, out / name), sampling)
         tables[vary] = runner.run(plan, out / name, executor, progress, by_user=False)
-    gains = plan.gains(plan.points[0])
+    gains = plan.source.at(plan.points[0])
     with closing(claims.solve_setting(PAPER, gains, executor)) as running:
         batches = [next(running)]  # starts the workers, which solve on while we draw
         _draw(tables, out)

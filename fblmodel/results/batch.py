@@ -18,6 +18,11 @@ from fblmodel.results.tables import frame
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+METRICS = ("objective", "sum_rate", "throughput", "paper_throughput", "max_error", "users_served")
+# A part holds these only where the problem differs from the paper's.
+OPTIONAL_METRICS = ("total_power", "worst_rate", "total_blocklength")
+USER_METRICS = ("power", "error", "rate", "bits", "blocklength", "served")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BatchResult:

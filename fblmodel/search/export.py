@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from fblmodel.expressions.frontend.variables import leaves_of
 from fblmodel.expressions.nodes import constant
-from fblmodel.model.model import Instance
+from fblmodel.model.instance import Instance
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.model.reductions.scaling import ScaledProgram
@@ -16,9 +16,10 @@ from fblmodel.search.multistart import starts_in
 
 def exported(instance: Instance) -> Any:
     """Return the Pyomo model, scaled at the first start, with integers as such and every row."""
-    program, box, layout = SmoothProgram(instance.stated), instance.box, instance.stated.variables
+    program, box = SmoothProgram(instance.unreduced), instance.box
+    layout = program.model.variables
     x = starts_in(program, box).best(lambda x: program.peeled.evaluate(layout.scatter(x, box.low)))
-    start = instance.completed({**layout.scatter(x, box.low), **instance.starts})
+    start = {**layout.scatter(x, instance.nearest_to_zero), **instance.starts}
     scaled = ScaledProgram(program, start, box, keeps_integers=True)
     at_most, at_least = program.epigraph.sides(scaled.active_arguments)
     scaled.row_low, scaled.row_high = np.where(at_least, 0, -np.inf), np.where(at_most, 0, np.inf)

@@ -15,6 +15,7 @@ from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point, leaves
 from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array, Mask
+from fblmodel.model.consistency import Consistency
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.ranges import roughly_tightened, with_fixings
 from fblmodel.model.standard_form import Box, Evaluation
@@ -51,6 +52,8 @@ class Multistart:
     ends: list[LocalSolution] = field(default_factory=list)  # of each start that reached an optimum
     failures: list[SolverError] = field(default_factory=list)
     tried: int = 0  # starts
+    # After each local optimum: the number of starts so far, and the best objective.
+    progress: list[tuple[int, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._model, self._layout = self.program.model, self.program.model.variables
@@ -239,6 +242,7 @@ class Multistart:
     def _keep(self, found: LocalSolution) -> None:
         if not self.best or found.evaluation.sure_score > self.best.evaluation.sure_score:
             self.best = found
+        self.progress.append((self.tried, float(self.best.evaluation.objective)))
 
     def _by_score(self) -> list[LocalSolution]:
         return sorted(self.ends, key=lambda found: -found.evaluation.sure_score)
@@ -259,10 +263,10 @@ class Multistart:
         best = evaluations.first_harmless()
         point, evaluation = versions[best], evaluations.at(best)
         if FEASIBLE < evaluation.violation < _NEAR_MISS:
-            moved = self.program.consistency.projected(point, evaluation, self.box)
+            moved = Consistency.of(self._model).projected(point, evaluation, self.box)
             if (after := self._model.evaluate(moved)).is_feasible:
                 point, evaluation = moved, after
-        if evaluation.is_feasible and not self.program.consistency.holds_at(point, evaluation):
+        if evaluation.is_feasible and not Consistency.of(self._model).holds_at(point, evaluation):
             evaluation = evaluation._replace(
                 violations=np.where(evaluation.violations > 0, 1.0, 0.0)
             )

@@ -7,9 +7,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any
 
-from fblmodel.errors import Caution, CrossCheckError, InfeasibleError, SolverError
+from fblmodel.errors import Caution
 from fblmodel.helpers import validation
-from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
 # This many draws make one task where they are solved one at a time. More would cost less overhead,
@@ -41,17 +40,6 @@ def run_tasks(
         with PROCESS_STATE, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
             answers.close()
-
-
-def attempt(solve: Callable[..., Any], *arguments: Any) -> tuple[Status, Any]:
-    """Return one draw's status, and its answer or else the reason why it has none."""
-    try:
-        answer = solve(*arguments)
-    except InfeasibleError as error:
-        return Status.INFEASIBLE, str(error)
-    except (SolverError, CrossCheckError) as error:
-        return Status.FAILED, str(error)
-    return answer.status, answer
 
 
 def warn_if_unsolved(messages: Mapping[int, str], count: int, stacklevel: int = 4) -> None:

@@ -14,12 +14,19 @@ from typing import Any
 
 import joblib
 
+from fblmodel.adapters.factory import adapter_of
+from fblmodel.expressions.frontend.symbols import Scalar
 from fblmodel.methods.settings import solver_name
+from fblmodel.model.model import Model
 from fblmodel.results.tables import plain
 
 
 def identify(value: Any) -> Any:
     """Return a setting as plain values. A function is known by its source and its closure."""
+    if isinstance(value, Model):
+        return adapter_of(value).description()["sha256"]
+    if isinstance(value, Scalar):
+        return repr(value)
     if isinstance(value, dict):
         return {str(key): identify(item) for key, item in value.items()}
     if isinstance(value, partial):
@@ -31,6 +38,7 @@ def identify(value: Any) -> Any:
             source = value.__code__.co_code.hex() + repr(value.__code__.co_consts)
         enclosed = [*inspect.getclosurevars(value).nonlocals.values(), value.__defaults__]
         data = [item for item in plain(enclosed) if isinstance(item, int | float | str | list)]
+        data += [identify(item) for item in enclosed if isinstance(item, Model)]
         return f"{value.__qualname__} {hashlib.sha256(f'{source}{data}'.encode()).hexdigest()}"
     if isinstance(plain(value), str | int | float | list | None):
         return value
@@ -56,7 +64,7 @@ def globals_read(values: list[Any]) -> list[Any]:
                 read.append((name, identify(item)))
                 if not any(item is known for known in pending):
                     pending.append(item)
-            elif isinstance(data := plain(item), int | float | str | list | dict):
+            elif isinstance(data := plain(item), int | float | str | list | dict | Model):
                 read.append((name, identify(data)))
     return read
 

@@ -3,12 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
+from fblmodel.adapters.cell_axes import AXES
 from fblmodel.cell.objectives import NAMED
 from fblmodel.results import plotting
-from fblmodel.studies.axes import AXES
 
 SCHEMES = {
     "global": "Optimum",
+    "local": "Local optimum",
     "alternating": "Alternating method",
     "paper": "Algorithm 1",
     "exhaustive": "Exhaustive search",
@@ -61,6 +62,8 @@ class Scale(NamedTuple):
 
 def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
     """Return a metric's label and unit, for the study whose record is `attrs`."""
+    if (model := _model(attrs)) and metric != "availability":
+        return Scale(_from_name(metric), 1.0, metric == "objective" and model["is_error"])
     scenario = _scenario(attrs)
     text = _METRICS.get(metric, "Objective")
     if metric == "objective" and scenario:
@@ -74,11 +77,22 @@ def scale_of(metric: str, attrs: dict[str, Any], bits: bool) -> Scale:
 
 
 def is_maximised(metric: str, attrs: dict[str, Any]) -> bool:
-    """Say whether more of this metric is better."""
+    """Say whether more of this metric is better. Of a Model's own metric that is not known."""
+    if model := _model(attrs):
+        return metric == "objective" and model["objective"] == "maximise"
     if metric != "objective":
         return metric not in _MINIMISED
     objective = _scenario(attrs).get("objective", "tradeoff")
     return NAMED[objective].sense > 0 if isinstance(objective, str) else "maximise" in objective
+
+
+def _model(attrs: dict[str, Any]) -> dict[str, Any]:
+    return dict(attrs.get("settings", {}).get("model", {}))
+
+
+def _from_name(name: str) -> str:
+    """Return a user's name as a label. Its letters keep their case, but for the first."""
+    return name[:1].upper() + name[1:].replace("_", " ")
 
 
 def _scenario(attrs: dict[str, Any]) -> dict[str, Any]:
@@ -91,6 +105,8 @@ def _in_watts(attrs: dict[str, Any]) -> bool:
 
 def axis_label(name: str, attrs: dict[str, Any]) -> str:
     """Return the label of a varied quantity, in watts if the scenario seems to use them."""
+    if _model(attrs):
+        return _from_name(name)
     if name not in AXES:
         return name.replace("_", " ").capitalize()
     label = AXES[name].label

@@ -7,10 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from fblmodel.cell.scenario import mean_gains
 from fblmodel.errors import InputError
 from fblmodel.studies.plan import Plan
-from fblmodel.studies.summary import METRICS, USER_METRICS
 
 # Without a folder, this many bytes of the figures for each draw stay in memory. More would let
 # larger studies give their samples, and leave less for the user's other work.
@@ -24,22 +22,19 @@ def refuse_if_too_large(plan: Plan, tasks: int, by_user: bool, has_folder: bool)
 
     Points are summarised one after another, so it is the largest that must fit.
     """
-    widest = max((point.scenario for point in plan.points), key=lambda cell: len(cell.gains))
-    users = len(widest.gains)
-    user_figures = users * len(USER_METRICS) if by_user else 0
-    per_draw = _STATUS + _FLOAT * (len(METRICS) + user_figures)
-    draws = [min(plan.draws, scheme.draws or plan.draws) for scheme in plan.schemes]
+    figures, size = max(point.adapter.figure_count(by_user) for point in plan.points)
+    per_draw = _STATUS + _FLOAT * figures
+    draws = [plan.draw_count(scheme) for scheme in plan.schemes]
     # A scheme's results are held twice while its parts are joined, beside the reference's.
     held = max(2 * draws[0], draws[0] + 2 * max(draws[1:], default=0)) * per_draw
-    gains = plan.draws * mean_gains(widest).size * _FLOAT if plan.given_gains is None else 0
     results = len(plan.points) * sum(draws) * per_draw
     kept = 0 if has_folder else min(results, MAX_KEPT_BYTES)
-    need = held + gains + kept + tasks * _TASK
+    need = held + plan.source.made_bytes + kept + tasks * _TASK
     room = available()
     if need > room:
         raise InputError(
             f"This study needs about {need / 1e9:,.1f} GB of memory at once, and the limit here "
-            f"leaves {room / 1e9:,.1f} GB. It has {plan.draws:,} draws of {users:,} users, for "
+            f"leaves {room / 1e9:,.1f} GB. It has {plan.source.count:,} draws of {size}, for "
             f"{len(draws)} schemes at {len(plan.points):,} points: {results / 1e9:,.1f} GB of "
             "results in all. Use fewer draws, or several smaller studies with different seeds."
         )

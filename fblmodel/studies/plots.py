@@ -1,22 +1,26 @@
 """Plot a study's table as curves with confidence intervals, or as empirical distributions."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 from fblmodel.helpers import validation
 from fblmodel.helpers.escaping import plot_text
 from fblmodel.helpers.validation import Array
 from fblmodel.results import plotting
+from fblmodel.studies.common_draws import common_samples, on_common_draws, reversal
 from fblmodel.studies.labels import SCHEMES, Scale, axis_label, is_maximised, scale_of
 from fblmodel.studies.lines import Lines
-from fblmodel.studies.study import Study, axis_names, on_common_draws
+from fblmodel.studies.study import Study, axis_names
 from fblmodel.studies.summary import PERCENTILES
+from fblsolvers.process_state import PROCESS_STATE
 
 _AVAILABILITY = "availability"
 _UNPAIRED = "Each curve leaves out its own unsolved draws"
@@ -39,6 +43,7 @@ def plot_study(
     intervals: bool = True,
     difference: bool = False,
     ax: Any = None,
+    common: bool = False,
 ) -> Any:
     """Plot a study's metric against a varied quantity, with a line for each scheme.
 
@@ -68,6 +73,9 @@ def plot_study(
         Add a panel of each scheme's mean difference from the study's reference scheme.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure, one journal column (3.5 in) wide.
+    common : bool, default False
+        Use only the draws that every shown scheme solved. Otherwise each curve leaves out its own
+        unsolved draws, which flatters a scheme that fails on the hard ones.
 
     Returns
     -------
@@ -78,6 +86,11 @@ def plot_study(
     ------
     InputError
         If the study has no such metric, scheme or value, or `difference` is used with `ax`.
+
+    Warns
+    -----
+    Caution
+        If the draws that are left out reverse the order of two curves.
 
     Examples
     --------
@@ -93,12 +106,26 @@ def plot_study(
     validation.choice("statistic", statistic, ["mean", *PERCENTILES, "cdf"])
     table = study[study["scheme"].isin(names)]
     caption = None
-    if isinstance(study, Study) and table["draws"].nunique() > 1:
-        table = on_common_draws(study, list(names))
-        caption = f"All on the first {table['draws'].max():,} draws"
+    if common and (not isinstance(study, Study) or metric == _AVAILABILITY):
+        raise InputError(
+            "common=True needs the whole study, and a metric other than availability. Choose its "
+            "curves with schemes= and at=."
+        )
+    if isinstance(study, Study) and (common or table["draws"].nunique() > 1):
+        is_cut = table["draws"].nunique() > 1
+        table = on_common_draws(study, list(names), solved=common)
+        caption = f"All on the first {table['draws'].max():,} draws" if is_cut else None
     table = _rows_at(table, at or {})
-    if (table["solved"] < table["draws"]).any() and metric != _AVAILABILITY and statistic != "cdf":
+    leaves_out = (table["solved"] < table["draws"]).any() and metric != _AVAILABILITY
+    if common:
+        caption = _common_caption(table)
+        table = table.assign(draws=table["draws"].max(), solved=table["draws"].max(), failed=0)
+    elif leaves_out and statistic != "cdf":
         caption = f"{caption}\n{_UNPAIRED}" if caption else _UNPAIRED
+        if isinstance(study, Study) and (
+            swap := reversal(study, list(names), metric, statistic, at)
+        ):
+            warnings.warn(swap.strip(), Caution, stacklevel=2)
     scale = scale_of(metric, study.attrs, bits)
     compares = difference and is_overall_mean and metric != _AVAILABILITY
     compares = compares and bool((table["scheme"] != table["reference"]).any())
@@ -109,10 +136,10 @@ def plot_study(
         if not isinstance(study, Study):
             raise InputError("A CDF needs the whole study; choose its points with at=.")
         samples = _rows_at(study.samples(metric), at or {})
-        count = table["draws"].min()
-        samples = samples[(samples["draw"] < count) & samples["scheme"].isin(names)]
+        samples = samples[(samples["draw"] < table["draws"].min()) & samples["scheme"].isin(names)]
+        samples = common_samples(samples) if common else samples
         lines = Lines(samples, axis_names(samples), names, study.attrs, _outage_note)
-        _draw_distributions(panels[0], lines, count, scale, is_maximised(metric, study.attrs))
+        _draw_distributions(panels[0], lines, scale, is_maximised(metric, study.attrs))
     else:
         axes = axis_names(study)
         x = validation.choice("x", x or _first_free(axes, at or {}), [*axes, *metrics])
@@ -133,14 +160,23 @@ def plot_sweep(study: Study, out: Path, bits: bool) -> None:
     if (study["solved"] < study["draws"]).any():
         metrics.append(_AVAILABILITY)
     for metric in metrics:
-        with plotting.off_screen():
-            save(plot_study(study, metric, bits=bits, difference=True), out / metric)
+        # The sweep has already warned of an order that is reversed.
+        with plotting.off_screen(), PROCESS_STATE, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*common=True", Caution)
+            ax = plot_study(study, metric, bits=bits, difference=True)
+            save(ax, out / quote(metric, safe=" ()", errors="surrogatepass").replace(".", "%2E"))
 
 
 def save(ax: Any, stem: Path) -> None:
     """Save the figure of these axes both as PDF and as PNG."""
     for suffix in (".pdf", ".png"):
         plotting.save(ax.figure, stem.with_suffix(suffix))
+
+
+def _common_caption(table: pd.DataFrame) -> str:
+    least, most = table["solved"].min(), table["solved"].max()
+    span = f"{least:,}" if least == most else f"{least:,}–{most:,}"
+    return f"On the {span} of {table['draws'].max():,} draws that all solved"
 
 
 def _legend_names(study: pd.DataFrame, schemes: Any) -> dict[str, str]:
@@ -233,22 +269,25 @@ def _is_monotone(places: Array) -> bool:
     return bool(back < _MAX_REVERSAL * forth and forth > 1e-9 * np.nanmax(np.abs(places)))
 
 
-def _draw_distributions(ax: Any, lines: Lines, count: int, scale: Scale, maximised: bool) -> None:
-    """Draw each line's empirical CDF over all `count` draws.
+def _draw_distributions(ax: Any, lines: Lines, scale: Scale, maximised: bool) -> None:
+    """Draw each line's empirical CDF over all of its draws.
 
     A draw without an answer has the worst value: −∞ if the metric is maximised, and otherwise ∞.
     """
     every = lines.table["value"].dropna().to_numpy() * scale.factor
     for rows, style in lines:
         values = np.sort(rows["value"].dropna()) * scale.factor
-        below = count - len(values) if maximised else 0
+        count = max(len(rows), 1)
+        below = len(rows) - len(values) if maximised else 0
         corners = np.concatenate([values[:1], values])  # so that the first step is drawn
         shares = (below + np.arange(len(corners))) / count
         if below and every.size:  # the level of the outages, from the left edge
             corners = np.concatenate([[every.min()], corners if values.size else [every.max()]])
             shares = np.concatenate([[below / count], shares if values.size else [1.0]])
         ax.step(corners, shares, where="post", markevery=max(len(values) // _CDF_MARKS, 1), **style)
-    ax.set(xlabel=scale.label, ylabel=f"CDF over all {count:,} draws", ylim=(0, 1.02))
+    counts = {len(rows) for rows, _ in lines}
+    over = f"all {counts.pop():,} draws" if len(counts) == 1 else "the common draws"
+    ax.set(xlabel=scale.label, ylabel=f"CDF over {over}", ylim=(0, 1.02))
     ax.set_xscale(_log_or_linear(every, scale))
 
 

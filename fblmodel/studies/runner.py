@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from functools import lru_cache, partial
 from itertools import groupby
@@ -13,23 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblmodel.adapters.factory import adapter_of
+from fblmodel.adapters.protocol import Draws, Sampling
 from fblmodel.cell.blocklength import warn_if_short
-from fblmodel.cell.problem import Problem
-from fblmodel.cell.routes import has_papers_objective
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution, InputError
-from fblmodel.helpers.validation import Array
-from fblmodel.results.batch import metrics
+from fblmodel.model.model import Model
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.batch import solve_quietly
-from fblmodel.solving.dispatch import choose, chosen_lengths
 from fblmodel.studies import executors, folder, memory
 from fblmodel.studies.axes import Builder, grid_of
+from fblmodel.studies.common_draws import reversal
 from fblmodel.studies.plan import Methods, Plan, Scheme, make_plan
 from fblmodel.studies.study import Study, study_of
-from fblmodel.studies.summary import USER_METRICS, Part, summarise
+from fblmodel.studies.summary import Part, summarise
 from fblsolvers.outcome import Status
 
+_DRAWS = 1000  # unless the caller says how many
 # These size a part, for a method that solves many draws at once and for one that loops over them.
 # Larger parts cost less overhead, but are shared less evenly and lose more to an interruption.
 # The names of a stored study's files depend on them.
@@ -50,12 +50,13 @@ class _Task(NamedTuple):
 
 
 def sweep(
-    scenario: Scenario | Builder,
+    scenario: Scenario | Model | Builder,
     vary: str | Mapping[str, Any],
     values: ArrayLike | str | None = None,
     methods: Methods = (),
     *,
-    draws: int | ArrayLike = 1000,
+    draws: int | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    sample: Callable[..., Mapping[str, Any]] | None = None,
     seed: int = 0,
     shadowing_db: float = 0.0,
     rician_k: float = 0.0,
@@ -69,21 +70,28 @@ def sweep(
 
     Parameters
     ----------
-    scenario : Scenario or callable
-        The cell, whose gains are the mean gains. Or a function that builds a `Scenario`; its
-        parameters can then be varied too.
+    scenario : Scenario, Model or callable
+        The problem. A scenario's gains are the mean gains. Or a function that builds a problem;
+        its parameters can then be varied too.
     vary : str or dict
-        The quantity to vary, such as "power_db", "blocklength", "users" or "min_bits". For a
-        grid, give a dict of names and their values.
+        The quantity to vary. For a scenario it is a name such as "power_db", "blocklength",
+        "users" or "min_bits". For a model it is the name of a `Parameter`, or of a `Variable`,
+        which is then held. For a grid, give a dict of names and their values.
     values : array_like or str, optional
         The values of one quantity, in its own unit: a list, or a range "start:step:stop" such as
         "0:2:20". Leave it out if `vary` is a dict.
-    methods : list of str, Scheme or callable, default ()
-        The methods to compare, as `solve` takes them. A reference always runs beside them:
-        "global" where its fast kernel applies, and otherwise "alternating".
-    draws : int or array_like, default 1000
-        How many fading draws to make, as `draw_gains` does. Or your own linear gains, as an
-        array of draws × users.
+    methods : list of str, Scheme, callable or Model, default ()
+        The methods to compare, as `solve` takes them. A reference always runs beside them. For a
+        scenario that is "global" where its fast kernel applies, and otherwise "alternating". For
+        a model it is "local".
+    draws : int, array_like or dict, optional
+        For a scenario, how many fading draws to make, as `draw_gains` does; 1,000 by default. Or
+        your own linear gains, as an array of draws × users. For a model, a dict of arrays by name,
+        as `solve_many` takes it, or how often to call `sample`. With neither, each point of a
+        model is solved once.
+    sample : callable, optional
+        For a model, a function that returns one draw, as a dict by name. It gets a seeded NumPy
+        generator, and those of the varied quantities that it names.
     seed : int, default 0
         The seed of the draws.
     shadowing_db : float, default 0
@@ -124,9 +132,9 @@ def sweep(
     >>> study.query("metric == 'sum_rate' and power_db == 10")["scheme"].tolist()
     ['global', 'equal-power']
     """
-    channel = {"seed": seed, "shadowing_db": shadowing_db, "rician_k": rician_k}
+    sampling = Sampling(draws, _DRAWS, seed, sample, shadowing_db, rician_k)
     stored = [] if out is None else folder.stored_schemes(Path(out))
-    plan = make_plan(scenario, grid_of(scenario, vary, values), methods, draws, channel, stored)
+    plan = make_plan(scenario, grid_of(scenario, vary, values), methods, sampling, stored)
     executor = executors.choose(jobs, scheduler)
     study = run(plan, None if out is None else Path(out), executor, progress)
     if out is not None:
@@ -135,7 +143,7 @@ def sweep(
         try:
             by_user = study.by_user()
         except InputError:
-            pass  # parts of format 1 have no figures by user
+            pass  # a Model has no users, and parts of format 1 have no figures for them
         else:
             folder.write_csv(Path(out) / "by_user.csv", by_user)
         plots.plot_sweep(study, Path(out), bits)
@@ -148,8 +156,9 @@ def run(
     """Solve every part of the plan that `out` does not hold yet, and return the study."""
     tasks = sum(len(starts) for _, _, starts in _part_starts(plan))
     memory.refuse_if_too_large(plan, tasks, by_user, out is not None)
-    widest = max(plan.points, key=lambda point: len(point.scenario.gains))
-    list(executor(_rehearse, [(widest.scenario, plan.gains(widest)[:1], plan.schemes)]))
+    widest = max(plan.points, key=lambda point: point.adapter.figure_count(True)[0])
+    rehearsal = widest.adapter.problem, plan.source.at(widest)[:1], plan.schemes
+    list(executor(_rehearse, [rehearsal]))
     if out:
         folder.claim(out, plan.settings)
     rows: list[dict[str, Any]] = []
@@ -182,7 +191,7 @@ def run(
         message = (
             f"{counts.infeasible.sum():,} solves were infeasible and {counts.failed.sum():,} "
             f"failed, of {counts.draws.sum():,}. The means leave them out, and the table counts "
-            f"them for each scheme. {example}"
+            f"them for each scheme. {reversal(study)}{example}"
         )
         warnings.warn(message, Caution, stacklevel=3)
     return study
@@ -198,11 +207,11 @@ def _joined_parts(
     """Yield all the draws of each point and scheme, read from the folder or else computed."""
     tasks = _tasks(plan)
     stored = {task for task in tasks if out and folder.read_part(task.path(out))}
-    gains_at = lru_cache(maxsize=1)(lambda place: plan.gains(plan.points[place]))
+    draws_at = lru_cache(maxsize=1)(lambda place: plan.source.at(plan.points[place]))
 
-    def arguments(task: _Task) -> tuple[Scenario, Array, Scheme, bool]:
-        gains = gains_at(task.point)[task.start : task.stop]
-        return plan.points[task.point].scenario, gains, plan.schemes[task.scheme], by_user
+    def arguments(task: _Task) -> tuple[Any, Draws, Scheme, bool]:
+        draws = draws_at(task.point)[task.start : task.stop]
+        return plan.points[task.point].adapter.problem, draws, plan.schemes[task.scheme], by_user
 
     computed = executor(_solve_part, (arguments(task) for task in tasks if task not in stored))
 
@@ -232,37 +241,26 @@ def _tasks(plan: Plan) -> list[_Task]:
 def _part_starts(plan: Plan) -> Iterator[tuple[int, int, range]]:
     """Yield each point and scheme, with the first draw of each of its parts."""
     for place, point in enumerate(plan.points):
-        problem = Problem(point.scenario)
         for index, scheme in enumerate(plan.schemes):
-            method, _ = choose(problem, scheme.method, scheme.settings)
-            in_blocks = method.takes_blocks(problem)
-            size = max(_GAINS_PER_BLOCK // problem.users, 1) if in_blocks else _DRAWS_PER_LOOP
-            draws = min(plan.draws, scheme.draws or plan.draws)
-            yield place, index, range(0, draws, size)
+            choice = point.adapter.choose(scheme.method, scheme.settings, plan.source.example)
+            width = point.adapter.block_width(choice)
+            size = max(_GAINS_PER_BLOCK // width, 1) if width else _DRAWS_PER_LOOP
+            yield place, index, range(0, plan.draw_count(scheme), size)
 
 
-def _rehearse(scenario: Scenario, gains: Array, schemes: list[Scheme]) -> None:
+def _rehearse(problem: Scenario | Model, draws: Draws, schemes: list[Scheme]) -> None:
     """Solve one draw by each scheme, to refuse a bad setting before a folder is claimed."""
     for scheme in schemes:
-        _solve_part(scenario, gains, scheme, by_user=False)
+        _solve_part(problem, draws, scheme, by_user=False)
 
 
-def _solve_part(scenario: Scenario, gains: Array, scheme: Scheme, by_user: bool) -> Part:
+def _solve_part(problem: Scenario | Model, draws: Draws, scheme: Scheme, by_user: bool) -> Part:
     """Solve these draws by one scheme, and return the arrays that a study keeps of them."""
-    batch = solve_quietly(scenario, gains, scheme.method, 1, scheme.settings)
-    problem = Problem(scenario)
-    part: Part = metrics(batch) | {"status": batch.status.astype(bytes)}
+    batch = solve_quietly(problem, draws, scheme.method, 1, scheme.settings)
+    part: Part = adapter_of(problem).figures(batch, by_user)
+    part["status"] = batch.status.astype(bytes)
     distinct_messages = list(dict.fromkeys(batch.messages.values()))
     part["messages"] = np.array(distinct_messages[:10], dtype=str)
     failed = np.flatnonzero(batch.status == Status.FAILED)[:1]
     part["failures"] = np.array([batch.messages[draw] for draw in failed], dtype=str)
-    part["short"] = np.unique(chosen_lengths(problem, batch.power, batch.blocklength))[:1]
-    if not has_papers_objective(problem):
-        part |= {"total_power": batch.power.sum(axis=1), "worst_rate": batch.rate.min(axis=1)}
-    if problem.chooses_lengths:
-        part["total_blocklength"] = np.sum(batch.blocklength, axis=1)  # type: ignore[arg-type]
-    if by_user:
-        answered = ~np.isnan(batch.power)
-        part["users"] = np.array(scenario.labels)
-        part |= {f"user_{m}": np.where(answered, getattr(batch, m), np.nan) for m in USER_METRICS}
     return part

@@ -10,14 +10,14 @@ import pandas as pd
 
 from fblmodel.errors import InputError
 from fblmodel.helpers import validation
+from fblmodel.results.batch import USER_METRICS
 from fblmodel.studies.folder import read_all_draws, read_record, read_summary
 from fblmodel.studies.summary import (
-    USER_METRICS,
     Part,
     availability,
     interval,
+    metrics_of,
     percentiles,
-    summarise,
 )
 
 PartLoader = Callable[[int, int], Part | None]  # from a point's and a scheme's places
@@ -39,8 +39,8 @@ class Study(pd.DataFrame):  # type: ignore[misc]
             pd.DataFrame(
                 {
                     **key,
-                    "draw": range(len(part[metric])),
-                    "value": part[metric],
+                    "draw": range(len(part["status"])),
+                    "value": metrics_of(part)[metric],
                     "status": part["status"].astype(str),
                 }
             )
@@ -50,6 +50,8 @@ class Study(pd.DataFrame):  # type: ignore[misc]
 
     def by_user(self) -> pd.DataFrame:
         """Return a row for each point, scheme, user and metric, over the solved draws."""
+        if "model" in self.attrs.get("settings", {}):
+            raise InputError("A Model has no users. Give it metrics for what you want to see.")
         rows = []
         for key, part in parts_of(self):
             if "user_power" not in part:
@@ -92,21 +94,6 @@ def parts_of(study: Study) -> Iterator[tuple[dict[str, Any], Part]]:
                 "sweep again, with out= for a folder."
             )
         yield key, part
-
-
-def on_common_draws(study: Study, schemes: list[str]) -> pd.DataFrame:
-    """Summarise these schemes again over the first draws, which all of them saw."""
-    count = study[study["scheme"].isin(schemes)]["draws"].min()
-    rows = []
-    for key, whole in parts_of(study):
-        part = {name: values[:count] for name, values in whole.items()}
-        if key["scheme"] == (label := study["reference"].iloc[0]):
-            reference = part
-        if key["scheme"] in schemes:
-            rows += [key | row for row in summarise(part, reference, label)]
-    table = pd.DataFrame(rows)
-    table.attrs = study.attrs
-    return table
 
 
 def load_study(folder: str | Path) -> Study:

@@ -10,14 +10,12 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from fblmodel.helpers.validation import Array
+from fblmodel.results.batch import METRICS, OPTIONAL_METRICS
+from fblmodel.results.metric_keys import metric_name
 from fblsolvers.outcome import Status
 
 Part = dict[str, Any]  # arrays by name, with a row for each draw
 
-METRICS = ("objective", "sum_rate", "throughput", "paper_throughput", "max_error", "users_served")
-# A part holds these only where the problem differs from the paper's.
-_OPTIONAL_METRICS = ("total_power", "worst_rate", "total_blocklength")
-USER_METRICS = ("power", "error", "rate", "bits", "blocklength", "served")
 PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 _Z = float(ndtri(0.975))
 
@@ -58,6 +56,12 @@ def count(part: Part, *statuses: Status) -> int:
     return int(np.isin(part["status"], [status.encode() for status in statuses]).sum())
 
 
+def metrics_of(part: Part) -> dict[str, Array]:
+    """Return the metrics that a part holds: those that we name, and then those of a Model."""
+    ours = {name: part[name] for name in (*METRICS, *OPTIONAL_METRICS) if name in part}
+    return ours | {name: part[key] for key in part if (name := metric_name(key))}
+
+
 def summarise(part: Part, reference: Part, reference_label: str) -> Iterator[dict[str, Any]]:
     """Yield a row for each metric. Differences are scheme − reference, draw by draw."""
     status = part["status"]
@@ -66,13 +70,14 @@ def summarise(part: Part, reference: Part, reference_label: str) -> Iterator[dic
         "solved": int((~np.isnan(part["objective"])).sum()),
         "infeasible": count(part, Status.INFEASIBLE),
         "failed": count(part, Status.FAILED),
-        "at_limit": count(part, Status.TIME_LIMIT, Status.ITERATION_LIMIT),
+        "at_limit": count(part, Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.STALLED),
     }
     shared = {**counts, "reference": reference_label, **availability(counts["solved"], len(status))}
     columns = ("mean", "low", "high", "difference", "difference_low", "difference_high")
-    for metric in (*METRICS, *_OPTIONAL_METRICS):
-        if metric in part and metric in reference:
-            difference = part[metric] - reference[metric][: len(status)]
-            intervals = *interval(part[metric]), *interval(difference)
+    references = metrics_of(reference)
+    for metric, values in metrics_of(part).items():
+        if metric in references:
+            difference = values - references[metric][: len(status)]
+            intervals = *interval(values), *interval(difference)
             figures = dict(zip(columns, intervals, strict=True))
-            yield {"metric": metric, **figures, **shared, **percentiles(part[metric])}
+            yield {"metric": metric, **figures, **shared, **percentiles(values)}

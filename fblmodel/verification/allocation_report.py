@@ -22,19 +22,28 @@ _OUTCOMES = {
     "unproven": "no proof within the time limit",
     "impossible": "no allocation is feasible, so these do not count",
 }
+_WITHOUT_PROOF = {
+    "matched": "within the tolerance of the best local optimum, or better",
+    **{name: _OUTCOMES[name] for name in ("short", "infeasible")},
+    "unproven": "the local search found no point, so these do not count",
+    "impossible": _OUTCOMES["impossible"],
+}
 _NO_GAP = 1e-12  # smaller gaps are drawn here
 
 
 class AllocationReport(Report):
     """This report counts the draws by outcome. A gap is relative to the allocation's objective."""
 
-    def __init__(self, draws: Sequence[DrawComparison], tolerance: float) -> None:
-        self._draws, self.tolerance = draws, tolerance
-        self.counts = {name: sum(draw.outcome == name for draw in draws) for name in _OUTCOMES}
-        self._gaps = [draw.gap for draw in draws if draw.outcome in ("optimal", "short")]
+    def __init__(self, draws: Sequence[DrawComparison], tolerance: float, proof: bool) -> None:
+        self._draws, self.tolerance, self.proof = draws, tolerance, proof
+        self._meanings = _OUTCOMES if proof else _WITHOUT_PROOF
+        outcomes = [draw.outcome for draw in draws]
+        self.counts = {name: outcomes.count(name) for name in _OUTCOMES | self._meanings}
+        self._gaps = [draw.gap for draw in draws if draw.outcome in ("optimal", "matched", "short")]
         self.mean_gap = float(np.mean(self._gaps)) if self._gaps else np.nan
         self.worst_gap = max(self._gaps, default=np.nan)
-        self.passed = 0 < self.counts["optimal"] == len(draws) - self.counts["impossible"]
+        left_out = ("impossible",) if proof else ("impossible", "unproven")
+        self.passed = set(outcomes).difference(left_out) == {"optimal" if proof else "matched"}
         faults = [draw for draw in draws if draw.counterexample]
         self._worst = max(
             faults, key=lambda draw: np.nan_to_num(draw.gap, nan=np.inf), default=None
@@ -49,7 +58,12 @@ class AllocationReport(Report):
         """Return the report as plain values that JSON can hold, with a record for each draw."""
         names = ("passed", "counts", "mean_gap", "worst_gap", "tolerance", "counterexample")
         draws = [draw._replace(counterexample="")._asdict() for draw in self._draws]
-        return dict(plain({name: getattr(self, name) for name in names} | {"draws": draws}))
+        return dict(
+            plain(
+                {name: getattr(self, name) for name in names}
+                | {"proof": self.proof, "draws": draws}
+            )
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the share of draws within each gap of the optimum, and return the axes."""
@@ -74,7 +88,7 @@ class AllocationReport(Report):
         return ax
 
     def _table(self) -> list[list[str]]:
-        rows = [[name, str(self.counts[name]), meaning] for name, meaning in _OUTCOMES.items()]
+        rows = [[name, str(self.counts[name]), meaning] for name, meaning in self._meanings.items()]
         return [["outcome", "draws", "meaning"], *rows]
 
     def _remarks(self) -> list[str]:
@@ -92,10 +106,12 @@ class AllocationReport(Report):
         lines += reasons[:1]
         if self._worst and self._worst.detail:
             lines.append(f"In the first infeasible draw, {self._worst.detail.rstrip('.')}.")
+        if not self.proof:
+            lines.append("Nothing is proven: the comparison is with a local optimum (proof=False).")
         if self._worst:
             return [*lines, "FAILED. The worst counterexample, to paste and run:"]
         if self.passed:
-            return [*lines, "PASSED."]
+            return [*lines, "PASSED." if self.proof else "PASSED, without a proof."]
         if not self.counts["unproven"]:
             return [*lines, "NOT SHOWN. No draw has a feasible allocation, so nothing was tested."]
         return [

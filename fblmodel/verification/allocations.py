@@ -1,29 +1,27 @@
-"""Compare a user's allocation with the proven global optimum, on one draw of the gains."""
+"""Compare a user's allocation with the best known solution, on one draw.
 
-from collections.abc import Callable
+The best is the proven global optimum, or else the best local one.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fblmodel.cell.evaluation import lead, objective
-from fblmodel.cell.gate import objection
-from fblmodel.cell.problem import Problem
-from fblmodel.cell.scenario import Scenario
-from fblmodel.errors import InfeasibleError, SolverError
-from fblmodel.helpers.validation import Array
-from fblmodel.methods.user_allocation import call_allocation
-from fblmodel.solving.dispatch import choose, solve_draw
-from fblmodel.tolerances import HANDED_IN
-from fblmodel.verification.counterexample import script, solver_code
+from fblmodel.adapters.factory import adapter_of
+from fblmodel.adapters.protocol import Adapter, Candidate, Draws
+from fblmodel.errors import CrossCheckError, InfeasibleError, SolverError
+from fblmodel.methods.solution import Solution
+from fblmodel.verification.solver_code import solver_code
 from fblsolvers.outcome import Status
 
 _REFUTED = "The allocation is feasible to 1e-6 and beats the proof, which cannot be trusted here."
+_UNSURE = "The variables that the allocation leaves open were not solved with a proof."
 
 
 class DrawComparison(NamedTuple):
     """This records how the user's allocation fared against the optimum in one draw."""
 
-    outcome: str  # optimal, short, infeasible, unproven or impossible
+    outcome: str  # optimal, matched, short, infeasible, unproven or impossible
     objective: float = np.nan  # of the allocation
     optimum: float = np.nan
     gap: float = np.nan
@@ -31,45 +29,57 @@ class DrawComparison(NamedTuple):
     counterexample: str = ""
 
 
-def compare(
-    scenario: Scenario,
-    gains: Array,
-    function: Callable[..., Any],
-    tolerance: float,
-    time_limit: float,
+class Standard(NamedTuple):
+    """What an allocation is held to."""
+
+    tolerance: float
+    time_limit: float  # seconds for each draw
+    proof: bool
+
+
+def compare(problem: Any, draw: Draws, function: Any, standard: Standard) -> DrawComparison:
+    """Solve the one draw, call the user's `function` on it, and compare the two."""
+    adapter = adapter_of(problem).at(draw, 0)
+    method = "global" if standard.proof else adapter.default_method
+    reference = adapter.choose(method, {"time_limit": standard.time_limit})
+    candidate = adapter.candidate(function, reference)
+    try:
+        best = adapter.solve(reference)
+    except (InfeasibleError, SolverError, CrossCheckError) as error:
+        # Then nothing shows that the allocation could have done better.
+        if not getattr(error, "proven", False):
+            return DrawComparison("unproven", detail=str(error))
+        if candidate.solution:
+            return DrawComparison("unproven", detail=_REFUTED)
+        return DrawComparison("impossible", detail=str(error))
+    comparison = _against(adapter, candidate, best, standard)
+    if comparison.outcome not in ("short", "infeasible"):
+        return comparison
+    code = solver_code(function, candidate.returned, "allocation")
+    return comparison._replace(counterexample=adapter.counterexample(code, reference, best))
+
+
+def _against(
+    adapter: Adapter, candidate: Candidate, best: Solution, standard: Standard
 ) -> DrawComparison:
-    """Solve the draw globally, call the user's `function` on it, and compare the two."""
-    problem = Problem(scenario, gains[None]).draw(0)
-    best = None
-    is_proven_infeasible = False
-    reason = ""
-    try:
-        best = solve_draw(problem, *choose(problem, "global", {"time_limit": time_limit}))
-    except (InfeasibleError, SolverError) as error:
-        is_proven_infeasible = getattr(error, "proven", False)
-        reason = str(error)
-    returned, fault = None, "it returned None"
-    try:
-        if point := call_allocation(function, problem):
-            returned = tuple(part.tolist() for part in point[:3])
-            fault = objection(problem, point, HANDED_IN)
-    except SolverError as error:
-        point, fault = None, str(error)
-    shown = "print(allocation(scenario))", 'print(fbl.solve(scenario, "global"))'
-    code = script(problem.scenario, solver_code(function, returned, "allocation"), *shown)
-    if best is None and is_proven_infeasible and fault:
-        return DrawComparison("impossible", detail=reason)
-    if best is None:  # then nothing shows that the allocation could have done better
-        return DrawComparison("unproven", detail=_REFUTED if is_proven_infeasible else reason)
-    optimum = objective(problem, best.point)
-    if fault or point is None:
-        return DrawComparison("infeasible", optimum=optimum, detail=fault, counterexample=code)
-    shortfall = problem.model.gap(problem.evaluate(point), optimum)
-    achieved = objective(problem, point)
+    optimum, tolerance = adapter.objective(best), standard.tolerance
+    # With a proof, a fault must be the allocation's own, and not that of a solver after it.
+    is_unsure = standard.proof and not candidate.is_certain
+    if (solution := candidate.solution) is None:
+        outcome = "unproven" if is_unsure else "infeasible"
+        return DrawComparison(outcome, optimum=optimum, detail=candidate.fault)
+    achieved, shortfall = adapter.objective(solution), adapter.gap(solution, optimum)
     figures = achieved, optimum, shortfall
     if shortfall > tolerance:
-        return DrawComparison("short", *figures, counterexample=code)
-    beats_bound = best.bound is not None and lead(problem, achieved, best.bound) > tolerance
-    if beats_bound and problem.model.gap(problem.evaluate(best.point), achieved) > tolerance:
+        reach = solution.bound
+        if is_unsure and (reach is None or adapter.lead(optimum, reach) <= tolerance):
+            return DrawComparison("unproven", *figures, detail=_UNSURE)
+        return DrawComparison("short", *figures)
+    if not standard.proof:
+        return DrawComparison("matched", *figures)
+    beats_bound = best.bound is not None and adapter.lead(achieved, best.bound) > tolerance
+    if beats_bound and adapter.gap(best, achieved) > tolerance:
         return DrawComparison("unproven", *figures, detail=_REFUTED)
-    return DrawComparison("optimal" if best.status is Status.OPTIMAL else "unproven", *figures)
+    if best.status is Status.OPTIMAL:
+        return DrawComparison("optimal", *figures)
+    return DrawComparison("unproven", *figures, detail=" ".join(best.notes[:1]))

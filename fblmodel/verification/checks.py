@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fblmodel.adapters.cell_methods import METHODS
+from fblmodel.adapters.cell_script import script
 from fblmodel.cell import optimality
 from fblmodel.cell.evaluation import lead, objective
 from fblmodel.cell.gate import infeasibility
@@ -20,11 +22,11 @@ from fblmodel.helpers.validation import Array
 from fblmodel.methods.alternating.steps.cross_check import error_disagreement
 from fblmodel.methods.settings import Solver, solver_name
 from fblmodel.results.result import Result, point_of
-from fblmodel.solving.dispatch import METHODS, solve
+from fblmodel.solving.single import solve
 from fblmodel.solving.single_steps import solve_errors, solve_power
 from fblmodel.tolerances import FEASIBLE, STATIONARY, THEOREM
-from fblmodel.verification.counterexample import script, solver_code
 from fblmodel.verification.report import Finding
+from fblmodel.verification.solver_code import solver_code
 from fblsolvers.outcome import Status
 
 # Tighter tolerances would catch smaller faults, but would also report the solvers' rounding.

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fblmodel.adapters.cell_methods import best_method
+from fblmodel.adapters.factory import adapter_of
+from fblmodel.adapters.protocol import GridPoint, Sampling
 from fblmodel.cell.problem import Problem
 from fblmodel.cell.routes import allocation_unsupported_reason, paper_unsupported_reason
-from fblmodel.cell.scenario import Scenario, mean_gains, traced_relations
+from fblmodel.cell.scenario import Scenario, traced_relations
 from fblmodel.errors import Caution, InputError
 from fblmodel.helpers import validation
 from fblmodel.methods.alternating.steps.base import refuse
@@ -19,14 +22,13 @@ from fblmodel.methods.alternating.steps.error_step import error_step
 from fblmodel.methods.alternating.steps.power_step import power_step
 from fblmodel.methods.registry import SCOPES
 from fblmodel.methods.settings import Solver
+from fblmodel.model.model import Model
 from fblmodel.results.result import point_of
-from fblmodel.solving.batch import checked_draws
-from fblmodel.solving.dispatch import best_method, solve
+from fblmodel.solving.single import solve
 from fblmodel.solving.workers import run_tasks
-from fblmodel.theory.channel import draw_gains
 from fblmodel.verification import checks
 from fblmodel.verification.allocation_report import AllocationReport
-from fblmodel.verification.allocations import compare
+from fblmodel.verification.allocations import Standard, compare
 from fblmodel.verification.random_scenarios import random_scenario
 from fblmodel.verification.report import Finding, Report
 
@@ -36,7 +38,7 @@ _DEFAULT_TOLERANCE = 1e-5
 
 
 def verify(
-    scenario: Scenario | None = None,
+    scenario: Scenario | Model | None = None,
     candidate: Solver = "closed-form",
     *,
     random: int = 0,
@@ -45,10 +47,12 @@ def verify(
     error_solvers: Sequence[Solver] = _ERROR_SOLVERS,
     power_solvers: Sequence[Solver] | None = None,
     time_limit: float = 10.0,
-    allocation: Callable[[Scenario], Any] | None = None,
-    draws: int | ArrayLike | None = None,
+    allocation: Callable[[Any], Any] | Model | None = None,
+    draws: int | ArrayLike | Mapping[str, ArrayLike] | None = None,
     tolerance: float | None = None,
     jobs: int = 1,
+    proof: bool = True,
+    sample: Callable[..., Mapping[str, Any]] | None = None,
 ) -> Report:
     """Check a closed-form solution against numerical solvers.
 
@@ -59,9 +63,9 @@ def verify(
 
     Parameters
     ----------
-    scenario : Scenario, optional
-        The problem, which may hold no `Variable` of your own. You can leave it out if you give
-        `random`.
+    scenario : Scenario or Model, optional
+        The problem. A `Model` needs `allocation`, and a scenario may hold no `Variable` of your
+        own. You can leave it out if you give `random`.
     candidate : str or callable, default "closed-form"
         The error step to check: any `solver` of `solve_errors`, or a function
         ``(scenario, power)`` that returns each user's error, or one z that stands for min(z, cap).
@@ -81,15 +85,23 @@ def verify(
     allocation : callable, optional
         Your solution. It takes a draw's scenario and returns ``(power, error)``, with the
         blocklengths third if those are chosen, or None if it has no answer. Leave out `candidate`,
-        `random` and the solvers with it.
-    draws : int or array_like, optional
+        `random` and the solvers with it. For a `Model` it takes the numbers `k`, and returns
+        variables by name. Those that it leaves out are optimised.
+    draws : int, array_like or dict, optional
         With `allocation`, the number of Rayleigh draws around the scenario's gains, or your own
-        linear gains as draws × users. The default is 200 draws.
+        linear gains as draws × users. The default is 200 draws. For a `Model`, arrays by name as
+        `solve_many` takes them, where a variable that is named is held; or how often to call
+        `sample`. With neither, the model is checked at its present values.
     tolerance : float, optional
         With `allocation`, the relative shortfall from the optimum that still passes. The default is
         1e-5. Where the objective is an error probability, its logarithm is compared.
     jobs : int, default 1
         With `allocation`, the number of parallel workers, or -1 for all cores.
+    proof : bool, default True
+        With False, the allocation is compared with the best local optimum, and nothing is proven.
+        That suits a problem that is too large for a proof.
+    sample : callable, optional
+        For a `Model`, a function of a seeded NumPy generator that returns one draw, by name.
 
     Returns
     -------
@@ -126,9 +138,16 @@ def verify(
             raise InputError("With allocation, leave out candidate, random and the solvers.")
         if tuple(error_solvers) != _ERROR_SOLVERS:
             warnings.warn("With allocation, error_solvers has no effect.", Caution, stacklevel=2)
-        return _verify_allocation(scenario, allocation, draws, seed, tolerance, time_limit, jobs)
-    if draws is not None or tolerance is not None:
-        raise InputError("draws and tolerance go with allocation=, your function to check.")
+        given = _DEFAULT_TOLERANCE if tolerance is None else tolerance
+        standard = Standard(
+            validation.number("tolerance", given, validation.POSITIVE), time_limit, proof
+        )
+        sampling = Sampling(draws, _DEFAULT_DRAWS, seed, sample)
+        return _verify_allocation(scenario, allocation, sampling, standard, jobs)
+    if isinstance(scenario, Model):
+        raise InputError("To verify a Model, give your closed form as allocation=.")
+    if draws is not None or tolerance is not None or sample is not None or not proof:
+        raise InputError("draws and tolerance go with allocation=, as do sample and proof.")
     if not isinstance(scenario, Scenario) and (scenario is not None or not random):
         raise InputError(f"scenario is {scenario!r}; give a Scenario, or a count as random=.")
     if not error_solvers or isinstance(error_solvers, str) or isinstance(power_solvers, str):
@@ -168,23 +187,15 @@ def verify(
 
 
 def _verify_allocation(
-    scenario: Any,
-    function: Any,
-    draws: Any,
-    seed: int,
-    tolerance: float | None,
-    time_limit: float,
-    jobs: int,
+    problem: Any, function: Any, sampling: Sampling, standard: Standard, jobs: int
 ) -> AllocationReport:
-    """Compare the user's function with the proven optimum in each draw."""
-    users = Problem(scenario).users
-    if not callable(function):
+    """Compare the user's function with the best solution in each draw."""
+    adapter = adapter_of(problem)
+    if not callable(function) and not isinstance(function, Model):
         raise InputError(f"allocation is {function!r}; it must be a function of the scenario.")
-    tolerance = validation.number(
-        "tolerance", _DEFAULT_TOLERANCE if tolerance is None else tolerance, validation.POSITIVE
-    )
-    if np.ndim(draws) == 0:
-        draws = draw_gains(mean_gains(scenario), _DEFAULT_DRAWS if draws is None else draws, seed)
-    checked = checked_draws(draws, users, scenario.names)
-    tasks = ((scenario, gains, function, tolerance, time_limit) for gains in checked)
-    return AllocationReport(list(run_tasks(compare, tasks, jobs)), tolerance)
+    point = GridPoint({}, adapter)
+    draws = adapter.draw_source([point], sampling).at(point)
+    adapter.choose(function, {}, draws)
+    tasks = ((problem, draws[row : row + 1], function, standard) for row in range(len(draws)))
+    comparisons = list(run_tasks(compare, tasks, jobs))
+    return AllocationReport(comparisons, standard.tolerance, standard.proof)

@@ -8,7 +8,7 @@ import pytest
 from joblib import Parallel, delayed
 
 import fblmodel as fbl
-from fblmodel.model.model import Instance
+from fblmodel.model.instance import Instance
 
 
 def pickled(value):

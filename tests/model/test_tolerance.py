@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fblmodel as fbl
-from fblmodel.model.model import Instance
+from fblmodel.model.instance import Instance
 
 
 def is_accepted(rule, **values):

@@ -172,6 +172,6 @@ def test_a_stored_study_keeps_its_reference(tmp_path, monkeypatch, no_plots):
     scenario = constrained(fbl.Constraint("floor", lambda v: np.log(v.rate[3]) >= -3))
     study = {"draws": [scenario.gains], "out": tmp_path, "jobs": 1}
     with monkeypatch.context() as earlier:
-        earlier.setattr("fblmodel.studies.plan.best_method", lambda _: "alternating")
+        earlier.setattr("fblmodel.adapters.cell_methods.best_method", lambda _: "alternating")
         stored = fbl.sweep(scenario, "weight", [0.5], [], **study)
     assert fbl.sweep(scenario, "weight", [0.5], [], **study).equals(stored)

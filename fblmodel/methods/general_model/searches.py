@@ -1,94 +1,93 @@
-"""The two methods on a `Model`: "local" from several starts, and "global" with a proof."""
+"""The methods "local" and "global" for a Model: multistart search, and then a proof by SCIP.
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+An instance and the settings go in. A solution comes out, whose point has passed the gate and the
+KKT check.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from fblmodel.errors import CrossCheckError, InputError, SolverError
-from fblmodel.expressions.nodes import Point, with_numbers
+from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.expressions.nodes import Point, constant, with_numbers
 from fblmodel.methods.alternating.steps.cross_check import kkt_check
-from fblmodel.methods.settings import Options
-from fblmodel.methods.solution import Check
+from fblmodel.methods.general_model import diagnosis
+from fblmodel.methods.settings import Settings, nlp_solver_name
+from fblmodel.methods.solution import Check, ModelStep, Solution
 from fblmodel.model import kkt
-from fblmodel.model.model import Instance
-from fblmodel.model.poles import culprit, has_two_sided_pole, looming_pole, pole_notes
-from fblmodel.model.ranges import tightened, with_fixings
-from fblmodel.model.relation import infeasible, quoted_names
-from fblmodel.model.standard_form import Box, StandardForm
-from fblmodel.model.unboundedness import growing_variables, open_variables, reached_pole
+from fblmodel.model.evaluated_point import objection
+from fblmodel.model.instance import Instance
+from fblmodel.model.poles import has_two_sided_pole, looming_pole, pole_notes
+from fblmodel.model.program import SmoothProgram
+from fblmodel.model.ranges import with_fixings
+from fblmodel.model.relation import infeasible
+from fblmodel.model.standard_form import StandardForm
 from fblmodel.search.clock import Clock
-from fblmodel.search.local import LocalSolution
+from fblmodel.search.local import NlpSolver
 from fblmodel.search.multistart import Multistart
-from fblmodel.search.nlp_solvers import nlp_solver
+from fblmodel.search.nlp_solvers import is_global, nlp_solver
 from fblmodel.tolerances import ERROR_FLOOR
-from fblsolvers.outcome import NO_FEASIBLE_POINT, Status
+from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
 
-_PLATEAU = (
+PLATEAU = (
     "This point lies on a plateau: an error is at its worst, so the objective has no slope here. "
     "It need not be an optimum. Try more starts, or give the variables a start."
 )
+_UNDERFLOW = "The objective is below 1e-300, where floats end, so no check can see it."
 
 
-@dataclass(frozen=True)
-class ModelSettings:
-    """The keyword arguments of `solve` on a Model."""
-
-    solver: str = "ipopt"
-    options: Options | None = None
-    starts: int | None = None
-    seed: int = 0
-    time_limit: float | None = None
-    cross_check: bool = True
-    tolerance: float | None = None
-    node_limit: int | None = None
+def by_solver(instance: Instance, settings: Settings) -> Solution:
+    """Solve by the settings' solver. SCIP has no Q, so it gets the relaxation of the proof."""
+    return (proven if asks_for_proof(settings) else local)(instance, settings)
 
 
-class ModelAnswer(NamedTuple):
-    point: Point
-    objective: float
-    status: Status
-    starts: int
-    agreeing: int
-    check: Check
-    bound: float | None = None
-    notes: tuple[str, ...] = ()
+def asks_for_proof(settings: Settings) -> bool:
+    """Say whether the settings name a global solver."""
+    return is_global((settings.solver or "").lower())
 
 
-def local(instance: Instance, settings: ModelSettings) -> ModelAnswer:
+def local(instance: Instance, settings: Settings) -> Solution:
+    """Return the best local optimum that the starts reach."""
+    if not instance.free:
+        return _as_held(instance, Status.CONVERGED)
     search, notes = _search(instance, settings, Clock(settings.time_limit))
     if search.best is None:
-        raise _no_point(instance, search, bool(notes), "more starts, or method='global'")
+        raise diagnosis.no_point(instance, search, bool(notes), "more starts, or method='global'")
     status = Status.TIME_LIMIT if notes else Status.CONVERGED
-    answer = _answer(instance, search, search.best, status, notes)
-    model = instance.program.model
-    if answer.check.has_failed and settings.cross_check and not notes:
+    solution = _solution(instance, search, search.best.point, status, notes)
+    model, [check] = instance.program.model, solution.checks
+    if check.has_failed and settings.cross_check is not False and not notes:
         raise CrossCheckError(
             "The answer fails its cross-check, so a small change might still improve it. Its KKT "
-            f"residual is {answer.check.found:.3g}, above the limit of {answer.check.tolerance:g}. "
+            f"residual is {check.found:.3g}, above the limit of {check.tolerance:g}. "
             "Try method='global'. To get this answer anyway, pass cross_check=False."
             + looming_pole(model, instance.box),
-            answer.check.found,
+            check.found,
             0.0,
         )
     if has_two_sided_pole(model) and (warnings := pole_notes(model, instance.box)):
         if search.is_beaten_by_a_start():
             raise SolverError(f"No optimum was found.{looming_pole(model, instance.box)}")
-        return answer._replace(notes=(*answer.notes, *warnings))
-    return answer
+        return replace(solution, notes=(*solution.notes, *warnings))
+    return solution
 
 
-def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
+def proven(instance: Instance, settings: Settings) -> Solution:
+    """Return the best point with SCIP's bound, which proves it optimal if the two meet."""
     with PROCESS_STATE:
         from fblmodel.search.scip.proof import TIME_LIMIT, Proof, checked_tolerance
 
     tolerance = checked_tolerance(settings.tolerance)
+    if not instance.free:
+        solution = _as_held(instance, Status.OPTIMAL)
+        return replace(solution, bound=float(instance.stated.evaluate(solution.point).objective))
     clock = Clock(settings.time_limit or TIME_LIMIT)
     search, cut_short = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
     improver = replace(search, clock=clock)
-    model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, instance.data))
-    proof = Proof(
+    numbers = instance.data | instance.held
+    model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, numbers))
+    best, status, bound, notes = Proof(
         model,
         search.nominal_point,
         improver.descend,
@@ -96,128 +95,144 @@ def proven(instance: Instance, settings: ModelSettings) -> ModelAnswer:
         tolerance,
         clock,
         settings.node_limit,
-    )
-    best, status, bound, notes = proof.run()
+    ).run()
     if status is Status.INFEASIBLE:
         reason = "Two runs of SCIP show that no point meets the rules."
         raise infeasible(model.relations, reason, proven=True)
     if best is None:
         is_out_of_time = bool(cut_short) or status is Status.TIME_LIMIT
-        raise _no_point(instance, search, is_out_of_time, "more starts, or a start")
-    answer = _answer(instance, search, best, status, notes)
-    return answer._replace(bound=bound if bound is not None and np.isfinite(bound) else None)
+        raise diagnosis.no_point(instance, search, is_out_of_time, "more starts, or a start")
+    solution = _solution(instance, search, best.point, status, notes)
+    bound = bound if bound is not None and np.isfinite(bound) else None
+    return replace(solution, solvers={"global": "scip", **solution.solvers}, bound=bound)
 
 
-def _search(
-    instance: Instance, settings: ModelSettings, clock: Clock
-) -> tuple[Multistart, tuple[str, ...]]:
-    """Return the finished search, and a note if its time ran out."""
+def feasible_start(instance: Instance, settings: Settings) -> Point:
+    """Return the user's start or else the first of ours, moved only as far as the rules ask."""
+    if not instance.free:
+        return dict(_as_held(instance, Status.CONVERGED).point)
+    model, clock = instance.program.model, Clock(settings.time_limit)
+    search = _multistart(instance, instance.program, settings, clock)
+    start = instance.completed({**search.nominal_point, **instance.starts})
+    if not objection(instance, start, instance.tolerance):
+        return start
+    rules_alone = StandardForm(1, constant(0.0), [*model.relations, *model.domain])
+    if rules_alone.variables.leaves:
+        search = _multistart(instance, SmoothProgram(rules_alone), settings, clock)
+        if search.descend(start) is None:
+            search.run(settings.starts, {})
+        if search.best:
+            layout = rules_alone.variables
+            start = instance.completed(layout.scatter(layout.gather(search.best.point), start))
+    if objection(instance, start, instance.tolerance):
+        return dict(local(instance, settings).point)  # which says why, if it finds none either
+    return start
+
+
+def descent_from(instance: Instance, start: Point, settings: Settings) -> Point | None:
+    """Return the local optimum that one solve over all variables reaches, if it reaches one."""
+    if not instance.free:
+        return start
+    search = _multistart(instance, instance.program, settings, Clock(settings.time_limit))
+    found = search.descend(start)
+    return instance.completed(found.point) if found else None
+
+
+def optimality_check(instance: Instance, point: Point) -> Check:
+    """Return the KKT check of the variables that are neither held nor whole."""
+    residual = fit(instance, instance.program.model, point, quick=True).residual
+    return kkt_check(residual, "for the continuous variables")
+
+
+def fit(instance: Instance, model: StandardForm, point: Point, quick: bool = False) -> kkt.Fit:
+    """Fit the KKT conditions, with the integers and the held variables as they are."""
+    units = {key: np.zeros(len(flat)) for key, flat in instance.held.items()}
+    units |= {variable.key: variable.units(point[variable.key]) for variable in instance.free}
+    return kkt.fit(model.epigraph, point, instance.box, units, quick)
+
+
+def local_solver(settings: Settings) -> tuple[str, NlpSolver]:
+    """Return the solver of the local solves, and its name. Refuse a bad name or option."""
+    if asks_for_proof(settings) and settings.options:
+        raise InputError("SCIP takes no options here; use tolerance, node_limit or time_limit.")
+    name = "ipopt" if asks_for_proof(settings) else nlp_solver_name(settings.solver or "ipopt")
 
     def refusal(fault: str, hint: str) -> InputError:
         choices = "Choices: ipopt, slsqp, scip, or the name of a solver that Pyomo knows."
-        return InputError(
-            f"solver {settings.solver.removeprefix('pyomo:')!r} {fault}.{hint} {choices}"
-        )
+        return InputError(f"solver {name.removeprefix('pyomo:')!r} {fault}.{hint} {choices}")
 
-    run = nlp_solver(settings.solver, settings.options or {}, refusal)
-    _refuse_if_infeasible(instance, instance.box)
-    box = with_fixings(instance.program.model, instance.box) or instance.box
-    search = Multistart(instance.program, box, settings.solver, run, clock, settings.seed)
+    return name, nlp_solver(name, settings.options or {}, refusal)
+
+
+def _multistart(
+    instance: Instance, program: SmoothProgram, settings: Settings, clock: Clock
+) -> Multistart:
+    name, solver = local_solver(settings)
+    _refuse_if_held_values_miss(instance)
+    diagnosis.refuse_if_infeasible(instance, instance.box)
+    box = with_fixings(program.model, instance.box) or instance.box
+    return Multistart(program, box, name, solver, clock, settings.seed or 0)
+
+
+def _search(
+    instance: Instance, settings: Settings, clock: Clock
+) -> tuple[Multistart, tuple[str, ...]]:
+    """Return the finished search, and a note if its time ran out."""
+    search = _multistart(instance, instance.program, settings, clock)
     try:
         search.run(settings.starts, instance.starts)
     except SolverError as failure:  # only the time limit ends the search
         return search, (f"{failure} This is the best feasible point found by then.",)
     finally:
-        _refuse_if_unbounded(instance, search)
+        diagnosis.refuse_if_unbounded(instance, search)
     return search, ()
 
 
-def _answer(
-    instance: Instance,
-    search: Multistart,
-    best: LocalSolution,
-    status: Status,
-    notes: tuple[str, ...],
-) -> ModelAnswer:
-    point = instance.completed(best.point)
-    evaluation = instance.stated.evaluate(point)
-    if not evaluation.is_feasible:
-        broken = quoted_names(instance.stated.broken(evaluation))
-        raise SolverError(f"The search ended at a point that violates {broken}.", Status.VIOLATION)
-    residual = fit(instance, instance.program.model, point, quick=True).residual
-    check = kkt_check(residual, "for the continuous variables")
-    is_error_like = instance.program.model.is_error_like
-    if abs(evaluation.objective) < ERROR_FLOOR and (is_error_like or check.has_failed):
-        notes = (*notes, "The objective is below 1e-300, where floats end, so no check can see it.")
+def _refuse_if_held_values_miss(instance: Instance) -> None:
+    if not instance.held:
+        return
+    violations = instance.stated.evaluate(instance.nearest_to_zero).violations
+    places = np.flatnonzero(instance.is_settled & (violations > instance.tolerance))
+    if len(places):
+        missed = [instance.stated.relations[place] for place in places]
+        raise infeasible(missed, "The values that are held miss it.", proven=True)
+
+
+def _as_held(instance: Instance, status: Status) -> Solution:
+    """Return the one point of an instance in which every variable is held."""
+    point, stated = instance.nearest_to_zero, instance.stated
+    if reason := objection(instance, point, instance.tolerance):
+        broken = stated.broken(stated.evaluate(point), instance.tolerance)
+        names = list(dict.fromkeys(relation.name for relation in broken))
+        raise InfeasibleError(f"Every variable is held, and {reason}.", True, names)
+    return Solution(point, status=status, free=())
+
+
+def _solution(
+    instance: Instance, search: Multistart, best: Point, status: Status, notes: tuple[str, ...]
+) -> Solution:
+    """Return the solution at the search's best point, after the gate and the KKT check."""
+    point, model = instance.completed(best), instance.program.model
+    if reason := objection(instance, point, instance.tolerance):
+        raise SolverError(f"The search's point is no answer: {reason}.", Status.VIOLATION)
+    check = optimality_check(instance, point)
+    has_underflowed = abs(model.evaluate(point).objective) < ERROR_FLOOR
+    if has_underflowed and (model.is_error_like or check.has_failed):
+        notes = (*notes, _UNDERFLOW)
         check = Check(check.check, "not applicable", detail="the objective has no digits left")
     elif status is not Status.OPTIMAL and instance.program.plateau.holds_at(point):
-        notes = (*notes, _PLATEAU)
+        notes = (*notes, PLATEAU)
         check = Check(check.check, "not applicable", detail="the objective has no slope")
         status = Status.STALLED if status is Status.CONVERGED else status
-    objective = float(evaluation.objective)
-    return ModelAnswer(
-        point, objective, status, search.tried, search.agreeing(), check, notes=notes
+    name = search.name.removeprefix("pyomo:")
+    return Solution(
+        point,
+        {"local": name},
+        status,
+        notes=notes,
+        steps=[ModelStep(start, "descent", name, value) for start, value in search.progress],
+        checks=[check],
+        free=tuple(variable.key for variable in instance.free),
+        starts=search.tried,
+        agreeing=search.agreeing(),
     )
-
-
-def fit(instance: Instance, model: StandardForm, point: Point, quick: bool = False) -> kkt.Fit:
-    """Fit the KKT conditions, with the integers as they are."""
-    units = {x.key: x.units(point[x.key]) for x in instance.declared.values() if not x.is_data}
-    return kkt.fit(model.epigraph, point, instance.box, units, quick)
-
-
-def _refuse_if_infeasible(instance: Instance, box: Box) -> None:
-    model = instance.program.model
-    interval_bounds = model.interval_bounds(box)
-    relations = [*model.relations, *(condition.relation for condition in model.conditions)]
-    for place in np.flatnonzero(interval_bounds.shortfalls)[:1]:
-        together = "" if box is instance.box else ", together with the other constraints"
-        reason = f"It cannot hold within the variables' bounds{together}."
-        raise infeasible([relations[place]], reason, proven=True)
-    if interval_bounds.is_infeasible:
-        raise infeasible([], "The objective is nowhere defined.", proven=True)
-
-
-def _refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
-    model, best = instance.program.model, search.best
-    if best and best.evaluation.score == np.inf:
-        raise InputError(
-            f"The objective is unbounded: at a feasible point, {culprit(model, best.point)}. Add a "
-            "bound or a constraint that keeps it from 0."
-        )
-    growing = growing_variables(model, instance.box, best.point) if best else []
-    if search.runs_away and not growing:
-        growing = open_variables(model, instance.box)
-    if growing:
-        raise InputError(
-            "The model is unbounded, or has no optimum: its objective keeps improving as "
-            f"{' or '.join(map(repr, growing))} grows. Add a bound or a constraint that limits it."
-        )
-    if search.origins and looming_pole(model, instance.box):
-        layout, points = model.variables, [*search.origins, *(end.point for end in search.ends)]
-        rows = np.array(list(map(layout.gather, points)))
-        if pole := reached_pole(model, rows, lambda x: layout.scatter(x, points[0])):
-            raise SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
-
-
-def _no_point(
-    instance: Instance, search: Multistart, is_out_of_time: bool, remedy: str
-) -> Exception:
-    if is_out_of_time and not any(failure.status == Status.FAILED for failure in search.failures):
-        return SolverError(
-            "The time ran out before any feasible point was found.", Status.TIME_LIMIT
-        )
-    model = instance.program.model
-    _refuse_if_infeasible(instance, tightened(model, instance.box))
-    pole = looming_pole(model, instance.box)
-    if not search.ends and not any(
-        failure.status in NO_FEASIBLE_POINT for failure in search.failures
-    ):
-        first = search.failures[0]
-        advice = f"Try another solver, bounds on the variables, {remedy}.{pole}"
-        return SolverError(
-            f"All {search.tried} starts failed. The first failure: {first} {advice}", first.status
-        )
-    what = "whole numbers that fit" if search.ends else "one"
-    reason = f"The search tried {search.tried} starts, and none reached {what}. Try {remedy}.{pole}"
-    return infeasible(model.relations, reason, proven=False)

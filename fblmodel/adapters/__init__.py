@@ -1,0 +1,1 @@
+"""One protocol for both kinds of problem, with an adapter for a Scenario and one for a Model."""
