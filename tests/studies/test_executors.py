@@ -12,7 +12,9 @@ from distributed import LocalCluster
 
 import fblmodel as fbl
 from fblmodel.studies import executors
+from support.paths import ROOT
 from support.scenarios import constrained
+from support.two_users import GAINS, inversion, least_energy
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*solves were infeasible")
 PAYLOAD = fbl.Scenario([1, 2], 1e-5, 4, 200, constraints=[fbl.MinBits(80)], objective="min-power")
@@ -85,3 +87,30 @@ def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes(monkeypa
         warnings.showwarning = start_a_worker
         assert list(executors.choose(1, cluster.scheduler_address)(abs, [(-2,)])) == [2]
         assert f"{cluster.scheduler_address} has no workers" in said[0]
+
+
+MODEL_GRID = {
+    "vary": {"share": [0.4, 0.5, 0.6], "limit": [40, 50]},
+    "methods": [fbl.Scheme("local", starts=1), inversion],
+    "draws": {"gain": GAINS[:2]},
+    "progress": False,
+}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_a_models_study_survives_a_kill_and_does_not_depend_on_the_workers(
+    executor, tmp_path, no_plots
+):
+    where = executor | {"out": str(tmp_path)}
+    setup = KILLED_AT_THE_FIFTH_PART.partition("fbl.sweep")[0]
+    script = f"""{setup}
+from studies.test_executors import MODEL_GRID, least_energy
+fbl.sweep(least_energy().model, **MODEL_GRID, **{where!r})"""
+    path = os.pathsep.join([str(ROOT / "tests"), *sys.path])
+    command = [sys.executable, "-c", script]
+    killed = subprocess.run(command, start_new_session=True, env=os.environ | {"PYTHONPATH": path})
+    assert killed.returncode == -signal.SIGKILL
+    assert len(list(tmp_path.glob("parts/*.npz"))) == 5
+    resumed = fbl.sweep(least_energy().model, **MODEL_GRID, **where)
+    alone = fbl.sweep(least_energy().model, **MODEL_GRID, jobs=1)
+    pd.testing.assert_frame_equal(resumed, alone, check_exact=True)
