@@ -35,6 +35,7 @@ _MAX_OTHER_ARGUMENTS = 12  # each costs a solve, and the nearest ones win most o
 # IPOPT gives up 20 decades from its start. Three such legs through feasible points that improve
 # reach beyond any unit or stand-in for infinity, and show that the model is unbounded.
 _ESCAPES = 3
+_FAR = 1e40  # they must also end this far out, since a variable may merely have begun next to 0
 _NEARLY_FEASIBLE = 1e-3  # a violation that better scales may mend
 
 
@@ -102,7 +103,7 @@ class Descent:
                     break
             elif outcome.status is Status.UNBOUNDED and _gains(evaluation, escapes):
                 escapes.append(evaluation.score)
-                if len(escapes) == _ESCAPES:
+                if len(escapes) >= _ESCAPES and np.abs(end.x).max() > _FAR:
                     raise failure(self.name, outcome)
             else:
                 errors.append(self._objection(outcome, evaluation))

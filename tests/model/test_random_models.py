@@ -9,10 +9,10 @@ from support.random_models.trial import attempt
 from support.random_models.wordings import wording
 
 
-def solved(index, numbers, method):
+def solved(index, numbers, method, seed=0):
     """Return the outcomes of these wordings of a model, judged against each other and the rival."""
-    problem = grammar.problem(0, index)
-    wordings = [wording(problem, 0, index, number) for number in numbers]
+    problem = grammar.problem(seed, index)
+    wordings = [wording(problem, seed, index, number) for number in numbers]
     outcomes = [attempt(worded, method, time_limit=20) for worded in wordings]
     known = best_known(problem, [outcome.point for outcome in outcomes if outcome.point])
     for worded, outcome in zip(wordings, outcomes, strict=True):
@@ -30,3 +30,8 @@ def test_a_reworded_model_has_a_true_bound(index):
     [outcome] = solved(index, [1], "global")
     assert outcome.faults == {}
     assert outcome.status == "optimal"
+
+
+def test_a_solver_that_leaves_a_tiny_start_far_behind_shows_no_unboundedness():
+    [outcome] = solved(398, [1], "local", seed=90513)
+    assert outcome.faults == {}
