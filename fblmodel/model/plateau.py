@@ -33,5 +33,10 @@ class PlateauTest:
         is_worst = np.where(self._gains_by_falling, errors > 1 - _SATURATED, errors == 0)
         if not is_worst.any():
             return False
+        # In a mean over draws some are always lost, and the others give the same variables a slope.
+        is_live = (errors > _SATURATED) & (errors < 1 - _SATURATED)
+        rows, columns = self._tails.rows, self._tails.columns
+        if np.isin(columns[is_worst[rows]], columns[is_live[rows]]).all():
+            return False
         [_], [size] = self._score.values_and_sizes(point)
         return bool(self._score.sensitivities(point)[0] <= _FLAT * size)
