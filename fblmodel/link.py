@@ -34,9 +34,9 @@ _ALLOWED = {
     "snr": validation.GAIN,
     "bits": validation.NONNEGATIVE,
     "error": validation.PROBABILITY,
-    "blocklength": validation.BLOCKLENGTH,
+    "blocklength": validation.REAL_BLOCKLENGTH,
 }
-# Beside an expression, a number must keep the formula finite, and need not be whole.
+# Beside an expression, a number must keep the formula finite.
 _BESIDE_EXPRESSIONS = _ALLOWED | {
     "error": _OPEN_PROBABILITY,
     "blocklength": validation.POSITIVE,
@@ -389,7 +389,7 @@ def required_snr(
     given = {
         "bits": validation.numbers("bits", bits, validation.POSITIVE),
         "error": validation.numbers("error", error, _OPEN_PROBABILITY),
-        "blocklength": validation.numbers("blocklength", blocklength, validation.BLOCKLENGTH),
+        "blocklength": validation.numbers("blocklength", blocklength, validation.REAL_BLOCKLENGTH),
     }
     k, epsilon, length = validation.broadcast(given)
     validation.numbers("bits per channel use", k / length, coding.BITS_PER_USE)

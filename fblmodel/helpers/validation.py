@@ -58,6 +58,8 @@ CAP = Range("an error probability in (0, 0.5)", lambda x: (x > 0) & (x < 0.5), _
 PROBABILITY = Range("a probability in [0, 1]", lambda x: (x >= 0) & (x <= 1))
 GAP = Range("from 0 to 100 dB", lambda x: (x >= 0) & (x <= 100))
 WEIGHT = Range("in [0, 1]", PROBABILITY.test)
+# The normal approximation also holds for a share of a frame that is not whole.
+REAL_BLOCKLENGTH = Range("from 1 to 1e9 channel uses", lambda x: (x >= 1) & (x <= 1e9))
 BLOCKLENGTH = Range(
     "a whole number of channel uses, from 1 to 1e9",
     lambda x: (x >= 1) & (x <= 1e9) & (x == np.floor(x)),

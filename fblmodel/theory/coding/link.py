@@ -52,7 +52,7 @@ CHECKED = {
 _LEGAL = {
     "snr": validation.POWER,
     "error": validation.CAP,
-    "blocklength": validation.BLOCKLENGTH,
+    "blocklength": validation.REAL_BLOCKLENGTH,
     "bits": validation.POSITIVE,
 }
 BITS_PER_USE = Range("at most 100, which already takes 300 dB", lambda x: x <= 100)
@@ -62,6 +62,8 @@ def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
     """Check the arguments against the ranges of this kind, and broadcast them together."""
     validation.choice("kind", kind, KINDS)
     arrays = [validation.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
+    if kind != NORMAL:
+        validation.numbers("blocklength", given["blocklength"], validation.BLOCKLENGTH)
     for name in given.keys() & CHECKED if kind in BOUNDS else ():
         validation.numbers(name, given[name], CHECKED[name])
     return validation.broadcast(dict(zip(given, arrays, strict=True)))
