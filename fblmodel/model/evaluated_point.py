@@ -63,6 +63,9 @@ class EvaluatedPoint:
 
 def objection(instance: Instance, point: Point, tolerance: float) -> str:
     """Return why a point within the bounds is no answer, or nothing. This is a Model's gate."""
+    for variable in (x for x in instance.free if x.kind == "integer"):
+        if (point[variable.key] % 1).any():
+            return f"{variable.name!r} is not whole"
     stated = instance.stated
     evaluation = stated.evaluate(point)
     if broken := stated.broken(evaluation, tolerance):

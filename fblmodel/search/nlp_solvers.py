@@ -22,6 +22,12 @@ def is_global(name: str) -> bool:
     return _pyomo_name(name) in GLOBAL_SOLVERS
 
 
+def unknown_solver(name: str, fault: str, hint: str) -> InputError:
+    """Return the refusal of a name that was given as `solver`."""
+    choices = "Choices: ipopt, slsqp, scip, or the name of a solver that Pyomo knows."
+    return InputError(f"solver {name.removeprefix('pyomo:')!r} {fault}.{hint} {choices}")
+
+
 def nlp_solver(name: str, options: Mapping[str, Any], refusal: Refusal) -> NlpSolver:
     """Return the solver "ipopt", "scip", "slsqp" or "pyomo:NAME". Refuse a bad name or option."""
     if name == "slsqp":
@@ -40,7 +46,8 @@ def nlp_solver(name: str, options: Mapping[str, Any], refusal: Refusal) -> NlpSo
     if pyomo_name in known_names():
         hint = " Pyomo needs that solver's own package, or its executable on PATH."
         raise refusal("is not installed", hint)
-    hint = suggestion(name, [f"pyomo:{known}" for known in known_names()])
+    hint = suggestion(pyomo_name, [*_PYOMO_NAMES, "slsqp"])
+    hint = hint or suggestion(name, [f"pyomo:{known}" for known in known_names()])
     raise refusal("is unknown to Pyomo, and no such program is on PATH", hint)
 
 

@@ -32,10 +32,14 @@ def blocks_of(instance: Instance, settings: Settings) -> list[VariableBlock]:
         )
     known = [name for name, declaration in instance.declared.items() if not declaration.is_data]
     blocks = []
+    placed: set[str] = set()
     for key, solver in given.items():
         names = key if isinstance(key, tuple) else (key,)
         for name in names:
             validation.choice("A variable of a block", name, known)
+            if name in placed:
+                raise InputError(f"The blocks overlap in {name!r}; put each variable in one block.")
+            placed.add(name)
         if not isinstance(solver, str) and not callable(solver):
             raise InputError(
                 f"The block {key!r} has {reprlib.repr(solver)}; give a solver's name or a function."

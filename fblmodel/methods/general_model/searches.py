@@ -5,6 +5,7 @@ KKT check.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from fblmodel.methods.settings import Settings, nlp_solver_name
 from fblmodel.methods.solution import Check, ModelStep, Solution
 from fblmodel.model import kkt
 from fblmodel.model.evaluated_point import objection
-from fblmodel.model.instance import Instance
+from fblmodel.model.instance import Instance, fitted
 from fblmodel.model.poles import has_two_sided_pole, looming_pole, pole_notes
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.ranges import with_fixings
@@ -25,7 +26,7 @@ from fblmodel.model.standard_form import StandardForm
 from fblmodel.search.clock import Clock
 from fblmodel.search.local import NlpSolver
 from fblmodel.search.multistart import Multistart
-from fblmodel.search.nlp_solvers import is_global, nlp_solver
+from fblmodel.search.nlp_solvers import is_global, nlp_solver, unknown_solver
 from fblmodel.tolerances import ERROR_FLOOR
 from fblsolvers.outcome import Status
 from fblsolvers.process_state import PROCESS_STATE
@@ -113,7 +114,8 @@ def feasible_start(instance: Instance, settings: Settings) -> Point:
         return dict(_as_held(instance, Status.CONVERGED).point)
     model, clock = instance.program.model, Clock(settings.time_limit)
     search = _multistart(instance, instance.program, settings, clock)
-    start = instance.completed({**search.nominal_point, **instance.starts})
+    start = {**search.nominal_point, **instance.starts}
+    start = instance.completed(start | {x.key: fitted(x, start[x.key])[0] for x in instance.free})
     if not objection(instance, start, instance.tolerance):
         return start
     rules_alone = StandardForm(1, constant(0.0), [*model.relations, *model.domain])
@@ -156,12 +158,7 @@ def local_solver(settings: Settings) -> tuple[str, NlpSolver]:
     if asks_for_proof(settings) and settings.options:
         raise InputError("SCIP takes no options here; use tolerance, node_limit or time_limit.")
     name = "ipopt" if asks_for_proof(settings) else nlp_solver_name(settings.solver or "ipopt")
-
-    def refusal(fault: str, hint: str) -> InputError:
-        choices = "Choices: ipopt, slsqp, scip, or the name of a solver that Pyomo knows."
-        return InputError(f"solver {name.removeprefix('pyomo:')!r} {fault}.{hint} {choices}")
-
-    return name, nlp_solver(name, settings.options or {}, refusal)
+    return name, nlp_solver(name, settings.options or {}, partial(unknown_solver, name))
 
 
 def _multistart(

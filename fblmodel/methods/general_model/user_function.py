@@ -50,7 +50,10 @@ class KnownNumbers:
 
 def _lacks(numbers: KnownNumbers, name: str) -> str:
     known = ", ".join(numbers) or "nothing"
-    return f"k has no {name!r}.{suggestion(name, numbers)} It holds {known}"
+    return (
+        f"k has no {name!r}.{suggestion(name, numbers)} It holds {known}. A variable is in k only "
+        "if it is held, is named in the draws, or belongs to an alternation"
+    )
 
 
 def solve(formula: Formula, instance: Instance, settings: Settings) -> Solution:

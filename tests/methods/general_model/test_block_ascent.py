@@ -80,3 +80,28 @@ def test_an_infeasible_start_is_mended_first():
 def test_bad_blocks_are_named(blocks, message):
     with pytest.raises(fbl.InputError, match=message):
         fbl.solve(BOWL, "alternating", blocks=blocks)
+
+
+def test_an_integer_is_whole_from_the_start():
+    power = fbl.Variable("power", low=0, high=40)
+    length = fbl.Variable("length", low=100, high=400, kind="integer")
+    error = fbl.error_probability(power, 128, length, dispersion="unit")
+    model = fbl.Model(fbl.Minimize(length * (power + 3)), [error <= 1e-5])
+    result = fbl.solve(model, "alternating", starts=1)
+    point = model.evaluate(result.values)
+    assert point.is_feasible
+    assert point.objective == pytest.approx(result.objective, rel=1e-12)
+
+
+def test_blocks_that_overlap_are_refused():
+    with pytest.raises(fbl.InputError, match="overlap in 'x'"):
+        fbl.solve(BOWL, "alternating", blocks={"x": best_x, ("x", "y"): "ipopt"})
+
+
+def test_a_formula_may_use_a_blocklength_that_is_not_whole():
+    power, share = fbl.Variable("power", low=0), fbl.Variable("share", low=0.2, high=0.777)
+    model = fbl.Model(fbl.Minimize(power), [fbl.max_bits(power, 1e-5, 301 * share) >= 256])
+    blocks = {"power": lambda k: fbl.required_snr(256, 1e-5, 301 * k.share), "share": "ipopt"}
+    result = fbl.solve(model, "alternating", blocks=blocks, starts=1)
+    error = fbl.error_probability(result.values["power"], 256, 301 * result.values["share"])
+    assert error == pytest.approx(1e-5, rel=1e-6)

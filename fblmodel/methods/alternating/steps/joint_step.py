@@ -6,13 +6,12 @@ from fblmodel.cell.optimality import EVERYTHING
 from fblmodel.cell.problem import Allocation
 from fblmodel.methods.alternating.incumbent import Incumbent
 from fblmodel.methods.alternating.local_solve import LocalSolve
-from fblmodel.methods.registry import unavailable
 from fblmodel.methods.settings import Options
 from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
 from fblmodel.search.local import LocalSolution
-from fblmodel.search.nlp_solvers import nlp_solver
+from fblmodel.search.nlp_solvers import nlp_solver, unknown_solver
 
 
 class JointStep:
@@ -20,7 +19,7 @@ class JointStep:
 
     def __init__(self, incumbent: Incumbent, clock: Clock, solver: str, options: Options) -> None:
         self._incumbent, self._problem, self.name = incumbent, incumbent.problem, solver
-        run = nlp_solver(solver, options, partial(unavailable, "power", solver))
+        run = nlp_solver(solver, options, partial(unknown_solver, solver))
         self._descent = LocalSolve(self._problem, EVERYTHING, self.name, run, clock)
         model = self._problem.formulation.joint_program.model
         self._integers = BranchAndBound(model, self._descent.within, self._keep)
