@@ -185,7 +185,7 @@ def _check_lines(checks: Sequence[Check]) -> list[str]:
     lines = []
     for (name, outcome), group in groups.items():
         worst = max(group, key=lambda check: check.disagreement)
-        count = f"{len(group)} error {plural('step', len(group))}"
+        count = f"{len(group)} {plural('step', len(group))}"
         measured = f"{count}, worst disagreement {worst.disagreement:.1e}"
         lines.append(f"{name}: {outcome} ({worst.detail or measured})")
     return lines

@@ -50,8 +50,9 @@ def reversal(
     statistic: str = "mean",
     at: Mapping[str, Any] | None = None,
 ) -> str:
-    """Return a sentence on two curves whose order the left-out draws reverse, or nothing."""
+    """Return a sentence on each pair of curves whose order the left-out draws reverse."""
     schemes = schemes or list(study["scheme"].unique())
+    pairs: dict[tuple[str, str], str] = {}
     try:
         for parts in _by_point(study, schemes):
             place = {name: parts[0][0][name] for name in axis_names(study)}
@@ -61,14 +62,15 @@ def reversal(
             for (first, one), (second, other) in combinations(shown, 2):
                 if _is_reversed([one, other], metric, statistic):
                     where = ", ".join(f"{name} = {value!r}" for name, value in place.items())
-                    return (
-                        f"At {where}, the left-out draws reverse the order of {first!r} and "
-                        f"{second!r}. Use plot_study(..., common=True) to compare them on the "
-                        "draws that both solved. "
-                    )
+                    pairs.setdefault((first, second), where)
     except InputError:  # the draws' figures were not kept
-        pass
-    return ""
+        return ""
+    sentences = [
+        f"At {where}, the left-out draws reverse the order of {first!r} and {second!r}. "
+        for (first, second), where in pairs.items()
+    ]
+    advice = "Use plot_study(..., common=True) to compare them on the draws that both solved. "
+    return "".join([*sentences, advice]) if pairs else ""
 
 
 def _by_point(study: Study, schemes: Sequence[str]) -> Iterator[list[tuple[dict[str, Any], Part]]]:

@@ -51,6 +51,7 @@ def claim(folder: Path, settings: dict[str, Any]) -> None:
         record = read_record(folder)
         stored = {GLOBALS: settings.get(GLOBALS)} | record["settings"]
         differing = [key for key in stored | settings if stored.get(key) != settings.get(key)]
+        differing = ["the channel's draws" if key == "channel" else key for key in differing]
         if differing:
             raise InputError(
                 f"{folder} holds another study (it differs in {', '.join(differing)}); "

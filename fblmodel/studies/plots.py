@@ -20,6 +20,7 @@ from fblmodel.studies.labels import SCHEMES, Scale, axis_label, is_maximised, sc
 from fblmodel.studies.lines import Lines
 from fblmodel.studies.study import Study, axis_names
 from fblmodel.studies.summary import PERCENTILES
+from fblmodel.tolerances import BINDING
 from fblsolvers.process_state import PROCESS_STATE
 
 _AVAILABILITY = "availability"
@@ -250,6 +251,7 @@ def _draw_curves(
             panels[1].errorbar(places, mean, top - mean, elinewidth=0.5, **style)
     suffix = {"mean": "", "median": ",\nmedian"}.get(statistic, f",\n{statistic[1:]}th percentile")
     panels[0].set(ylabel=scale.label + suffix, yscale=_log_or_linear(np.concatenate(shown), scale))
+    _hide_solver_noise(panels[0], np.concatenate(shown))
     for panel in panels[1:]:
         reference = table["reference"].iloc[0]
         name = names.get(reference, SCHEMES.get(reference, reference))
@@ -260,6 +262,13 @@ def _draw_curves(
     elif x == "users":
         panels[0].xaxis.set_major_locator(MaxNLocator(integer=True))
     return lines
+
+
+def _hide_solver_noise(ax: Any, values: Array) -> None:
+    """Widen an axis on which all values agree to rounding, so that they look equal."""
+    finite = values[np.isfinite(values)]
+    if finite.size and np.ptp(finite) < BINDING * np.abs(finite).min():
+        ax.set_ylim(sorted([finite[0] / 2, finite[0] * 2]))
 
 
 def _is_monotone(places: Array) -> bool:
