@@ -30,7 +30,8 @@ class RepeatedSolver:
     """The Pyomo solver `name`, for a model whose structure stays as it is.
 
     The three lists give the order of the arrays in `Numbers`. They hold every variable and
-    every constraint of the model, and the mutable parameters that change.
+    every constraint of the model, and the mutable parameters that change. For "casadi_ipopt", the
+    model may instead be a function that returns an `Nlp`. Then only the lists' lengths count.
     """
 
     def __init__(
@@ -42,12 +43,13 @@ class RepeatedSolver:
         constraints: Sequence[ConstraintData],
     ) -> None:
         self._model = model
-        self._parts = (list(variables), list(parameters), list(constraints))
+        self._parts = (variables, parameters, constraints)
         sizes = [len(variables)] * 3 + [len(parameters)] + [len(constraints)] * 2
         self._shapes = [(size,) for size in sizes]  # of the fields of `Numbers`
         self._solver: ArraySolver | PyomoSolver
         if name == "casadi_ipopt":
-            self._solver = ArraySolver(partial(translate_in_order, model, *self._parts))
+            translation = partial(translate_in_order, model, *self._parts)
+            self._solver = ArraySolver(translation if hasattr(model, "component") else model)
         else:
             self._solver = PyomoSolver(name)
 

@@ -11,7 +11,7 @@ import casadi
 import numpy as np
 
 from fblsolvers.deadline import Deadline
-from fblsolvers.ipopt.arrays import CONSTANT_TOLERANCE, FloatArray, Nlp, Numbers, column, entries
+from fblsolvers.ipopt.arrays import CONSTANT_TOLERANCE, FloatArray, Nlp, Numbers
 from fblsolvers.ipopt.driver import IpoptDriver, RecentlyUsed
 from fblsolvers.ipopt.interruption import BackgroundRunner
 from fblsolvers.ipopt.return_codes import (
@@ -35,7 +35,7 @@ _SMALL_STOP_PERIOD = 10
 
 
 class ArraySolver:
-    """IPOPT for the program that `make_nlp` returns, in SX expressions.
+    """IPOPT for the program that `make_nlp` returns, in SX or MX expressions.
 
     The first solve calls `make_nlp`, so that its time limit covers a slow translation too.
     """
@@ -69,13 +69,13 @@ class _Presolver:
     """Takes out of a program what IPOPT would stumble over, and hands the rest to the driver."""
 
     def __init__(self, nlp: Nlp) -> None:
-        variables, rows = nlp.x.numel(), nlp.g.numel()
+        variables, rows, kind = nlp.x.numel(), nlp.g.numel(), type(nlp.x)
         # IPOPT would follow even a free row, so a parameter switches that to zero.
-        is_bounded = casadi.SX.sym("is_bounded", rows)
-        self._held = casadi.SX.sym("held", variables)  # stand-ins for fixed variables
+        is_bounded = kind.sym("is_bounded", rows)
+        self._held = kind.sym("held", variables)  # stand-ins for fixed variables
         self._switched = nlp._replace(
             p=casadi.vertcat(nlp.p, is_bounded, self._held),
-            g=casadi.SX.binary(casadi.OP_IF_ELSE_ZERO, is_bounded, nlp.g),
+            g=kind.binary(casadi.OP_IF_ELSE_ZERO, is_bounded, nlp.g),
         )
 
         self._evaluate = casadi.Function("values", [nlp.x, nlp.p], [nlp.f, nlp.g])
@@ -83,7 +83,8 @@ class _Presolver:
         self._rows, self._columns = np.array(incidence, dtype=int)
         self._has_constant_rows = len(set(incidence[0])) < rows
 
-        is_small = self._evaluate.n_instructions() + variables < _SMALL_OPERATIONS
+        operations = self._evaluate.n_instructions() + variables
+        is_small = kind is casadi.SX and operations < _SMALL_OPERATIONS
         self._stop_period = _SMALL_STOP_PERIOD if is_small else 1
         self._driver = IpoptDriver(self._switched, _KEPT_BUILDS, self._stop_period)
         self._simplified_drivers = RecentlyUsed[IpoptDriver](_KEPT_BUILDS)
@@ -142,7 +143,7 @@ class _Presolver:
         """Return a driver for the program with fixed variables as parameters, and zeros put in."""
         x, p, f, g = self._switched
         f, g = casadi.substitute([f, g], [x], [_where(is_fixed, self._held, x)])
-        f, g = casadi.substitute([f, g], [p], [_where(is_zero, casadi.SX.zeros(p.shape), p)])
+        f, g = casadi.substitute([f, g], [p], [_where(is_zero, type(p).zeros(p.shape), p)])
         return IpoptDriver(Nlp(x, p, f, g), _KEPT_BUILDS, self._stop_period)
 
 
@@ -166,5 +167,5 @@ def _widen_surplus_equalities(numbers: Numbers, free_variables: int) -> None:
 
 def _where(mask: Any, chosen: Any, others: Any) -> Any:
     """Return the column that holds `chosen` where `mask` is true, and `others` elsewhere."""
-    triples = zip(mask, entries(chosen), entries(others), strict=True)
-    return column(one if is_chosen else other for is_chosen, one, other in triples)
+    places = np.arange(len(mask)) + len(mask) * mask
+    return casadi.vertcat(others, chosen)[places.tolist()]

@@ -5,9 +5,10 @@ errors of its own. So it works on a helper thread, without the GIL, while the ca
 plain Python, where signals arrive.
 """
 
+import atexit
 import threading
 from collections.abc import Callable
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -25,6 +26,12 @@ T = TypeVar("T")
 _GRACE_SECONDS = 0.5
 # A signal does not end a wait on every system, so each wait is this short.
 _POLL_SECONDS = 0.1
+# A thread that returns from CasADi while Python shuts down aborts the process. So the exit waits
+# this long for work that overran.
+_EXIT_SECONDS = 10.0
+
+_overrun: set[Future[Any]] = set()
+atexit.register(lambda: wait(list(_overrun), _EXIT_SECONDS))
 
 
 class BackgroundRunner:
@@ -52,7 +59,11 @@ class BackgroundRunner:
             deadline.expire()
             wait([future], _GRACE_SECONDS)
             raise
-        return future.result() if future.done() else None
+        if future.done():
+            return future.result()
+        _overrun.add(future)
+        future.add_done_callback(_overrun.discard)
+        return None
 
 
 class StopCallback(casadi.Callback):  # type: ignore[misc]

@@ -4,7 +4,7 @@ Free variables become symbols, and mutable data become parameters.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial, reduce
 from typing import Any
 
@@ -242,13 +242,13 @@ class Translation(Translator):
 
 
 def translate_in_order(
-    model: Any, variables: list[Any], parameters: list[Any], constraints: list[Any]
+    model: Any, variables: Sequence[Any], parameters: Sequence[Any], constraints: Sequence[Any]
 ) -> Nlp:
     """Return `model` as a minimisation, whose x, p and g follow the order of the three lists."""
     objectives, active = active_parts(model)
     x = casadi.SX.sym("x", len(variables))
     p = casadi.SX.sym("p", len(parameters))
-    pairs = zip(variables + parameters, [*entries(x), *entries(p)], strict=True)
+    pairs = zip([*variables, *parameters], [*entries(x), *entries(p)], strict=True)
     translator = Translator(as_numbers=True, symbols={id(part): symbol for part, symbol in pairs})
     f = casadi.SX(0)
     for objective in objectives:
