@@ -13,7 +13,7 @@ from fblmodel.methods.settings import solver_name
 from fblmodel.model.instance import Instance
 from fblmodel.model.model import Model
 
-_SEARCH = ("solver", "options", "starts", "seed", "time_limit", "cross_check")
+_SEARCH = ("solver", "options", "starts", "seed", "time_limit", "cross_check", "progress")
 METHODS = {
     "local": Method(one=searches.local, settings=_SEARCH),
     "global": Method(

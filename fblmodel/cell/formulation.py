@@ -26,6 +26,7 @@ from fblmodel.cell.quantities import (
 from fblmodel.cell.user_variables import UserVariables
 from fblmodel.expressions import facts
 from fblmodel.expressions.atoms import CONCAVE, CONVEX, NONNEGATIVE
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.facts import UP, Monotonicity, curvatures
 from fblmodel.expressions.fading_curves import is_faded
 from fblmodel.expressions.frontend.arrays import vector_of
@@ -44,7 +45,6 @@ from fblmodel.expressions.nodes import (
 )
 from fblmodel.expressions.powers import with_plain_powers
 from fblmodel.expressions.simplify import simplify_all
-from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
 from fblmodel.helpers.validation import Mask
 from fblmodel.model.program import SmoothProgram

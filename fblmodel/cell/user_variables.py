@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fblmodel.expressions.evaluation.schedule import Layout
 from fblmodel.expressions.frontend.variables import declarations, leaves_of, values_by_name
 from fblmodel.expressions.nodes import Node, leaves
-from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array
 
 

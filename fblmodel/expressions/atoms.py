@@ -46,6 +46,8 @@ class Atom:
     # Of one that is made on demand, and whose formula is only a fit: the call that makes it.
     recipe: tuple[Any, ...] | None = None
     code: str = ""  # of such a one: how a user writes it, with {} for each operand
+    length: int = 0  # of the result, unless the atom works element by element
+    reducer: "Atom | None" = None  # of one that moves elements: how it combines them
 
     def __repr__(self) -> str:
         return self.name

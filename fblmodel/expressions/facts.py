@@ -1,4 +1,4 @@
-"""What holds for a node at every point within its leaves' bounds."""
+"""What holds for each element of a node, at every point within its leaves' bounds."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
@@ -7,8 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from fblmodel.expressions import atoms
+from fblmodel.expressions.arrangements import operation
 from fblmodel.expressions.atoms import CONCAVE, CONVEX, MAX, MIN, POWER, PRODUCT, SUM
-from fblmodel.expressions.nodes import Constant, Leaf, Node, exponent, walk
+from fblmodel.expressions.combination import as_combination
+from fblmodel.expressions.nodes import ArrayConstant, Constant, Leaf, Node, exponent, walk
 
 Fact = TypeVar("Fact")
 Monotonicity = frozenset[int]  # the directions in which a problem may gain: 1 is up, −1 is down
@@ -36,12 +38,22 @@ def bounds(node: Node) -> tuple[float, float]:
     """By interval arithmetic. Both are NaN if the node is nowhere defined."""
     if isinstance(node, Constant):
         return node.number, node.number
+    if isinstance(node, ArrayConstant):
+        return float(node.numbers.min()), float(node.numbers.max())
     if isinstance(node, Leaf):
         return node.low, node.high
     assert node.atom
     with np.errstate(all="ignore"):
         low, high = node.atom.range(*np.array(list(map(bounds, node.operands))).T)
-    return float(low), float(high)
+    return float(max(low, 0.0) if is_absolute_value(node) else low), float(high)
+
+
+def is_absolute_value(node: Node) -> bool:
+    """Say whether the node is max(x, −x), as it is written or in its canonical form."""
+    if node.atom is not MAX or len(node.operands) != 2:
+        return False
+    first, second = map(as_combination, node.operands)
+    return second in (first.times(-1), (0.0, {node.operands[0]: -1.0}))
 
 
 def sign(node: Node) -> int:
@@ -63,7 +75,7 @@ def is_whole(node: Node) -> bool:
         return node.number.is_integer()
     if isinstance(node, Leaf):
         return node.is_whole
-    return node.atom in (SUM, PRODUCT, MAX, MIN) and all(map(is_whole, node.operands))
+    return operation(node) in (SUM, PRODUCT, MAX, MIN) and all(map(is_whole, node.operands))
 
 
 @fact
@@ -73,11 +85,11 @@ def vanishes(node: Node) -> bool:
         return node.number == 0
     if isinstance(node, Leaf):
         return node.is_error
-    if node.atom is PRODUCT:
+    if operation(node) is PRODUCT:
         return any(map(vanishes, node.operands))
     if node.atom is POWER:
         return exponent(node) > 0 and vanishes(node.operands[0])
-    if node.atom in (SUM, MAX, MIN, atoms.LOG1P, atoms.EXPM1):
+    if operation(node) in (SUM, MAX, MIN, atoms.LOG1P, atoms.EXPM1):
         return all(map(vanishes, node.operands))
     return node.atom is atoms.TAIL
 
@@ -105,7 +117,7 @@ def curvatures(node: Node) -> frozenset[int]:
     assert node.atom
     moving = [place for place, operand in enumerate(node.operands) if not operand.is_data]
     bends = {node.atom.curvature} - {0}
-    if node.atom in (SUM, atoms.NONNEGATIVE) or (node.atom is PRODUCT and len(moving) == 1):
+    if operation(node) in (SUM, atoms.NONNEGATIVE) or (node.atom is PRODUCT and len(moving) == 1):
         bends = set(BOTH)
     elif node.atom is POWER and (sign(node.operands[0]) > 0 or exponent(node) % 1):
         bends = {CONCAVE if 0 < exponent(node) < 1 else CONVEX}
@@ -134,7 +146,7 @@ def monotonicities_under(roots: Sequence[tuple[Node, Monotonicity]]) -> dict[Nod
     for root, monotonicity in roots:
         monotonicities[root] = monotonicities.get(root, frozenset()) | monotonicity
     for node in reversed(list(walk([root for root, _ in roots]))):
-        turns = [1] * len(node.operands) if node.atom is SUM else directions(node)
+        turns = [1] * len(node.operands) if operation(node) is SUM else directions(node)
         for operand, turn in zip(node.operands, turns, strict=True):
             monotonicities[operand] = monotonicities.get(operand, frozenset()) | turned(
                 monotonicities[node], turn

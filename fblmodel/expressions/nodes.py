@@ -1,13 +1,17 @@
 """The nodes of an expression, and the one walk over them.
 
 Nodes are immutable and interned: equal expressions are one object, so a part that is used twice is
-handled once, and a node can key a cache. Nothing here recurses.
+handled once, and a node can key a cache. A node is a flat array, and a scalar has the length 1.
+Nothing here recurses.
 """
 
+import hashlib
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
+
+import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions.atoms import MAX, MIN, POWER, PRODUCT, SUM, Atom
@@ -23,12 +27,23 @@ _turn = threading.Lock()
 
 
 class Node:
-    """An atom applied to operands. A `Constant` and a `Leaf` have neither."""
+    """An atom applied to operands. A constant and a `Leaf` have neither."""
 
-    __slots__ = ("__weakref__", "atom", "depth", "facts", "is_data", "operands")
+    __slots__ = (
+        "__weakref__",
+        "atom",
+        "depth",
+        "facts",
+        "holds_array",
+        "is_data",
+        "length",
+        "operands",
+    )
     atom: Atom | None
     operands: tuple["Node", ...]
     depth: int
+    length: int
+    holds_array: bool  # whether it is an array, or is computed from one
     is_data: bool  # whether no decision moves it
     facts: dict[Any, Any]
 
@@ -79,8 +94,16 @@ class Constant(Node):
         return constant, (self.number,)
 
 
+class ArrayConstant(Node):
+    __slots__ = ("numbers",)
+    numbers: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return array_constant, (self.numbers,)
+
+
 class Leaf(Node):
-    """One element of a variable, or of data. Its value is `point[name][..., index]`."""
+    """One element of a variable, whose value is `point[name][..., index]`, or a run of data."""
 
     __slots__ = ("high", "index", "is_error", "is_whole", "low", "name", "source")
     name: str
@@ -98,14 +121,26 @@ class Leaf(Node):
         return leaf(**{field: getattr(self, field) for field in _LEAF_FIELDS} | changes)
 
 
-_LEAF_FIELDS = ("name", "index", "low", "high", "is_whole", "is_error", "is_data", "source")
+_LEAF_FIELDS = (
+    "name",
+    "index",
+    "low",
+    "high",
+    "is_whole",
+    "is_error",
+    "is_data",
+    "length",
+    "source",
+)
 
 
 def _interned(kind: type[Node], key: Hashable, **fields: Any) -> Any:
     node = kind()
     node.atom, node.operands, node.depth, node.is_data, node.facts = None, (), 0, True, {}
+    node.length, node.holds_array = 1, False
     for field, value in fields.items():
         setattr(node, field, value)
+    node.holds_array |= node.length > 1
     with _turn:
         return _alive.setdefault(key, node)
 
@@ -113,6 +148,15 @@ def _interned(kind: type[Node], key: Hashable, **fields: Any) -> Any:
 def constant(number: float) -> Node:
     key = float(number).hex()  # which tells 0 from −0
     return _alive.get(key) or _interned(Constant, key, number=float(number))  # type: ignore[no-any-return]
+
+
+def array_constant(numbers: Any) -> Node:
+    """Return the node of these flat numbers. If they are all equal, it is a scalar."""
+    numbers = np.array(numbers, float, order="C")
+    if (numbers == numbers[0]).all():
+        return constant(numbers[0])
+    key = hashlib.sha256(numbers).digest()
+    return _interned(ArrayConstant, key, numbers=numbers, length=len(numbers))  # type: ignore[no-any-return]
 
 
 def leaf(
@@ -123,9 +167,10 @@ def leaf(
     is_whole: bool = False,
     is_error: bool = False,
     is_data: bool = False,
+    length: int = 1,
     source: Any = None,
 ) -> Leaf:
-    fields = name, index, float(low), float(high), is_whole, is_error, is_data, source
+    fields = name, index, float(low), float(high), is_whole, is_error, is_data, length, source
     key = *fields[:-1], source and source.identity
     return _alive.get(key) or _interned(Leaf, key, **dict(zip(_LEAF_FIELDS, fields, strict=True)))  # type: ignore[no-any-return]
 
@@ -135,11 +180,17 @@ def call(atom: Atom, *given: Node | float) -> Node:
     node: Node | None = _alive.get((atom, operands))
     if node is not None:
         return node
-    depth = 1 + max(operand.depth for operand in operands)
+    depth, length, is_data, holds_array = 0, 1, True, atom.length > 0
+    for operand in operands:
+        depth = max(depth, operand.depth + 1)
+        is_data &= operand.is_data
+        if operand.holds_array:
+            length, holds_array = max(length, operand.length), True
     if depth > MAX_DEPTH:
         raise InputError(f"an expression may chain or nest at most {MAX_DEPTH:,} operations")
-    is_data = all(operand.is_data for operand in operands)
     fields = {"atom": atom, "operands": operands, "depth": depth, "is_data": is_data}
+    if holds_array:
+        fields |= {"length": atom.length or length, "holds_array": True}
     return _interned(Node, (atom, operands), **fields)  # type: ignore[no-any-return]
 
 
@@ -216,8 +267,15 @@ def substitute(roots: Sequence[Node], replacement: Callable[[Leaf], Node]) -> li
 
 
 def with_numbers(roots: Sequence[Node], data: Point) -> list[Node]:
-    """With each name that `data` holds put in as numbers."""
-    return substitute(roots, lambda x: constant(data[x.name][x.index]) if x.name in data else x)
+    """Return the nodes with each name that `data` holds put in as numbers."""
+
+    def numbers(x: Leaf) -> Node:
+        if x.name not in data:
+            return x
+        run = data[x.name][x.index : x.index + x.length]
+        return array_constant(run) if x.length > 1 else constant(run[0])
+
+    return substitute(roots, numbers)
 
 
 def leaves(roots: Iterable[Node]) -> list[Leaf]:

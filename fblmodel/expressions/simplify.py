@@ -7,12 +7,12 @@ The canonical form has the same value wherever the original has one.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from fblmodel.expressions import atoms
+from fblmodel.expressions.arrangements import Gather, Stack, gather_atom, gathered, only_moves
 from fblmodel.expressions.atoms import (
     EXP,
     EXPM1,
@@ -26,12 +26,20 @@ from fblmodel.expressions.atoms import (
     TAIL,
     Atom,
 )
+from fblmodel.expressions.combination import (
+    LinearCombination,
+    as_combination,
+    factors,
+    monomial,
+    total,
+)
 from fblmodel.expressions.facts import bounds, is_whole, sign, vanishes
-from fblmodel.expressions.nodes import Constant, Node, call, chained, constant, exponent, fold
+from fblmodel.expressions.nodes import Node, call, chained, exponent, fold
 
 _MODEST = 1e4  # a sum that can exceed its constant by more is not near that constant
 _CANCELLED = 1e-3  # a constant that shrinks to this part of itself has lost that many digits
 _LAST_DIGITS = 4 * np.finfo(float).eps  # as in 1 − 3 · (1 / 3)
+_MOST_TERMS = 4_000_000  # in all the sums that each leave one term out
 _UNDOES = {
     LOG: EXP,
     LOG1P: EXPM1,
@@ -42,36 +50,6 @@ _UNDOES = {
 _MIRROR = {MAX: MIN, MIN: MAX}
 
 
-class LinearCombination(NamedTuple):
-    """constant + Σ factor · term."""
-
-    constant: float
-    terms: Mapping[Node, float]
-
-    @property
-    def node(self) -> Node:
-        parts = [term if k == 1 else k * term for term, k in self.terms.items()]
-        if self.constant != 0 or not parts:
-            parts.append(constant(self.constant))
-        return call(SUM, *parts) if len(parts) > 1 else parts[0]
-
-    @property
-    def varying(self) -> "LinearCombination":
-        return LinearCombination(0.0, self.terms)
-
-    def times(self, factor: float) -> "LinearCombination":
-        if factor == 0:
-            return LinearCombination(0.0, {})
-        scaled = {term: k * factor for term, k in self.terms.items()}
-        return LinearCombination(self.constant and self.constant * factor, scaled)
-
-    def split(self) -> tuple["LinearCombination", "LinearCombination"]:
-        """What decisions move, and the rest."""
-        moving = {term: k for term, k in self.terms.items() if not term.is_data}
-        data = {term: k for term, k in self.terms.items() if term.is_data}
-        return LinearCombination(0.0, moving), LinearCombination(self.constant, data)
-
-
 @np.errstate(all="ignore")
 def simplify_all(nodes: Sequence[Node]) -> list[LinearCombination]:
     return fold(nodes, _simplified, chained)
@@ -79,31 +57,6 @@ def simplify_all(nodes: Sequence[Node]) -> list[LinearCombination]:
 
 def simplify(node: Node) -> LinearCombination:
     return simplify_all([node])[0]
-
-
-def as_combination(plain: Node) -> LinearCombination:
-    """The terms of a node that is already in its canonical form."""
-    number, terms = 0.0, {}
-    for part in plain.operands if plain.atom is SUM else [plain]:
-        factor = part.operands[0] if part.atom is PRODUCT else None
-        if isinstance(part, Constant):
-            number = part.number
-        elif isinstance(factor, Constant):
-            terms[part.operands[1]] = factor.number
-        else:
-            terms[part] = 1.0
-    return LinearCombination(number, terms)
-
-
-def total(parts: Iterable[LinearCombination]) -> LinearCombination:
-    constants = []
-    terms: dict[Node, float] = {}
-    for part in parts:
-        constants.append(part.constant)
-        for term, factor in part.terms.items():
-            terms[term] = terms.get(term, 0.0) + factor
-    add = math.fsum if all(abs(number) < 1e300 for number in constants) else sum
-    return LinearCombination(float(add(constants)), {term: k for term, k in terms.items() if k})
 
 
 def complemented(parts: Sequence[LinearCombination]) -> LinearCombination | None:
@@ -123,19 +76,6 @@ def complemented(parts: Sequence[LinearCombination]) -> LinearCombination | None
     return total([LinearCombination(remainder, others), *flipped])
 
 
-def factors(term: Node) -> dict[Node, float]:
-    """A plain term as a product: each base with its exponent."""
-    parts = term.operands if term.atom is PRODUCT else [term]
-    return {part.operands[0] if part.atom is POWER else part: exponent(part) for part in parts}
-
-
-def monomial(powers: Mapping[Node, float]) -> LinearCombination:
-    parts = [base if k == 1 else base**k for base, k in powers.items() if k]
-    if len(parts) > 1:
-        return LinearCombination(0.0, {call(PRODUCT, *parts): 1.0})
-    return as_combination(parts[0]) if parts else LinearCombination(1.0, {})
-
-
 def _term(node: Node) -> LinearCombination:
     return LinearCombination(0.0, {node: 1.0})
 
@@ -144,7 +84,13 @@ def _simplified(node: Node, parts: list[LinearCombination]) -> LinearCombination
     if node.atom is None:
         return as_combination(node)
     if node.atom is SUM:
-        return _sum(parts)
+        return _without_own_terms(_sum(parts)) if node.holds_array else _sum(parts)
+    if isinstance(node.atom, Gather):
+        return _gathered(node.atom, parts[0])
+    if isinstance(node.atom, Stack):
+        return _selection(node.atom, parts)
+    if node.atom.length:
+        return _term(call(node.atom, parts[0].node))
     if not any(part.terms for part in parts):
         return LinearCombination(
             float(node.atom.value(np.array([part.constant for part in parts]))), {}
@@ -154,7 +100,7 @@ def _simplified(node: Node, parts: list[LinearCombination]) -> LinearCombination
     if node.atom is POWER:
         return _power(parts[0], exponent(node))
     if node.atom in _MIRROR:
-        return _extreme(node.atom, parts)
+        return _selection(node.atom, parts)
     if len(parts) == 1:
         return _function(node.atom, parts[0])
     return _term(call(node.atom, *(part.node for part in parts)))
@@ -168,6 +114,61 @@ def _sum(parts: list[LinearCombination]) -> LinearCombination:
         return switched
     flipped = complemented(parts)
     return flipped if flipped and flipped.constant else total(parts)
+
+
+def _gathered(atom: Gather, part: LinearCombination) -> LinearCombination:
+    """Return a reduction or an indexing of the part. A sum is taken of each term by itself."""
+    count = len(atom.index)
+    if atom.reducer is SUM:
+        sums = (
+            as_combination(gathered(term, atom.index)).times(k)
+            if term.length > 1
+            else LinearCombination(0.0, {term: count * k})
+            for term, k in part.terms.items()
+        )
+        return total([LinearCombination(count * part.constant, {}), *sums])
+    if not part.terms:
+        return LinearCombination(float(atom.reducer.value(np.full(count, part.constant))), {})
+    if atom.reducer in _MIRROR:
+        return _selection(atom, [part])
+    if atom.reducer is PRODUCT and (logarithm := _relative_logarithm(part)):
+        scale = float(np.power(part.constant, count))
+        return _from_logarithm(scale, _gathered(gather_atom(atom.index), logarithm))
+    return _term(call(atom, part.node))
+
+
+def _without_own_terms(form: LinearCombination) -> LinearCombination:
+    """Return the form with Σ_j x_j − x_k as the sum over j ≠ k, as in a user's interference.
+
+    That keeps its digits, and shows its sign.
+    """
+    terms = dict(form.terms)
+    for whole, k in form.terms.items():
+        if not isinstance(whole.atom, Gather) or whole.atom.reducer is not SUM or only_moves(whole):
+            continue
+        for own in (term for term, factor in terms.items() if factor == -k):
+            if whole in terms and (others := _others(whole.atom, whole.operands[0], own)):
+                del terms[whole], terms[own]
+                terms = dict(total([LinearCombination(0.0, terms), others.times(k)]).terms)
+                break
+    return LinearCombination(form.constant, terms)
+
+
+def _others(atom: Gather, source: Node, own: Node) -> LinearCombination | None:
+    """Return the sums of the source less `own`, if that is one of the terms in each."""
+    if own is source:
+        positions = np.arange(source.length)
+    elif isinstance(own.atom, Gather) and only_moves(own) and own.operands[0] is source:
+        positions = own.atom.index[0]
+    else:
+        return None
+    if len(atom.index) * len(positions) > _MOST_TERMS:
+        return None
+    is_own = atom.index == positions
+    if not (is_own.sum(axis=0) == 1).all():
+        return None
+    index = np.broadcast_to(atom.index, is_own.shape).T[~is_own.T]
+    return as_combination(gathered(source, index.reshape(is_own.shape[1], -1).T))
 
 
 def _with_switch(parts: list[LinearCombination]) -> LinearCombination | None:
@@ -207,6 +208,9 @@ def _remainder(parts: Sequence[LinearCombination], offsets: list[float]) -> floa
 
 def _complement(term: Node) -> LinearCombination | None:
     """Return the term as ±1 plus something small, if it can come so near that digits are lost."""
+    if isinstance(term.atom, Gather) and term.atom.reducer is SUM:
+        inner = _complement(term.operands[0])
+        return inner and _gathered(term.atom, inner)
     if term.atom is EXPM1:
         reaches = bounds(term)[0] < _CANCELLED - 1
         return LinearCombination(-1.0, {call(EXP, *term.operands): 1.0}) if reaches else None
@@ -324,25 +328,35 @@ def _is_modest(logarithm: LinearCombination) -> bool:
     return bounds(logarithm.node)[0] >= -math.log(_MODEST)
 
 
-def _extreme(atom: Atom, parts: list[LinearCombination]) -> LinearCombination:
-    """What all the arguments share moves outside: an offset, a factor, a monotone function."""
-    if len({part.node for part in parts}) == 1:
+def _selection(atom: Atom, parts: list[LinearCombination]) -> LinearCombination:
+    """Return a max, a min or a stack, whose elements are each chosen from its arguments.
+
+    What all the arguments share moves outside: an offset, a factor, a monotone function.
+    """
+    if len({part.node for part in parts}) == 1 and (parts[0].node.length == 1 or not atom.length):
         return parts[0]
     if (offset := parts[0].constant) and all(part.constant == offset for part in parts):
-        return total(
-            [LinearCombination(offset, {}), _extreme(atom, [part.varying for part in parts])]
-        )
+        varying = _selection(atom, [part.varying for part in parts])
+        return total([LinearCombination(offset, {}), varying])
     scales, terms = zip(*map(_factored, parts), strict=True)
     if len(set(scales)) == 1 and scales[0] != 1:
-        inside = atom if scales[0] > 0 else _MIRROR[atom]
-        return _extreme(inside, list(map(_term, terms))).times(scales[0])
+        inside = atom if scales[0] > 0 else _reversed(atom)
+        return _selection(inside, list(map(_term, terms))).times(scales[0])
     outer = terms[0].atom
     if set(scales) == {1} and outer and outer.direction and all(t.atom is outer for t in terms):
-        inside = atom if outer.direction > 0 else _MIRROR[atom]
-        return _function(
-            outer, _extreme(inside, [as_combination(term.operands[0]) for term in terms])
-        )
+        inside = atom if outer.direction > 0 else _reversed(atom)
+        arguments = [as_combination(term.operands[0]) for term in terms]
+        return _function(outer, _selection(inside, arguments))
+    if atom.length:
+        return _term(call(atom, *(part.node for part in parts)))
     flat: list[Node] = []
     for node in (part.node for part in parts):
         flat += node.operands if node.atom is atom else [node]
     return _term(call(atom, *dict.fromkeys(flat)))
+
+
+def _reversed(atom: Atom) -> Atom:
+    """Return the selection that picks the same elements when their order is reversed."""
+    if isinstance(atom, Gather):
+        return gather_atom(atom.index, _MIRROR[atom.reducer])
+    return _MIRROR.get(atom, atom)

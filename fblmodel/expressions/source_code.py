@@ -6,12 +6,18 @@ code for each node. A stored study knows its Model by this text, so it must not 
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 from fblmodel.expressions import atoms
-from fblmodel.expressions.nodes import Constant, Leaf, Node, fold, walk
+from fblmodel.expressions.arrangements import Gather, Stack
+from fblmodel.expressions.matrices import ArrayFunction
+from fblmodel.expressions.nodes import ArrayConstant, Constant, Leaf, Node, fold, walk
 
 _LONGEST = 60  # characters; longer code gets a name, which also keeps brackets shallow
 _OPERATORS = {atoms.SUM: " + ", atoms.PRODUCT: " * ", atoms.POWER: " ** ", atoms.RAISED: " ** "}
+_REDUCTIONS = {atoms.SUM: "sum", atoms.PRODUCT: "prod", atoms.MAX: "max", atoms.MIN: "min"}
 _CALLS = {
     atoms.MAX: "np.maximum({}, {})",
     atoms.MIN: "np.minimum({}, {})",
@@ -32,7 +38,8 @@ def source_code(
             return repr(node.number) if node.number >= 0 else f"({node.number!r})"
         if isinstance(node, Leaf):
             return leaf_code(node)
-        code = _operation(node, parts)
+        is_numbers = isinstance(node, ArrayConstant)
+        code = _array(node.numbers) if is_numbers else _operation(node, parts)  # type: ignore[attr-defined]
         if uses[node] < 2 and len(code) <= _LONGEST:
             return code
         name = f"t{len(assignments)}"
@@ -55,4 +62,25 @@ def _operation(node: Node, parts: list[str]) -> str:
         return f"({_OPERATORS[atom].join(parts)})"
     if atom.definition:
         return parts[0]
+    if isinstance(atom, Stack):
+        return f"np.hstack([{', '.join(map(_broadcast, node.operands, parts, atom.lengths))}])"
+    if isinstance(atom, Gather):
+        is_scalar = node.operands[0].length == 1
+        index = _array(atom.index[:, 0] if node.length == 1 else atom.index)
+        terms = f"np.full({index}.shape, {parts[0]})" if is_scalar else f"{parts[0]}[{index}]"
+        return f"np.{_REDUCTIONS[atom.reducer]}({terms}, axis=0)"
+    if isinstance(atom, ArrayFunction):
+        return atom.code.format(
+            f"np.ravel({_broadcast(node.operands[0], parts[0], atom.source_length)})"
+        )
     return (atom.code or _CALLS.get(atom) or f"np.{atom.name}({{}})").format(*parts)
+
+
+def _broadcast(node: Node, code: str, length: int) -> str:
+    return code if node.length == length else f"np.full({length}, {code})"
+
+
+def _array(numbers: Any) -> str:
+    if numbers.dtype.kind == "i" and np.array_equal(numbers.ravel(), np.arange(numbers.size)):
+        return f"np.arange({numbers.size}).reshape({numbers.shape})"
+    return f"np.array({numbers.tolist()!r})"

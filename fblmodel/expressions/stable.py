@@ -9,10 +9,12 @@ import math
 from collections.abc import Callable, Sequence
 
 from fblmodel.expressions import atoms
+from fblmodel.expressions.arrangements import Gather, Stack, gather_atom, operation
 from fblmodel.expressions.atoms import EXP, LOG, MAX, MIN, POWER, PRODUCT, SUM, TAIL
+from fblmodel.expressions.combination import LinearCombination, as_combination
 from fblmodel.expressions.facts import fact, sign
 from fblmodel.expressions.nodes import Constant, Node, call, constant, exponent, fold, rebuilt
-from fblmodel.expressions.simplify import LinearCombination, as_combination, complemented
+from fblmodel.expressions.simplify import complemented
 
 # From a node as it was given and the same in its stable form, the logarithm of that.
 Logarithm = Callable[[Node, Node], Node]
@@ -57,7 +59,12 @@ def stable_forms(
             return first if node.atom is EXP else call(atoms.LOG_TAIL, first)
         if node.atom is POWER:
             return exponent(node) * logarithms[0]
-        return call(_IN_LOGARITHMS[node.atom], *logarithms)
+        if isinstance(node.atom, Gather):
+            return call(
+                gather_atom(node.atom.index, _IN_LOGARITHMS[node.atom.reducer]), *logarithms
+            )
+        atom = node.atom if isinstance(node.atom, Stack) else _IN_LOGARITHMS[node.atom]
+        return call(atom, *logarithms)
 
     def rewrite(original: Node, parts: list[Node]) -> Node:
         if children(original) is not original.operands:
@@ -91,7 +98,7 @@ def is_exponential(node: Node) -> bool:
     """Say whether the node is positive, and may span more decades than a float does."""
     if node.atom is POWER:
         return is_exponential(node.operands[0])
-    if node.atom in _IN_LOGARITHMS:
+    if operation(node) in _IN_LOGARITHMS:
         is_positive = all(sign(part) > 0 for part in node.operands)
         return any(map(is_exponential, node.operands)) and is_positive
     return node.atom in (EXP, TAIL)

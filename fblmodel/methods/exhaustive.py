@@ -21,10 +21,11 @@ from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import users_of
 from fblmodel.cell.routes import spends_all_or_nothing
 from fblmodel.errors import InputError
+from fblmodel.expressions.combination import LinearCombination
+from fblmodel.expressions.evaluation.tape import Tape, value
 from fblmodel.expressions.facts import names
 from fblmodel.expressions.nodes import Node, with_numbers
-from fblmodel.expressions.simplify import LinearCombination, simplify
-from fblmodel.expressions.tape import Tape, value
+from fblmodel.expressions.simplify import simplify
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.settings import Settings
 from fblmodel.methods.solution import Solution

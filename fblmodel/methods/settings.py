@@ -32,6 +32,7 @@ class Settings:
     starts: int | None = None
     seed: int | None = None
     blocks: Mapping[Any, Solver] | None = None
+    progress: bool | None = None
 
     @cached_property
     def abandoned(self) -> list[bool]:

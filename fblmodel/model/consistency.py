@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 from scipy.sparse import coo_array, diags_array, vstack
 from scipy.sparse.linalg import lsqr
 
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Tape
 from fblmodel.model.standard_form import Box, Evaluation, StandardForm
 from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
 
@@ -86,8 +86,10 @@ class Consistency:
 
     @cached_property
     def _bodies(self) -> Tape:
-        return Tape(stable_forms([relation.node for relation in self._model.relations]))
+        bodies = stable_forms([relation.node for relation in self._model.relations])
+        return Tape(bodies, lengths=self._model.lengths)
 
     @cached_property
     def _limits(self) -> Tape:
-        return Tape([relation.form.split()[1].node for relation in self._model.relations])
+        limits = [relation.form.split()[1].node for relation in self._model.relations]
+        return Tape(limits, lengths=self._model.lengths)

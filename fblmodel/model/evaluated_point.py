@@ -49,9 +49,7 @@ class EvaluatedPoint:
         from pandas import DataFrame
 
         violations = self._evaluation.violations
-        table = DataFrame(
-            numbered(self._instance.stated.relations), columns=["constraint", "element"]
-        )
+        table = DataFrame(numbered(self._instance.stated.rows), columns=["constraint", "element"])
         holds = violations <= HANDED_IN
         binds = holds & (violations > -BINDING)
         return table.assign(slack=self._evaluation.slacks, holds=holds, binds=binds)

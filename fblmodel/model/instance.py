@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.expressions.evaluation.tape import value
 from fblmodel.expressions.frontend.arrays import value_of
 from fblmodel.expressions.frontend.variables import Declaration
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
 from fblmodel.expressions.powers import with_plain_powers
-from fblmodel.expressions.tape import value
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.elimination import Elimination
@@ -69,7 +69,7 @@ class Instance:
 
     @property
     def is_settled(self) -> Mask:
-        """For each stated relation, whether the held variables alone decide it."""
+        """For each row of the stated model, whether the held variables alone decide it."""
         return self._reduction.is_settled
 
     @cached_property
@@ -189,9 +189,9 @@ def _stated(
 @lru_cache(maxsize=32)
 def _reduction(stated: StandardForm, held: Signs) -> _Reduction:
     if not held:
-        return _Reduction(Elimination(stated), np.zeros(len(stated.relations), bool))
+        return _Reduction(Elimination(stated), np.zeros(len(stated.rows), bool))
     model = stated.rewritten(lambda nodes: _as_data(nodes, held))
-    is_settled = np.array([relation.body.is_data for relation in model.relations], bool)
+    is_settled = model.per_row([relation.body.is_data for relation in model.relations])
     open_relations = [relation for relation in model.relations if not relation.body.is_data]
     return _Reduction(
         Elimination(StandardForm(model.sense, model.objective, open_relations)), is_settled

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 from scipy.sparse import coo_array, eye_array, hstack
 
+from fblmodel.expressions.arrangements import take
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.facts import BOTH, UP, bounds, monotonicities_under
 from fblmodel.expressions.nodes import Point, exponent
-from fblmodel.expressions.tape import Tape
 from fblmodel.helpers.validation import Array
 from fblmodel.model.reductions.epigraph import Epigraph, EpigraphRow, Linearisation, norm_terms
 from fblmodel.model.shadow_prices import least_multipliers
@@ -48,7 +49,7 @@ def fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool = 
     if not tips and wider is units:
         return found
     residual, multipliers = _fit(pinned, point, box, wider, quick)
-    return Fit(residual, multipliers[: len(epigraph.rows)])
+    return Fit(residual, multipliers[: len(epigraph.owners)])
 
 
 def _units_at_zero(epigraph: Epigraph, point: Point, units: Point) -> Point:
@@ -76,7 +77,7 @@ def _units_at_zero(epigraph: Epigraph, point: Point, units: Point) -> Point:
 def _fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool) -> Fit:
     layout = epigraph.tape.variables
     linearisation = epigraph.at(point, layout.gather(units))
-    multipliers = np.zeros(len(epigraph.rows))
+    multipliers = np.zeros(len(epigraph.owners))
     score = linearisation.slopes.values[-1]
     if not linearisation.steepness or not np.isfinite(score):
         return Fit(0.0 if np.isfinite(score) else 1.0, multipliers)
@@ -177,7 +178,8 @@ def _tips(epigraph: Epigraph, point: Point) -> list[EpigraphRow]:
             list(node.operands[:1]) if is_root and -1 in monotonicity else []
         )
         if terms and not node.is_data:
-            values, sizes = Tape(terms).values_and_sizes(point)
-            if (np.abs(values) <= _AT_THE_TIP * sizes).all():
-                tips += [EpigraphRow(term, BOTH) for term in terms]
+            values, sizes = Tape(terms, lengths=[node.length] * len(terms)).values_and_sizes(point)
+            is_near = np.abs(values) <= _AT_THE_TIP * sizes
+            if len(places := np.flatnonzero(is_near.reshape(len(terms), -1).all(axis=0))):
+                tips += [EpigraphRow(take(term, places), BOTH) for term in terms]
     return tips

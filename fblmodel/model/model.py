@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.frontend.variables import declarations
 from fblmodel.expressions.nodes import Node, leaves, substitute
 from fblmodel.expressions.powers import data_exponents
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Tape
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
 from fblmodel.model.evaluated_point import EvaluatedPoint

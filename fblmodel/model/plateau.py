@@ -6,10 +6,10 @@ Such a point passes the KKT check, and is no optimum.
 import numpy as np
 
 from fblmodel.expressions.atoms import TAIL
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.facts import UP, monotonicities_under
 from fblmodel.expressions.nodes import Point
 from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Tape
 from fblmodel.model.standard_form import StandardForm
 
 _SATURATED = 1e-9  # an error this near to 0 or 1 has no slope that a solver could follow
@@ -22,7 +22,8 @@ class PlateauTest:
     def __init__(self, model: StandardForm) -> None:
         monotonicities = monotonicities_under([(model.score, UP)])
         tails = [node for node in monotonicities if node.atom is TAIL and not node.is_data]
-        self._gains_by_falling = np.array([-1 in monotonicities[tail] for tail in tails], bool)
+        falls = np.array([-1 in monotonicities[tail] for tail in tails], bool)
+        self._gains_by_falling = falls.repeat([tail.length for tail in tails])
         self._tails, self._score = Tape(tails), Tape(stable_forms([model.score]))
 
     def holds_at(self, point: Point) -> bool:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fblmodel.expressions.atoms import LOG, NONNEGATIVE
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.nodes import Node, Point, exponent, walk
-from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
 from fblmodel.model.standard_form import OBJECTIVE, Box, StandardForm
 
@@ -18,9 +18,13 @@ def risky_arguments(model: StandardForm) -> list[Node]:
     return [node.operands[0] if node.atom is NONNEGATIVE else node for node in arguments]
 
 
+def _by_element(nodes: list[Node]) -> list[Node]:
+    return [node for node in nodes for _ in range(node.length)]
+
+
 def culprit(model: StandardForm, point: Point) -> str:
     arguments = risky_arguments(model)
-    for argument, value in zip(arguments, Tape(arguments).values(point), strict=True):
+    for argument, value in zip(_by_element(arguments), Tape(arguments).values(point), strict=True):
         if not value > 0:
             return f"{excerpt(argument)} is {value:.4g} under a logarithm, a root or a division"
     return "it overflows"
@@ -55,5 +59,5 @@ def _vanishing(model: StandardForm, box: Box) -> str:
     if model.interval_bounds(box).upper_bound < np.inf:
         return ""
     arguments = risky_arguments(model)
-    ends = zip(arguments, *Tape(arguments).ranges(*box), strict=True)
+    ends = zip(_by_element(arguments), *Tape(arguments).ranges(*box), strict=True)
     return next((excerpt(argument) for argument, low, high in ends if low < 0 < high), "")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fblmodel.expressions.evaluation.schedule import Layout
 from fblmodel.expressions.nodes import Leaf, Node, Point, constant, substitute
-from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.tolerances import FEASIBLE
@@ -15,6 +15,7 @@ Cuts = Callable[[float, float], Array]  # between the end that stays and the one
 
 _WORK = 4_000_000  # nodes × boxes, in one go
 _MOST_WORK = 200_000_000
+_PER_NODE = 2500  # elements × boxes that take as long as preparing one node for a solver
 _PASSES = 4
 _THIN = 1e-12  # of its own ends; a range this thin leaves its variable fixed
 _NEXT_TO_ZERO = 1e-60  # the same for an end at 0: far below any unit, and its cube is still a float
@@ -58,7 +59,9 @@ def with_fixings(model: StandardForm, box: Box) -> Box | None:
     """With the variables fixed that have no room; None if the box is infeasible. It is no proof."""
     layout = model.variables
     before = layout.gather(box.low), layout.gather(box.high)
-    shaved = _shaved(model, box, -np.inf, before[0] < before[1], _thinnest_cut, _THIN / 100)
+    is_quick = len(layout.leaves) * len(model.tape) < _PER_NODE * model.tape.node_count
+    may_move = (before[0] < before[1]) & is_quick
+    shaved = _shaved(model, box, -np.inf, may_move, _thinnest_cut, _THIN / 100)
     if model.interval_bounds(shaved).is_infeasible:
         return None
     low, high = layout.gather(shaved.low), layout.gather(shaved.high)

@@ -1,14 +1,16 @@
-"""One scalar relation, and the conditions under which an expression is defined."""
+"""A relation on each element of a node, and the conditions under which an expression is defined."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fblmodel.errors import InfeasibleError
 from fblmodel.expressions import atoms
+from fblmodel.expressions.combination import LinearCombination
+from fblmodel.expressions.expansion import expand
 from fblmodel.expressions.facts import BOTH, DOWN, Monotonicity, bounds, names, sign
 from fblmodel.expressions.nodes import Node, call, exponent, walk
-from fblmodel.expressions.simplify import LinearCombination, simplify, simplify_all
+from fblmodel.expressions.simplify import simplify, simplify_all
 from fblmodel.expressions.stable import is_exponential, stable_forms
 from fblmodel.expressions.text import render
 from fblmodel.helpers.escaping import listed, plural
@@ -55,6 +57,17 @@ def simplified_together(relations: Iterable[Relation]) -> tuple[Relation, ...]:
     return listed
 
 
+def by_element(relations: Iterable[Relation]) -> list[Relation]:
+    """Return each relation once for each of its elements."""
+    return [relation for relation in relations for _ in range(relation.body.length)]
+
+
+def expanded(relations: Sequence[Relation]) -> list[Relation]:
+    """Return a scalar relation for each element."""
+    pairs = zip(by_element(relations), expand([r.body for r in relations]), strict=True)
+    return [r if body is r.body else replace(r, body=body) for r, body in pairs]
+
+
 def quoted_names(relations: Iterable[Relation]) -> str:
     return ", ".join(dict.fromkeys(repr(relation.name) for relation in relations))
 
@@ -84,6 +97,14 @@ class Condition:
     def is_two_sided(self) -> bool:
         """Whether it only keeps a divisor from 0, which may be positive or negative."""
         return self.argument.atom is atoms.MAX
+
+    @property
+    def needs_guard(self) -> bool:
+        """Whether the argument may be negative, or is a divisor whose pole a solver could leap.
+
+        Guarding a divisor means choosing its sign, which costs too many solves for an array.
+        """
+        return sign(self.argument) <= 0 or (self.is_two_sided and not self.argument.holds_array)
 
     @cached_property
     def witness(self) -> Node:

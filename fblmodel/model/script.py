@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fblmodel.expressions.frontend.variables import Declaration
+from fblmodel.expressions.nodes import Leaf
 from fblmodel.expressions.source_code import source_code
 from fblmodel.model.instance import Instance
 
@@ -35,7 +36,7 @@ def script_of(instance: Instance) -> list[str]:
         *(relation.body for relation in model._relations),
         *model._metrics.values(),
     ]
-    assignments, codes = source_code(roots, lambda leaf: aliases[leaf.name].code(leaf.index))
+    assignments, codes = source_code(roots, lambda leaf: _code(aliases[leaf.name], leaf))
     lines += [*assignments, *_statement(instance, iter(codes))]
     if held := instance.values(instance.held):
         lines.append(f"model = model.fix({as_lists(held)!r})")
@@ -61,6 +62,15 @@ def _statement(instance: Instance, codes: Iterator[str]) -> Iterator[str]:
         pairs = zip(model._metrics, islice(codes, len(model._metrics)), strict=True)
         yield f"    metrics={{{', '.join(f'{name!r}: {code}' for name, code in pairs)}}},"
     yield ")"
+
+
+def _code(declaration: Declaration, leaf: Leaf) -> str:
+    name = declaration.name
+    if leaf.length == 1:
+        return declaration.code(leaf.index)
+    if declaration.kind == "complex":
+        return f"np.stack([{name}.real, {name}.imag], axis=-1).ravel()"
+    return f"{name}.ravel()"
 
 
 def _identifier(place: int, name: str) -> str:

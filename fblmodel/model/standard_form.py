@@ -6,15 +6,27 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fblmodel.expressions.arrangements import widened
+from fblmodel.expressions.combination import LinearCombination
+from fblmodel.expressions.evaluation.schedule import Layout
+from fblmodel.expressions.evaluation.tape import Tape
+from fblmodel.expressions.expansion import expand
 from fblmodel.expressions.facts import UP, is_made_of_errors, sign, vanishes
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaves
-from fblmodel.expressions.simplify import LinearCombination, complemented, simplify
+from fblmodel.expressions.simplify import complemented, simplify
 from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Layout, Tape
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.reductions.epigraph import Epigraph
-from fblmodel.model.relation import Condition, Relation, conditions, simplified_together
+from fblmodel.model.relation import (
+    Condition,
+    Relation,
+    by_element,
+    conditions,
+    expanded,
+    simplified_together,
+)
 from fblmodel.tolerances import FEASIBLE, HANDED_IN, LAST_DIGITS, ROUNDING, SOLVER_NOISE
 
 OBJECTIVE = "the objective"  # the owner of a part of the domain
@@ -30,7 +42,7 @@ class Box(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """A point against a model. Relations and conditions lie along the last axis."""
+    """A point against a model. Its rows and its conditions lie along the last axis."""
 
     objective: Any  # in the user's units and sign; NaN where it is undefined
     score: Any  # ± the objective, less a constant. Higher is better, and −∞ is undefined.
@@ -103,6 +115,25 @@ class StandardForm:
         pairs = zip(self.relations, bodies, strict=True)
         return StandardForm(self.sense, objective, [replace(r, body=body) for r, body in pairs])
 
+    def expanded(self) -> "StandardForm":
+        """Return the same model in scalars."""
+        [objective] = expand([self.objective])
+        return StandardForm(self.sense, objective, expanded(self.relations))
+
+    @cached_property
+    def rows(self) -> list[Relation]:
+        """The relation of each element of an evaluation's slacks and violations."""
+        return by_element(self.relations)
+
+    @cached_property
+    def lengths(self) -> list[int]:
+        """The number of each relation's elements."""
+        return [relation.body.length for relation in self.relations]
+
+    def per_row(self, values: list[Any], kind: type = bool) -> NDArray[Any]:
+        """Return a value for each relation as one for each of its elements."""
+        return np.array(values, kind).repeat(self.lengths)
+
     @cached_property
     def goal(self) -> LinearCombination:
         """The objective, as something to maximise. A chance that is to be small stays small."""
@@ -132,8 +163,8 @@ class StandardForm:
 
     @cached_property
     def domain(self) -> tuple[Relation, ...]:
-        """The conditions that a solver must keep: those that do not hold but for a pole."""
-        kept = (c.relation for c in self.conditions if sign(c.argument) <= 0)
+        """The conditions that a solver must keep."""
+        kept = (c.relation for c in self.conditions if c.needs_guard)
         return tuple(dict.fromkeys(kept))
 
     @cached_property
@@ -148,14 +179,26 @@ class StandardForm:
     def epigraph(self) -> Epigraph:
         relations = (*self.relations, *self.domain)
         score, *bodies = stable_forms([self.score, *(r.node for r in relations)])
-        rules = [(body, r.monotonicity) for body, r in zip(bodies, relations, strict=True)]
+        pairs = zip(bodies, relations, strict=True)
+        rules = [(widened(body, r.body.length), r.monotonicity) for body, r in pairs]
         return Epigraph.of((score, UP), rules)
 
     @cached_property
     def tape(self) -> Tape:
         """The tape of the score, the goal, each relation and each condition."""
         witnesses = [condition.witness for condition in self.conditions]
-        return Tape([*self._stable, *witnesses], also=self.variables.leaves)
+        lengths = [1, 1, *self.lengths, *self._condition_lengths]
+        return Tape([*self._stable, *witnesses], self.variables.leaves, lengths)
+
+    @cached_property
+    def _condition_lengths(self) -> list[int]:
+        return [condition.argument.length for condition in self.conditions]
+
+    @cached_property
+    def _condition_owners(self) -> Any:
+        """For each element of a condition, the place of its relation; the objective comes last."""
+        counts = list(map(len, self._conditions_by_owner))
+        return np.arange(len(counts)).repeat(counts).repeat(self._condition_lengths)
 
     @cached_property
     def _stable(self) -> list[Node]:
@@ -163,25 +206,26 @@ class StandardForm:
 
     @cached_property
     def _relations_tape(self) -> Tape:
-        return Tape(self._stable[2:], also=self.variables.leaves)
+        return Tape(self._stable[2:], self.variables.leaves, self.lengths)
 
     @cached_property
     def is_equality(self) -> Mask:
-        return np.array([relation.equality for relation in self.relations], bool)
+        return self.per_row([relation.equality for relation in self.relations])
 
     @cached_property
     def _is_error_rule(self) -> Mask:
-        return np.array([vanishes(r.form.split()[0].node) for r in self.relations], bool)
+        return self.per_row([vanishes(r.form.split()[0].node) for r in self.relations])
 
     @cached_property
     def is_strict(self) -> Mask:
-        return np.array([condition.is_strict for condition in self.conditions], bool)
+        is_strict = np.array([condition.is_strict for condition in self.conditions], bool)
+        return is_strict.repeat(self._condition_lengths)
 
     @np.errstate(all="ignore")
     def evaluate(self, point: Point, sizes: Point | None = None) -> Evaluation:
         """`sizes` are those of the terms of leaves that stand for a difference."""
         values, scales = self.tape.values_and_sizes(point, sizes)
-        rules = slice(2, 2 + len(self.relations))
+        rules = slice(2, 2 + len(self.rows))
         excess = np.where(self.is_equality, np.abs(values[..., rules]), values[..., rules])
         violations = np.where(excess == 0, 0.0, excess / scales[..., rules])
         violations[np.isnan(violations) | (excess == -np.inf)] = np.inf
@@ -198,9 +242,8 @@ class StandardForm:
         at_pole: Any = False
         if undefined.any():
             broken = np.zeros((*score.shape, len(self.relations) + 1), bool)
-            owners = np.repeat(range(broken.shape[-1]), list(map(len, self._conditions_by_owner)))
-            np.logical_or.at(broken.T, owners, undefined.T)
-            violations[broken[..., :-1]] = np.inf
+            np.logical_or.at(broken.T, self._condition_owners, undefined.T)
+            violations[broken[..., :-1].repeat(self.lengths, axis=-1)] = np.inf
             at_pole = broken[..., -1]
         # An infinite score shows an unbounded objective at a pole, and else only an overflow.
         score = np.where(at_pole != (score == np.inf), np.nan, score)
@@ -216,14 +259,13 @@ class StandardForm:
         """A relation fails only if it is missed by more than the tolerance that answers get."""
         low, high = self.tape.ranges(*box, widening=2 * tolerance)
         is_undefined = np.isnan(low) & np.isnan(high)
-        rules = slice(2, 2 + len(self.relations))
+        rules = slice(2, 2 + len(self.rows))
         least = np.where(self.is_equality, np.fmax(low, -high)[..., rules], low[..., rules])
         least = np.where(least > 2 * tolerance * self._constants, least, 0.0)
         most = high[..., rules.stop :]
         outside = np.where(most < 0, -most, np.where(self.is_strict & (most == 0), np.inf, 0.0))
         # At a pole of the objective it may be unbounded, which its ceiling says.
-        of_objective = len(self.conditions) - len(self._conditions_by_owner[-1])
-        outside[..., of_objective:][most[..., of_objective:] == 0] = 0.0
+        outside[(most == 0) & (self._condition_owners == len(self.relations))] = 0.0
         shortfalls = np.where(is_undefined[..., 2:], np.inf, np.concatenate([least, outside], -1))
         upper_bound = np.where(np.isnan(high[..., 0]), np.inf, high[..., 0])
         nowhere = is_undefined[..., :2].any(axis=-1) | (high[..., 1] == -np.inf)
@@ -231,10 +273,11 @@ class StandardForm:
 
     @cached_property
     def _constants(self) -> Array:
-        return np.nan_to_num([abs(r.form.constant) for r in self.relations], posinf=0.0)
+        constants = self.per_row([abs(r.form.constant) for r in self.relations], float)
+        return np.asarray(np.nan_to_num(constants, posinf=0.0))
 
     def broken(self, evaluation: Evaluation, tolerance: float = FEASIBLE) -> list[Relation]:
-        return [self.relations[k] for k in np.flatnonzero(evaluation.violations > tolerance)]
+        return [self.rows[k] for k in np.flatnonzero(evaluation.violations > tolerance)]
 
     def lead(self, value: float, other: float) -> float:
         """By how much one objective beats another, relatively; or 0."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.nodes import Point
-from fblmodel.expressions.tape import Tape
 from fblmodel.expressions.text import excerpt
 from fblmodel.helpers.validation import Array
 from fblmodel.model.consistency import Consistency
@@ -70,9 +70,10 @@ def reached_pole(model: StandardForm, rows: Array, point_at: Callable[[Array], P
     is_feasible = model.evaluate(point_at(rows)).is_feasible
     for argument in risky_arguments(model):
         tape = Tape([argument], also=model.variables.leaves)
+        element = np.ptp(np.sign(tape.values(point_at(rows))), axis=0).argmax()
 
-        def sign_at(x: Array, tape: Tape = tape) -> Any:
-            return np.sign(tape.values(point_at(x))[..., 0])
+        def sign_at(x: Array, tape: Tape = tape, element: Any = element) -> Any:
+            return np.sign(tape.values(point_at(x))[..., element])
 
         signs = sign_at(rows)
         for side in (1, -1):

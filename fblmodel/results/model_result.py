@@ -112,7 +112,7 @@ class ModelResult:
         instance = self._instance.holding(
             {x.key: point[x.key] for x in self._instance.free if x.key not in free}
         )
-        relations = instance.stated.relations
+        relations = instance.stated.rows
         states = slacks_and_prices(
             relations, self._evaluation, lambda: fit(instance, instance.stated, point)
         )

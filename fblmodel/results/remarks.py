@@ -81,11 +81,18 @@ def slacks_and_prices(
     """
     binds = evaluation.violations[: len(relations)] > -BINDING
     multipliers = np.full(len(relations), np.nan)
-    if binds.any() and (fitted := fit()).residual < _MAX_PRICED_RESIDUAL:
-        multipliers = fitted.multipliers
+    # x ≥ 0 has no size but x, so only its multiplier tells a solver's 1e-9 from a real slack.
+    lacks_size = evaluation.violations[: len(relations)] == -1
+    if (binds | lacks_size).any() and (fitted := fit()).residual < _MAX_PRICED_RESIDUAL:
+        multipliers = fitted.multipliers[: len(relations)]
+        forgone = multipliers * evaluation.slacks[: len(relations)]
+        binds |= lacks_size & (forgone > 0) & (forgone <= BINDING * evaluation.size)
+    is_discrete = {
+        relation: all(part.is_whole or part.is_data for part in leaves([relation.node]))
+        for relation in dict.fromkeys(relations)
+    }
     for relation, slack, is_binding, multiplier in zip(
         relations, evaluation.slacks, binds, multipliers, strict=False
     ):
-        is_discrete = all(part.is_whole or part.is_data for part in leaves([relation.node]))
-        price = np.nan if is_discrete else float(multiplier)
+        price = np.nan if is_discrete[relation] else float(multiplier)
         yield float(slack), bool(is_binding), price if is_binding else 0.0

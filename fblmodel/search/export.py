@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 
 from fblmodel.expressions.frontend.variables import leaves_of
 from fblmodel.expressions.nodes import constant
+from fblmodel.model.backends.pyomo_form import PyomoForm
 from fblmodel.model.instance import Instance
 from fblmodel.model.program import SmoothProgram
-from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.search.multistart import starts_in
 

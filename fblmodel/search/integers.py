@@ -10,9 +10,9 @@ from itertools import islice, permutations, product
 import numpy as np
 
 from fblmodel.errors import SolverError
+from fblmodel.expressions.evaluation.schedule import Layout
 from fblmodel.expressions.facts import is_whole
 from fblmodel.expressions.nodes import Point
-from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array
 from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.search.local import LocalSolution, passed_over

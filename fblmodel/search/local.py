@@ -6,7 +6,7 @@ it, and the other choices of that active argument are tried in turn.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -55,6 +55,7 @@ class Descent:
     program: SmoothProgram
     evaluate: Evaluator
     clock: Clock
+    interrupted: list[Point] = field(default_factory=list)  # where the time limit ended a run
 
     def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
         """Return the best point over the active arguments that are tried, or raise."""
@@ -83,6 +84,8 @@ class Descent:
         escapes: list[float] = []  # the scores at which the solver gave up for their size
         for _ in range(_MAX_RUNS):
             outcome, solution = self.nlp_solver(scaled, self.clock)
+            if solution is not None and outcome.status is Status.TIME_LIMIT:
+                self.interrupted.append(_versions(scaled, solution)[-1])
             if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):
                 errors.append(passed_over(_failure(self.name, outcome)))
                 break

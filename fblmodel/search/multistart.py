@@ -4,6 +4,7 @@ A smooth program and a box go in. The best local optimum comes out, with the num
 agree on it and the failures of the others.
 """
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,12 +14,11 @@ import numpy as np
 
 from fblmodel.errors import SolverError
 from fblmodel.expressions.nodes import Point, leaves
-from fblmodel.expressions.tape import Layout
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.consistency import Consistency
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.ranges import roughly_tightened, with_fixings
-from fblmodel.model.standard_form import Box, Evaluation
+from fblmodel.model.standard_form import Box, Evaluation, StandardForm
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers import BranchAndBound
 from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
@@ -32,10 +32,12 @@ _STARTS, _LEAST_STARTS = 16, 3
 _WORK = 40_000
 # Until _AGREEING starts reach the best optimum, up to _PATIENCE times as many are made.
 _AGREEING, _PATIENCE = 3, 4
+_AT_ONCE = 200_000  # elements of one evaluation; more would leave the processor's cache
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
 _NEAR_MISS = 1e-4  # a violation that one Newton step removes, while the optimum hardly moves
 _NEAR_BOUND = 1e-3  # of the nominal size; a wrong guess costs one evaluation
 _SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for dozens of users
+_SWITCHING_WORK = 600_000  # descents times elements; a large model gets fewer
 
 
 @dataclass
@@ -48,6 +50,7 @@ class Multistart:
     nlp_solver: NlpSolver
     clock: Clock
     seed: int = 0
+    shows_progress: bool = False
     best: LocalSolution | None = None
     ends: list[LocalSolution] = field(default_factory=list)  # of each start that reached an optimum
     failures: list[SolverError] = field(default_factory=list)
@@ -66,7 +69,7 @@ class Multistart:
         # The ends of the starts that differed, and that found no plateau.
         self._witnesses: list[LocalSolution] = []
         self._tight_box = roughly_tightened(self._model, self.box)
-        self._starts = _sampler(self._layout, self._tight_box, self.seed)
+        self._starts = _sampler(self._model, self._tight_box, self.seed)
 
     @cached_property
     def nominal_point(self) -> Point:
@@ -103,6 +106,14 @@ class Multistart:
             self._integers.run(found, self.box, self._score)
         return self.best
 
+    def settle_for_a_start(self) -> None:
+        """Keep the best feasible start or last iterate, if the time ran out before an optimum."""
+        for candidate in (*self.origins, *self._descent.interrupted):
+            point, evaluation = self._evaluate([candidate])
+            fractions = self._layout.gather(point)[self._is_whole] % 1
+            if evaluation.is_feasible and not fractions.any():
+                self._keep(LocalSolution(point, evaluation))
+
     def agreeing(self) -> int:
         """Count the distinct starts that reached the best optimum, or the best relaxed one."""
         top = self._by_score()[:1]
@@ -138,6 +149,9 @@ class Multistart:
         # A relaxed problem can be far harder than one with its whole numbers given.
         if self._is_whole.any() and (not found or self.tried % 2 == 0):
             self._integers.try_whole(start, self.box, self._score)
+        if self.shows_progress:
+            best = f"{self.best.evaluation.objective:.8g}" if self.best else "not yet found"
+            print(f"Start {self.tried}: the best objective is {best}.", file=sys.stderr, flush=True)
 
     def _attempt(
         self, start: Point, box: Box, tries_other_arguments: bool = False
@@ -152,7 +166,9 @@ class Multistart:
         """Move each variable under a root to 0, or away from it: either is a local optimum."""
         layout, places = self._layout, np.flatnonzero(self._is_rooted).tolist()
         idle = 0
-        for turn in range(_SWITCHES if places else 0):
+        for turn in range(
+            min(_SWITCHES, _SWITCHING_WORK // len(self._model.tape)) if places else 0
+        ):
             assert self.best
             place, before = places[turn % len(places)], self._score
             x, high = layout.gather(self.best.point), layout.gather(self.box.high)
@@ -254,7 +270,12 @@ class Multistart:
         return self._layout.scatter(x, self.box.low)
 
     def _evaluate_many(self, x: Array) -> Evaluation:
-        return self.program.peeled.evaluate(self._point(x))
+        model = self.program.peeled
+        count = min(len(x) * len(model.tape) // _AT_ONCE + 1, len(x))
+        if count == 1:
+            return model.evaluate(self._point(x))
+        parts = [model.evaluate(self._point(rows)) for rows in np.array_split(x, count)]
+        return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _evaluate(self, versions: Sequence[Point]) -> tuple[Point, Evaluation]:
         evaluations = self._model.evaluate(
@@ -275,11 +296,12 @@ class Multistart:
 
 def starts_in(program: SmoothProgram, box: Box, seed: int = 0) -> StartSampler:
     """Return a sampler of starts in the part of the box that interval arithmetic leaves."""
-    return _sampler(program.model.variables, roughly_tightened(program.model, box), seed)
+    return _sampler(program.model, roughly_tightened(program.model, box), seed)
 
 
-def _sampler(layout: Layout, box: Box, seed: int) -> StartSampler:
-    return StartSampler(layout.leaves, layout.gather(box.low), layout.gather(box.high), seed)
+def _sampler(model: StandardForm, box: Box, seed: int) -> StartSampler:
+    low, high = map(model.variables.gather, box)
+    return StartSampler(model.variables.leaves, low, high, seed, len(model.tape))
 
 
 def _is_same(found: LocalSolution, other: LocalSolution) -> bool:

@@ -1,14 +1,17 @@
 """One run of a Pyomo solver: a scaled program goes in, and an outcome and a point come out.
 
-The Pyomo model is built once for each program, and only its numbers change between runs.
+The model is built once for each program, and only its numbers change between runs. Our IPOPT takes
+a program with arrays as it is, and any other solver gets its scalars.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
+from fblmodel.expressions.expansion import is_scalar
 from fblmodel.helpers.validation import Array
+from fblmodel.model.backends.casadi_form import CasadiForm
+from fblmodel.model.backends.pyomo_form import PyomoForm, numbers_of
 from fblmodel.model.program import SmoothProgram
-from fblmodel.model.pyomo_form import PyomoForm
 from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.search.cache import cached
 from fblmodel.search.clock import Clock
@@ -47,11 +50,16 @@ def check_option(solver: str, name: str, value: Any) -> None:
 def run(
     name: str, options: Mapping[str, Any], scaled: ScaledProgram, clock: Clock
 ) -> tuple[Outcome, Array | None]:
-    form, solver = cached(_built, scaled.program, name)
+    solver = cached(_built, scaled.program, name)
     defaults = next((values for key, values in _DEFAULTS.items() if key in name), {})
-    return solver.solve(form.numbers(scaled), {**defaults, **options}, clock.remaining())
+    return solver.solve(numbers_of(scaled), {**defaults, **options}, clock.remaining())
 
 
-def _built(program: SmoothProgram, name: str) -> tuple[PyomoForm, RepeatedSolver]:
-    form = PyomoForm(program, for_casadi=name == "casadi_ipopt")
-    return form, RepeatedSolver(name, form.model, *form.parts)
+def _built(program: SmoothProgram, name: str) -> RepeatedSolver:
+    epigraph, is_ours = program.epigraph, name == "casadi_ipopt"
+    if is_ours and not is_scalar([epigraph.objective, *(row.node for row in epigraph.rows)]):
+        arrays = CasadiForm(program)
+        sizes = arrays.width, arrays.parameter_count, arrays.height
+        return RepeatedSolver(name, arrays.nlp, *map(range, sizes))
+    form = PyomoForm(program, for_casadi=is_ours)
+    return RepeatedSolver(name, form.model, *form.parts)

@@ -15,6 +15,8 @@ from fblmodel.model.standard_form import Evaluation
 Evaluator = Callable[[Array], Evaluation]  # of many points, each a row
 
 _FACTORS = np.exp(0.5 * np.sinh(np.linspace(-5, 5, 81)))  # from 1e-16 to 1e16, densest near 1
+# A large model tries every second, fourth or eighth factor, to keep a line near _WORK elements.
+_STRIDES, _WORK = (1, 2, 4, 8), 100_000
 _INSIDE = 0.999  # of the way to a bound; an interior-point solver is slow to leave the bound itself
 _NEARLY_BEST = 0.02  # of the score; a smaller gain does not pay for a more extreme start
 _LEVEL = 1e-9  # a spread in violation that is only rounding
@@ -25,7 +27,13 @@ _REDRAWS = 8  # for a start that differs from the earlier ones; these cost no ev
 
 
 class StartSampler:
-    def __init__(self, leaves: Sequence[Leaf], low: Array, high: Array, seed: int = 0) -> None:
+    """`cost` is the number of elements that one evaluation computes."""
+
+    def __init__(
+        self, leaves: Sequence[Leaf], low: Array, high: Array, seed: int = 0, cost: int = 0
+    ) -> None:
+        stride = max(s for s in _STRIDES if s == 1 or s * _WORK <= cost * len(_FACTORS))
+        self._factors = _FACTORS[::stride]
         self._low, self._high = low, high
         self._origin = np.clip(0.0, low, high)
         self._rng = np.random.default_rng(seed)
@@ -93,14 +101,14 @@ class StartSampler:
     def _along(self, x: Array, group: Mask, evaluate: Evaluator, greedy: bool) -> Array:
         ends = [self._origin + _INSIDE * (end - self._origin) for end in (self._low, self._high)]
         may_flip = ((self._low < 0) & (self._high > 0))[group].all()
-        factors = np.append(_FACTORS, -_FACTORS) if may_flip else _FACTORS
+        factors = np.append(self._factors, -self._factors) if may_flip else self._factors
         line = np.clip(self._origin + (x - self._origin) * factors[:, None], *ends)
         line = np.where(group, line, x)
         evaluations = evaluate(line)
         if not evaluations.is_feasible.any():
-            sides = evaluations.missed.reshape(-1, len(_FACTORS))
+            sides = evaluations.missed.reshape(-1, len(self._factors))
             side = int(sides.min(axis=1).round(6).argmin())
-            return np.asarray(line[side * len(_FACTORS) + _least_missed(sides[side])])
+            return np.asarray(line[side * len(self._factors) + _least_missed(sides[side])])
         is_fit = evaluations.is_feasible & np.isfinite(evaluations.score)
         if greedy and is_fit.any():  # but no further than it pays, or a variable would vanish
             best = np.where(is_fit, evaluations.sure_score, -np.inf).argmax()

@@ -53,6 +53,7 @@ def solve(
         - ``cross_check``: True by default. With False, a failed check is only recorded.
         - ``tolerance``, ``node_limit``: the gap, and the count of nodes, at which "global" stops.
         - ``power_steps``, ``z_steps``: the size of the grid of "exhaustive".
+        - ``progress``: for a `Model`, whether to print a line after each start.
         - ``solver``, ``options``: the nonlinear solver and its own options. For a `Scenario` it
           makes the joint step, and the power step unless `power_solver` is given.
         - ``starts``, ``seed``: for a `Model`, the starts to try, and the seed of the random ones.

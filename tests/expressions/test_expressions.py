@@ -12,10 +12,10 @@ from fblmodel.cell.quantities import Quantities
 from fblmodel.cell.scenario import traced_relations
 from fblmodel.cell.tracing import trace_objective
 from fblmodel.expressions.atoms import ATOMS, CONVEX
+from fblmodel.expressions.evaluation.tape import Tape, value
 from fblmodel.expressions.facts import UP, bounds, curvatures, monotonicities_under
 from fblmodel.expressions.nodes import call, leaf, substitute
 from fblmodel.expressions.simplify import simplify
-from fblmodel.expressions.tape import Tape, value
 from fblmodel.expressions.text import render
 from fblmodel.model.reductions.change_of_variables import NAME, Coordinates
 from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations

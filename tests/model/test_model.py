@@ -6,10 +6,10 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from fblmodel.model.pyomo_form import PyomoForm
 from scipy.optimize import brentq
 
 import fblmodel as fbl
-from fblmodel.model.pyomo_form import PyomoForm
 from support.least_power import least_power, needed
 
 

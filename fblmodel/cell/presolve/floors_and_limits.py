@@ -14,8 +14,9 @@ import numpy as np
 
 from fblmodel.cell.quantities import is_quantity, users_of
 from fblmodel.expressions.atoms import MAX, MIN
+from fblmodel.expressions.combination import LinearCombination, as_combination, total
 from fblmodel.expressions.nodes import Leaf, Node, Point, constant, substitute, with_numbers
-from fblmodel.expressions.simplify import LinearCombination, as_combination, simplify, total
+from fblmodel.expressions.simplify import simplify
 from fblmodel.helpers.validation import Array
 from fblmodel.model.reductions.monotone_transforms import peel_relation
 from fblmodel.model.relation import Relation, conditions

@@ -10,11 +10,11 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions import atoms
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.frontend.symbols import Scalar, Symbol, applied, node_of
 from fblmodel.expressions.nodes import Node, Point
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Tape
 from fblmodel.helpers.validation import suggestion
 
 NO_Q = "For Q and its inverse use fbl.q and fbl.q_inverse; v.rate and v.bits already follow v.error"

@@ -14,7 +14,7 @@ from fblmodel.cell.problem import Problem
 from fblmodel.cell.quantities import quantity
 from fblmodel.helpers.validation import Array
 from fblmodel.methods.alternating.starting_points import StartingPoints
-from fblmodel.model.pyomo_form import PyomoForm
+from fblmodel.model.backends.pyomo_form import PyomoForm
 from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.model.standard_form import Box
 from fblmodel.theory.rates import LEAST_ERROR

@@ -12,7 +12,7 @@ import numpy as np
 from fblmodel.cell.presolve.bound_propagation import QuantityRanges, floor_power, shares
 from fblmodel.cell.presolve.floors_and_limits import ANY_RATE
 from fblmodel.cell.problem import Allocation, Problem
-from fblmodel.expressions.tape import Tape
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.helpers.validation import Array, Mask
 from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.starts import Evaluator, StartSampler

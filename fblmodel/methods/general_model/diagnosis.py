@@ -6,7 +6,7 @@ from fblmodel.errors import InputError, SolverError
 from fblmodel.model.instance import Instance
 from fblmodel.model.poles import culprit, looming_pole
 from fblmodel.model.ranges import tightened
-from fblmodel.model.relation import infeasible
+from fblmodel.model.relation import by_element, infeasible
 from fblmodel.model.standard_form import Box
 from fblmodel.model.unboundedness import growing_variables, open_variables, reached_pole
 from fblmodel.search.multistart import Multistart
@@ -17,7 +17,7 @@ def refuse_if_infeasible(instance: Instance, box: Box) -> None:
     """Raise if interval arithmetic shows that the box holds no feasible point."""
     model = instance.program.model
     interval_bounds = model.interval_bounds(box)
-    relations = [*model.relations, *(condition.relation for condition in model.conditions)]
+    relations = [*model.rows, *by_element(condition.relation for condition in model.conditions)]
     for place in np.flatnonzero(interval_bounds.shortfalls)[:1]:
         together = "" if box is instance.box else ", together with the other constraints"
         reason = f"It cannot hold within the variables' bounds{together}."
@@ -44,7 +44,8 @@ def refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
         )
     if search.origins and looming_pole(model, instance.box):
         layout, points = model.variables, [*search.origins, *(end.point for end in search.ends)]
-        rows = np.array(list(map(layout.gather, points)))
+        rows = np.array(list(map(layout.gather, [*points, *instance.box])))
+        rows = np.where(np.isfinite(rows), rows, rows[0])  # the box's corners, as far as it has any
         if pole := reached_pole(model, rows, lambda x: layout.scatter(x, points[0])):
             raise SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
 

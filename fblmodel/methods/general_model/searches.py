@@ -10,7 +10,18 @@ from functools import partial
 import numpy as np
 
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
-from fblmodel.expressions.nodes import Point, constant, with_numbers
+from fblmodel.expressions.evaluation.tape import Tape
+from fblmodel.expressions.expansion import element_count, is_scalar
+from fblmodel.expressions.matrices import ArrayFunction
+from fblmodel.expressions.nodes import (
+    Node,
+    Point,
+    array_constant,
+    constant,
+    fold,
+    rebuilt,
+    with_numbers,
+)
 from fblmodel.methods.alternating.steps.cross_check import kkt_check
 from fblmodel.methods.general_model import diagnosis
 from fblmodel.methods.settings import Settings, nlp_solver_name
@@ -35,6 +46,7 @@ PLATEAU = (
     "This point lies on a plateau: an error is at its worst, so the objective has no slope here. "
     "It need not be an optimum. Try more starts, or give the variables a start."
 )
+_MOST_PROVEN = 50_000  # elements; building a larger relaxation alone would take minutes
 _UNDERFLOW = "The objective is below 1e-300, where floats end, so no check can see it."
 
 
@@ -86,8 +98,7 @@ def proven(instance: Instance, settings: Settings) -> Solution:
     clock = Clock(settings.time_limit or TIME_LIMIT)
     search, cut_short = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
     improver = replace(search, clock=clock)
-    numbers = instance.data | instance.held
-    model = instance.program.model.rewritten(lambda nodes: with_numbers(nodes, numbers))
+    model = _in_numbers(instance.program.model, instance.data | instance.held)
     best, status, bound, notes = Proof(
         model,
         search.nominal_point,
@@ -108,14 +119,27 @@ def proven(instance: Instance, settings: Settings) -> Solution:
     return replace(solution, solvers={"global": "scip", **solution.solvers}, bound=bound)
 
 
+def _in_numbers(model: StandardForm, data: Point) -> StandardForm:
+    """Return the model with its data put in, and in scalars unless it is too large to prove."""
+
+    def computed(node: Node, parts: list[Node]) -> Node:
+        if isinstance(node.atom, ArrayFunction) and node.is_data:
+            return array_constant(Tape([node]).values(data))
+        return rebuilt(node, parts)
+
+    model = model.rewritten(lambda nodes: with_numbers(fold(nodes, computed), data))
+    roots = [model.objective, *(relation.body for relation in model.relations)]
+    return model if is_scalar(roots) or element_count(roots) > _MOST_PROVEN else model.expanded()
+
+
 def feasible_start(instance: Instance, settings: Settings) -> Point:
     """Return the user's start or else the first of ours, moved only as far as the rules ask."""
     if not instance.free:
         return dict(_as_held(instance, Status.CONVERGED).point)
     model, clock = instance.program.model, Clock(settings.time_limit)
     search = _multistart(instance, instance.program, settings, clock)
-    start = {**search.nominal_point, **instance.starts}
-    start = instance.completed(start | {x.key: fitted(x, start[x.key])[0] for x in instance.free})
+    given = {**search.nominal_point, **instance.starts}
+    start = instance.completed(given | {x.key: fitted(x, given[x.key])[0] for x in instance.free})
     if not objection(instance, start, instance.tolerance):
         return start
     rules_alone = StandardForm(1, constant(0.0), [*model.relations, *model.domain])
@@ -168,7 +192,8 @@ def _multistart(
     _refuse_if_held_values_miss(instance)
     diagnosis.refuse_if_infeasible(instance, instance.box)
     box = with_fixings(program.model, instance.box) or instance.box
-    return Multistart(program, box, name, solver, clock, settings.seed or 0)
+    seed, shows_progress = settings.seed or 0, bool(settings.progress)
+    return Multistart(program, box, name, solver, clock, seed, shows_progress)
 
 
 def _search(
@@ -179,6 +204,7 @@ def _search(
     try:
         search.run(settings.starts, instance.starts)
     except SolverError as failure:  # only the time limit ends the search
+        search.settle_for_a_start()
         return search, (f"{failure} This is the best feasible point found by then.",)
     finally:
         diagnosis.refuse_if_unbounded(instance, search)
@@ -191,7 +217,7 @@ def _refuse_if_held_values_miss(instance: Instance) -> None:
     violations = instance.stated.evaluate(instance.nearest_to_zero).violations
     places = np.flatnonzero(instance.is_settled & (violations > instance.tolerance))
     if len(places):
-        missed = [instance.stated.relations[place] for place in places]
+        missed = [instance.stated.rows[place] for place in places]
         raise infeasible(missed, "The values that are held miss it.", proven=True)
 
 

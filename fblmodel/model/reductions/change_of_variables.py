@@ -4,18 +4,32 @@ An error probability ε becomes t = Q⁻¹(ε). A variable p ≥ 0 under a root 
 the root's slope is infinite at p = 0.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from fblmodel.expressions import atoms
-from fblmodel.expressions.nodes import Leaf, Node, Point, call, exponent, leaf, substitute, walk
-from fblmodel.expressions.tape import Layout
+from fblmodel.expressions.arrangements import only_moves
+from fblmodel.expressions.evaluation.schedule import Layout
+from fblmodel.expressions.nodes import Leaf, Node, Point, call, exponent, fold, leaf, rebuilt, walk
 from fblmodel.helpers.validation import Array
 from fblmodel.model.standard_form import Box
 from fblmodel.theory import rates
 
 NAME = "coordinate"
+
+
+def _arguments(functions: Iterable[Node]) -> set[Node]:
+    """Return the first operand of each, and the nodes whose elements that merely holds."""
+    firsts = [node.operands[0] for node in functions]
+    return set(walk(firsts, lambda node: node.operands if only_moves(node) else ()))
+
+
+def _shared_function(parts: list[Node]) -> atoms.Atom | None:
+    """Return Q or the square if each part is that of something. It then moves outside an array."""
+    if all(part.atom is atoms.TAIL for part in parts):
+        return atoms.TAIL
+    return atoms.POWER if all(exponent(part) == 2 for part in parts) else None
 
 
 class Coordinates:
@@ -24,8 +38,8 @@ class Coordinates:
     def __init__(self, nodes: Sequence[Node], with_roots: bool, largest_t: float) -> None:
         listed = list(walk(nodes))
         self.layout = Layout([n for n in listed if isinstance(n, Leaf) and not n.is_data])
-        inverted = {node.operands[0] for node in listed if node.atom is atoms.QUANTILE}
-        rooted = {node.operands[0] for node in listed if with_roots and 0 < exponent(node) < 1}
+        inverted = _arguments(node for node in listed if node.atom is atoms.QUANTILE)
+        rooted = _arguments(node for node in listed if with_roots and 0 < exponent(node) < 1)
         variables = self.layout.leaves
         self.is_whole = np.array([x.is_whole for x in variables], bool)
         self.is_quantile = np.array([x.is_error or x in inverted for x in variables], bool)
@@ -40,14 +54,21 @@ class Coordinates:
         ]
 
     def substituted(self, nodes: Sequence[Node]) -> list[Node]:
-        forms: dict[Leaf, Node] = {}
+        forms: dict[Node, Node] = {}
         for k, (variable, coordinate) in enumerate(
             zip(self.layout.leaves, self.leaves, strict=True)
         ):
             forms[variable] = coordinate**2 if self.is_root[k] else coordinate
             if self.is_quantile[k]:
                 forms[variable] = call(atoms.TAIL, coordinate)
-        return substitute(nodes, lambda variable: forms.get(variable, variable))
+
+        def rewrite(node: Node, parts: list[Node]) -> Node:
+            if only_moves(node) and (outer := _shared_function(parts)):
+                inner = rebuilt(node, [part.operands[0] for part in parts])
+                return call(outer, inner, *parts[0].operands[1:])
+            return forms.get(node) or rebuilt(node, parts)
+
+        return fold(nodes, rewrite)
 
     def of(self, point: Point) -> Array:
         return self._encoded(self.layout.gather(point))

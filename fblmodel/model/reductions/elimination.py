@@ -10,12 +10,15 @@ from functools import partial
 
 import numpy as np
 
+from fblmodel.expressions.arrangements import reduction
 from fblmodel.expressions.atoms import MAX, MIN
+from fblmodel.expressions.combination import LinearCombination
+from fblmodel.expressions.evaluation.schedule import Layout
+from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.facts import bounds
 from fblmodel.expressions.nodes import Leaf, Node, Point, call, constant, leaves, substitute
-from fblmodel.expressions.simplify import LinearCombination, simplify_all
+from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.stable import stable_forms
-from fblmodel.expressions.tape import Layout, Tape
 from fblmodel.model.relation import Relation
 from fblmodel.model.standard_form import StandardForm
 
@@ -69,7 +72,9 @@ def _lone_terms(form: LinearCombination) -> list[Leaf]:
 
 def _holds_back(relation: Relation, z: Leaf, slope: float) -> bool:
     is_linear = z in _lone_terms(relation.form)
-    return is_linear and (relation.equality or relation.form.terms[z] * slope > 0)
+    if relation.equality:
+        return is_linear and relation.body.length == 1
+    return is_linear and relation.form.terms[z] * slope > 0
 
 
 def _limit(z: Leaf, relation: Relation) -> Node:
@@ -82,7 +87,9 @@ def _formula(z: Leaf, slope: float, rules: list[Relation]) -> Node:
     limits = [_limit(z, relation) for relation in rules]
     if rules[0].equality:
         return limits[0]
-    tightest = call(MIN if slope > 0 else MAX, *limits) if len(limits) > 1 else limits[0]
+    extreme = MIN if slope > 0 else MAX
+    limits = [reduction(limit, extreme) for limit in limits]
+    tightest = call(extreme, *limits) if len(limits) > 1 else limits[0]
     least, most = bounds(simplify_all([tightest])[0].node)
     if slope > 0:
         return call(MIN, tightest, z.high) if most > z.high else tightest

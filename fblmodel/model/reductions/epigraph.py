@@ -9,21 +9,23 @@ Where it pulls a max up, one argument must be picked to carry it.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fblmodel.expressions import atoms
+from fblmodel.expressions.arrangements import Gather, operation, take, term_count
 from fblmodel.expressions.atoms import AUXILIARY, MAX, MIN, POWER
+from fblmodel.expressions.combination import as_combination, factors, monomial
+from fblmodel.expressions.evaluation.tape import Slopes, Tape
 from fblmodel.expressions.facts import BOTH, DOWN, UP, Monotonicity, monotonicities_under, turned
 from fblmodel.expressions.nodes import Leaf, Node, Point, call, exponent, fold, rebuilt, substitute
-from fblmodel.expressions.simplify import as_combination, factors, monomial
-from fblmodel.expressions.tape import Slopes, Tape
 from fblmodel.helpers.validation import Array, Mask
 
 DirectedNode = tuple[Node, Monotonicity]
 ActiveArguments = Mapping[int, int]  # for a choice, the place of the link that carries it
-_SIDES = {MAX: 1, MIN: -1}
+_SIDES: dict[atoms.Atom | None, int] = {MAX: 1, MIN: -1}
 _STEEPEST = 1e30  # times the size of its row; a steeper slope is that of a root next to 0
 _FLATTEST = 1e-2  # of the objective's size
 
@@ -56,16 +58,23 @@ class Links:
         return auxiliary
 
     def extreme(self, node: Node, monotonicity: Monotonicity) -> Node:
-        assert node.atom
-        auxiliary, side = call(AUXILIARY, node), _SIDES[node.atom]
+        auxiliary, side = call(AUXILIARY, node), _SIDES[operation(node)]
         of_the_max = turned(monotonicity, side)
         self.rows[auxiliary] = [
-            EpigraphRow(side * (part - auxiliary), of_the_max & DOWN, auxiliary)
-            for part in node.operands
+            EpigraphRow(side * excess, of_the_max & DOWN, auxiliary)
+            for excess in excesses(node, auxiliary)
         ]
         if of_the_max & UP:
             self.nonconvex_maxima[auxiliary] = None
         return auxiliary
+
+
+def excesses(node: Node, level: Node) -> list[Node]:
+    """Return each term of the node less the level. Those of a reduction lie in one array."""
+    if not isinstance(node.atom, Gather):
+        return [part - level for part in node.operands]
+    levels = take(level, np.tile(np.arange(node.length), term_count(node)))
+    return [take(node.operands[0], node.atom.index.ravel()) - levels]
 
 
 def norm_terms(node: Node) -> list[Node]:
@@ -108,7 +117,7 @@ class Epigraph:
             if original.is_data:
                 return original
             node = rebuilt(original, parts)
-            if node.atom in _SIDES:
+            if operation(node) in _SIDES:
                 return links.extreme(node, monotonicities[original])
             return more(original, node, monotonicities[original], links)
 
@@ -142,25 +151,38 @@ class Epigraph:
         return Tape([*(row.node for row in self.rows), self.objective])
 
     @cached_property
+    def lengths(self) -> list[int]:
+        """The number of each row's elements. Below, each element counts as a row of its own."""
+        return [row.node.length for row in self.rows]
+
+    @cached_property
+    def _columns(self) -> dict[Node | None, range]:
+        """The columns of each auxiliary. None has the column −1."""
+        columns: dict[Node | None, range] = {None: range(-1, 0)}
+        first = len(self.tape.variables.leaves)
+        for node in self.tape.auxiliaries:
+            columns[node] = range(first, first + node.length)
+            first += node.length
+        return columns
+
+    @cached_property
     def owners(self) -> Any:
         """For each row, the column of its auxiliary; −1 for a rule."""
-        first = len(self.tape.variables.leaves)
-        columns = {node: first + place for place, node in enumerate(self.tape.auxiliaries)}
-        return np.array([columns[row.owner] if row.owner else -1 for row in self.rows], int)
+        runs = (islice(cycle(self._columns[row.owner]), row.node.length) for row in self.rows)
+        return np.fromiter(chain.from_iterable(runs), int)
 
     @cached_property
     def choices(self) -> list[Any]:
         """For each auxiliary that needs an active argument, the places of its links."""
-        places: dict[Node | None, list[int]] = {}
-        for place, row in enumerate(self.rows):
-            places.setdefault(row.owner, []).append(place)
-        return [np.array(places[node]) for node in self.nonconvex_maxima]
+        places: dict[int, list[int]] = {}
+        for place, owner in enumerate(self.owners.tolist() if self.nonconvex_maxima else ()):
+            places.setdefault(owner, []).append(place)
+        return [np.array(places[k]) for node in self.nonconvex_maxima for k in self._columns[node]]
 
     @cached_property
     def _sides(self) -> Mask:
-        return np.array(
-            [[-1 in row.monotonicity, 1 in row.monotonicity] for row in self.rows], bool
-        ).reshape(-1, 2)
+        sides = [[-1 in row.monotonicity, 1 in row.monotonicity] for row in self.rows]
+        return np.array(sides, bool).reshape(-1, 2).repeat(self.lengths, axis=0)
 
     def largest_arguments(self, slopes: Slopes) -> dict[int, int]:
         """Return the place of each largest argument at a point."""

@@ -7,16 +7,10 @@ import math
 from collections.abc import Sequence
 
 from fblmodel.expressions.atoms import EXP, LOG, PRODUCT, SUM, TAIL
+from fblmodel.expressions.combination import LinearCombination, as_combination, factors, monomial
 from fblmodel.expressions.facts import bounds, is_made_of_errors, sign, vanishes
 from fblmodel.expressions.nodes import Constant, Node, call, substitute
-from fblmodel.expressions.simplify import (
-    LinearCombination,
-    as_combination,
-    factors,
-    monomial,
-    simplify,
-    simplify_all,
-)
+from fblmodel.expressions.simplify import simplify, simplify_all
 from fblmodel.expressions.stable import plain_logarithm, stable_forms, without_complement
 from fblmodel.model.reductions.monotone_transforms import PEELED, peel_objective, peel_relation
 

@@ -10,16 +10,16 @@ from itertools import permutations
 import numpy as np
 
 from fblmodel.expressions import atoms
-from fblmodel.expressions.facts import bounds, sign
-from fblmodel.expressions.nodes import Node, call, exponent, leaf
-from fblmodel.expressions.simplify import (
+from fblmodel.expressions.combination import (
     LinearCombination,
     as_combination,
     factors,
     monomial,
-    simplify,
     total,
 )
+from fblmodel.expressions.facts import bounds, sign
+from fblmodel.expressions.nodes import Node, call, exponent, leaf
+from fblmodel.expressions.simplify import simplify
 from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.rates import least_snr
 from fblmodel.tolerances import FEASIBLE

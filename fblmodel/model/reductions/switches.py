@@ -6,9 +6,10 @@ the other value comes out, with no large number left in it.
 
 from dataclasses import replace
 
+from fblmodel.expressions.combination import LinearCombination, factors, monomial, total
 from fblmodel.expressions.facts import DOWN, bounds, sign
 from fblmodel.expressions.nodes import Leaf, Node, constant, leaves, substitute
-from fblmodel.expressions.simplify import LinearCombination, factors, monomial, simplify, total
+from fblmodel.expressions.simplify import simplify
 from fblmodel.model.relation import Relation
 
 

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 
 from fblmodel.expressions import atoms
 from fblmodel.expressions.atoms import LOG_TAIL, MAX, MIN, POWER, PRODUCT, SUM, TAIL
+from fblmodel.expressions.combination import as_combination, factors, monomial
 from fblmodel.expressions.facts import (
     BOTH,
     DOWN,
@@ -26,7 +27,7 @@ from fblmodel.expressions.facts import (
     turned,
 )
 from fblmodel.expressions.nodes import Constant, Leaf, Node, call, exponent
-from fblmodel.expressions.simplify import as_combination, factors, monomial, simplify
+from fblmodel.expressions.simplify import simplify
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.model.reductions.monotone_transforms import as_scaled_ratio
 from fblmodel.search.scip.builder import RelaxationBuilder, unprovable

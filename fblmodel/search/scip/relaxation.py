@@ -11,10 +11,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fblmodel.expressions.atoms import MAX, MIN, TAIL
+from fblmodel.expressions.combination import as_combination
+from fblmodel.expressions.evaluation.tape import Tape, value
+from fblmodel.expressions.expansion import is_scalar
 from fblmodel.expressions.facts import BOTH, DOWN, UP, bounds, is_made_of_errors, vanishes
+from fblmodel.expressions.matrices import ArrayFunction
 from fblmodel.expressions.nodes import Node, Point, walk
-from fblmodel.expressions.simplify import as_combination, simplify, simplify_all
-from fblmodel.expressions.tape import Tape, value
+from fblmodel.expressions.simplify import simplify, simplify_all
 from fblmodel.model.ranges import declared_box
 from fblmodel.model.reductions.change_of_variables import Coordinates
 from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
@@ -45,6 +48,10 @@ class Relaxation:
     ) -> None:
         relations = [*model.relations, *model.domain]
         written = [model.goal.node, *(relation.node for relation in relations)]
+        if any(isinstance(node.atom, ArrayFunction) for node in walk(written)):
+            raise unprovable("SCIP has no relaxation of an inverse matrix or a determinant")
+        if not is_scalar(written):
+            raise unprovable("the model's arrays are too large for SCIP")
         if max(node.depth for node in written) > _MAX_DEPTH:
             raise unprovable(f"SCIP takes expressions that are nested at most {_MAX_DEPTH} deep")
         self.coordinates = coordinates = Coordinates(written, with_roots=False, largest_t=LAST_T)

@@ -7,7 +7,7 @@ import pytest
 
 import fblmodel as fbl
 from fblmodel.methods.alternating.steps import error_model
-from fblmodel.model.pyomo_form import PyomoForm
+from fblmodel.model.backends.pyomo_form import PyomoForm
 from fblmodel.theory import theorem
 from support.scenarios import EQUAL_SPLIT, EXAMPLE, constrained
 

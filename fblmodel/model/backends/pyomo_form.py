@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from fblmodel.errors import InputError
 from fblmodel.expressions import formulas
 from fblmodel.expressions.atoms import SUM
+from fblmodel.expressions.expansion import expand
 from fblmodel.expressions.nodes import Constant, Node, Point, fold, leaves, walk, with_numbers
 from fblmodel.expressions.simplify import simplify_all
+from fblmodel.expressions.text import excerpt
 from fblmodel.model.program import SmoothProgram, defined
 from fblmodel.model.reductions.scaling import ScaledProgram
 from fblsolvers.casadi_translation import opaque
@@ -22,22 +25,33 @@ _QUICK_LOG_TAIL = opaque("log_tail", formulas.log_tail)
 _LARGEST = 1e150  # stands for infinite data, which only a row that is set free can have
 
 
+def numbers_of(scaled: ScaledProgram) -> Numbers:
+    """Return the arrays of one solve. The parameters are the units and the data."""
+    data = scaled.program.parameter_tape.values(scaled.start_point)
+    if not np.isfinite(data).all():
+        data = np.fmax(np.minimum(data, _LARGEST), -_LARGEST)
+    parameters = np.concatenate([scaled.units, data, scaled.row_units, [scaled.objective_unit]])
+    ends = scaled.row_low, scaled.row_high
+    return Numbers(scaled.start, scaled.low, scaled.high, parameters, *ends)
+
+
 class PyomoForm:
     """`for_casadi` keeps each log Q as one node, which only our IPOPT can read."""
 
     def __init__(self, program: SmoothProgram, for_casadi: bool = False) -> None:
         epigraph, tape = program.epigraph, program.epigraph.tape
-        columns: list[Node] = [*tape.variables.leaves, *tape.auxiliaries]
+        columns = expand([*tape.variables.leaves, *tape.auxiliaries])
+        data = expand(program.parameters)
         self._program, self._for_casadi = program, for_casadi
         self.model = m = pyo.ConcreteModel("fblmodel")
         m.scaled = pyo.Var(range(len(columns)))
-        m.unit, m.data = _parameters(len(columns)), _parameters(len(program.parameters))
-        m.row_unit, m.objective_unit = _parameters(len(epigraph.rows)), _parameters(1)
+        m.unit, m.data = _parameters(len(columns)), _parameters(len(data))
+        m.row_unit, m.objective_unit = _parameters(len(epigraph.owners)), _parameters(1)
         m.shared = pyo.Expression(pyo.Any)
-        self._given: dict[Node, Any] = dict(zip(program.parameters, m.data.values(), strict=True))
+        self._given: dict[Node, Any] = dict(zip(data, m.data.values(), strict=True))
         self._given |= {node: m.unit[k] * m.scaled[k] for k, node in enumerate(columns)}
         *bodies, goal = self._expressions(
-            [*(row.node for row in epigraph.rows), epigraph.objective]
+            expand([*(row.node for row in epigraph.rows), epigraph.objective])
         )
         m.rows = pyo.Constraint(
             range(len(bodies)), rule=lambda m, k: (None, bodies[k] / m.row_unit[k], 0)
@@ -53,17 +67,8 @@ class PyomoForm:
             list(m.rows.values()),
         )
 
-    def numbers(self, scaled: ScaledProgram) -> Numbers:
-        data = self._program.parameter_tape.values(scaled.start_point)
-        data = (
-            np.fmax(np.minimum(data, _LARGEST), -_LARGEST) if not np.isfinite(data).all() else data
-        )
-        parameters = np.concatenate([scaled.units, data, scaled.row_units, [scaled.objective_unit]])
-        ends = scaled.row_low, scaled.row_high
-        return Numbers(scaled.start, scaled.low, scaled.high, parameters, *ends)
-
     def load(self, scaled: ScaledProgram) -> None:
-        load(*self.parts, self.numbers(scaled))
+        load(*self.parts, numbers_of(scaled))
 
     def of(self, nodes: list[Node], point: Point) -> dict[int, Any]:
         """Pyomo's form of smooth expressions in the model's variables, at this point's data."""
@@ -84,7 +89,12 @@ class PyomoForm:
         def build(node: Node, parts: list[Any]) -> Any:
             if node in self._given or isinstance(node, Constant):
                 return node.number if isinstance(node, Constant) else self._given[node]
-            assert node.atom and node.atom.formula
+            assert node.atom
+            if node.atom.length or not node.atom.formula:
+                raise InputError(
+                    f"Pyomo has no form for {excerpt(node)}. Solve this model with the solver "
+                    "'ipopt' or 'slsqp'."
+                )
             built = node.atom.formula(functions, *parts)
             # Pyomo would copy a shared sum into each of its users.
             is_shared = uses[node] > 1 and (node.atom is SUM or not self._for_casadi)

@@ -1,0 +1,1 @@
+"""Numbers from expressions: values, ranges and slopes."""

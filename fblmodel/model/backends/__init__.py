@@ -1,0 +1,1 @@
+"""A smooth program in the form that a solver takes."""
