@@ -16,10 +16,12 @@ import numpy as np
 
 from fblmodel.cell.quantities import Quantities
 from fblmodel.errors import InputError
+from fblmodel.expressions.expansion import expand, is_scalar
 from fblmodel.expressions.frontend.arrays import NO_Q, VOCABULARY, as_vector
+from fblmodel.expressions.frontend.shaped import in_scalars
 from fblmodel.expressions.frontend.symbols import Symbol, TruthValueError
 from fblmodel.expressions.nodes import Node, leaves, with_numbers
-from fblmodel.model.relation import Relation
+from fblmodel.model.relation import Relation, expanded
 from fblmodel.model.statement import Constraint, Objective, objective_node, relations_in
 
 Traced = TypeVar("Traced")
@@ -30,6 +32,7 @@ def trace_rule(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation
     """Return the relations that a constraint states for users with these labels."""
     read = partial(relations_in, constraint.name)
     found = _run_on_symbols(f"Constraint {constraint.name!r}", constraint.rule, labels, read)
+    found = expanded(found)
     bodies = _with_parameters([relation.body for relation in found])
     return [replace(relation, body=body) for relation, body in zip(found, bodies, strict=True)]
 
@@ -37,15 +40,21 @@ def trace_rule(constraint: Constraint, labels: tuple[str, ...]) -> list[Relation
 def trace_objective(objective: Objective, labels: tuple[str, ...]) -> Node:
     """Return the expression of an objective for users with these labels."""
     found = _run_on_symbols("The objective", objective.function, labels, objective_node)
-    return _with_parameters([found])[0]
+    return _with_parameters(expand([found]))[0]
 
 
 def _with_parameters(nodes: list[Node]) -> list[Node]:
     """Replace each Parameter by its present value, since a scenario cannot change."""
-    values = {x.name: x.source.numbers["value"] for x in leaves(nodes) if x.source and x.is_data}
+    found = leaves(nodes)
+    for name in (x.source.name for x in found if x.source and x.source.limits):
+        raise InputError(f"A bound of {name!r} is a Parameter; in a Scenario, give its .value.")
+    values = {x.name: x.source.numbers["value"] for x in found if x.source and x.is_data}
+    if not is_scalar(nodes):
+        raise InputError("A Scenario's rule takes no function of a whole matrix; write a Model.")
     return with_numbers(nodes, values) if values else nodes
 
 
+@in_scalars()
 def _run_on_symbols(
     who: str, function: Callable[..., Any], labels: tuple[str, ...], read: Callable[[Any], Traced]
 ) -> Traced:

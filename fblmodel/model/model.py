@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.expressions.arrangements import stack
 from fblmodel.expressions.evaluation.tape import Tape
-from fblmodel.expressions.frontend.variables import declarations
-from fblmodel.expressions.nodes import Node, leaves, substitute
+from fblmodel.expressions.expansion import element_count, expand, is_scalar
+from fblmodel.expressions.frontend.variables import declarations, leaves_of
+from fblmodel.expressions.nodes import Leaf, Node, leaves, substitute
 from fblmodel.expressions.powers import data_exponents
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.stable import stable_forms
@@ -20,9 +22,10 @@ from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array
 from fblmodel.model.evaluated_point import EvaluatedPoint
 from fblmodel.model.instance import Instance, fitted
-from fblmodel.model.relation import Relation
+from fblmodel.model.relation import Relation, expanded
 from fblmodel.model.statement import Constraint, Objective, blaming, objective_node, relations_in
 
+_SMALL = 2000  # elements; a smaller model is quicker in scalars, each of which has its own sign
 RESERVED_METRICS = ("objective", "availability", "status", "bound")
 
 
@@ -87,6 +90,9 @@ class Model:
         self._node = objective_node(objective.function)
         self._relations = tuple(r for c in self.constraints for r in relations_in(c.name, c.rule))
         found = leaves([self._node, *(relation.body for relation in self._relations)])
+        if limits := _limits(found):
+            self._relations += limits
+            found = leaves([self._node, *(relation.body for relation in self._relations)])
         self.metrics = dict(metrics) if isinstance(metrics, Mapping) else {}
         self._metrics = _metric_nodes({} if metrics is None else metrics)
         decided, found = set(found), [*found, *leaves(self._metrics.values())]
@@ -203,7 +209,8 @@ class Model:
     def __repr__(self) -> str:
         names = ", ".join(variable.name for variable in Instance(self).free) or "nothing"
         sense = "maximise" if self.objective.sense > 0 else "minimise"
-        return f"<Model: {sense} over {names}, under {len(self._relations):,} relations>"
+        count = sum(relation.body.length for relation in self._relations)
+        return f"<Model: {sense} over {names}, under {count:,} relations>"
 
     @cached_property
     def _structure(self) -> tuple[Node, tuple[Relation, ...]]:
@@ -211,14 +218,18 @@ class Model:
 
         They are the same nodes for every copy of the model, so the copies share one program.
         """
+        objective, relations = self._node, self._relations
+        roots = [objective, *(relation.body for relation in relations)]
+        if not is_scalar(roots) and element_count(roots) <= _SMALL:
+            [objective], relations = expand([objective]), tuple(expanded(relations))
         blanks = {p.key: replace(p, numbers={}) for p in self._declared.values() if p.is_data}
         if not blanks:
-            return self._node, self._relations
+            return objective, relations
         objective, *bodies = substitute(
-            [self._node, *(relation.body for relation in self._relations)],
+            [objective, *(relation.body for relation in relations)],
             lambda part: part.changed(source=blanks[part.name]) if part.is_data else part,
         )
-        pairs = zip(self._relations, bodies, strict=True)
+        pairs = zip(relations, bodies, strict=True)
         return objective, tuple(replace(relation, body=body) for relation, body in pairs)
 
     @cached_property
@@ -232,6 +243,17 @@ class Model:
         return Tape(
             stable_forms([form.node for form in simplify_all(list(self._metrics.values()))])
         )
+
+
+def _limits(found: list[Leaf]) -> tuple[Relation, ...]:
+    """Return the relations for the bounds that are expressions in parameters."""
+    relations = []
+    for variable in declarations(found).values():
+        for end, limit in variable.limits.items():
+            excess = stack(leaves_of(variable)) - limit
+            name = f"{end} of {variable.name}"
+            relations.append(Relation(name, excess if end == "high" else -excess))
+    return tuple(relations)
 
 
 def _named(place: int, item: Any) -> Constraint:

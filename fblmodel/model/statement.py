@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fblmodel.errors import InputError
+from fblmodel.expressions.arrangements import widened
+from fblmodel.expressions.frontend.shaped import ShapedArray, as_array, mapped
 from fblmodel.expressions.frontend.symbols import ALWAYS, Comparison, Scalar, node_of
 from fblmodel.expressions.nodes import Node
 from fblmodel.model.relation import Relation
@@ -144,12 +146,13 @@ def blaming(who: str) -> Iterator[None]:
 
 
 def objective_node(returned: Any) -> Node:
-    items = np.asarray(returned, dtype=object).ravel()
+    array = as_array(returned)
+    items = [array.flat_symbol] if isinstance(array, ShapedArray) else array.ravel()
     if any(isinstance(item, Comparison) for item in items):
         raise InputError("it is a relation; that belongs in constraints=[Constraint(...)]")
-    if len(items) > 1:
+    if array.size > 1:
         raise InputError(
-            f"it has {len(items)} values; combine them into one, with .sum(), np.min or np.max"
+            f"it has {array.size} values; combine them into one, with .sum(), np.min or np.max"
         )
     if not len(items) or not isinstance(items[0], Scalar):
         raise InputError(
@@ -167,6 +170,10 @@ def relations_in(name: str, returned: Any) -> list[Relation]:
 def _comparisons(returned: Any) -> Iterator[Comparison]:
     if isinstance(returned, Comparison):
         yield returned
+    elif isinstance(returned, ShapedArray):
+        if returned.flat_symbol is not ALWAYS:
+            flat = mapped(returned.flat_symbol, lambda node: widened(node, returned.size))
+            yield from _comparisons(flat)
     elif isinstance(returned, np.ndarray):
         yield from _comparisons(returned.ravel().tolist())
     elif isinstance(returned, Iterable) and not isinstance(returned, str | Mapping):

@@ -6,10 +6,10 @@ import pickle
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from fblmodel.model.pyomo_form import PyomoForm
 from scipy.optimize import brentq
 
 import fblmodel as fbl
+from fblmodel.model.backends.pyomo_form import PyomoForm
 from support.least_power import least_power, needed
 
 
@@ -105,7 +105,7 @@ X, Z = fbl.Variable("x", 2, low=0), fbl.Variable("z", kind="complex")
         (lambda: fbl.Model(X.sum()), "Maximize"),
         (lambda: fbl.Model(fbl.Minimize(X.sum()), [True]), "'constraint 0'.*not a relation"),
         (lambda: np.max([X[0], X[1]]), "np.hstack"),
-        (lambda: np.linalg.inv(np.outer(X, X)), "A @ x == b"),
+        (lambda: np.linalg.eigvalsh(np.outer(X, X)), "W @ W.conj"),
         (lambda: fbl.error_probability(X, 99, 200, "random-coding"), "numbers only"),
         (lambda: fbl.solve(fbl.Model(fbl.Maximize(np.log(X).sum()))), "unbounded.*'x'"),
         (lambda: fbl.solve(fbl.Model(fbl.Minimize(fbl.error_probability(X[0], 99, 200)))), "'x'"),

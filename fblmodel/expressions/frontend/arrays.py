@@ -1,16 +1,31 @@
 """Arrays of symbols, and NumPy's functions over them."""
 
+import math
 import operator
+import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
-from numbers import Complex, Real
+from numbers import Complex
 from typing import Any
 
 import numpy as np
 
-from fblmodel.errors import InputError
+from fblmodel.errors import Caution, InputError
 from fblmodel.expressions import atoms
 from fblmodel.expressions.evaluation.tape import Tape
+from fblmodel.expressions.frontend import array_functions, linear_algebra
+from fblmodel.expressions.frontend.shaped import (
+    MAX_SCALARS,
+    ShapedArray,
+    as_array,
+    as_loop_row,
+    as_shaped,
+    check_size,
+    nodes_of,
+    on_whole_arrays,
+    prefers_arrays,
+)
 from fblmodel.expressions.frontend.symbols import Scalar, Symbol, applied, node_of
 from fblmodel.expressions.nodes import Node, Point
 from fblmodel.expressions.simplify import simplify_all
@@ -20,7 +35,11 @@ from fblmodel.helpers.validation import suggestion
 NO_Q = "For Q and its inverse use fbl.q and fbl.q_inverse; v.rate and v.bits already follow v.error"
 VOCABULARY = (
     "+ - * / ** @, abs, and NumPy's sum, mean, var, prod, min, max, minimum, maximum, log, exp, "
-    "sqrt, sin and cos"
+    "sqrt, sin, cos, einsum, and linalg's solve, inv, det and slogdet"
+)
+_LOST_UPDATE = (
+    "On expressions, `row *= x` makes a new row, and leaves the array that the loop runs over as "
+    "it was. Compute on the whole array, or assign to it, as in W[k] = W[k] * x."
 )
 _METHODS = ("expm1", "log", "log1p", "log2", "log10", "sqrt")
 
@@ -80,7 +99,7 @@ def holds_symbols(value: Any) -> bool:
         return any(map(holds_symbols, value))
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(map(holds_symbols, value.flat))
-    return isinstance(value, Scalar)
+    return isinstance(value, Scalar | ShapedArray)
 
 
 def _objects(operand: Any) -> Any:
@@ -90,9 +109,12 @@ def _objects(operand: Any) -> Any:
 def _check_shapes(name: str, arrays: list[Any]) -> None:
     try:
         if name == "matmul":
-            np.matmul(*(np.empty(array.shape, bool) for array in arrays))
+            left, right = (array.shape for array in arrays)
+            np.broadcast_shapes(left[:-2], right[:-2])
+            if not left or left[-1:] != right[-2:][:1]:
+                raise ValueError
         else:
-            np.broadcast(*arrays)
+            np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
         sizes = " and ".join(" × ".join(map(str, array.shape)) or "1" for array in arrays)
         raise InputError(
@@ -101,28 +123,75 @@ def _check_shapes(name: str, arrays: list[Any]) -> None:
         ) from None
 
 
+def _broadcast_result(function: Callable[..., Any], arrays: list[Any]) -> Any:
+    """Return a function of scalars on whole arrays, or None if it is to go element by element."""
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    if not prefers_arrays(arrays, math.prod(shape)):
+        return None
+    check_size(shape)
+    try:
+        return on_whole_arrays(function, arrays)
+    except InputError:  # single elements may still work, or else name the one at fault
+        if math.prod(shape) > MAX_SCALARS:
+            raise
+        return None
+
+
 def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
-    arrays = list(map(_objects, operands))
+    """Apply a function of scalars to operands that broadcast together."""
+    arrays = list(map(as_array, operands))
     _check_shapes("", arrays)
-    return as_vector(np.frompyfunc(function, len(arrays), 1)(*arrays))
+    if (result := _broadcast_result(function, arrays)) is not None:
+        return result
+    return as_vector(np.frompyfunc(function, len(arrays), 1)(*map(_objects, arrays)))
 
 
 def apply_ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    name, arrays = ufunc.__name__, list(map(_objects, operands))
-    if name in _BY_ELEMENT:
-        # An identity of None lets NumPy reduce over several axes at once.
-        ufunc = np.frompyfunc(_BY_ELEMENT[name], ufunc.nin, 1, identity=None)
-    elif name not in _NATIVE:
+    """Apply one of NumPy's ufuncs, or a method of one, to operands that hold expressions."""
+    name, arrays = ufunc.__name__, list(map(as_array, operands))
+    if name in ("left_shift", "right_shift"):
+        raise InputError(linear_algebra.SEMIDEFINITE)
+    if name not in _BY_ELEMENT and name not in _NATIVE:
         raise InputError(f"the function {name} cannot be used; build it from {VOCABULARY}. {NO_Q}")
     if method == "__call__":
         _check_shapes(name, arrays)
+    if any(getattr(target, "is_loop_row", False) for target in options.get("out", ())):
+        warnings.warn(_LOST_UPDATE, Caution, stacklevel=3)
     # `x += y` makes a new array, so that it cannot change `v` or fail on an array of floats.
     options = {key: value for key, value in options.items() if key not in ("out", "dtype")}
-    return as_vector(getattr(ufunc, method)(*arrays, **options))
+    if (result := _whole_ufunc(ufunc, method, arrays, options)) is not None:
+        return result
+    if name in _BY_ELEMENT:
+        # An identity of None lets NumPy reduce over several axes at once.
+        ufunc = np.frompyfunc(_BY_ELEMENT[name], ufunc.nin, 1, identity=None)
+    return as_vector(getattr(ufunc, method)(*map(_objects, arrays), **options))
+
+
+def _whole_ufunc(ufunc: Any, method: str, arrays: list[Any], options: dict[str, Any]) -> Any:
+    """Return a ufunc on whole arrays, or None if it is to go element by element."""
+    if method == "__call__" and not ufunc.signature and not options:
+        return _broadcast_result(ufunc, arrays)
+    if ufunc is np.matmul and not options and prefers_arrays(arrays, _work(arrays)):
+        return array_functions.matmul(*arrays)
+    reducer = array_functions.REDUCERS.get(ufunc.__name__)
+    if method == "reduce" and reducer and prefers_arrays(arrays, arrays[0].size):
+        given = {
+            key: value for key, value in options.items() if key != "where" or value is not True
+        }
+        with suppress(TypeError, InputError):
+            return array_functions.reduced(reducer, arrays[0], given.pop("axis", 0), **given)
+    return None
+
+
+def _work(factors: list[Any]) -> int:
+    """Return the size of a product: that of its largest factor, or a quarter of its terms."""
+    sizes = [factor.size for factor in factors]
+    summed = max(factors[0].shape[-1:], default=1)
+    return max(*sizes, math.prod(sizes) // (4 * summed or 1))
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x, along = as_vector(_objects(x)), {"axis": axis, "keepdims": keepdims}
+    x, along = as_vector(as_array(x)), {"axis": axis, "keepdims": keepdims}
     is_matrix = np.ndim(x) > 1 and not isinstance(axis, int)
     if ord in (None, "fro") or (ord == 2 and not is_matrix):
         squares = elementwise(lambda z: z**2 if isinstance(z, Symbol) else abs(z) ** 2, x)
@@ -135,35 +204,82 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 def apply_function(function: Any, arguments: Any, options: Any) -> Any:
     if function is np.linalg.norm:
         return _norm(*arguments, **options)
+    if function is np.fill_diagonal and isinstance(matrix := arguments[0], ShapedArray):
+        return matrix.assign(np.diagonal(matrix.positions), *arguments[1:], **options)
+    if function in linear_algebra.OF_DATA:
+        return linear_algebra.of_data(linear_algebra.OF_DATA[function], *arguments, **options)
     try:
+        if function in linear_algebra.FUNCTIONS:
+            return linear_algebra.FUNCTIONS[function](*arguments, **options)
+        if (result := _whole_function(function, arguments, options)) is not None:
+            return result
         plain: Any = np.empty(0)
+        arguments = _by_element(arguments)
         return as_vector(plain.__array_function__(function, (np.ndarray,), arguments, options))
     except InputError:
         raise
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(
             f"np.{function.__name__} cannot take these expressions ({error}); build it from "
-            f"{VOCABULARY}. For an inverse matrix, solve for a Variable x with A @ x == b"
+            f"{VOCABULARY}"
         ) from error
+
+
+def _whole_function(function: Any, arguments: Any, options: Any) -> Any:
+    """Return one of NumPy's functions on whole arrays, or None if it goes element by element."""
+    if function not in array_functions.FUNCTIONS:
+        return None
+    given = [x for item in arguments for x in (item if isinstance(item, list | tuple) else [item])]
+    arrays = [as_array(x) for x in given if isinstance(x, np.ndarray | ShapedArray | Scalar)]
+    is_product = function in array_functions.PRODUCTS
+    if not arrays or not prefers_arrays(
+        arrays, _work(arrays) if is_product else max(x.size for x in arrays)
+    ):
+        return None
+    try:
+        return array_functions.FUNCTIONS[function](*arguments, **options)
+    except InputError:
+        if is_product:
+            raise
+    except (TypeError, ValueError):  # NumPy knows more arguments, and has the better message
+        pass
+    return None
+
+
+def _by_element(argument: Any) -> Any:
+    if type(argument) in (list, tuple):
+        return type(argument)(map(_by_element, argument))
+    return argument.by_element() if isinstance(argument, ShapedArray) else argument
 
 
 def value_of(expression: Any, point_for: Callable[[list[Node]], Point]) -> Any:
     """An expression's numbers, in its shape, at the point that is given for its nodes."""
-    items = _objects(expression)
-    is_complex = any(not isinstance(item, Symbol | Real) for item in items.flat)
-    if any(not isinstance(item, Scalar | Complex) for item in items.flat):
+    array = as_array(expression)
+    items = [array.flat_symbol] if isinstance(array, ShapedArray) else array.ravel().tolist()
+    if any(not isinstance(item, Scalar | Complex) for item in items):
         raise InputError("Only an expression has a value; for a relation, take each of its sides.")
-    parts = [(item.real, item.imag) if is_complex else (item,) for item in items.flat]
-    nodes = [node_of(part) for pair in parts for part in pair]
+    if not items:
+        return np.empty(array.shape)
+    nodes = nodes_of(as_shaped(array).flat_symbol)
     point = point_for(nodes)
-    values = Tape(stable_forms([form.node for form in simplify_all(nodes)])).values(point)
-    return (values[::2] + 1j * values[1::2] if is_complex else values).reshape(items.shape)[()]
+    plain = stable_forms([form.node for form in simplify_all(nodes)])
+    real, *imaginary = (
+        Tape(plain, lengths=[array.size] * len(nodes)).values(point).reshape(-1, *array.shape)
+    )
+    return (real + 1j * imaginary[0] if imaginary else real)[()]
 
 
 class Vector(np.ndarray[Any, Any]):
     """An array of symbols, which compares element by element. Its `labels` may index it."""
 
     labels: tuple[str, ...] = ()
+    viewed: tuple[ShapedArray, Any] | None = None  # the large array that this is a part of
+    is_loop_row = False
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        super().__setitem__(key, value)
+        if self.viewed:
+            self.viewed[0].assign(self.viewed[1][key], value)
 
     def __getitem__(self, key: Any) -> Any:
         if self.labels and isinstance(key, slice):
@@ -181,7 +297,7 @@ class Vector(np.ndarray[Any, Any]):
         return as_vector(np.asarray(self)[key])
 
     def __iter__(self) -> Any:
-        return map(as_vector, np.asarray(self))
+        return map(as_loop_row, map(as_vector, np.asarray(self)))
 
     def __bool__(self) -> bool:
         return bool(self.flat[0])  # which refuses in our own words

@@ -1,6 +1,7 @@
 """The scalars that users compute with. They record the arithmetic as nodes."""
 
 import math
+import operator
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions import atoms
-from fblmodel.expressions.nodes import Constant, Node, call, constant
+from fblmodel.expressions.nodes import ArrayConstant, Constant, Node, array_constant, call, constant
 from fblmodel.expressions.text import excerpt
 
 COMPLEX = "a real number is needed, and this is complex; take np.real, np.imag or np.abs of it"
@@ -65,25 +66,38 @@ def node_of(value: Any) -> Node:
 
 
 def _difference(left: Node, right: Node) -> Node:
+    if isinstance(right, ArrayConstant):
+        return left + array_constant(-right.numbers)
     return left - (right.number if isinstance(right, Constant) else right)
 
 
 def _quotient(left: Node, right: Node) -> Node:
+    if not np.all(right.number if isinstance(right, Constant) else getattr(right, "numbers", 1)):
+        raise InputError("it divides by the number 0")
+    if isinstance(right, ArrayConstant):
+        return call(atoms.PRODUCT, left, array_constant(1 / right.numbers))
     if not isinstance(right, Constant):
         return call(atoms.PRODUCT, left, right**-1.0)
-    if right.number == 0:
-        raise InputError("it divides by the number 0")
     return call(atoms.PRODUCT, left, 1 / right.number)
 
 
 def _power(base: Node, exponent: Node) -> Node:
     if isinstance(exponent, Constant):
         return base**exponent.number
+    if exponent.length > 1 and exponent.is_data and not base.is_data:
+        raise InputError("a large array takes one exponent for all of its elements")
+    if isinstance(base, ArrayConstant) and base.numbers.min() <= 0:
+        raise InputError("a number is raised to a variable power; the base must be above 0")
     if not isinstance(base, Constant):
         return call(atoms.RAISED, base, exponent)
     if base.number <= 0:
         raise InputError(f"{base.number:g} is raised to a variable power; the base must be above 0")
     return call(atoms.EXP, exponent * math.log(base.number))
+
+
+def _commuting(build: Callable[[Node, Node], Node]) -> Callable[[Node, Node], Node]:
+    """Return the operation with an array of numbers second, where Python puts a single number."""
+    return lambda a, b: build(b, a) if isinstance(a, ArrayConstant) else build(a, b)
 
 
 def _operator(
@@ -157,10 +171,10 @@ class Symbol(Scalar):
     def __init__(self, node: Node) -> None:
         self.node = node
 
-    __add__ = __radd__ = _operator("__add__", lambda this, other: this + other)
+    __add__ = __radd__ = _operator("__add__", _commuting(operator.add))
     __sub__ = _operator("__sub__", _difference)
     __rsub__ = _operator("__rsub__", lambda this, other: _difference(other, this))
-    __mul__ = __rmul__ = _operator("__mul__", lambda this, other: this * other)
+    __mul__ = __rmul__ = _operator("__mul__", _commuting(operator.mul))
     __truediv__ = _operator("__truediv__", _quotient)
     __rtruediv__ = _operator("__rtruediv__", lambda this, other: _quotient(other, this))
     __pow__ = _operator("__pow__", _power)

@@ -13,10 +13,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel.errors import InputError
+from fblmodel.expressions.arrangements import stack, take
 from fblmodel.expressions.frontend.arrays import Vector, as_vector, holds_symbols
 from fblmodel.expressions.frontend.complex_symbols import ComplexSymbol
+from fblmodel.expressions.frontend.shaped import (
+    FEW,
+    MAX_ARRAY,
+    USER_PREFIX,
+    ShapedArray,
+    as_shaped,
+    nodes_of,
+    symbol_of,
+)
 from fblmodel.expressions.frontend.symbols import Symbol, refusal
-from fblmodel.expressions.nodes import Leaf, leaf
+from fblmodel.expressions.nodes import Leaf, Node, leaf, leaves
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array, Range
 
@@ -40,16 +50,18 @@ class Declaration:
     token: int = field(default_factory=lambda: uuid.uuid4().int)  # tells namesakes apart
     # The flat "low", "high" and "start" of a variable, or the "value" of a parameter.
     numbers: dict[str, Array] = field(default_factory=dict, compare=False)
+    # The flat "low" or "high" of a variable, where that is an expression in parameters.
+    limits: dict[str, Node] = field(default_factory=dict, compare=False)
 
     @property
     def identity(self) -> tuple[int, int]:
         """A value can be assigned, so each copy that holds one is a parameter of its own."""
-        return self.token, id(self) if "value" in self.numbers else 0
+        return self.token, id(self) if "value" in self.numbers or self.limits else 0
 
     @property
     def key(self) -> str:
         """In a point. No name of our own can clash with it."""
-        return f"user {self.name}"
+        return USER_PREFIX + self.name
 
     @property
     def size(self) -> int:
@@ -128,8 +140,11 @@ class _Declared:
 
     @property
     def _declaration(self) -> Declaration:
-        first = np.asarray(self, dtype=object).flat[0]
-        return first.real.node.source  # type: ignore[no-any-return]
+        whole: Any = self
+        first = (
+            whole.flat_symbol if isinstance(self, ShapedArray) else np.asarray(self, object).flat[0]
+        )
+        return leaves(nodes_of(first))[0].source  # type: ignore[no-any-return]
 
     __setitem__ = refusal(
         "a Variable or a Parameter cannot be assigned to; write a constraint such as x[0] == 1, "
@@ -163,8 +178,9 @@ class Variable(_Declared):
         The key of its value in ``result.values``. Each variable of a problem needs its own.
     shape : int or tuple of int, default ()
         Its shape, with at most 100,000 elements. The default is a single number.
-    low, high : float or array_like, optional
+    low, high : float, array_like or Parameter, optional
         Its bounds in your own units: one for all elements, or one for each. By default it has none.
+        In a `Model`, a bound may be an expression in Parameters. It then counts as a constraint.
     kind : {"real", "integer", "complex"}, default "real"
         The numbers that it may take. A complex variable takes no bounds.
     start : float or array_like, optional
@@ -196,10 +212,14 @@ class Variable(_Declared):
     ) -> Any:
         kind = validation.choice(f"The kind of {name!r}", kind, KINDS)
         declaration = Declaration(
-            _checked_name(name), _checked_shape(name, shape), kind, is_data=False
+            _checked_name(name), _checked_shape(name, shape, MAX_ELEMENTS), kind, is_data=False
         )
         if kind == "complex" and (low is not None or high is not None):
             raise InputError(f"{name!r} is complex, and takes no bounds; write np.abs(z) <= limit.")
+        for end, bound in {"low": low, "high": high}.items():
+            if holds_symbols(bound):
+                declaration.limits[end] = _limit(declaration, end, bound)
+        low, high = (None if holds_symbols(bound) else bound for bound in (low, high))
         least = (
             np.full(declaration.size, -np.inf)
             if low is None
@@ -240,8 +260,8 @@ class Parameter(_Declared):
     name : str
         The key under which `solve_many` takes its draws.
     value : array_like
-        Finite real or complex numbers in your own units, at most 100,000 of them. They fix its
-        shape, and whether it is complex.
+        Finite real or complex numbers in your own units, at most ten million of them. They fix
+        its shape, and whether it is complex.
 
     Attributes
     ----------
@@ -271,7 +291,7 @@ class Parameter(_Declared):
         except ValueError:
             raise InputError(f"value of {name!r} is {reprlib.repr(value)}; it is ragged.") from None
         declaration = Declaration(
-            _checked_name(name), _checked_shape(name, shape), kind, is_data=True
+            _checked_name(name), _checked_shape(name, shape, MAX_ARRAY), kind, is_data=True
         )
         declaration.numbers["value"] = declaration.flat("value", value)
         return _expression(Parameter, declaration)
@@ -294,7 +314,7 @@ class Parameter(_Declared):
 _CLASSES: dict[tuple[type, type], type] = {
     (role, form): type(role.__name__, (role, form), {})
     for role in (Variable, Parameter)
-    for form in (Symbol, ComplexSymbol, Vector)
+    for form in (Symbol, ComplexSymbol, Vector, ShapedArray)
 }
 
 
@@ -308,7 +328,23 @@ def leaves_of(declaration: Declaration) -> list[Leaf]:
     ]
 
 
+def _flat_symbol(declaration: Declaration) -> Any:
+    """Return the array as one symbol. Data is one leaf, and a variable one for each element."""
+    node: Node
+    if declaration.is_data:
+        node = leaf(declaration.key, 0, is_data=True, length=declaration.size, source=declaration)
+    else:
+        node = stack(leaves_of(declaration))
+    parts = np.arange(declaration.size).reshape(-1, 2 if declaration.kind == "complex" else 1).T
+    return symbol_of([take(node, part) for part in parts])
+
+
 def _expression(role: type, declaration: Declaration) -> Any:
+    if np.prod(declaration.shape) > FEW:
+        whole: Any = object.__new__(_CLASSES[role, ShapedArray])
+        ShapedArray.__init__(whole, _flat_symbol(declaration), declaration.shape)
+        whole._is_whole = True
+        return whole
     elements: list[Any] = list(map(Symbol, leaves_of(declaration)))
     if declaration.kind == "complex":
         elements = list(map(ComplexSymbol, elements[::2], elements[1::2]))
@@ -323,6 +359,18 @@ def _expression(role: type, declaration: Declaration) -> Any:
     return scalar
 
 
+def _limit(variable: Declaration, end: str, bound: Any) -> Node:
+    """Return a bound that is an expression, as a flat node."""
+    what, array = f"{end} of {variable.name!r}", as_shaped(bound)
+    nodes = nodes_of(array.flat_symbol)
+    if len(nodes) > 1 or not nodes[0].is_data:
+        raise InputError(f"{what} takes real numbers and Parameters alone. Write a constraint.")
+    try:
+        return take(nodes[0], np.broadcast_to(array.positions, variable.shape).ravel())
+    except ValueError:
+        raise InputError(f"{what} has shape {array.shape}; it must fit {variable.shape}.") from None
+
+
 def _checked_name(name: Any) -> str:
     if not isinstance(name, str) or not name:
         raise InputError(
@@ -331,11 +379,9 @@ def _checked_name(name: Any) -> str:
     return name
 
 
-def _checked_shape(name: str, shape: Any) -> tuple[int, ...]:
+def _checked_shape(name: str, shape: Any, limit: int) -> tuple[int, ...]:
     sizes = shape if isinstance(shape, tuple | list) else (shape,)
-    checked = tuple(validation.whole(f"The shape of {name!r}", n, 1, MAX_ELEMENTS) for n in sizes)
-    if np.prod(checked, dtype=float) > MAX_ELEMENTS:
-        raise InputError(
-            f"{name!r} has the shape {checked}; the limit is {MAX_ELEMENTS:,} elements."
-        )
+    checked = tuple(validation.whole(f"The shape of {name!r}", n, 1, limit) for n in sizes)
+    if np.prod(checked, dtype=float) > limit:
+        raise InputError(f"{name!r} has the shape {checked}; the limit is {limit:,} elements.")
     return checked
