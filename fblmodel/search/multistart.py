@@ -32,6 +32,7 @@ _STARTS, _LEAST_STARTS = 16, 3
 _WORK = 40_000
 # Until _AGREEING starts reach the best optimum, up to _PATIENCE times as many are made.
 _AGREEING, _PATIENCE = 3, 4
+_WITH_RIVALS = 3  # times as many starts, for a model with integers and several relaxed optima
 _AT_ONCE = 200_000  # elements of one evaluation; more would leave the processor's cache
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
 _NEAR_MISS = 1e-4  # a violation that one Newton step removes, while the optimum hardly moves
@@ -83,7 +84,7 @@ class Multistart:
         if given:
             self._start_at(self._layout.gather({**self.nominal_point, **given}))
         self._start_at(first)
-        while self.tried < (count or default * (1 if self.agreeing() >= _AGREEING else _PATIENCE)):
+        while self.tried < (count or default * self._persistence()):
             if self.runs_away or (not count and self._is_futile()):
                 return
             if self.ends:
@@ -132,6 +133,14 @@ class Multistart:
     @property
     def _score(self) -> float:
         return self.best.evaluation.score if self.best else -np.inf
+
+    def _persistence(self) -> int:
+        """Return how many times the default number of starts the evidence so far calls for."""
+        if self.agreeing() < _AGREEING:
+            return _PATIENCE
+        # The best relaxed optimum need not lead to the best whole one, so its rivals matter too.
+        has_rivals = self._is_whole.any() and len(self._distinct(self._by_score())) > 1
+        return _WITH_RIVALS if has_rivals else 1
 
     def _start_at(self, x: Array) -> None:
         self.tried += 1
