@@ -294,9 +294,9 @@ def _check_wide(head: TableHead, kinds: list[Kind], columns: list[int]) -> None:
         if not titles:
             raise _long_form_refusal(head, cause)
         raise _wide_form_refusal(head, cause, sorted(set(columns) - set(texts)))
-    # Titles such as "slot 1" count draws. Those that start with a t, such as T1, may be users.
+    # Titles such as "slot 1" count draws. A bare t, as in T1, may stand for a user.
     if meanings and all(
-        m.counts is Kind.INDEX and not m.bare.lower().startswith("t") for m in meanings
+        m.counts is Kind.INDEX and not re.fullmatch(r"t[\W_]*\d*", m.bare.lower()) for m in meanings
     ):
         raise InputError(f"{table.path}: the header counts draws, {_TRANSPOSED}")
     if any(m.counts is Kind.ANTENNA and "ant" not in m.user.lower()[:3] for m in meanings):

@@ -169,6 +169,7 @@ def test_draws_in_decibels(tmp_path):
         ("oops,0.5,1,2\n1,1,2,2", "row 1, column 1"),
         ("0,1,2,3\n0.5,1,1.5,2", "header or a draw"),
         ("9,2\n3,4\n5,6\n7,8", "transposed"),
+        ("trial 1,trial 2,trial 3,trial 4\n1,2,3,4\n.5,.6,.7,.8", "counts draws"),
         ("brake,1,2\nsteering,3,4\nlidar,5,6\nvideo,7,8", "transposed"),
     ],
     ids=lambda value: str(value)[-30:],
