@@ -31,6 +31,7 @@ def assigned(x):
     copy[4][1] = 7
     copy.T[5] = x[0]
     np.fill_diagonal(copy, 0)
+    copy.flatten()[1] = 9
     return copy
 
 
@@ -61,6 +62,7 @@ FORMULAS = {
     "inv": lambda x, z, p: np.linalg.inv(z) + np.linalg.inv(x[:2, :2])[0, 1],
     "det": lambda x, z, p: np.linalg.det(z) + np.linalg.det(x),
     "slogdet": lambda x, z, p: np.linalg.slogdet(z)[1] * np.linalg.slogdet(x).sign,
+    "norm of data": lambda x, z, p: x * np.linalg.norm(p, 2),
     "data": lambda x, z, p: np.linalg.pinv(p) @ x + np.linalg.eigh(p @ p.conj().T)[0],
 }
 

@@ -84,7 +84,7 @@ _NATIVE = {
 
 
 def as_vector(value: Any) -> Any:
-    """An array of objects as a Vector, or as its one element if it has no axes."""
+    """Return an array of objects as a Vector, or as its one element if it has no axes."""
     if not isinstance(value, np.ndarray) or value.dtype != object:
         return value
     return value.view(Vector) if value.ndim else np.asarray(value)[()]
@@ -196,6 +196,8 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     if ord in (None, "fro") or (ord == 2 and not is_matrix):
         squares = elementwise(lambda z: z**2 if isinstance(z, Symbol) else abs(z) ** 2, x)
         return np.sum(squares, **along) ** 0.5
+    if is_matrix and all(node.is_data for node in nodes_of(as_shaped(x).flat_symbol)):
+        return linear_algebra.of_data("norm", x, ord, **along)
     if is_matrix or not ord >= 1:
         raise InputError(f"the norm with ord={ord} cannot be used here; use np.abs and np.sum")
     return np.max(abs(x), **along) if ord == np.inf else np.sum(abs(x) ** ord, **along) ** (1 / ord)
@@ -253,7 +255,7 @@ def _by_element(argument: Any) -> Any:
 
 
 def value_of(expression: Any, point_for: Callable[[list[Node]], Point]) -> Any:
-    """An expression's numbers, in its shape, at the point that is given for its nodes."""
+    """Return an expression's numbers, in its shape, at the point that is given for its nodes."""
     array = as_array(expression)
     items = [array.flat_symbol] if isinstance(array, ShapedArray) else array.ravel().tolist()
     if any(not isinstance(item, Scalar | Complex) for item in items):

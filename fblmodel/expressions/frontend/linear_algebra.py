@@ -114,6 +114,8 @@ def _determinant(a: Any) -> Any:
 def of_data(name: str, operand: Any, *positional: Any, **keywords: Any) -> Any:
     """Return the function of np.linalg with this name, of an array that no decision moves."""
     array = as_shaped(operand)
+    if holds_cell_quantity(as_array(operand)):
+        raise InputError(f"np.linalg.{name} takes the Parameters of a Model alone")
     node = stack([widened(part, array.size) for part in nodes_of(array.flat_symbol)])
     if not node.is_data:
         advice = SEMIDEFINITE if name in _SPECTRAL else "use solve, inv, det, slogdet or norm"

@@ -64,7 +64,7 @@ class ShapedArray(NDArrayOperatorsMixin):
     imag = property(lambda self: ShapedArray(as_symbol(self.flat_symbol.imag), self.shape))
     sum, mean, prod, max, min = map(_method, (np.sum, np.mean, np.prod, np.max, np.min))
     var, std, trace, dot, clip = map(_method, (np.var, np.std, np.trace, np.dot, np.clip))
-    ravel, flatten, squeeze, swapaxes = map(_method, (np.ravel, np.ravel, np.squeeze, np.swapaxes))
+    ravel, squeeze, swapaxes = map(_method, (np.ravel, np.squeeze, np.swapaxes))
     diagonal, repeat, take = map(_method, (np.diagonal, np.repeat, np.take))
     conj = conjugate = _method(np.conjugate)
 
@@ -111,6 +111,9 @@ class ShapedArray(NDArrayOperatorsMixin):
 
     def copy(self) -> "ShapedArray":
         return ShapedArray(self.flat_symbol, self.shape)
+
+    def flatten(self, order: Any = "C") -> Any:
+        return self.at(self.positions.flatten(order))
 
     def reshape(self, *shape: Any, **options: Any) -> Any:
         return self.at(self.positions.reshape(*shape, **options))

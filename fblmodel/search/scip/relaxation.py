@@ -36,6 +36,16 @@ _POLE_RANGE = 30.0
 _MAX_DEPTH = 100  # SCIP and Pyomo recurse
 
 
+def refuse_arrays(model: StandardForm) -> None:
+    """Raise if the model still holds an array, for which there is no relaxation."""
+    written = [model.objective, *(relation.body for relation in model.relations)]
+    if is_scalar(written):
+        return
+    if any(isinstance(node.atom, ArrayFunction) for node in walk(written)):
+        raise unprovable("SCIP has no relaxation of an inverse matrix or a determinant")
+    raise unprovable("the model's arrays are too large for SCIP")
+
+
 class Relaxation:
     """This relaxes a model that holds no data. Scales and tangents are taken at `reference`.
 
@@ -48,10 +58,6 @@ class Relaxation:
     ) -> None:
         relations = [*model.relations, *model.domain]
         written = [model.goal.node, *(relation.node for relation in relations)]
-        if any(isinstance(node.atom, ArrayFunction) for node in walk(written)):
-            raise unprovable("SCIP has no relaxation of an inverse matrix or a determinant")
-        if not is_scalar(written):
-            raise unprovable("the model's arrays are too large for SCIP")
         if max(node.depth for node in written) > _MAX_DEPTH:
             raise unprovable(f"SCIP takes expressions that are nested at most {_MAX_DEPTH} deep")
         self.coordinates = coordinates = Coordinates(written, with_roots=False, largest_t=LAST_T)
