@@ -105,7 +105,7 @@ def _at_least_one(_x: Any, _sizes: Any, value: Any) -> Any:
 
 
 def _of_the_others(x: Any) -> Any:
-    """For each operand, the product of all the others."""
+    """Return, for each operand, the product of all the others."""
     if len(x) == 2:
         return x[::-1]
     others = np.ones(x.shape, x.dtype)

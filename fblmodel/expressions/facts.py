@@ -18,7 +18,7 @@ UP, DOWN, BOTH = frozenset([1]), frozenset([-1]), frozenset([1, -1])
 
 
 def fact(rule: Callable[[Node], Fact]) -> Callable[[Node], Fact]:
-    """Keeps the rule's answer on each node. The rule may ask for its operands' answers."""
+    """Keep the rule's answer on each node. The rule may ask for its operands' answers."""
 
     def unknown(node: Node) -> Sequence[Node]:
         return [operand for operand in node.operands if rule not in operand.facts]
@@ -35,7 +35,7 @@ def fact(rule: Callable[[Node], Fact]) -> Callable[[Node], Fact]:
 
 @fact
 def bounds(node: Node) -> tuple[float, float]:
-    """By interval arithmetic. Both are NaN if the node is nowhere defined."""
+    """Return the ends by interval arithmetic. Both are NaN if the node is nowhere defined."""
     if isinstance(node, Constant):
         return node.number, node.number
     if isinstance(node, ArrayConstant):
@@ -57,7 +57,7 @@ def is_absolute_value(node: Node) -> bool:
 
 
 def sign(node: Node) -> int:
-    """1 if the node is never negative, −1 if it is never positive, and else 0."""
+    """Return 1 if the node is never negative, −1 if it is never positive, and else 0."""
     low, high = bounds(node)
     return 1 if low >= 0 else -1 if high <= 0 else 0
 
@@ -80,7 +80,7 @@ def is_whole(node: Node) -> bool:
 
 @fact
 def vanishes(node: Node) -> bool:
-    """Whether the node goes to 0 with the probabilities in it, and so may be far below rounding."""
+    """Say whether the node goes to 0 with its probabilities, and so may be far below rounding."""
     if isinstance(node, Constant):
         return node.number == 0
     if isinstance(node, Leaf):
@@ -96,14 +96,14 @@ def vanishes(node: Node) -> bool:
 
 @fact
 def is_made_of_errors(node: Node) -> bool:
-    """Whether decisions move the node only through error probabilities."""
+    """Say whether decisions move the node only through error probabilities."""
     if node.is_data or node.atom is atoms.TAIL:
         return True
     return node.is_error if isinstance(node, Leaf) else all(map(is_made_of_errors, node.operands))
 
 
 def directions(node: Node) -> list[int]:
-    """For each operand: 1 if the node rises with it, −1 if it falls, and 0 if that is unknown."""
+    """Return 1 for each operand with which the node rises, −1 where it falls, and else 0."""
     if node.atom is None:
         return []
     return node.atom.directions(*np.array(list(map(bounds, node.operands))).T).tolist()  # type: ignore[no-any-return]
@@ -111,7 +111,7 @@ def directions(node: Node) -> list[int]:
 
 @fact
 def curvatures(node: Node) -> frozenset[int]:
-    """Whether the node is CONVEX, CONCAVE, both or neither, by the rules of composition."""
+    """Say whether the node is CONVEX, CONCAVE, both or neither, by the rules of composition."""
     if node.is_data or node.atom in (None, atoms.AUXILIARY, atoms.GUARD):
         return BOTH
     assert node.atom
@@ -132,7 +132,7 @@ def curvatures(node: Node) -> frozenset[int]:
 
 
 def is_linear(node: Node) -> bool:
-    """In the variables and the auxiliaries."""
+    """Say whether the node is linear in the variables and the auxiliaries."""
     return curvatures(node) == BOTH
 
 
@@ -141,7 +141,7 @@ def turned(monotonicity: Iterable[int], direction: int) -> Monotonicity:
 
 
 def monotonicities_under(roots: Sequence[tuple[Node, Monotonicity]]) -> dict[Node, Monotonicity]:
-    """For each node under these roots, the directions in which moving it could help one of them."""
+    """Return the directions in which moving each node could help one of these roots."""
     monotonicities: dict[Node, Monotonicity] = {}
     for root, monotonicity in roots:
         monotonicities[root] = monotonicities.get(root, frozenset()) | monotonicity
@@ -155,7 +155,7 @@ def monotonicities_under(roots: Sequence[tuple[Node, Monotonicity]]) -> dict[Nod
 
 
 def needs_positive(node: Node) -> bool:
-    """Whether the node is a logarithm, a root, or a division by what is never negative."""
+    """Say whether the node is a logarithm, a root, or a division by what is never negative."""
     if node.atom is not POWER:
         return node.atom is not None and node.atom.domain[0] == 0
     return exponent(node) % 1 != 0 or (exponent(node) < 0 and sign(node.operands[0]) > 0)

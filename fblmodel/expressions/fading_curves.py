@@ -29,7 +29,7 @@ _STEP = 1e-5  # in log x̄, for a slope
 
 @lru_cache(maxsize=256)
 def margin(fading: Fading, bits: float, length: float, dispersion: str) -> Atom:
-    """t = Q⁻¹(the mean error)."""
+    """Return the atom of t = Q⁻¹(the mean error)."""
     link = DISPERSIONS[dispersion], fading
 
     def value(snr: Any) -> Any:
@@ -44,7 +44,7 @@ def margin(fading: Fading, bits: float, length: float, dispersion: str) -> Atom:
 
 @lru_cache(maxsize=256)
 def payload(fading: Fading, error: float, length: float, dispersion: str) -> Atom:
-    """The most bits at this mean error."""
+    """Return the atom of the most bits at this mean error."""
     link = DISPERSIONS[dispersion], fading
 
     def inverse(bits: Any) -> Any:
@@ -117,7 +117,7 @@ class _Series:
                 break
 
     def place(self, y: Any, asinh: Callable[[Any], Any]) -> Any:
-        """From −1 to 1 within the range."""
+        """Return the position of y, which runs from −1 to 1 within the range."""
         return (asinh((y - self._bend) / self._width) - self._middle) / self._half
 
     def formula(self, m: Any, snr: Any) -> Any:

@@ -25,13 +25,13 @@ def expm1(x: Any, m: Any) -> Any:
 
 
 def softplus(x: Any, m: Any) -> Any:
-    """log(1 + exp x). The identity holds for any shift, and this one keeps exp from overflowing."""
+    """Return log(1 + exp x). Any shift would do, and this one keeps exp from overflowing."""
     shift = x * (1 + m.tanh(x / 2)) / 2
     return shift + log1p(expm1(-shift, m) + m.exp(x - shift), m)
 
 
 def log_tail(t: Any, m: Any) -> Any:
-    """log Q(t), from the log odds log(Q(−t) / Q(t)) = t r h(1 / r), with r = sqrt(t² + 16).
+    """Return log Q(t), by the log odds log(Q(−t) / Q(t)) = t r h(1 / r), with r = sqrt(t² + 16).
 
     h is a Chebyshev series. Q and 1 − Q are within 1e-11, relatively, down to 1e-300.
     """
@@ -45,7 +45,7 @@ def log_tail(t: Any, m: Any) -> Any:
 
 @cache
 def _series() -> list[float]:
-    """The coefficients of h's powers, the highest first."""
+    """Return the coefficients of h's powers, the highest first."""
 
     def exact(position: Any) -> Any:
         radius = 2 * _KNEE / (position * (1 - _LEAST_RATIO) + 1 + _LEAST_RATIO)

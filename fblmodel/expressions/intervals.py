@@ -9,12 +9,12 @@ Interval = tuple[Any, Any]
 
 
 def sign(low: Any, high: Any) -> Any:
-    """1 where the interval is never negative, −1 where it is never positive, and else 0."""
+    """Return 1 where the interval is never negative, −1 where it is never positive, and else 0."""
     return np.where(low >= 0, 1, np.where(high <= 0, -1, 0))
 
 
 def product(low: Any, high: Any) -> Interval:
-    """Of the intervals along the first axis."""
+    """Return the product of the intervals along the first axis."""
     return reduce(_times, zip(low, high, strict=True))
 
 
@@ -28,7 +28,7 @@ def _times(left: Interval, right: Interval) -> Interval:
 
 
 def total(low: Any, high: Any) -> Interval:
-    """Of the intervals along the first axis. An end that adds opposite infinities is open."""
+    """Add the intervals along the first axis. An end that adds opposite infinities is open."""
     least, most = low.sum(axis=0), high.sum(axis=0)
     is_defined = ~(np.isnan(least) & np.isnan(most))
     return (

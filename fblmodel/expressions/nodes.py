@@ -203,7 +203,7 @@ def _replayed(steps: list[Any]) -> Node:
 
 
 def exponent(node: Node) -> float:
-    """Of a power. Any other node is its own first power."""
+    """Return the exponent of a power. Any other node is its own first power."""
     last = node.operands[-1] if node.atom is POWER else None
     return last.number if isinstance(last, Constant) else 1.0
 
@@ -213,7 +213,7 @@ def operands(node: Node) -> Sequence[Node]:
 
 
 def chained(node: Node) -> Sequence[Node]:
-    """The operands, with a chain such as (a + b) + c taken as one operation."""
+    """Return the operands, with a chain such as (a + b) + c taken as one operation."""
     if node.atom not in (SUM, PRODUCT, MAX, MIN):
         return node.operands
     before: list[Node] = []
@@ -229,7 +229,7 @@ def chained(node: Node) -> Sequence[Node]:
 
 
 def walk(roots: Iterable[Node], children: Children = operands) -> Iterator[Node]:
-    """Each node once, after all that lies under it."""
+    """Yield each node once, after all that lies under it."""
     seen: set[Node] = set()
     waiting = [(root, False) for root in roots][::-1]
     while waiting:
@@ -247,7 +247,7 @@ def fold(
     combine: Callable[[Node, list[Value]], Value],
     children: Children = operands,
 ) -> list[Value]:
-    """For each root, `combine(node, the results of its children)`."""
+    """Return `combine(node, the results of its children)` for each root."""
     results: dict[Node, Value] = {}
     for node in walk(roots, children):
         results[node] = combine(node, [results[child] for child in children(node)])
@@ -255,7 +255,7 @@ def fold(
 
 
 def rebuilt(node: Node, parts: Sequence[Node]) -> Node:
-    """The node with other operands."""
+    """Return the node with other operands."""
     return call(node.atom, *parts) if node.atom and parts else node
 
 

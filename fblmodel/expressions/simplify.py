@@ -254,7 +254,7 @@ def _factored(part: LinearCombination) -> tuple[float, Node]:
 
 
 def _relative_logarithm(part: LinearCombination) -> LinearCombination | None:
-    """log(part / its constant), where the rest is small and cannot outweigh the constant."""
+    """Return log(part / its constant), where the rest is small and cannot outweigh the constant."""
     if not part.constant or not all(map(vanishes, part.terms)):
         return None
     relative = part.varying.times(1 / part.constant)
@@ -263,7 +263,7 @@ def _relative_logarithm(part: LinearCombination) -> LinearCombination | None:
 
 
 def _from_logarithm(number: float, logarithm: LinearCombination) -> LinearCombination:
-    """number · exp(logarithm), for a small logarithm."""
+    """Return number · exp(logarithm), for a small logarithm."""
     return LinearCombination(number, _function(EXPM1, logarithm).times(number).terms)
 
 
@@ -324,7 +324,7 @@ def _function(atom: Atom, argument: LinearCombination) -> LinearCombination:
 
 
 def _is_modest(logarithm: LinearCombination) -> bool:
-    """Whether 1 + expm1(x) keeps the digits of exp(x)."""
+    """Say whether 1 + expm1(x) keeps the digits of exp(x)."""
     return bounds(logarithm.node)[0] >= -math.log(_MODEST)
 
 

@@ -24,7 +24,7 @@ _NO_SOLUTION = 2  # the status of linprog
 
 
 class Consistency:
-    """Built once for a model."""
+    """The test for one model, whose tapes are built once."""
 
     def __init__(self, model: StandardForm) -> None:
         self._model = model

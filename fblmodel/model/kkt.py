@@ -34,7 +34,7 @@ class Fit(NamedTuple):
 
 @np.errstate(all="ignore")
 def fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool = False) -> Fit:
-    """min over λ ≥ 0 of ‖gradient − Σ λ_j normal_j‖₁ + Σ λ_j slack_j.
+    """Minimise ‖gradient − Σ λ_j normal_j‖₁ + Σ λ_j slack_j over λ ≥ 0.
 
     Each variable is measured in its unit, and a unit of 0 fixes it. With `quick`, any multipliers
     will do that show the point to be stationary.
@@ -106,7 +106,7 @@ def _fit(epigraph: Epigraph, point: Point, box: Box, units: Point, quick: bool) 
 def _active_rows(
     epigraph: Epigraph, linearisation: Linearisation
 ) -> tuple[Any, Array, Array, Array, Any]:
-    """The rows that nearly bind, by side: each one's place, sign, scale, slack and entries."""
+    """Return each nearly binding row's place, sign, scale, slack and entries."""
     at_most, at_least = epigraph.sides({})
     for links in epigraph.choices:  # in a tie, any argument may carry a max
         at_least[links] = True
@@ -131,7 +131,7 @@ def _active_rows(
 
 
 def _active_bounds(linearisation: Linearisation, low: Array, high: Array) -> tuple[Any, Array]:
-    """The bounds that nearly bind: their columns and signs, and their slacks."""
+    """Return the bounds that nearly bind: their columns and signs, and their slacks."""
     x, units = (
         part[: len(low)] for part in (linearisation.slopes.position, linearisation.slopes.units)
     )

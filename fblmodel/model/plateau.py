@@ -17,7 +17,7 @@ _FLAT = 1e-6  # of the score: the most by which it changes when the variables do
 
 
 class PlateauTest:
-    """Built once for a model."""
+    """The test for one model, whose tapes are built once."""
 
     def __init__(self, model: StandardForm) -> None:
         monotonicities = monotonicities_under([(model.score, UP)])

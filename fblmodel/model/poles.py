@@ -31,7 +31,7 @@ def culprit(model: StandardForm, point: Point) -> str:
 
 
 def has_two_sided_pole(model: StandardForm) -> bool:
-    """Whether the objective divides by something of either sign. A solver may leap that pole."""
+    """Say whether the objective divides by something of either sign, which a solver may leap."""
     return any(c.owner == OBJECTIVE and c.is_two_sided for c in model.conditions)
 
 

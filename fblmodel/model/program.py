@@ -54,7 +54,7 @@ _WIDE = 6  # terms; a wider sum inside a function would make the Hessian dense
 
 
 class SmoothProgram:
-    """Built once for a model. Its data and its bounds may change from solve to solve."""
+    """The program of one model. Its data and its bounds may change from solve to solve."""
 
     def __init__(self, model: StandardForm) -> None:
         self.model = model
@@ -143,12 +143,12 @@ class SmoothProgram:
         return Tape(switches, lengths=self.epigraph.lengths)
 
     def goal_at(self, level: float, data: Point) -> float:
-        """The model's goal where the program's objective is at this level."""
+        """Return the model's goal where the program's objective is at this level."""
         return float(Tape([self._restored]).values({**data, PEELED.name: np.array([level])})[0])
 
 
 def defined(nodes: list[Node]) -> list[Node]:
-    """With each atom that has a definition replaced by it."""
+    """Return the nodes with each atom that has a definition replaced by it."""
 
     def expand(node: Node, parts: list[Node]) -> Node:
         if node.atom and node.atom.definition and not node.is_data:

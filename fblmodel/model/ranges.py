@@ -25,18 +25,18 @@ _DISTANCES = np.geomspace(1e-36, 1e36, 73)
 
 
 def declared_box(model: StandardForm, around: Point) -> Box:
-    """The bounds of the model's leaves. `around` has the data, and each variable's shape."""
+    """Return the bounds of the model's leaves. `around` has the data, and each variable's shape."""
     ends = np.array([(leaf.low, leaf.high) for leaf in model.variables.leaves]).reshape(-1, 2)
     return Box(*(model.variables.scatter(end, around) for end in ends.T))
 
 
 def within(model: StandardForm, box: Box) -> StandardForm:
-    """The model with these bounds on its leaves."""
+    """Return the model with these bounds on its leaves."""
     return model.rewritten(lambda nodes: substitute(nodes, lambda leaf: bounded(leaf, box)))
 
 
 def bounded(leaf: Leaf, box: Box) -> Node:
-    """The leaf with its bounds, or as a number if those fix it."""
+    """Return the leaf with its bounds, or as a number if those fix it."""
     low, high = (float(end[leaf.name][leaf.index]) for end in box)
     return constant(high) if low >= high else leaf.changed(low=low, high=high, is_data=False)
 
@@ -44,19 +44,19 @@ def bounded(leaf: Leaf, box: Box) -> Node:
 def tightened(
     model: StandardForm, box: Box, score: float = -np.inf, which: Mask | None = None
 ) -> Box:
-    """A box that still holds every point that is feasible and reaches this score."""
+    """Return a box that still holds every point that is feasible and reaches this score."""
     chosen = np.ones(len(model.variables.leaves), bool) if which is None else which
     return _shaved(model, box, score, chosen, _graded_cuts, FEASIBLE)
 
 
 def roughly_tightened(model: StandardForm, box: Box) -> Box:
-    """The same for where to start, if it is quick."""
+    """Return such a box for the starts, if that is quick."""
     is_quick = len(model.variables.leaves) * len(model.tape) * 4 * len(_DISTANCES) < _WORK
     return tightened(model, box) if is_quick else box
 
 
 def with_fixings(model: StandardForm, box: Box) -> Box | None:
-    """With the variables fixed that have no room; None if the box is infeasible. It is no proof."""
+    """Fix the variables that have no room. None means that the box is infeasible, without proof."""
     layout = model.variables
     before = layout.gather(box.low), layout.gather(box.high)
     is_quick = len(layout.leaves) * len(model.tape) < _PER_NODE * model.tape.node_count
@@ -102,7 +102,7 @@ def _shaved(
 def _slices(
     ends: Array, is_whole: Mask, chosen: Mask, cuts_between: Cuts
 ) -> Iterator[tuple[int, int, float]]:
-    """Each is from a cut to one end of one variable: which end, which variable, and the cut."""
+    """Yield each slice from a cut to a variable's end, as that end, the variable and the cut."""
     for place in np.flatnonzero(chosen & (ends[0] < ends[1])).tolist():
         for side, outwards in ((0, -1), (1, 1)):
             near, far = outwards * ends[1 - side, place], outwards * ends[side, place]

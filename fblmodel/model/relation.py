@@ -20,7 +20,7 @@ _NAMED_USERS = 12  # in a message
 
 @dataclass(frozen=True)
 class Relation:
-    """body ≤ 0, or body = 0, in the user's own units."""
+    """The rule body ≤ 0, or body = 0, for each element, in the user's own units."""
 
     name: str
     body: Node
@@ -37,7 +37,7 @@ class Relation:
 
     @cached_property
     def monotonicity(self) -> Monotonicity:
-        """In which the relation pushes its body. x = 0 is x ≤ 0 if x is never negative."""
+        """Where the relation pushes its body. x = 0 is x ≤ 0 if x is never negative."""
         return BOTH if self.equality and sign(self.node) <= 0 else DOWN
 
     @property
@@ -50,7 +50,7 @@ class Relation:
 
 
 def simplified_together(relations: Iterable[Relation]) -> tuple[Relation, ...]:
-    """The relations, with what they share simplified only once."""
+    """Return the relations, with what they share simplified only once."""
     listed = tuple(relations)
     for relation, form in zip(listed, simplify_all([r.body for r in listed]), strict=True):
         vars(relation)["form"] = form
@@ -75,7 +75,7 @@ def quoted_names(relations: Iterable[Relation]) -> str:
 def infeasible(
     relations: Sequence[Relation], reason: str, *, proven: bool, users: Sequence[str] = ()
 ) -> InfeasibleError:
-    """`reason` is in whole sentences. `users` are those whom the relations concern."""
+    """Return the error. `reason` is in sentences, and `users` are whom the relations concern."""
     rules = list(dict.fromkeys(relation.name for relation in relations))
     words = ["Proven infeasible" if proven else "No feasible point found (one may still exist)"]
     if rules:
@@ -121,7 +121,7 @@ class Condition:
 
 
 def conditions(owner: str, written: Node) -> list[Condition]:
-    """From the expression as it was written, since simplifying may cancel what is undefined."""
+    """Return the conditions of the written form, since simplifying may cancel what is undefined."""
     # Q is defined at ±∞, and exp at −∞, so their arguments may reach a pole.
     closed = (atoms.TAIL, atoms.EXP)
     outside_tails = set(walk([written], lambda n: () if n.atom in closed else n.operands))

@@ -60,11 +60,11 @@ class Evaluation(NamedTuple):
         return (self.violation <= FEASIBLE) & (self.score > -np.inf)
 
     def beats(self, score: float) -> bool:
-        """Whether the point is feasible, and better than this score by more than rounding."""
+        """Say whether the point is feasible, and better than this score by more than rounding."""
         return bool(self.is_feasible and self.score > score + SOLVER_NOISE * self.size)
 
     def at(self, place: Any) -> "Evaluation":
-        """One of many points."""
+        """Return the evaluation of one of many points."""
         return Evaluation(*(field[place] for field in self))
 
     @property
@@ -79,11 +79,11 @@ class Evaluation(NamedTuple):
         return np.where(self.score == -np.inf, total + _UNDEFINED, total)
 
     def ranking(self) -> Any:
-        """Many points, the best first: the feasible by score, and then the rest by violation."""
+        """Rank many points: the feasible by score, and then the rest by violation."""
         return np.lexsort((-self.score, np.where(self.is_feasible, -1.0, self.missed.round(6))))
 
     def first_harmless(self) -> int:
-        """Of many points, the first that is as good as the last, but for rounding."""
+        """Return the first of many points that is as good as the last, but for rounding."""
         is_feasible, violation = self.is_feasible, self.violation
         if not is_feasible[-1]:
             return int(is_feasible.argmax()) if is_feasible.any() else len(violation) - 1
@@ -157,7 +157,7 @@ class StandardForm:
 
     @cached_property
     def _conditions_by_owner(self) -> list[list[Condition]]:
-        """Of each relation, and then of the objective."""
+        """The conditions of each relation, and then those of the objective."""
         owners = [(relation.name, relation.body) for relation in self.relations]
         return [conditions(*owner) for owner in (*owners, (OBJECTIVE, self.objective))]
 
@@ -223,7 +223,7 @@ class StandardForm:
 
     @np.errstate(all="ignore")
     def evaluate(self, point: Point, sizes: Point | None = None) -> Evaluation:
-        """`sizes` are those of the terms of leaves that stand for a difference."""
+        """Judge a point. `sizes` are those of the terms of leaves that stand for a difference."""
         values, scales = self.tape.values_and_sizes(point, sizes)
         rules = slice(2, 2 + len(self.rows))
         excess = np.where(self.is_equality, np.abs(values[..., rules]), values[..., rules])
@@ -256,7 +256,7 @@ class StandardForm:
 
     @np.errstate(all="ignore")
     def interval_bounds(self, box: Box, tolerance: float = FEASIBLE) -> IntervalBounds:
-        """A relation fails only if it is missed by more than the tolerance that answers get."""
+        """Judge a box. A relation fails only if it is missed by more than an answer's tolerance."""
         low, high = self.tape.ranges(*box, widening=2 * tolerance)
         is_undefined = np.isnan(low) & np.isnan(high)
         rules = slice(2, 2 + len(self.rows))
@@ -280,7 +280,7 @@ class StandardForm:
         return [self.rows[k] for k in np.flatnonzero(evaluation.violations > tolerance)]
 
     def lead(self, value: float, other: float) -> float:
-        """By how much one objective beats another, relatively; or 0."""
+        """Return by how much one objective beats another, relatively, or else 0."""
         difference = max(self.sense * (value - other), 0.0)
         if not difference or not np.isfinite(difference):
             return difference
@@ -290,7 +290,7 @@ class StandardForm:
         return difference / max(abs(value), abs(other))
 
     def gap(self, evaluation: Evaluation, better: float, nominal_size: float = 0.0) -> float:
-        """By how much the objective `better` beats the point's, relative to that; or 0.
+        """Return by how much the objective `better` beats the point's, relative to that, or 0.
 
         If the objective's terms nearly cancel, it is relative to 1% of their size instead. If
         they all vanish, it is relative to 1% of `nominal_size`.

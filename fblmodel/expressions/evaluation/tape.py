@@ -35,7 +35,7 @@ def is_auxiliary(node: Node) -> bool:
 
 
 class Tape:
-    """Computes the elements of the roots, which lie along the last axis of each result.
+    """This computes the elements of the roots, which lie along the last axis of each result.
 
     `also` are leaves whose leading axes the results have, even if no root needs them. The roots
     are broadcast to `lengths`, if those are given.
@@ -60,7 +60,7 @@ class Tape:
         return np.asarray(self._values(point)[self._roots].T)
 
     def values_and_sizes(self, point: Point, sizes: Point | None = None) -> tuple[Array, Array]:
-        """A size is that of the largest term. `sizes` are those of leaves that have terms."""
+        """Return the values, and their largest terms. `sizes` are those of leaves with terms."""
         values = self._values(point)
         given = self._table({**point, **sizes}) if sizes else values
         return values[self._roots].T, self._sizes(values, np.abs(given))[self._roots].T
@@ -82,7 +82,7 @@ class Tape:
 
     @np.errstate(all="ignore")
     def ranges(self, low: Point, high: Point, widening: float = 0.0) -> Interval:
-        """Over a box, whose variables' ends first move outwards by `widening`, relatively."""
+        """Return the ranges over a box, whose ends first move out by `widening`, relatively."""
         ends = np.broadcast_arrays(self._table(low).T, self._table(high).T)
         lows, highs = (end.T.copy() for end in ends)
         for table, side in ((lows, -1), (highs, 1)):
@@ -95,7 +95,7 @@ class Tape:
 
     @np.errstate(all="ignore")
     def slopes(self, point: Point, units: Array) -> Slopes:
-        """At one point. A variable whose unit is 0 is held fixed.
+        """Return the slopes at one point. A variable whose unit is 0 is held fixed.
 
         An auxiliary has its operand's value, and its size as its unit.
         """
@@ -117,7 +117,7 @@ class Tape:
     def jacobian(
         self, point: Point, units: Array, auxiliaries: Array | None = None
     ) -> tuple[Array, Array]:
-        """The values and the entries alone, with a unit given for each auxiliary too."""
+        """Return the values and the entries alone, with a unit given for each auxiliary too."""
         values = self._values(point, auxiliaries)
         return values[self._roots], self._chain_rule.entries(values, units)[0]
 
@@ -165,7 +165,7 @@ class Tape:
 
     @cached_property
     def _whole_sums(self) -> dict[int, Any]:
-        """By a step's first place, its sums of whole numbers. Their terms cancel exactly."""
+        """The sums of whole numbers, by their step's first place. Their terms cancel exactly."""
         schedule = self._schedule
         if not any(leaf.is_whole for leaf in schedule.layout.leaves):
             return {}
@@ -177,5 +177,5 @@ class Tape:
 
 
 def value(node: Node, point: Point) -> Any:
-    """Of one node, where speed is no concern."""
+    """Return the value of one scalar node, where speed is no concern."""
     return Tape([node]).values(point)[..., 0]

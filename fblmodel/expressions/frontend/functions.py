@@ -13,7 +13,7 @@ from fblmodel.theory.dispersions import DISPERSIONS
 
 
 def evaluated(atom: atoms.Atom, argument: Any) -> Any:
-    """The atom of each element: a number for a number, and an expression for an expression."""
+    """Apply the atom to each element, which is a number or an expression."""
     if not holds_symbols(argument):
         with np.errstate(all="ignore"):
             return atom.value(np.asarray(argument, dtype=float)[None])[()]
@@ -23,13 +23,13 @@ def evaluated(atom: atoms.Atom, argument: Any) -> Any:
 
 
 def root_dispersion(snr: Any, dispersion: str, has_power: Any = 1.0) -> Any:
-    """s(x). No expression can jump, so the dispersion "unit" is `has_power`."""
+    """Return s(x). No expression can jump, so the dispersion "unit" is `has_power`."""
     atom = atoms.ROOT_DISPERSION.get(dispersion)
     return evaluated(atom, snr) if atom else has_power
 
 
 def two_term(snr: Any, error: Any, length: Any, dispersion: str, has_power: Any = 1.0) -> Any:
-    """f = log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L), in nats per channel use."""
+    """Return f = log(1 + x) − s(x) Q⁻¹(ε) / sqrt(L), in nats per channel use."""
     if not holds_symbols([snr, error, length]):
         return rates.two_term(snr, rates.backoff(error, length), DISPERSIONS[dispersion])
     spread = root_dispersion(snr, dispersion, has_power) * length**-0.5

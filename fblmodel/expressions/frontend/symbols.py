@@ -31,7 +31,7 @@ def refusal(reason: str, kind: type[InputError] = InputError) -> Callable[..., A
 
 @dataclass(frozen=True)
 class Comparison:
-    """body ≤ 0, or body = 0."""
+    """The relation body ≤ 0, or body = 0."""
 
     body: Node
     equality: bool = False

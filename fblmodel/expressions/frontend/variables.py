@@ -60,7 +60,7 @@ class Declaration:
 
     @property
     def key(self) -> str:
-        """In a point. No name of our own can clash with it."""
+        """The name in a point, with which no name of ours can clash."""
         return USER_PREFIX + self.name
 
     @property
@@ -76,7 +76,7 @@ class Declaration:
     def flat(
         self, what: str, value: Any, within: Range = validation.FINITE, draws: int = 0
     ) -> Array:
-        """A value in this shape, or that many along a leading axis, as a point holds it."""
+        """Flatten a value in this shape, or that many along a leading axis, as a point holds it."""
         leading = (draws,) if draws else ()
         what, shape = f"{what} of {self.name!r}", (*leading, *self.shape)
         if holds_symbols(value):
@@ -92,7 +92,7 @@ class Declaration:
         return kept.reshape(*leading, self.size)
 
     def units(self, flat: Array) -> Array:
-        """By how much each element may move, in a check of optimality. An integer may not."""
+        """Return how far each element may move in a check of optimality. An integer may not."""
         x, low, high = np.abs(flat), self.numbers["low"], self.numbers["high"]
         # An element that is at 0, or may pass through it, is measured by its siblings.
         siblings = np.minimum(x.max() or 1.0, high - low)
@@ -100,7 +100,7 @@ class Declaration:
         return np.zeros(self.size) if self.kind == "integer" else sizes
 
     def shaped(self, flat: Array) -> Any:
-        """The reverse. Whole numbers become integers, unless some are missing."""
+        """Undo `flat`. Whole numbers become integers, unless some are missing."""
         values: Any = flat[..., ::2] + 1j * flat[..., 1::2] if self.kind == "complex" else flat
         if self.kind == "integer" and np.isfinite(values).all():
             values = np.rint(values).astype(int)
@@ -108,7 +108,7 @@ class Declaration:
 
 
 def declarations(leaves: Iterable[Leaf]) -> dict[str, Declaration]:
-    """By name, of the user's variables and parameters among these leaves."""
+    """Return the user's variables and parameters among these leaves, by name."""
     found: dict[str, Declaration] = {}
     for source in {id(part.source): part.source for part in leaves if part.source}.values():
         if found.setdefault(source.name, source).identity != source.identity:

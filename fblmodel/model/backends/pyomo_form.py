@@ -71,7 +71,7 @@ class PyomoForm:
         load(*self.parts, numbers_of(scaled))
 
     def of(self, nodes: list[Node], point: Point) -> dict[int, Any]:
-        """Pyomo's form of smooth expressions in the model's variables, at this point's data."""
+        """Return Pyomo's form of smooth expressions in the variables, at this point's data."""
         program = self._program
         data = {x.name: point[x.name] for x in leaves(nodes) if x.is_data}
         plain = [form.node for form in simplify_all(defined(with_numbers(nodes, data)))]

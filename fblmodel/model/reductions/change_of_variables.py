@@ -33,7 +33,7 @@ def _shared_function(parts: list[Node]) -> atoms.Atom | None:
 
 
 class Coordinates:
-    """One for each variable. `largest_t` stands for an error of 0."""
+    """A coordinate for each variable. `largest_t` stands for an error of 0."""
 
     def __init__(self, nodes: Sequence[Node], with_roots: bool, largest_t: float) -> None:
         listed = list(walk(nodes))
@@ -77,7 +77,7 @@ class Coordinates:
         return self._ends(self.layout.gather(box.low), self.layout.gather(box.high))
 
     def point(self, x: Array, around: Point, box: Box) -> Point:
-        """The point at these coordinates, within the box. `around` has the rest."""
+        """Return the point at these coordinates, within the box. `around` has the rest."""
         values = np.where(self.is_root, x**2, x)
         low, high = self.layout.gather(box.low), self.layout.gather(box.high)
         if self.is_quantile.any():
@@ -85,7 +85,7 @@ class Coordinates:
         return self.layout.scatter(np.minimum(np.maximum(values, low), high), around)
 
     def spread(self, x: Array) -> Array:
-        """For each coordinate, the root mean square of those that share its variable's name."""
+        """Return the root mean square of the coordinates of each one's variable."""
         return np.sqrt(np.bincount(self._groups, x**2) / np.bincount(self._groups))[self._groups]
 
     def _encoded(self, values: Array) -> Array:

@@ -37,14 +37,14 @@ class EpigraphRow(NamedTuple):
 
 
 class Links:
-    """Makes auxiliaries, and collects their links."""
+    """This makes auxiliaries, and collects their links."""
 
     def __init__(self) -> None:
         self.rows: dict[Node, list[EpigraphRow]] = {}
         self.nonconvex_maxima: dict[Node, None] = {}
 
     def named(self, node: Node, kind: atoms.Atom = AUXILIARY) -> Node:
-        """A variable that equals the node."""
+        """Return a variable that equals the node."""
         auxiliary = call(kind, node)
         self.rows.setdefault(auxiliary, [EpigraphRow(node - auxiliary, BOTH, auxiliary)])
         return auxiliary
@@ -52,7 +52,7 @@ class Links:
     def held(
         self, node: Node, link: Callable[[Node], Node], monotonicity: Monotonicity, kind: atoms.Atom
     ) -> Node:
-        """A variable for the node, where `link(variable)` falls through 0 at the node's value."""
+        """Return a variable for the node. `link(variable)` falls through 0 at the node's value."""
         auxiliary = call(kind, node)
         self.rows[auxiliary] = [EpigraphRow(link(auxiliary), monotonicity, auxiliary)]
         return auxiliary
@@ -78,7 +78,7 @@ def excesses(node: Node, level: Node) -> list[Node]:
 
 
 def norm_terms(node: Node) -> list[Node]:
-    """The u_i, if the node is sqrt(Σ u_i²). Its graph is a cone, with a tip."""
+    """Return the u_i, if the node is sqrt(Σ u_i²). Its graph is a cone, with a tip."""
     if node.atom is not POWER or exponent(node) != 0.5:
         return []
     number, terms = as_combination(node.operands[0])
@@ -130,7 +130,7 @@ class Epigraph:
         return cls(goal, tuple(rows), tuple(links.nonconvex_maxima))
 
     def substituted(self, replacement: Callable[[Leaf], Node]) -> "Epigraph":
-        """The same rows, over other leaves."""
+        """Return the same rows, over other leaves."""
         old = [
             self.objective,
             *(node for row in self.rows for node in (row.node, row.owner) if node),
@@ -190,13 +190,13 @@ class Epigraph:
         return {k: int(links[values[links].argmax()]) for k, links in enumerate(self.choices)}
 
     def sides(self, active_arguments: ActiveArguments) -> tuple[Mask, Mask]:
-        """Which rows are kept at most 0, and which at least 0."""
+        """Return which rows are kept at most 0, and which at least 0."""
         at_most, at_least = self._sides.T.copy()
         at_least[list(active_arguments.values())] = True
         return at_most, at_least
 
     def at(self, point: Point, units: Array) -> "Linearisation":
-        """`units` are by the tape's variables. A unit of 0 fixes its variable."""
+        """Linearise at a point. `units` are by the tape's variables, and 0 fixes one."""
         return Linearisation(self, self.tape.slopes(point, units))
 
 
@@ -233,7 +233,7 @@ class Linearisation:
         self.steepness = self.absolute_slopes + float(_FLATTEST * size)
 
     def weighted(self, multipliers: Array, entries: Array | None = None) -> Any:
-        """By column, the slope of objective − Σ multiplier · row: here, or at other `entries`."""
+        """Return the slopes of objective − Σ multiplier · row, here or at other `entries`."""
         weights = np.append(-multipliers, 1.0)[self.rows]
         counted = self.entries if entries is None else np.where(self._counts, entries, 0.0)
         return np.bincount(self.columns, weights * counted, len(self.moves))

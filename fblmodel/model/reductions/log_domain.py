@@ -18,7 +18,7 @@ _MAGNIFIED = 1e150  # so that the second derivative of log x stays finite down t
 
 
 def rewritten_objective(goal: LinearCombination, with_sums: bool = True) -> tuple[Node, Node]:
-    """An expression with the same maximisers, and the goal as a rising function of PEELED."""
+    """Return a node with the same maximisers, and the goal as a rising function of PEELED."""
     if len(goal.terms) == 1:  # so that a bound on 1 − Q keeps its digits when it is restored
         [(term, factor)] = goal.terms.items()
         if flipped := without_complement(term):
@@ -46,7 +46,7 @@ def _composed(outer: Node, inner: Node) -> Node:
 def rewritten_relations(
     bodies: Sequence[tuple[LinearCombination, bool]], with_sums: bool = True
 ) -> list[Node]:
-    """For each body and whether it is an equality, an expression with the same sign."""
+    """Return a node with the same sign for each body. A flag marks an equality."""
     compared = [_compared(peel_relation(*pair), with_sums) for pair in bodies]
     forms = simplify_all(_expanded(compared, with_sums))
     return [peel_relation(form, pair[1]).node for form, pair in zip(forms, bodies, strict=True)]
@@ -67,7 +67,7 @@ def _is_one_exponential(form: LinearCombination) -> bool:
 
 
 def _compared(body: LinearCombination, with_sums: bool) -> Node:
-    """log(positive part) − log(negative part), for a body of errors."""
+    """Return log(positive part) − log(negative part), for a body of errors."""
     if not _is_small(body):
         return body.node
     moving, rest = body.split()
@@ -83,13 +83,13 @@ def _compared(body: LinearCombination, with_sums: bool) -> Node:
 
 
 def _part(body: LinearCombination, side: int) -> Node:
-    """The size of the body's positive part, or of its negative part."""
+    """Return the size of the body's positive part, or of its negative part."""
     terms = {term: side * k for term, k in body.terms.items() if side * k * sign(term) > 0}
     return LinearCombination(max(side * body.constant, 0.0), terms).node
 
 
 def _positive_terms(form: LinearCombination) -> Node | None:
-    """The sum with no negative term, where a − a b can be written as a (1 − b). Else None."""
+    """Return the sum with no negative term, by writing a − a b as a (1 − b), or else None."""
     kept = {term: LinearCombination(k, {}) for term, k in form.terms.items() if k * sign(term) > 0}
     for term, k in form.terms.items():
         if term in kept:
@@ -110,7 +110,7 @@ def _expanded(nodes: Sequence[Node], with_sums: bool) -> list[Node]:
 
 
 def _whole_logarithm(original: Node, node: Node) -> Node:
-    """Of a node that cannot be taken apart. If it is as small as an error, it needs no guard."""
+    """Return the logarithm of a whole node. One that is as small as an error needs no guard."""
     if (
         not original.is_data
         and is_made_of_errors(original)

@@ -29,7 +29,7 @@ PEELED = leaf("peeled objective", 0)
 
 
 def peel_objective(goal: LinearCombination) -> tuple[LinearCombination, Node]:
-    """A plainer sum with the same maximisers, and the goal as a rising function of PEELED."""
+    """Return a plainer sum with the same maximisers, and the goal as a function of PEELED."""
     layers = []
     while True:
         goal, rest = goal.split()
@@ -69,7 +69,7 @@ def _reapplied(
 
 
 def peel_relation(body: LinearCombination, is_equality: bool = False) -> LinearCombination:
-    """A plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k)).
+    """Return a plainer body with the same sign: k f(x) + c becomes ±(x − f⁻¹(−c / k)).
 
     A ratio is multiplied out, which makes the body 0 at a pole. For an equality, only its zeros
     stay the same.
@@ -114,7 +114,7 @@ def _as_least_snr(body: LinearCombination) -> LinearCombination | None:
 
 
 def as_ratio(term: Node, any_sign: bool = False) -> tuple[Node, Node] | None:
-    """The numerator and the divisor of a product that divides by something positive."""
+    """Return the numerator and the divisor of a product that divides by something positive."""
     powers = factors(term)
     below = {
         base: -k
@@ -128,7 +128,7 @@ def as_ratio(term: Node, any_sign: bool = False) -> tuple[Node, Node] | None:
 
 
 def as_scaled_ratio(form: LinearCombination) -> tuple[Node, Node] | None:
-    """The same for a sum with one term, less its constant. The factor joins the numerator."""
+    """Return the same for a sum with one term, less its constant. The factor goes above."""
     if len(form.terms) != 1:
         return None
     [(term, factor)] = form.terms.items()
@@ -137,7 +137,7 @@ def as_scaled_ratio(form: LinearCombination) -> tuple[Node, Node] | None:
 
 
 def _direction(term: Node) -> int:
-    """1 or −1 for a monotone function of the first operand that has an inverse, and else 0."""
+    """Return 1 or −1 for an invertible monotone function of the first operand, and else 0."""
     if term.atom is atoms.POWER and (exponent(term) % 1 or sign(term.operands[0]) > 0):
         return 1 if exponent(term) > 0 else -1
     return term.atom.direction if term.atom and term.atom.inverse else 0

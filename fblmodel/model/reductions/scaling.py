@@ -86,13 +86,13 @@ class ScaledProgram:
         self.objective_unit = linearisation.steepness or 1.0
 
     def coordinates(self, solution: Array) -> Array:
-        """Of all the variables, from a solver's columns."""
+        """Return the coordinates of all the variables, from a solver's columns."""
         x = self.x.copy()
         x[self.used] = (solution * self.units)[: len(self.used)]
         return x
 
     def still_fits(self, end: "ScaledProgram") -> bool:
-        """Whether the scales, taken at the start, hold at the end."""
+        """Say whether the scales, taken at the start, hold at the end."""
         rows_fit = self.is_held & (end.row_units * _SHRINKAGE > self.row_units)
         return bool(
             end.objective_unit * _SHRINKAGE > self.objective_unit
