@@ -139,7 +139,7 @@ class Multistart:
         if self.agreeing() < _AGREEING:
             return _PATIENCE
         # The best relaxed optimum need not lead to the best whole one, so its rivals matter too.
-        has_rivals = self._is_whole.any() and len(self._distinct(self._by_score())) > 1
+        has_rivals = self._is_whole.any() and self.agreeing() < len(self._witnesses)
         return _WITH_RIVALS if has_rivals else 1
 
     def _start_at(self, x: Array) -> None:
