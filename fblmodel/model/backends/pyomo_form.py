@@ -15,7 +15,6 @@ from fblmodel.expressions.atoms import SUM
 from fblmodel.expressions.expansion import expand
 from fblmodel.expressions.nodes import Constant, Node, Point, fold, leaves, walk, with_numbers
 from fblmodel.expressions.simplify import simplify_all
-from fblmodel.expressions.text import excerpt
 from fblmodel.model.program import SmoothProgram, defined
 from fblmodel.model.reductions.scaling import ScaledProgram
 from fblsolvers.casadi_translation import opaque
@@ -92,7 +91,7 @@ class PyomoForm:
             assert node.atom
             if node.atom.length or not node.atom.formula:
                 raise InputError(
-                    f"Pyomo has no form for {excerpt(node)}. Solve this model with the solver "
+                    f"Pyomo has no form for {node.atom.name}. Solve this model with the solver "
                     "'ipopt' or 'slsqp'."
                 )
             built = node.atom.formula(functions, *parts)
