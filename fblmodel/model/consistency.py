@@ -20,6 +20,7 @@ from fblmodel.tolerances import FEASIBLE, LAST_DIGITS
 
 # Of the tolerance, on a relation's limit. Limits that only touch leave a solver a tenth of that.
 _ROOM = 5e-3
+_TINY = np.finfo(float).tiny  # a smaller norm has no reciprocal
 _NO_SOLUTION = 2  # the status of linprog
 
 
@@ -50,7 +51,7 @@ class Consistency:
         values, entries = tape.jacobian(point, steps)
         room += LAST_DIGITS * tape.values_and_sizes(point)[1]
         norms = np.bincount(tape.rows, np.abs(entries), len(values))
-        rows = np.flatnonzero(is_near & (norms > 0) & np.isfinite(norms + room))
+        rows = np.flatnonzero(is_near & (norms > _TINY) & np.isfinite(norms + room))
         slopes = coo_array((entries, (tape.rows, tape.columns)), (len(values), len(x))).tocsr()
         mirrored = rows[self._model.is_equality[rows]]
         matrix = vstack([slopes[rows], -slopes[mirrored]])
@@ -58,9 +59,8 @@ class Consistency:
         scale = 1 / norms[np.concatenate([rows, mirrored])]
         if not len(scale):
             return True
-        change = linprog(
-            np.zeros(len(x)), diags_array(scale) @ matrix, scale * slack, bounds=(-1, 1)
-        )
+        limits = np.clip(scale * slack, -2.0, 2.0)  # no scaled row can move by more than 1
+        change = linprog(np.zeros(len(x)), diags_array(scale) @ matrix, limits, bounds=(-1, 1))
         return bool(change.status != _NO_SOLUTION)
 
     def projected(self, point: Point, evaluation: Evaluation, box: Box) -> Point:
@@ -76,7 +76,7 @@ class Consistency:
         values, entries = tape.jacobian(point, units)
         norms = np.bincount(tape.rows, np.abs(entries), len(values))
         is_near = evaluation.violations > -FEASIBLE
-        rows = np.flatnonzero(is_near & (norms > 0) & np.isfinite(norms + values))
+        rows = np.flatnonzero(is_near & (norms > _TINY) & np.isfinite(norms + values))
         if not len(rows):
             return point
         slopes = coo_array((entries, (tape.rows, tape.columns)), (len(values), len(x))).tocsr()

@@ -32,6 +32,14 @@ def test_a_reworded_model_has_a_true_bound(index):
     assert outcome.status == "optimal"
 
 
-def test_a_solver_that_leaves_a_tiny_start_far_behind_shows_no_unboundedness():
-    [outcome] = solved(398, [1], "local", seed=90513)
+@pytest.mark.parametrize(
+    ("seed", "index", "number"),
+    [
+        pytest.param(90513, 398, 1, id="a solver leaves a tiny start far behind"),
+        pytest.param(61227, 188, 1, id="an epigraph variable magnifies rounding"),
+        pytest.param(61227, 429, 2, id="a rule's slopes underflow"),
+    ],
+)
+def test_a_model_at_the_ends_of_floats_has_its_answer(seed, index, number):
+    [outcome] = solved(index, [number], "local", seed)
     assert outcome.faults == {}

@@ -27,6 +27,7 @@ from fblmodel.methods.general_model import diagnosis
 from fblmodel.methods.settings import Settings, nlp_solver_name
 from fblmodel.methods.solution import Check, ModelStep, Solution
 from fblmodel.model import kkt
+from fblmodel.model.consistency import Consistency
 from fblmodel.model.evaluated_point import objection
 from fblmodel.model.instance import Instance, fitted
 from fblmodel.model.poles import has_two_sided_pole, looming_pole, pole_notes
@@ -237,7 +238,11 @@ def _solution(
     """Return the solution at the search's best point, after the gate and the KKT check."""
     point, model = instance.completed(best), instance.program.model
     if reason := objection(instance, point, instance.tolerance):
-        raise SolverError(f"The search's point is no answer: {reason}.", Status.VIOLATION)
+        # An eliminated variable can magnify a solver's rounding, which a Newton step removes.
+        best = Consistency.of(model).projected(best, model.evaluate(best), instance.box)
+        point = instance.completed(best)
+        if objection(instance, point, instance.tolerance):
+            raise SolverError(f"The search's point is no answer: {reason}.", Status.VIOLATION)
     check = optimality_check(instance, point)
     has_underflowed = abs(model.evaluate(point).objective) < ERROR_FLOOR
     if has_underflowed and (model.is_error_like or check.has_failed):
