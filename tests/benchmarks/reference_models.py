@@ -2,26 +2,20 @@
 
 python tests/benchmarks/reference_models.py local    # all 39 cases by the default method
 python tests/benchmarks/reference_models.py global   # the same, with 10 s for each proof
-python tests/benchmarks/reference_models.py large    # two large models, each in its own process
 """
 
 import argparse
-import resource
 import statistics
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 import fblmodel as fbl
 
 sys.path.append(str(Path(__file__).parent.parent))
 from support import reference_models
-from support.random_models.plain import Plain, evaluate
-from support.random_problems.worker import Worker
 
 
 def run(name, case, method, settings):
@@ -57,63 +51,13 @@ def all_cases(method, columns, **settings):
     print(f"median: {statistics.median(row['seconds'] for row in rows):.2f} s")
 
 
-def least_beam_power(channel, sinr):
-    """The optimum by uplink-downlink duality, as the fixed point of the uplink powers."""
-    power = np.zeros(len(channel))
-    for _ in range(1000):
-        covariance = np.eye(channel.shape[1]) + (channel.T * power) @ channel.conj()
-        gain = np.diag(channel.conj() @ np.linalg.solve(covariance, channel.T)).real
-        power = sinr / (1 + sinr) / gain
-    return power.sum()
-
-
-def many_antennas():
-    real, imaginary = np.random.default_rng(0).normal(size=(2, 8, 32)) / np.sqrt(2)
-    link = {"target": 1e-5, "length": 200, "bits": 256}
-    sinr = brentq(lambda snr: Plain({}).max_bits(snr, 1e-5, 200, "iid") - 256, 0.1, 100)
-    build = partial(reference_models.beamforming, real=real, imaginary=imaginary, **link)
-    return build, least_beam_power(real + 1j * imaginary, sinr)
-
-
-def many_draws():
-    build = partial(reference_models.one_rate_for_many_draws, mean_snr=50, length=200, draws=10_000)
-    best = minimize_scalar(lambda bits: -evaluate(build, {"bits": bits}).objective, (100, 1000))
-    return build, -best.fun
-
-
-def measure(problem):
-    build, expected = problem()
-    began = time.perf_counter()
-    try:
-        result = fbl.solve(build(fbl))
-    except fbl.Error as error:
-        return f"{type(error).__name__}: {error}"
-    seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
-    verdict = evaluate(build, result.values)
-    gap = abs(verdict.objective / expected - 1)
-    broken = "; ".join(verdict.broken()) or "feasible"
-    return f"{seconds:.1f} s | {megabytes:.0f} MB | off by {gap:.1e} | {broken}"
-
-
-def large():
-    problems = {"8 users on 32 antennas": many_antennas, "10,000 draws": many_draws}
-    for title, problem in problems.items():
-        worker = Worker(patience=120)
-        print(f"| {title} | {worker.call(measure, problem)} |", flush=True)
-        worker.stop()
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", choices=["local", "global", "large"])
+    parser.add_argument("part", choices=["local", "global"])
     part = parser.parse_args().part
     if part == "local":
         all_cases("local", [])
-    elif part == "global":
-        all_cases("global", ["proven", "bounds that exclude a known point"], time_limit=10)
     else:
-        large()
+        all_cases("global", ["proven", "bounds that exclude a known point"], time_limit=10)
