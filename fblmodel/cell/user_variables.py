@@ -23,7 +23,7 @@ class UserVariables:
         self.layout = Layout([x for variable in variables for x in leaves_of(variable)])
         ranges = np.array([(x.low, x.high) for x in self.layout.leaves]).reshape(-1, 2)
         self.low, self.high = ranges.T
-        self.is_whole = np.array([x.is_whole for x in self.layout.leaves], bool)
+        self.is_whole = self.layout.is_whole
         self.nearest_to_zero = np.clip(0.0, self.low, self.high)
         self._shapes = {variable.key: np.zeros(variable.size) for variable in variables}
 

@@ -4,8 +4,7 @@ Nodes go in, and a scalar node for each element comes out. Pyomo and SCIP take n
 loop over an array's elements needs the same. An operation on a whole matrix stays as it is.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,7 +33,6 @@ def expand(roots: Sequence[Node]) -> list[Node]:
 
 def elements(wanted: Sequence[Element], most_terms: float = np.inf) -> list[Node]:
     """Return these elements. A reduction of more than `most_terms` terms keeps its array."""
-    parts_of: Callable[[Element], list[Element]] = partial(_parts, most_terms)
     found: dict[Element, Node] = {}
     waiting: list[tuple[Element, list[Element] | None]] = [(item, None) for item in wanted]
     while waiting:
@@ -42,15 +40,15 @@ def elements(wanted: Sequence[Element], most_terms: float = np.inf) -> list[Node
         if parts is not None:
             found[item] = _element(*item, [found[part] for part in parts])
         elif item not in found:
-            parts = parts_of(item)
+            parts = _parts(*item, most_terms)
             waiting.append((item, parts))
             waiting += [(part, None) for part in parts if part not in found]
     return [found[item] for item in wanted]
 
 
-def _parts(most_terms: float, item: Element) -> list[Element]:
+def _parts(node: Node, place: int, most_terms: float) -> list[Element]:
     """Return the elements from which this one is computed."""
-    (node, place), atom = item, item[0].atom
+    atom = node.atom
     place = place if node.length > 1 else 0
     is_done = not node.holds_array or (node.length == 1 and most_terms < np.inf)
     if is_done or atom is None or term_count(node) > most_terms:

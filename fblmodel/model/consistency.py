@@ -46,8 +46,7 @@ class Consistency:
             return True
         tape = self._bodies
         x = tape.variables.gather(point)
-        is_integer = np.array([leaf.is_whole for leaf in tape.variables.leaves], bool)
-        steps = np.where(is_integer & (x % 1 == 0), 0.0, tolerance * np.abs(x))
+        steps = np.where(tape.variables.is_whole & (x % 1 == 0), 0.0, tolerance * np.abs(x))
         values, entries = tape.jacobian(point, steps)
         room += LAST_DIGITS * tape.values_and_sizes(point)[1]
         norms = np.bincount(tape.rows, np.abs(entries), len(values))
@@ -71,8 +70,9 @@ class Consistency:
         """
         tape = self._bodies
         x, low, high = map(tape.variables.gather, (point, *box))
-        is_integer = np.array([leaf.is_whole for leaf in tape.variables.leaves], bool)
-        units = np.where((low < x) & (x < high) & ~(is_integer & (x % 1 == 0)), np.abs(x), 0.0)
+        units = np.where(
+            (low < x) & (x < high) & ~(tape.variables.is_whole & (x % 1 == 0)), np.abs(x), 0.0
+        )
         values, entries = tape.jacobian(point, units)
         norms = np.bincount(tape.rows, np.abs(entries), len(values))
         is_near = evaluation.violations > -FEASIBLE

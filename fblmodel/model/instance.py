@@ -16,7 +16,7 @@ import numpy as np
 from fblmodel.errors import InputError
 from fblmodel.expressions.evaluation.tape import value
 from fblmodel.expressions.frontend.arrays import value_of
-from fblmodel.expressions.frontend.variables import Declaration
+from fblmodel.expressions.frontend.variables import Declaration, values_by_name
 from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, substitute
 from fblmodel.expressions.powers import with_plain_powers
 from fblmodel.helpers.validation import Array, Mask
@@ -91,8 +91,8 @@ class Instance:
 
     def values(self, point: Point) -> dict[str, Any]:
         """Return the variables that the point holds, by name and in their shapes."""
-        variables = (x for x in self.declared.values() if not x.is_data and x.key in point)
-        return {x.name: x.shaped(point[x.key]) for x in variables}
+        present = {name: x for name, x in self.declared.items() if x.key in point}
+        return values_by_name(present, point)
 
     def metrics(self, point: Point) -> dict[str, Any]:
         """Return each of the model's metrics at a point, or at many along leading axes."""

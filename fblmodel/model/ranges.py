@@ -78,7 +78,7 @@ def _shaved(
 ) -> Box:
     layout = model.variables
     ends = np.array([layout.gather(box.low), layout.gather(box.high)])
-    is_whole = np.array([leaf.is_whole for leaf in layout.leaves], bool)
+    is_whole = layout.is_whole
     for _ in range(_PASSES):
         before = ends.copy()
         slices = list(_slices(ends, is_whole, chosen, cuts))

@@ -61,7 +61,7 @@ class Multistart:
 
     def __post_init__(self) -> None:
         self._model, self._layout = self.program.model, self.program.model.variables
-        self._is_whole = np.array([leaf.is_whole for leaf in self._layout.leaves], bool)
+        self._is_whole = self._layout.is_whole
         self._descent = Descent(
             self.name, self.nlp_solver, self.program, self._evaluate, self.clock
         )

@@ -5,6 +5,7 @@ Indexing and joining are no steps: they only say which rows a later step reads.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from fblmodel.expressions.arrangements import Gather, Stack
 from fblmodel.expressions.atoms import Atom
 from fblmodel.expressions.matrices import ArrayFunction
 from fblmodel.expressions.nodes import ArrayConstant, Constant, Leaf, Node, Point, walk
-from fblmodel.helpers.validation import Array
+from fblmodel.helpers.validation import Array, Mask
 
 
 class Layout:
@@ -28,6 +29,11 @@ class Layout:
             runs.setdefault(leaf.name, []).append((self.size, leaf.index, leaf.length))
             self.size += leaf.length
         self._by_name = {name: _spread(np.array(listed)) for name, listed in runs.items()}
+
+    @cached_property
+    def is_whole(self) -> Mask:
+        """For each leaf, whether it is an integer."""
+        return np.array([leaf.is_whole for leaf in self.leaves], bool)
 
     def gather(self, point: Point) -> Array:
         """Return the leaves' values at the point, along the last axis."""

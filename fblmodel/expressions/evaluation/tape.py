@@ -74,8 +74,7 @@ class Tape:
         values = self._values(point)
         given = self._table({**point, **sizes}) if sizes else values
         x = given[self._variable_places].T
-        is_integer = np.array([leaf.is_whole for leaf in self.variables.leaves], bool)
-        units = np.where(is_integer & (x % 1 == 0), 0.0, np.abs(x)).T
+        units = np.where(self.variables.is_whole & (x % 1 == 0), 0.0, np.abs(x)).T
         totals = np.zeros((len(self._roots), *values.shape[1:]))
         np.add.at(totals, self.rows, np.abs(self._chain_rule.entries(values, units)[0]))
         return totals.T

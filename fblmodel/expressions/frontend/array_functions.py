@@ -22,6 +22,7 @@ from fblmodel.expressions.frontend.shaped import (
     as_shaped,
     check_size,
     mapped,
+    on_whole_arrays,
     pooled,
     shaped,
 )
@@ -74,14 +75,14 @@ def _mean(array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 def _variance(array: Any, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
     deviation = array - _mean(array, axis, keepdims=True)
-    total = reduced(SUM, squared_magnitude(deviation), axis, keepdims=keepdims)
+    squares = on_whole_arrays(squared_magnitude, [deviation])
+    total = reduced(SUM, squares, axis, keepdims=keepdims)
     return total / (deviation.size // total.size - ddof)
 
 
-def squared_magnitude(array: Any) -> Any:
-    """Return |x|², with no absolute value if x is real."""
-    is_real = isinstance(as_shaped(array).flat_symbol, Symbol)
-    return (array if is_real else abs(array)) ** 2
+def squared_magnitude(x: Any) -> Any:
+    """Return |x|² of a symbol or a number, with no absolute value around a real symbol."""
+    return (x if isinstance(x, Symbol) else abs(x)) ** 2
 
 
 def _differences(array: Any, n: int = 1, axis: int = -1) -> Any:
@@ -117,8 +118,7 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     inputs, arrow, output = subscripts.replace(" ", "").partition("->")
     terms = inputs.split(",")
     hidden = [
-        array.ndim - len(term.strip().replace("...", ""))
-        for array, term in zip(arrays, terms, strict=True)
+        array.ndim - len(term.replace("...", "")) for array, term in zip(arrays, terms, strict=True)
     ]
 
     def labels_of(term: str, count: int) -> list[Any]:
@@ -137,10 +137,8 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
 
 
 def matmul(left: Any, right: Any) -> Any:
-    """Return left @ right."""
+    """Return left @ right, for shapes that fit."""
     left, right = as_shaped(left), as_shaped(right)
-    if left.shape[-1:] != right.shape[-2:][:1] or not left.shape:
-        raise ValueError("their shapes do not fit")
     rows, columns = "i" * (left.ndim > 1), "k" * (right.ndim > 1)
     return _einsum(f"...{rows}j,...j{columns}->...{rows}{columns}", left, right)
 

@@ -102,8 +102,8 @@ def holds_symbols(value: Any) -> bool:
     return isinstance(value, Scalar | ShapedArray)
 
 
-def _objects(operand: Any) -> Any:
-    return np.asarray(operand.item() if isinstance(operand, np.generic) else operand, dtype=object)
+def _objects(array: Any) -> Any:
+    return np.asarray(array, dtype=object)
 
 
 def _check_shapes(name: str, arrays: list[Any]) -> None:
@@ -194,7 +194,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     x, along = as_vector(as_array(x)), {"axis": axis, "keepdims": keepdims}
     is_matrix = np.ndim(x) > 1 and not isinstance(axis, int)
     if ord in (None, "fro") or (ord == 2 and not is_matrix):
-        squares = elementwise(lambda z: z**2 if isinstance(z, Symbol) else abs(z) ** 2, x)
+        squares = elementwise(array_functions.squared_magnitude, x)
         return np.sum(squares, **along) ** 0.5
     if is_matrix and all(node.is_data for node in nodes_of(as_shaped(x).flat_symbol)):
         return linear_algebra.of_data("norm", x, ord, **along)

@@ -41,7 +41,7 @@ class Coordinates:
         inverted = _arguments(node for node in listed if node.atom is atoms.QUANTILE)
         rooted = _arguments(node for node in listed if with_roots and 0 < exponent(node) < 1)
         variables = self.layout.leaves
-        self.is_whole = np.array([x.is_whole for x in variables], bool)
+        self.is_whole = self.layout.is_whole
         self.is_quantile = np.array([x.is_error or x in inverted for x in variables], bool)
         self.is_root = np.array([x in rooted and x.low == 0 for x in variables], bool)
         self.is_root &= ~self.is_quantile & ~self.is_whole
