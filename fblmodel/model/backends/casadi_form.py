@@ -25,6 +25,7 @@ from fblsolvers.ipopt.frozen import FrozenFunction
 
 _INPUT = "input"
 _MANY_TERMS = 4  # a sum of more is taken as one matrix
+_LONG_SUM, _BLOCK = 256, 32  # terms; smaller blocks round less, and take more steps
 
 
 class CasadiForm:
@@ -75,8 +76,7 @@ class CasadiForm:
             return casadi.MX(atom.pattern, table.read(entries)) @ table.read(vector)
         assert atom.formula
         if atom is atoms.SUM and len(operands) > _MANY_TERMS:
-            terms = casadi.reshape(table.read(operands.T.ravel()), *operands.shape)
-            return casadi.sum1(terms).T
+            return _column_sums(casadi.reshape(table.read(operands.T.ravel()), *operands.shape))
         if isinstance(atom, ArrayFunction):
             return atom.formula(self._functions, table.read(operands[0]))
         parts = [table.read(rows, may_broadcast=True) for rows in operands]
@@ -84,6 +84,19 @@ class CasadiForm:
             return casadi.constpow(*parts)
         result = casadi.MX(atom.formula(self._functions, *parts))
         return casadi.repmat(result, operands.shape[1] // result.numel(), 1)
+
+
+def _column_sums(terms: Any) -> Any:
+    """Return the sum of each column, added in blocks.
+
+    The rounding of one long running sum hides the last gains from IPOPT's line search.
+    """
+    count = terms.size2()
+    while terms.size1() > _LONG_SUM:
+        padding = casadi.MX.zeros(-terms.size1() % _BLOCK, count)
+        blocks = casadi.reshape(casadi.vertcat(terms, padding), _BLOCK, -1)
+        terms = casadi.reshape(casadi.sum1(blocks), -1, count)
+    return casadi.sum1(terms).T
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
