@@ -34,8 +34,11 @@ _IPOPT = {
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",  # the program comes scaled
 }
+# One barrier for all sizes fits none: along a path of a thousand steps, IPOPT then creeps for
+# hundreds of iterations. So a wide program lets it choose, at some risk of leaving the start's basin.
+_WIDE_IPOPT = {**_IPOPT, "mu_strategy": "adaptive", "bound_mult_init_method": "constant"}
+_WIDE = 250  # columns that can move
 _SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
-_DEFAULTS: dict[str, Mapping[str, Any]] = {"ipopt": _IPOPT, "scip": _SCIP}
 
 
 def is_available(name: str) -> bool:
@@ -51,8 +54,14 @@ def run(
     name: str, options: Mapping[str, Any], scaled: ScaledProgram, clock: Clock
 ) -> tuple[Outcome, Array | None]:
     solver = cached(_built, scaled.program, name)
-    defaults = next((values for key, values in _DEFAULTS.items() if key in name), {})
-    return solver.solve(numbers_of(scaled), {**defaults, **options}, clock.remaining())
+    options = {**_defaults(name, scaled), **options}
+    return solver.solve(numbers_of(scaled), options, clock.remaining())
+
+
+def _defaults(name: str, scaled: ScaledProgram) -> Mapping[str, Any]:
+    if "ipopt" in name:
+        return _WIDE_IPOPT if (scaled.low < scaled.high).sum() > _WIDE else _IPOPT
+    return _SCIP if "scip" in name else {}
 
 
 def _built(program: SmoothProgram, name: str) -> RepeatedSolver:

@@ -155,3 +155,14 @@ def test_a_scenario_takes_large_arrays_too():
     cap = fbl.Constraint("cap", lambda v: v.power[0] <= weights.mean())
     cell = fbl.Scenario([0.5, 2.0], 1e-5, 10, 200, constraints=[cap])
     assert fbl.solve(cell).power[0] == pytest.approx(1.5, rel=1e-6)
+
+
+def test_a_path_of_a_thousand_short_steps_is_found_from_one_start():
+    path = fbl.Variable("path", (999, 2))
+    track = np.vstack([[[0.0, 0.0]], path, [[800.0, 0.0]]])
+    steps = ((track[1:] - track[:-1]) ** 2).sum(axis=1)
+    result = fbl.solve(fbl.Model(fbl.Maximize(path[:, 1].mean()), [steps <= 1]), starts=1)
+    # Each step's slope is in proportion to the number of points that it lifts.
+    lifted = np.arange(1000) - 499.5
+    scale = brentq(lambda scale: (scale / np.hypot(scale, lifted)).sum() - 800, 1, 1e4)
+    assert result.objective == pytest.approx((lifted**2 / np.hypot(scale, lifted)).sum() / 999)
