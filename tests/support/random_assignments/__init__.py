@@ -1,0 +1,1 @@
+"""Random assignment problems, each with its exact optimum from enumeration in plain NumPy."""
