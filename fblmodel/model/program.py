@@ -36,6 +36,7 @@ from fblmodel.model.reductions.epigraph import Epigraph
 from fblmodel.model.reductions.guards import smoothed, unscaled
 from fblmodel.model.reductions.log_domain import rewritten_objective, rewritten_relations
 from fblmodel.model.reductions.monotone_transforms import PEELED, peel_relation
+from fblmodel.model.reductions.periods import Periods
 from fblmodel.model.reductions.switches import without_switch
 from fblmodel.model.standard_form import StandardForm
 
@@ -100,6 +101,10 @@ class SmoothProgram:
     @cached_property
     def plateau(self) -> PlateauTest:
         return PlateauTest(self.model)
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods(self.model)
 
     @cached_property
     def parameters(self) -> list[Node]:

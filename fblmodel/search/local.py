@@ -19,6 +19,7 @@ from fblmodel.model import kkt
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.change_of_variables import NAME
 from fblmodel.model.reductions.epigraph import ActiveArguments
+from fblmodel.model.reductions.periods import Wrapping
 from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.model.relation import quoted_names
 from fblmodel.model.standard_form import Box, Evaluation
@@ -59,15 +60,17 @@ class Descent:
 
     def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
         """Return the best point over the active arguments that are tried, or raise."""
-        first = ScaledProgram(self.program, start, box)
+        wrapping = self.program.periods.within(box, start)
+        first = ScaledProgram(self.program, start, wrapping.opened())
         if not first.active_arguments:
-            return self._rescaling(first)
+            return self._rescaling(first, wrapping)
         best, best_arguments, failures = None, first.active_arguments, []
         count = _MAX_OTHER_ARGUMENTS if tries_other_arguments else 0
         for change in [{}, *islice(_other_arguments(first), count)]:
             active_arguments = {**best_arguments, **change}
+            scaled = ScaledProgram(self.program, start, first.box, active_arguments)
             try:
-                found = self._rescaling(ScaledProgram(self.program, start, box, active_arguments))
+                found = self._rescaling(scaled, wrapping)
             except SolverError as error:
                 failures.append(passed_over(error))
                 continue
@@ -77,7 +80,7 @@ class Descent:
             raise failures[0]
         return LocalSolution(best.point, best.evaluation)  # a bound holds for one choice alone
 
-    def _rescaling(self, scaled: ScaledProgram) -> LocalSolution:
+    def _rescaling(self, scaled: ScaledProgram, wrapping: Wrapping) -> LocalSolution:
         """Solve, and again from the answer while that lies far from where the scales were taken."""
         best: LocalSolution | None = None
         errors: list[SolverError] = []
@@ -85,11 +88,11 @@ class Descent:
         for _ in range(_MAX_RUNS):
             outcome, solution = self.nlp_solver(scaled, self.clock)
             if solution is not None and outcome.status is Status.TIME_LIMIT:
-                self.interrupted.append(_versions(scaled, solution)[-1])
+                self.interrupted.append(_versions(scaled, solution, wrapping)[-1])
             if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):
                 errors.append(passed_over(_failure(self.name, outcome)))
                 break
-            point, evaluation = self.evaluate(_versions(scaled, solution))
+            point, evaluation = self.evaluate(_versions(scaled, solution, wrapping))
             if evaluation.is_feasible and outcome.bound is not None:
                 level = outcome.bound * scaled.objective_unit
                 return LocalSolution(
@@ -149,14 +152,15 @@ def passed_over(error: SolverError) -> SolverError:
     return error
 
 
-def _versions(scaled: ScaledProgram, solution: Array) -> list[Point]:
+def _versions(scaled: ScaledProgram, solution: Array, wrapping: Wrapping) -> list[Point]:
     """Return the point with what is near a bound or 0 put there, and then as it is."""
     x = scaled.coordinates(solution)
     snapped = x
     for target in (0.0, *scaled.bounds):
         snapped = np.where(np.abs(x - target) <= TRACE * scaled.typical, target, snapped)
     versions = [x] if np.array_equal(snapped, x) else [snapped, x]
-    return [scaled.program.coordinates.point(v, scaled.start_point, scaled.box) for v in versions]
+    points = (scaled.program.coordinates.point(v, scaled.start_point, scaled.box) for v in versions)
+    return list(map(wrapping.wrapped, points))
 
 
 def _is_optimum(outcome: Outcome, evaluation: Evaluation, scaled: ScaledProgram) -> bool:

@@ -69,7 +69,9 @@ class Multistart:
         self.origins: list[Point] = []  # of the starts
         # The ends of the starts that differed, and that found no plateau.
         self._witnesses: list[LocalSolution] = []
-        self._tight_box = roughly_tightened(self._model, self.box)
+        self._tight_box = roughly_tightened(
+            self._model, self.program.periods.within(self.box, self.box.low).box
+        )
         self._starts = _sampler(self._model, self._tight_box, self.seed)
 
     @cached_property

@@ -34,8 +34,8 @@ _IPOPT = {
     "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",  # the program comes scaled
 }
-# One barrier for all sizes fits none: along a path of a thousand steps, IPOPT then creeps for
-# hundreds of iterations. So a wide program lets it choose, at some risk of leaving the start's basin.
+# With that small barrier, IPOPT creeps along a path of a thousand steps. So a wide program lets it
+# choose the barrier, at some risk of leaving the start's basin.
 _WIDE_IPOPT = {**_IPOPT, "mu_strategy": "adaptive", "bound_mult_init_method": "constant"}
 _WIDE = 250  # columns that can move
 _SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
