@@ -20,7 +20,7 @@ from fblmodel.model.program import SmoothProgram
 from fblmodel.model.ranges import roughly_tightened, with_fixings
 from fblmodel.model.standard_form import Box, Evaluation, StandardForm
 from fblmodel.search.clock import Clock
-from fblmodel.search.integers import BranchAndBound
+from fblmodel.search.integers.branching import BranchAndBound
 from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
 from fblmodel.search.starts import StartSampler
 from fblmodel.tolerances import BINDING, FEASIBLE

@@ -9,7 +9,7 @@ from fblmodel.methods.alternating.local_solve import LocalSolve
 from fblmodel.methods.settings import Options
 from fblmodel.model.standard_form import Evaluation
 from fblmodel.search.clock import Clock
-from fblmodel.search.integers import BranchAndBound
+from fblmodel.search.integers.branching import BranchAndBound
 from fblmodel.search.local import LocalSolution
 from fblmodel.search.nlp_solvers import nlp_solver, unknown_solver
 
