@@ -82,7 +82,7 @@ class Periods:
         np.minimum.at(least, columns, factors)
         multiples = factors / least[columns]
         least[columns[np.abs(multiples - np.rint(multiples)) > ROUNDING * multiples]] = np.inf
-        return 2 * np.pi / least
+        return np.asarray(2 * np.pi / least)
 
 
 def _is_wave(node: Node) -> bool:
