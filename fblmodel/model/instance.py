@@ -43,6 +43,8 @@ class Instance:
         self.held = {x.key: numbers[x.key] for x in declared if x.key in numbers and not x.is_data}
         self.free = [x for x in declared if not x.is_data and x.key not in numbers]
         self.starts = {x.key: x.numbers["start"] for x in self.free if "start" in x.numbers}
+        # Whether this is the model with other parameters, and with nothing more held.
+        self.is_draw = bool(given) and all(key in self.data for key in given or ())
         # Held values may come from a formula or a root finder, and not from a solver.
         self.tolerance = HANDED_IN if self.held else FEASIBLE
 

@@ -11,14 +11,15 @@ from fblmodel.model.backends.pyomo_form import PyomoForm
 from fblmodel.model.instance import Instance
 from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.scaling import ScaledProgram
-from fblmodel.search.multistart import starts_in
+from fblmodel.search.subproblems import sampler_in, start_box
 
 
 def exported(instance: Instance) -> Any:
     """Return the Pyomo model, scaled at the first start, with integers as such and every row."""
     program, box = SmoothProgram(instance.unreduced), instance.box
     layout = program.model.variables
-    x = starts_in(program, box).best(lambda x: program.peeled.evaluate(layout.scatter(x, box.low)))
+    sampler = sampler_in(program, start_box(program, box))
+    x = sampler.best(lambda x: program.peeled.evaluate(layout.scatter(x, box.low)))
     start = {**layout.scatter(x, instance.nearest_to_zero), **instance.starts}
     scaled = ScaledProgram(program, start, box, keeps_integers=True)
     at_most, at_least = program.epigraph.sides(scaled.active_arguments)

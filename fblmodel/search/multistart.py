@@ -5,318 +5,276 @@ agree on it and the failures of the others.
 """
 
 import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from fblmodel.errors import SolverError
-from fblmodel.expressions.nodes import Point, leaves
-from fblmodel.helpers.validation import Array, Mask
-from fblmodel.model.consistency import Consistency
+from fblmodel.expressions.nodes import Point
+from fblmodel.helpers.validation import Array
 from fblmodel.model.program import SmoothProgram
-from fblmodel.model.ranges import roughly_tightened, with_fixings
-from fblmodel.model.standard_form import Box, Evaluation, StandardForm
+from fblmodel.model.standard_form import Box
+from fblmodel.search import refinements
 from fblmodel.search.clock import Clock
+from fblmodel.search.evidence import Evidence, is_same_optimum
 from fblmodel.search.integers.branching import BranchAndBound
-from fblmodel.search.local import Descent, LocalSolution, NlpSolver, passed_over
+from fblmodel.search.integers.neighbourhood import NeighbourhoodSearch
+from fblmodel.search.integers.rows import IntegerRows
+from fblmodel.search.local import LocalSolution, NlpSolver
 from fblmodel.search.starts import StartSampler
-from fblmodel.tolerances import BINDING, FEASIBLE
+from fblmodel.search.subproblems import Subproblems, sampler_in, start_box
 from fblsolvers.outcome import Status
 
-# More starts find a narrow basin more often, and each costs a solve. A large model gets fewer, so
-# that its starts times its nodes stay under _WORK.
-_STARTS, _LEAST_STARTS = 16, 3
-_WORK = 40_000
-# Until _AGREEING starts reach the best optimum, up to _PATIENCE times as many are made.
+# Starts that end a search if they all agree. More find a narrow basin more often, and each costs a
+# solve. A draw needs fewer, if its model's own starts all agreed.
+_UNANIMOUS, _UNANIMOUS_IN_A_DRAW = 8, 3
+# The usual limit on the starts. A large model gets fewer, to keep starts times nodes under _WORK.
+_STARTS, _LEAST_STARTS, _WORK = 16, 3, 40_000
+# Until _AGREEING starts reach the best optimum, the limit is _PATIENCE times as high.
 _AGREEING, _PATIENCE = 3, 4
-_WITH_RIVALS = 3  # times as many starts, for a model with integers and several relaxed optima
-_AT_ONCE = 200_000  # elements of one evaluation; more would leave the processor's cache
+_WITH_RIVALS = 3  # times the limit, for a model with integers and several relaxed optima
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
-_NEAR_MISS = 1e-4  # a violation that one Newton step removes, while the optimum hardly moves
-_NEAR_BOUND = 1e-3  # of the nominal size; a wrong guess costs one evaluation
-_SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for dozens of users
-_SWITCHING_WORK = 600_000  # descents times elements; a large model gets fewer
+# Among more switches, a relaxed optimum says little. The time then goes to the whole numbers alone.
+_FEW_SWITCHES = 12
 
 
-@dataclass
+class Guide(NamedTuple):
+    """What a search of the same model has found at other data."""
+
+    optimum: Point
+    nominal_point: Point
+    is_unanimous: bool  # whether all of its starts agreed, and nothing else did better
+
+
 class Multistart:
     """One search of a box, which holds the data too. A failure ends only the start that met it."""
 
-    program: SmoothProgram
-    box: Box
-    name: str  # of the solver
-    nlp_solver: NlpSolver
-    clock: Clock
-    seed: int = 0
-    shows_progress: bool = False
-    best: LocalSolution | None = None
-    ends: list[LocalSolution] = field(default_factory=list)  # of each start that reached an optimum
-    failures: list[SolverError] = field(default_factory=list)
-    tried: int = 0  # starts
-    # After each local optimum: the number of starts so far, and the best objective.
-    progress: list[tuple[int, float]] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._model, self._layout = self.program.model, self.program.model.variables
-        self._is_whole = self._layout.is_whole
-        self._descent = Descent(
-            self.name, self.nlp_solver, self.program, self._evaluate, self.clock
-        )
-        self._integers = BranchAndBound(self._model, self._within, self._keep)
+    def __init__(
+        self,
+        program: SmoothProgram,
+        box: Box,
+        solver: tuple[str, NlpSolver],
+        clock: Clock,
+        seed: int = 0,
+        shows_progress: bool = False,
+        guide: Guide | None = None,
+    ) -> None:
+        self._solves = Subproblems(program, box, solver, clock, seed, lambda: self._typical)
+        self._program, self._box, self._clock, self._seed = program, box, clock, seed
+        self._shows_progress, self._guide = shows_progress, guide
+        self._layout = program.model.variables
+        self._has_integers = bool(self._layout.is_whole.any())
+        self._branching = BranchAndBound(program.model, self._solves.within, self._keep)
+        self._evidence = Evidence()  # of the starts that differed, and that found no plateau
+        self.name, self.failures = solver[0], self._solves.failures
         self.origins: list[Point] = []  # of the starts
-        # The ends of the starts that differed, and that found no plateau.
-        self._witnesses: list[LocalSolution] = []
-        self._tight_box = roughly_tightened(
-            self._model, self.program.periods.within(self.box, self.box.low).box
-        )
-        self._starts = _sampler(self._model, self._tight_box, self.seed)
+        self.ends: list[LocalSolution] = []  # of each start that reached an optimum
+        # After each local optimum: the number of starts so far, and the best objective.
+        self.progress: list[tuple[int, float]] = []
+
+    @property
+    def best(self) -> LocalSolution | None:
+        """The best point so far, with whole numbers."""
+        return self._solves.best
+
+    @property
+    def tried(self) -> int:
+        """The number of starts so far."""
+        return len(self.origins)
 
     @cached_property
     def nominal_point(self) -> Point:
-        """The first start, which also gives the proof its scales."""
-        return self._point(self._starts.best(self._evaluate_many))
+        """The first start of our own, which also gives the proof its scales."""
+        return self._solves.point(self._sampler.best(self._solves.evaluate_starts))
 
     def run(self, count: int | None, given: Point) -> None:
         """Search from `count` starts, or as many as it needs. `given` holds the user's start."""
-        default = int(np.clip(_WORK // len(self._model.tape), _LEAST_STARTS, _STARTS))
-        first = self._layout.gather(self.nominal_point)
-        if given:
-            self._start_at(self._layout.gather({**self.nominal_point, **given}))
-        self._start_at(first)
-        while self.tried < (count or default * self._persistence()):
+        users_start = self._start_from(given) if given else None
+        if self._guide and not self._has_enough(count):
+            self._start_at(self._inside(self._guide.optimum))
+        is_hasty = bool(self._guide and self.ends and self.tried == count)
+        if not self.ends or not self._has_enough(count):
+            self._start_at(self._layout.gather(self.nominal_point))
+        while not self._has_enough(count):
             if self.runs_away or (not count and self._is_futile()):
-                return
-            if self.ends:
-                self._starts.rescale(self._layout.gather(self._by_score()[0].point))
-            self._start_at(self._starts.random(self._evaluate_many, greedy=self.tried % 3 == 0))
-        for root in self._distinct(self._by_score())[:_BRANCHED]:
-            self._integers.run(root, self.box, self._score)
-        if self.best:
-            self._switch_roots(first)
-        if (self.best or self.ends) and self._is_whole.any():
-            self._integers.polish(self.best or self._by_score()[0], self._tight_box, self._score)
-        if self.best:
-            self._snap_to_bounds(self.best.point, first)
+                break
+            self._start_at_random()
+        if users_start and users_start.evaluation.beats(self._solves.score):
+            self._keep(refinements.climbed(self._solves, users_start))
+        if not self.runs_away:
+            self._refine(switches_roots=not is_hasty)
 
     def descend(self, start: Point) -> LocalSolution | None:
         """Descend from this start alone, and return the best point so far."""
-        if self._is_whole.any():  # a relaxed descent would give these whole numbers away
-            self._integers.try_whole(start, self.box, self._score)
-        if found := self._attempt(start, self.box):
-            self._integers.run(found, self.box, self._score)
+        if self._has_integers:  # a relaxed descent would give these whole numbers away
+            self._choices.try_nearest(start)
+        if found := self._solves.attempt(start, self._box):
+            self._branch(found, self._box)
         return self.best
 
-    def settle_for_a_start(self) -> None:
+    def settle_for_a_start(self, given: Point) -> None:
         """Keep the best feasible start or last iterate, if the time ran out before an optimum."""
-        for candidate in (*self.origins, *self._descent.interrupted):
-            point, evaluation = self._evaluate([candidate])
-            fractions = self._layout.gather(point)[self._is_whole] % 1
-            if evaluation.is_feasible and not fractions.any():
-                self._keep(LocalSolution(point, evaluation))
+        unreached = [self._completed(given)] if given and not self.origins else []
+        for candidate in (*unreached, *self.origins, *self._solves.descent.interrupted):
+            if answer := self._solves.as_answer(candidate):
+                self._keep(answer)
+
+    def as_guide(self) -> Guide | None:
+        """Return what this search can tell a search of the same model at other data."""
+        if not self.best or self.runs_away:
+            return None
+        relaxed = self._by_score()[:1] if self._has_integers else [self.best]
+        agreeing = self._evidence.agreeing(relaxed[0].evaluation) if relaxed else 0
+        is_unanimous = agreeing == len(self._evidence.ends) >= _AGREEING
+        return Guide(self.best.point, self.nominal_point, is_unanimous)
 
     def agreeing(self) -> int:
         """Count the distinct starts that reached the best optimum, or the best relaxed one."""
-        top = self._by_score()[:1]
-        return sum(_is_same(found, top[0]) for found in self._witnesses)
+        return self._evidence.agreeing(self._by_score()[0].evaluation) if self.ends else 0
+
+    def unfinished_choices(self) -> tuple[int, int]:
+        """Count the choices of whole numbers that were tried, and the neighbours left untried."""
+        return (self._choices.solved, self._choices.untried) if self._has_integers else (0, 0)
 
     def is_beaten_by_a_start(self) -> bool:
         """Say whether a descent ended below where one began, as it may by leaping a pole."""
         best = max((found.evaluation.score for found in self.ends), default=-np.inf)
-        return any(self._model.evaluate(start).beats(best) for start in self.origins)
+        return any(self._program.model.evaluate(start).beats(best) for start in self.origins)
 
     @property
     def runs_away(self) -> bool:
         """Whether a descent went off to infinity through feasible points."""
         return any(failure.status == Status.UNBOUNDED for failure in self.failures)
 
-    @property
-    def _score(self) -> float:
-        return self.best.evaluation.score if self.best else -np.inf
-
-    def _persistence(self) -> int:
-        """Return how many times the default number of starts the evidence so far calls for."""
-        if self.agreeing() < _AGREEING:
-            return _PATIENCE
+    def _has_enough(self, count: int | None) -> bool:
+        """Say whether the starts that were asked for are made, or else those that seem needed."""
+        if count:
+            return self.tried >= count
+        is_easy = self._guide and self._guide.is_unanimous
+        if self._evidence.is_convincing(_UNANIMOUS_IN_A_DRAW if is_easy else _UNANIMOUS):
+            return True
+        limit = int(np.clip(_WORK // len(self._program.model.tape), _LEAST_STARTS, _STARTS))
+        if self._has_many_switches:
+            limit = _LEAST_STARTS if self.ends else limit
+        elif self.agreeing() < _AGREEING:
+            limit *= _PATIENCE
         # The best relaxed optimum need not lead to the best whole one, so its rivals matter too.
-        has_rivals = self._is_whole.any() and self.agreeing() < len(self._witnesses)
-        return _WITH_RIVALS if has_rivals else 1
-
-    def _start_at(self, x: Array) -> None:
-        self.tried += 1
-        self.origins.append(start := self._point(x))
-        is_new = self._starts.is_new(x)
-        self._starts.remember(x)
-        if found := self._attempt(start, self.box, tries_other_arguments=self.tried <= 2):
-            self.ends.append(found)
-            if is_new and not self.program.plateau.holds_at(found.point):
-                self._witnesses.append(found)
-            if not self._is_whole.any():
-                self._keep(found)
-            elif not self.best:  # so that a time limit finds an answer
-                self._integers.try_whole(found.point, self.box, self._score)
-        # A relaxed problem can be far harder than one with its whole numbers given.
-        if self._is_whole.any() and (not found or self.tried % 2 == 0):
-            self._integers.try_whole(start, self.box, self._score)
-        if self.shows_progress:
-            best = f"{self.best.evaluation.objective:.8g}" if self.best else "not yet found"
-            print(f"Start {self.tried}: the best objective is {best}.", file=sys.stderr, flush=True)
-
-    def _attempt(
-        self, start: Point, box: Box, tries_other_arguments: bool = False
-    ) -> LocalSolution | None:
-        try:
-            return self._descent.run(start, box, tries_other_arguments)
-        except SolverError as failure:
-            self.failures.append(passed_over(failure))
-            return None
-
-    def _switch_roots(self, nominal_point: Array) -> None:
-        """Move each variable under a root to 0, or away from it: either is a local optimum."""
-        layout, places = self._layout, np.flatnonzero(self._is_rooted).tolist()
-        idle = 0
-        for turn in range(
-            min(_SWITCHES, _SWITCHING_WORK // len(self._model.tape)) if places else 0
-        ):
-            assert self.best
-            place, before = places[turn % len(places)], self._score
-            x, high = layout.gather(self.best.point), layout.gather(self.box.high)
-            if x[place] > 0:
-                x[place] = high[place] = 0.0
-            else:
-                x[place] = max(nominal_point[place], x[places].mean())
-            box = with_fixings(self._model, Box(self.box.low, layout.scatter(high, self.box.high)))
-            if box and (found := self._attempt(self._point(x), box)):
-                self._integers.run(found, box, before)
-            idle = 0 if self.best.evaluation.beats(before) else idle + 1
-            if idle >= len(places):
-                break
-
-    def _snap_to_bounds(self, best: Point, nominal_point: Array) -> None:
-        """Try the variables that are next to a bound at it, where a guard kept the solver away."""
-        x = snapped = self._layout.gather(best)
-        for end in map(self._layout.gather, self.box):
-            snapped = np.where(np.abs(x - end) < _NEAR_BOUND * np.abs(nominal_point), end, snapped)
-        if not np.array_equal(x, snapped):
-            point, evaluation = self._evaluate([self._point(snapped)])
-            if evaluation.beats(self._score):
-                self._keep(LocalSolution(point, evaluation))
-
-    def _within(self, start: Point, box: Box) -> LocalSolution:
-        """Return a local optimum within a node of the search over whole numbers, or raise."""
-        narrowed = with_fixings(self._model, box)
-        if (
-            narrowed is None
-            or self._model.interval_bounds(narrowed, 0.0).upper_bound <= self._score
-        ):
-            raise SolverError("No better point lies within these bounds.", Status.INFEASIBLE)
-        x, low, high = map(self._layout.gather, (start, *narrowed))
-        start, descent = self._point(np.clip(x, low, high)), self._descent
-        if (low == high).all():
-            return self._as_it_is(start)
-        if (low == high)[self._is_whole].all():
-            descent = replace(descent, program=self.program.with_integers_held)
-        for point, bounds in self._restarts(start, narrowed):
-            try:
-                return descent.run(point, bounds, tries_other_arguments=False)
-            except SolverError as failure:
-                last = passed_over(failure)
-        # With these whole numbers, another argument of a max may be the only one that fits.
-        if not self.best and descent.program.epigraph.choices:
-            return descent.run(start, narrowed)
-        raise last
-
-    def _as_it_is(self, point: Point) -> LocalSolution:
-        if not (evaluation := self._model.evaluate(point)).is_feasible:
-            raise SolverError("The only point within these bounds fails.", Status.INFEASIBLE)
-        return LocalSolution(point, evaluation)
-
-    def _restarts(self, start: Point, box: Box) -> Iterator[tuple[Point, Box]]:
-        """Yield starts for new whole numbers, under which other variables may have to be at 0."""
-        yield start, box
-        layout = self._layout
-        x, nominal_point, low, high = map(layout.gather, (start, self.nominal_point, *box))
-        fresh = np.clip(np.where(np.abs(x) < np.abs(nominal_point), nominal_point, x), low, high)
-        if self._is_rooted.any():
-            at_zero = self._point(np.where(self._is_rooted, low, fresh))
-            needed = set(leaves(r.node for r in self._model.broken(self._model.evaluate(at_zero))))
-            is_idle = self._is_rooted & np.array([leaf not in needed for leaf in layout.leaves])
-            fewest = Box(box.low, layout.scatter(np.where(is_idle, low, high), box.high))
-            if is_idle.any():
-                yield self._point(np.where(is_idle, low, fresh)), fewest
-        yield self._point(fresh), box
-        stretched = self._point(starts_in(self.program, box, self.seed).best(self._evaluate_many))
-        if self._model.evaluate(stretched).is_feasible:
-            yield stretched, box
-
-    @cached_property
-    def _is_rooted(self) -> Mask:
-        coordinates = self.program.coordinates
-        rooted = set(compress(coordinates.layout.leaves, coordinates.is_root))
-        return np.array([leaf in rooted for leaf in self._layout.leaves], bool)
+        elif self._has_integers and self._evidence.rivals:
+            limit *= _WITH_RIVALS
+        return self.tried >= limit
 
     def _is_futile(self) -> bool:
         """Say whether the solver always fails, as on a kind of model that it cannot take."""
         statuses = {failure.status for failure in self.failures}
-        return (
-            self.tried >= _AGREEING * 2
-            and not (self.ends or self.best)
-            and statuses == {Status.FAILED}
-        )
+        has_nothing = not (self.ends or self.best)
+        return self.tried >= _AGREEING * 2 and has_nothing and statuses == {Status.FAILED}
+
+    def _start_from(self, given: Point) -> LocalSolution | None:
+        """Descend from the user's start, and return that start itself if it is an answer."""
+        start = self._completed(given)
+        if self._has_integers:
+            self._choices.try_nearest(start)
+        self._start_at(self._layout.gather(start))
+        return self._solves.as_answer(start)
+
+    def _completed(self, given: Point) -> Point:
+        return {**self.nominal_point, **given}
+
+    def _start_at_random(self) -> None:
+        if self.ends:
+            self._sampler.rescale(self._layout.gather(self._by_score()[0].point))
+        is_greedy = self.tried % 3 == 0
+        self._start_at(self._sampler.random(self._solves.evaluate_starts, is_greedy, self._earlier))
+
+    def _start_at(self, x: Array) -> None:
+        is_new = not self.origins or self._sampler.is_new(x, self._earlier)
+        self.origins.append(start := self._solves.point(x))
+        found = self._solves.attempt(start, self._box, tries_other_arguments=self.tried <= 2)
+        if found:
+            self.ends.append(found)
+            if is_new and not self._program.plateau.holds_at(found.point):
+                self._evidence.ends.append(found.evaluation)
+            if not self._has_integers:
+                self._keep(found)
+            elif not self.best:  # so that a time limit finds an answer
+                self._choices.try_nearest(found.point)
+        # A relaxed problem can be far harder than one with its whole numbers given.
+        is_hard = not found or (self.tried % 2 == 0 and not self._is_like_an_easy_model)
+        if self._has_integers and is_hard:
+            self._choices.try_nearest(start)
+        if self._shows_progress:
+            best = f"{self.best.evaluation.objective:.8g}" if self.best else "not yet found"
+            print(f"Start {self.tried}: the best objective is {best}.", file=sys.stderr, flush=True)
+
+    def _refine(self, switches_roots: bool) -> None:
+        """Make the integers whole, and try the moves that no descent makes."""
+        roots = _distinct(self._by_score())[:_BRANCHED]
+        centre = roots[0].point if roots else self.nominal_point
+        if self._has_integers:
+            self._choices.follow_proposals(centre)
+            for root in roots:
+                self._branch(root, self._box)
+        if self.best and switches_roots and not self._has_many_switches:
+            refinements.switch_roots(self._solves, self._branch)
+        if self._has_integers:
+            self._choices.polish(centre)
+        if self.best and (snapped := refinements.snapped_to_bounds(self._solves, self.best)):
+            self._keep(snapped)
+
+    def _branch(self, root: LocalSolution, box: Box) -> None:
+        if not self._has_many_switches:
+            self._branching.run(root, box, self._solves.score)
 
     def _keep(self, found: LocalSolution) -> None:
-        if not self.best or found.evaluation.sure_score > self.best.evaluation.sure_score:
-            self.best = found
+        self._solves.keep(found)
+        if self._has_integers:
+            self._choices.note(found)
+        assert self.best
         self.progress.append((self.tried, float(self.best.evaluation.objective)))
 
     def _by_score(self) -> list[LocalSolution]:
         return sorted(self.ends, key=lambda found: -found.evaluation.sure_score)
 
-    def _distinct(self, ends: list[LocalSolution]) -> list[LocalSolution]:
-        return [b for a, b in zip([None, *ends], ends, strict=False) if not (a and _is_same(b, a))]
+    def _inside(self, point: Point) -> Array:
+        """Return the variables of a point for other data, within this box."""
+        return np.clip(*map(self._layout.gather, (point, *self._box)))
 
-    def _point(self, x: Array) -> Point:
-        return self._layout.scatter(x, self.box.low)
+    @property
+    def _earlier(self) -> Array:
+        return np.array(list(map(self._layout.gather, self.origins)))
 
-    def _evaluate_many(self, x: Array) -> Evaluation:
-        model = self.program.peeled
-        count = min(len(x) * len(model.tape) // _AT_ONCE + 1, len(x))
-        if count == 1:
-            return model.evaluate(self._point(x))
-        parts = [model.evaluate(self._point(rows)) for rows in np.array_split(x, count)]
-        return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
+    @property
+    def _is_like_an_easy_model(self) -> bool:
+        return bool(self._guide and self._guide.is_unanimous and not self._evidence.rivals)
 
-    def _evaluate(self, versions: Sequence[Point]) -> tuple[Point, Evaluation]:
-        evaluations = self._model.evaluate(
-            self._point(np.array(list(map(self._layout.gather, versions))))
+    @cached_property
+    def _typical(self) -> Array:
+        return self._inside(self._guide.nominal_point if self._guide else self.nominal_point)
+
+    @cached_property
+    def _start_box(self) -> Box:
+        return start_box(self._program, self._box)
+
+    @cached_property
+    def _sampler(self) -> StartSampler:
+        return sampler_in(self._program, self._start_box, self._seed)
+
+    @cached_property
+    def _choices(self) -> NeighbourhoodSearch:
+        # Tight bounds let few choices be listed, which an easy model has no need of.
+        box = self._box if self._guide and self._guide.is_unanimous else self._start_box
+        rows = IntegerRows(self._program.model, box)
+        box = Box(rows.layout.scatter(rows.low, box.low), rows.layout.scatter(rows.high, box.high))
+        return NeighbourhoodSearch(
+            self._program, box, rows, self._solves.within, self._keep, self._clock
         )
-        best = evaluations.first_harmless()
-        point, evaluation = versions[best], evaluations.at(best)
-        if FEASIBLE < evaluation.violation < _NEAR_MISS:
-            moved = Consistency.of(self._model).projected(point, evaluation, self.box)
-            if (after := self._model.evaluate(moved)).is_feasible:
-                point, evaluation = moved, after
-        if evaluation.is_feasible and not Consistency.of(self._model).holds_at(point, evaluation):
-            evaluation = evaluation._replace(
-                violations=np.where(evaluation.violations > 0, 1.0, 0.0)
-            )
-        return point, evaluation
+
+    @cached_property
+    def _has_many_switches(self) -> bool:
+        return self._has_integers and bool(self._choices.rows.is_switch.sum() > _FEW_SWITCHES)
 
 
-def starts_in(program: SmoothProgram, box: Box, seed: int = 0) -> StartSampler:
-    """Return a sampler of starts in the part of the box that interval arithmetic leaves."""
-    return _sampler(program.model, roughly_tightened(program.model, box), seed)
-
-
-def _sampler(model: StandardForm, box: Box, seed: int) -> StartSampler:
-    low, high = map(model.variables.gather, box)
-    return StartSampler(model.variables.leaves, low, high, seed, len(model.tape))
-
-
-def _is_same(found: LocalSolution, other: LocalSolution) -> bool:
-    score, reference = found.evaluation.score, other.evaluation
-    return bool(
-        score == reference.score or abs(score - reference.score) <= BINDING * reference.size
-    )
+def _distinct(ends: list[LocalSolution]) -> list[LocalSolution]:
+    """Return each optimum once, from ends in the order of their scores."""
+    pairs = zip([None, *ends], ends, strict=False)
+    return [b for a, b in pairs if not (a and is_same_optimum(b.evaluation, a.evaluation))]

@@ -43,7 +43,6 @@ class StartSampler:
         self._groups = [group for group in groups if (low < high)[group].any()]
         # Sizes for the variables that lack a bound: none, the first start's and the best point's.
         self._scales = np.ones((3, len(leaves)))
-        self._earlier = np.empty((0, len(leaves)))
 
     def best(self, evaluate: Evaluator) -> Array:
         """Return the middle of the bounds, made as good as stretching makes it."""
@@ -53,24 +52,21 @@ class StartSampler:
         self._scales[1] = self._scales[2]
         return x
 
-    def random(self, evaluate: Evaluator, greedy: bool) -> Array:
-        """Return a new start. Unless `greedy`, it is stretched only to meet the rules."""
+    def random(self, evaluate: Evaluator, greedy: bool, earlier: Array | None = None) -> Array:
+        """Return a start unlike the earlier ones. Unless `greedy`, it is only made to fit."""
         x = self._stretched(self._point(self._rng.random(len(self._low)), 1.0), evaluate, greedy)
         # From far away the factors are coarse.
         x = x if greedy else self._stretched(x, evaluate, greedy)
         # Stretching can move all starts to one place, which would show nothing.
         for _ in range(_REDRAWS):
-            if not self.is_new(x):
+            if earlier is not None and not self.is_new(x, earlier):
                 x = self._point(self._rng.random(len(self._low)), 1.0)
         return x
 
-    def is_new(self, x: Array) -> bool:
-        """Say whether the point differs from every start that was remembered."""
-        sizes = np.minimum(np.maximum(np.abs(x), np.abs(self._earlier)), self._high - self._low)
-        return bool((np.abs(x - self._earlier) > _APART * sizes).any(axis=1).all())
-
-    def remember(self, x: Array) -> None:
-        self._earlier = np.vstack([self._earlier, x])
+    def is_new(self, x: Array, earlier: Array) -> bool:
+        """Say whether the point differs from each of these rows."""
+        sizes = np.minimum(np.maximum(np.abs(x), np.abs(earlier)), self._high - self._low)
+        return bool((np.abs(x - earlier) > _APART * sizes).any(axis=1).all())
 
     def rescale(self, x: Array) -> None:
         """Take the size of later starts from this point."""

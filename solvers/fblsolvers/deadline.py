@@ -30,6 +30,10 @@ class Deadline:
             return None
         return min(max(self.seconds_left(), _SHORTEST_LIMIT), _LONGEST_LIMIT)
 
+    def extend_to(self, later: "Deadline") -> None:
+        """Take the end and the limit of another deadline."""
+        self.limit, self._end = later.limit, later._end
+
     def expire(self) -> None:
         """End the time now, so that work which watches this deadline stops."""
         self._end = -math.inf

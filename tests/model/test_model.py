@@ -48,8 +48,10 @@ def test_parameters_change_without_a_new_build_and_whatever_the_jobs(monkeypatch
     np.testing.assert_allclose(batch.values["power"], needed(draws), rtol=1e-7)
     np.testing.assert_array_equal(batch.objective, parallel.objective)
     assert list(batch.to_frame()) == ["objective", "status", "power[0]", "power[1]"]
-    gain.value = draws[-1]
-    assert fbl.solve(model, starts=2).objective == batch.objective[-1]
+    backwards = fbl.solve_many(model, {"gain": draws[::-1]}, starts=2)
+    np.testing.assert_array_equal(backwards.objective[::-1], batch.objective)
+    gain.value = draws[-1]  # a lone solve has other starts than a draw
+    assert fbl.solve(model, starts=2).objective == pytest.approx(batch.objective[-1], rel=1e-9)
 
 
 def test_a_draw_without_an_answer_is_marked():

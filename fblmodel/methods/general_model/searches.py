@@ -24,6 +24,7 @@ from fblmodel.expressions.nodes import (
 )
 from fblmodel.methods.alternating.steps.cross_check import kkt_check
 from fblmodel.methods.general_model import diagnosis
+from fblmodel.methods.general_model.guides import guide_for
 from fblmodel.methods.settings import Settings, nlp_solver_name
 from fblmodel.methods.solution import Check, ModelStep, Solution
 from fblmodel.model import kkt
@@ -37,7 +38,7 @@ from fblmodel.model.relation import infeasible
 from fblmodel.model.standard_form import StandardForm
 from fblmodel.search.clock import Clock
 from fblmodel.search.local import NlpSolver
-from fblmodel.search.multistart import Multistart
+from fblmodel.search.multistart import Guide, Multistart
 from fblmodel.search.nlp_solvers import is_global, nlp_solver, unknown_solver
 from fblmodel.tolerances import ERROR_FLOOR
 from fblsolvers.outcome import Status
@@ -46,6 +47,10 @@ from fblsolvers.process_state import PROCESS_STATE
 PLATEAU = (
     "This point lies on a plateau: an error is at its worst, so the objective has no slope here. "
     "It need not be an optimum. Try more starts, or give the variables a start."
+)
+_NEAR_START = (
+    "The solver found no optimum that is as good as your start. This point is no worse than that "
+    "start, but a small change might improve it."
 )
 _MOST_PROVEN = 50_000  # elements; building a larger relaxation alone would take minutes
 _UNDERFLOW = "The objective is below 1e-300, where floats end, so no check can see it."
@@ -65,13 +70,17 @@ def local(instance: Instance, settings: Settings) -> Solution:
     """Return the best local optimum that the starts reach."""
     if not instance.free:
         return _as_held(instance, Status.CONVERGED)
-    search, notes = _search(instance, settings, Clock(settings.time_limit))
+    guide = guide_for(instance, settings, _finished_search)
+    search, is_late = _search(instance, settings, Clock(settings.time_limit), guide)
     if search.best is None:
-        raise diagnosis.no_point(instance, search, bool(notes), "more starts, or method='global'")
-    status = Status.TIME_LIMIT if notes else Status.CONVERGED
+        raise diagnosis.no_point(instance, search, is_late, "more starts, or method='global'")
+    status = Status.TIME_LIMIT if is_late else Status.CONVERGED
+    notes = _shortcomings(instance, search, settings.time_limit if is_late else None)
     solution = _solution(instance, search, search.best.point, status, notes)
     model, [check] = instance.program.model, solution.checks
-    if check.has_failed and settings.cross_check is not False and not notes:
+    if check.has_failed and not is_late and search.best.status is Status.STALLED:
+        solution = replace(solution, status=Status.STALLED, notes=(*solution.notes, _NEAR_START))
+    elif check.has_failed and settings.cross_check is not False and not is_late:
         raise CrossCheckError(
             "The answer fails its cross-check, so a small change might still improve it. Its KKT "
             f"residual is {check.found:.3g}, above the limit of {check.tolerance:g}. "
@@ -97,13 +106,14 @@ def proven(instance: Instance, settings: Settings) -> Solution:
         solution = _as_held(instance, Status.OPTIMAL)
         return replace(solution, bound=float(instance.stated.evaluate(solution.point).objective))
     clock = Clock(settings.time_limit or TIME_LIMIT)
-    search, cut_short = _search(instance, settings, Clock((clock.remaining() or 0) / 2))
-    improver = replace(search, clock=clock)
+    first_half = Clock((clock.remaining() or 0) / 2)
+    search, cut_short = _search(instance, settings, first_half)
+    first_half.extend_to(clock)
     model = _in_numbers(instance.program.model, instance.data | instance.held)
     best, status, bound, notes = Proof(
         model,
         search.nominal_point,
-        improver.descend,
+        search.descend,
         search.best,
         tolerance,
         clock,
@@ -113,7 +123,7 @@ def proven(instance: Instance, settings: Settings) -> Solution:
         reason = "Two runs of SCIP show that no point meets the rules."
         raise infeasible(model.relations, reason, proven=True)
     if best is None:
-        is_out_of_time = bool(cut_short) or status is Status.TIME_LIMIT
+        is_out_of_time = cut_short or status is Status.TIME_LIMIT
         raise diagnosis.no_point(instance, search, is_out_of_time, "more starts, or a start")
     solution = _solution(instance, search, best.point, status, notes)
     bound = bound if bound is not None and np.isfinite(bound) else None
@@ -187,29 +197,48 @@ def local_solver(settings: Settings) -> tuple[str, NlpSolver]:
 
 
 def _multistart(
-    instance: Instance, program: SmoothProgram, settings: Settings, clock: Clock
+    instance: Instance,
+    program: SmoothProgram,
+    settings: Settings,
+    clock: Clock,
+    guide: Guide | None = None,
 ) -> Multistart:
-    name, solver = local_solver(settings)
+    solver = local_solver(settings)
     _refuse_if_held_values_miss(instance)
     diagnosis.refuse_if_infeasible(instance, instance.box)
     box = with_fixings(program.model, instance.box) or instance.box
     seed, shows_progress = settings.seed or 0, bool(settings.progress)
-    return Multistart(program, box, name, solver, clock, seed, shows_progress)
+    return Multistart(program, box, solver, clock, seed, shows_progress, guide)
 
 
 def _search(
-    instance: Instance, settings: Settings, clock: Clock
-) -> tuple[Multistart, tuple[str, ...]]:
-    """Return the finished search, and a note if its time ran out."""
-    search = _multistart(instance, instance.program, settings, clock)
+    instance: Instance, settings: Settings, clock: Clock, guide: Guide | None = None
+) -> tuple[Multistart, bool]:
+    """Return the finished search, and whether its time ran out."""
+    search = _multistart(instance, instance.program, settings, clock, guide)
     try:
         search.run(settings.starts, instance.starts)
-    except SolverError as failure:  # only the time limit ends the search
-        search.settle_for_a_start()
-        return search, (f"{failure} This is the best feasible point found by then.",)
+    except SolverError:  # only the time limit ends the search
+        search.settle_for_a_start(instance.starts)
+        return search, True
     finally:
         diagnosis.refuse_if_unbounded(instance, search)
-    return search, ()
+    return search, False
+
+
+def _finished_search(instance: Instance, settings: Settings) -> Multistart:
+    return _search(instance, settings, Clock(settings.time_limit))[0]
+
+
+def _shortcomings(instance: Instance, search: Multistart, ran_out: float | None) -> tuple[str, ...]:
+    """Return the notes on a search that was cut short, by this time limit or by its own."""
+    solved, untried = search.unfinished_choices()
+    cut_short = "The search over whole numbers was cut short, so other ones may be better."
+    if ran_out:
+        late = f"{Clock(ran_out).expiry()} This is the best feasible point found by then."
+        return (late, cut_short) if instance.program.model.variables.is_whole.any() else (late,)
+    counts = f"It tried {solved:,} choices, and left {untried:,} neighbours of the best untried."
+    return (f"{cut_short} {counts}",) if untried else ()
 
 
 def _refuse_if_held_values_miss(instance: Instance) -> None:

@@ -1,11 +1,10 @@
-"""Rounding, branch and bound, and a neighbourhood search over a model's whole numbers.
+"""Rounding, and branch and bound, over a model's whole numbers.
 
 A relaxed local optimum goes in. Points with whole numbers come out, through a callback. The bounds
 are local optima, so nothing here is a proof.
 """
 
 from collections.abc import Callable, Iterator
-from itertools import islice, permutations, product
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from fblmodel.tolerances import WHOLE
 # The local optimum from a start, with the integers as real numbers.
 Relax = Callable[[Point, Box], LocalSolution]
 
-_NEIGHBOURS = 120  # each costs a solve; this covers every move among ten integers
-_LISTED = 1024  # combinations that are ranked by interval arithmetic, in one cheap pass
 _GAIN = 1e-7  # relative; a node that promises less is dropped
 _LEAST_NODES, _WORK = 30, 1200  # the nodes allowed, and the same times the integers
 
@@ -35,7 +32,6 @@ class BranchAndBound:
     ) -> None:
         self._relax, self._keep, self._has_whole_score = relax, keep, is_whole(model.score)
         self._integers = Layout([leaf for leaf in model.variables.leaves if leaf.is_whole])
-        self._model = model
         self._roots: list[tuple[float, Array]] = []
         self._tried: set[bytes] = set()
         self._score = -np.inf
@@ -65,55 +61,16 @@ class BranchAndBound:
                 self._branch(*waiting.pop()), key=lambda node: node[0].evaluation.score
             )
 
-    def try_whole(self, start: Point, box: Box, score: float) -> None:
-        """Solve for the start's own whole numbers, if they may beat this score."""
-        self._score, self._tried = score, set()
-        self._fix(start, box, np.rint(self._integers.gather(start)))
-
-    def polish(self, best: LocalSolution, box: Box, score: float) -> None:
-        """Try other whole numbers: all if they are few, and the neighbours of the best.
-
-        A local optimum is no true bound on them. The box holds the data too.
-        """
-        self._score, self._best, self._tried = score, best, set()
-        low, high = map(self._integers.gather, box)
-        self._fix(best.point, box, np.rint(self._integers.gather(best.point)))
-        if len(low) and np.prod(high - low + 1) * max(len(self._model.tape) / 2000, 1) <= _LISTED:
-            for whole in islice(self._promising(box, low, high), _NEIGHBOURS):
-                self._fix(self._best.point, box, whole)
-        left, centre = _NEIGHBOURS, None
-        while len(low) and centre is not self._best:
-            centre = self._best
-            around = _neighbours(np.rint(self._integers.gather(centre.point)))
-            inside = (whole for whole in around if ((low <= whole) & (whole <= high)).all())
-            for whole in islice(inside, left):
-                left -= 1
-                if self._fix(centre.point, box, whole) and centre is not self._best:
-                    break
-
-    def _promising(self, box: Box, low: Array, high: Array) -> Iterator[Array]:
-        """Yield each combination that interval arithmetic leaves a chance, the best first."""
-        every = np.array(list(product(*map(np.arange, low, high + 1))))
-        interval_bounds = self._model.interval_bounds(
-            Box(*(self._integers.scatter(every, end) for end in box)), 0.0
-        )
-        for place in np.argsort(-interval_bounds.upper_bound, kind="stable"):
-            if (
-                interval_bounds.upper_bound[place] > self._score
-                and not interval_bounds.is_infeasible[place]
-            ):
-                yield every[place]
-
     def _fix(self, start: Point, box: Box, whole: Array) -> bool:
         """Solve for these whole numbers, and say whether they are feasible."""
         if whole.tobytes() in self._tried:
             return False
         self._tried.add(whole.tobytes())
-        found = self._within(start, box, whole, whole)
+        found = solved_within(self._relax, self._integers, start, box, whole, whole)
         if found:
             self._keep(found[0])
             if found[0].evaluation.beats(self._score):
-                self._score, self._best = found[0].evaluation.score, found[0]
+                self._score = found[0].evaluation.score
         return found is not None
 
     def _branch(self, node: LocalSolution, box: Box) -> Iterator[tuple[LocalSolution, Box]]:
@@ -129,20 +86,8 @@ class BranchAndBound:
         below = np.where(chosen, np.floor(values), high)
         above = np.where(chosen, np.ceil(values), low)
         for ends in ((low, below), (above, high)):
-            if child := self._within(node.point, box, *ends):
+            if child := solved_within(self._relax, self._integers, node.point, box, *ends):
                 yield child
-
-    def _within(
-        self, start: Point, box: Box, low: Array, high: Array
-    ) -> tuple[LocalSolution, Box] | None:
-        integers = self._integers
-        box = Box(integers.scatter(low, box.low), integers.scatter(high, box.high))
-        inside = integers.scatter(np.clip(integers.gather(start), low, high), start)
-        try:
-            return self._relax(inside, box), box
-        except SolverError as error:
-            passed_over(error)
-            return None
 
     def _may_gain(self, relaxed: LocalSolution) -> bool:
         upper_bound = relaxed.evaluation.score
@@ -151,17 +96,21 @@ class BranchAndBound:
         return bool(upper_bound > self._score + _GAIN * relaxed.evaluation.size)
 
 
+def solved_within(
+    relax: Relax, integers: Layout, start: Point, box: Box, low: Array, high: Array
+) -> tuple[LocalSolution, Box] | None:
+    """Return the local optimum with the integers between these ends, and its box; or None."""
+    box = Box(integers.scatter(low, box.low), integers.scatter(high, box.high))
+    inside = integers.scatter(np.clip(integers.gather(start), low, high), start)
+    try:
+        return relax(inside, box), box
+    except SolverError as error:
+        passed_over(error)
+        return None
+
+
 def _is_same(root: tuple[float, Array], other: tuple[float, Array], size: float) -> bool:
     return abs(root[0] - other[0]) <= _GAIN * size and np.allclose(root[1], other[1], atol=1.0)
-
-
-def _neighbours(whole: Array) -> Iterator[Array]:
-    """Yield each step of one number, and then each step moved from one number to another."""
-    places = np.arange(len(whole))
-    for place, step in product(places, (1, -1)):
-        yield np.where(places == place, whole + step, whole)
-    for giver, taker in permutations(places, 2):
-        yield np.select([places == taker, places == giver], [whole + 1, whole - 1], whole)
 
 
 def _roundings(values: Array) -> Iterator[Array]:
