@@ -9,7 +9,7 @@ from fblmodel.model.standard_form import Evaluation
 from fblmodel.tolerances import BINDING
 
 # Each start that ends elsewhere shows another basin, and calls for this many more at the best.
-_FOR_EACH_RIVAL = 3
+FOR_EACH_RIVAL = 3
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Evidence:
 
     def is_convincing(self, unanimous: int) -> bool:
         """Say whether to stop. That takes `unanimous` starts if none of them disagrees."""
-        return self.agreeing() >= unanimous + _FOR_EACH_RIVAL * self.rivals
+        return self.agreeing() >= unanimous + FOR_EACH_RIVAL * self.rivals
 
 
 def is_same_optimum(end: Evaluation, reference: Evaluation) -> bool:

@@ -4,6 +4,7 @@ A problem and its ranges go in, at the loosest errors. A `Cause` comes out, or N
 proof. `when` is the phrase that opens the reason.
 """
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -89,8 +90,13 @@ def _least_power_in_frame(problem: Problem, ranges: QuantityRanges, share: Array
     if np.where(need < np.inf, share * starts, np.inf).min(axis=0).sum() > 1 + MARGIN:
         return np.inf
     prices = _PRICES * problem.budget
-    dual_bounds = ((need + price * share * starts).min(axis=0).sum() - price for price in prices)
-    return float(max(dual_bounds))
+
+    def dual_bound(place: int) -> float:
+        return float((need + prices[place] * share * starts).min(axis=0).sum() - prices[place])
+
+    # The bound is concave in the price, so the best price is the first that the next does not beat.
+    places = range(len(prices) - 1)
+    return dual_bound(bisect_left(places, True, key=lambda k: dual_bound(k + 1) <= dual_bound(k)))
 
 
 def _overrun(problem: Problem, need: Array, when: str, why: str) -> Cause | None:

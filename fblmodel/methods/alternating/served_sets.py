@@ -24,8 +24,9 @@ from fblmodel.methods.alternating.reduced_costs import ReducedCosts
 from fblmodel.methods.alternating.starting_points import StartingPoints
 from fblmodel.model.poles import has_two_sided_pole, pole_notes
 from fblmodel.model.standard_form import Evaluation
+from fblmodel.search.evidence import FOR_EACH_RIVAL
 from fblmodel.search.local import passed_over
-from fblmodel.tolerances import SOLVER_NOISE
+from fblmodel.tolerances import BINDING, SOLVER_NOISE
 from fblsolvers.outcome import NO_FEASIBLE_POINT, NO_POINT
 
 # A descent takes a start, and whether that is the first in its set. It offers its points to the
@@ -53,9 +54,12 @@ _CORE = 5
 _PATIENCE = 16
 # This many sizes of set may be tried in search of a first solved set.
 _SEED_SIZES = 8
-# These are the numbers of further starts for the best set, the second best, and so on. More would
+# These are the most further starts for the best set, the second best, and so on. More would
 # find more of the local optima within a set, at one descent each.
 _MORE_STARTS = (14, 8, 6, 4, 3, 3, 2, 2)
+# Where every set is solved, they end once this many in a row have not improved their sets, and one
+# more for each of the next few sets. Fewer save descents, and miss a narrow optimum more often.
+_CONFIRMING, _CONFIRMED_SETS = 3, 4
 # With many users each descent is dear, so there are fewer starts.
 _MORE_STARTS_FOR_MANY = (4, 1)
 # These are the further starts for the fullest sets that led to no feasible point.
@@ -263,18 +267,33 @@ class _PricedSearch:
         """Restart in the fullest sets that led nowhere, and in the best ones unless convex."""
         lost = [trial for trial in self.trials.values() if trial.end is None]
         lost.sort(key=lambda trial: -np.count_nonzero(trial.start.power))
+        ended = sorted((t for t in self.trials.values() if t.end), key=lambda t: -t.score)
         is_small = self.problem.users <= _SCREEN_ALL_UP_TO
-        plan = list(zip(lost, _RETRIES if is_small else _MORE_STARTS_FOR_MANY, strict=False))
+        retries = _RETRIES if is_small else _MORE_STARTS_FOR_MANY
+        for trial, count in zip(lost, retries, strict=False):
+            rounds = 3 if self.incumbent.best is None and is_small else 1
+            for start in islice(self.starting_points.others(trial.start), rounds * count):
+                if self._could_win(trial.upper_bound):
+                    self._descend(trial, start)
         if not self.problem.formulation.is_convex_in_each_set:
             counts = chain(_MORE_STARTS, repeat(1, 8)) if is_small else _MORE_STARTS_FOR_MANY
-            ended = sorted((t for t in self.trials.values() if t.end), key=lambda t: -t.score)
-            plan += zip(ended, counts, strict=False)
-        for trial, count in plan:
-            others = self.starting_points.others(trial.start)
-            for _ in range(3 if self.incumbent.best is None and is_small else 1):
-                for start in islice(others, count):
-                    if self._could_win(trial.upper_bound):
-                        self._descend(trial, start)
+            self._restart_in(list(zip(ended, counts, strict=False)))
+
+    def _restart_in(self, plan: list[tuple[_Trial, int]]) -> None:
+        """Share further starts among the sets in these proportions, for as long as they gain."""
+        plan = [(trial, count) for trial, count in plan if self._could_win(trial.upper_bound)]
+        others = [self.starting_points.others(trial.start) for trial, _ in plan]
+        turns = [(j / count, k) for k, (_, count) in enumerate(plan) for j in range(1, count + 1)]
+        patience, idle = _CONFIRMING + min(len(plan) - 1, _CONFIRMED_SETS), 0
+        if self.optional.sum() > _SOLVE_ALL_UP_TO:  # then a start may also lead to an untried set
+            patience = len(turns)
+        for _, k in sorted(turns):
+            trial, before = plan[k][0], plan[k][0].score
+            if idle < patience and self._could_win(trial.upper_bound):
+                self._descend(trial, next(others[k]))
+                has_gained = trial.score > before + BINDING * abs(before)
+                patience += FOR_EACH_RIVAL * has_gained
+                idle = 0 if has_gained else idle + 1
 
     def _report_failures(self) -> None:
         """Raise or add a note if the failed starts make the answer unreliable.

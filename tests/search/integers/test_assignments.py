@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
-from support.random_assignments import generator
-from support.random_assignments.trial import trial
 
 import fblmodel as fbl
 from fblmodel.search.integers import neighbourhood
+from support.random_assignments import generator
+from support.random_assignments.trial import trial
 
 
 @pytest.mark.parametrize("index", range(len(generator.KINDS)), ids=generator.kind_at)
