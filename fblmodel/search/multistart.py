@@ -183,8 +183,11 @@ class Multistart:
     def _start_at_random(self) -> None:
         if self.ends:
             self._sampler.rescale(self._layout.gather(self._by_score()[0].point))
-        is_greedy = self.tried % 3 == 0
-        self._start_at(self._sampler.random(self._solves.evaluate_starts, is_greedy, self._earlier))
+        evaluate, turn = self._solves.evaluate_starts, self.tried % 3
+        if turn == 2:
+            self._start_at(self._sampler.spread(evaluate, self._earlier))
+        else:
+            self._start_at(self._sampler.random(evaluate, turn == 0, self._earlier))
 
     def _start_at(self, x: Array) -> None:
         is_new = not self.origins or self._sampler.is_new(x, self._earlier)
@@ -217,7 +220,7 @@ class Multistart:
         if self.best and switches_roots and not self._has_many_switches:
             refinements.switch_roots(self._solves, self._branch)
         if self._has_integers:
-            self._choices.polish(centre)
+            self._choices.polish(centre, is_smooth=len(roots) == 1 and not self.failures)
         if self.best and (snapped := refinements.snapped_to_bounds(self._solves, self.best)):
             self._keep(snapped)
 

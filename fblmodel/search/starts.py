@@ -23,6 +23,7 @@ _LEVEL = 1e-9  # a spread in violation that is only rounding
 _NEARLY_LEAST = 0.1  # of the spread in violation along a line
 _APART = 0.02  # of a variable's size or range; starts that are nearer in every variable are one
 _LOOSE = 1e3  # times a variable's size; a range this wide says nothing of where to start
+_VANISHED = 1e-40  # far below any unit; a variable this small is on its way to 0, and has no size
 _REDRAWS = 8  # for a start that differs from the earlier ones; these cost no evaluation
 
 
@@ -63,6 +64,25 @@ class StartSampler:
                 x = self._point(self._rng.random(len(self._low)), 1.0)
         return x
 
+    def spread(self, evaluate: Evaluator, earlier: Array) -> Array:
+        """Return a start far from the origin, to which stretching draws the other starts.
+
+        It is uniform within the bounds, and a variable without bounds goes as far as the rules let.
+        """
+        x = self._point(self._rng.random(len(self._low)), 1.0, is_uniform=True)
+        if not self._is_open.any():
+            return x
+        for group in (
+            self._is_open,
+            *(group for group in self._groups if self._is_open[group].all()),
+        ):
+            x = self._along(x, group, evaluate, greedy=False)
+        line = self._line(x, self._is_open, self._factors)
+        is_feasible = evaluate(line).is_feasible
+        if is_feasible.any() and not is_feasible[-1]:
+            x = line[np.flatnonzero(is_feasible)[-1]]
+        return x if self.is_new(x, earlier) else self.random(evaluate, False, earlier)
+
     def is_new(self, x: Array, earlier: Array) -> bool:
         """Say whether the point differs from each of these rows."""
         sizes = np.minimum(np.maximum(np.abs(x), np.abs(earlier)), self._high - self._low)
@@ -72,14 +92,14 @@ class StartSampler:
         """Take the size of later starts from this point."""
         for group in self._groups:
             size = np.sqrt(np.mean((x - self._origin)[group] ** 2))
-            if 0 < size < np.inf:
+            if _VANISHED < size < np.inf:
                 self._scales[2, group] = size
 
-    def _point(self, parts: Array, spread: float) -> Array:
+    def _point(self, parts: Array, spread: float, is_uniform: bool = False) -> Array:
         low, high, count = self._low, self._high, len(parts)
         choice = min(int(self._rng.integers(4)), 2)
         scale = self._scales[choice]
-        is_open = self._is_open | ((choice != 1) & (high - low > _LOOSE * scale))
+        is_open = self._is_open | ((choice != 1 and not is_uniform) & (high - low > _LOOSE * scale))
         outwards = np.where(high > self._origin, 1.0, -1.0)
         one_sided = outwards * np.exp(spread * self._rng.normal(size=count))
         has_both_signs = (low < 0) & (high > 0)
@@ -94,12 +114,16 @@ class StartSampler:
                 x = self._along(x, group, evaluate, greedy) if group.any() else x
         return x
 
-    def _along(self, x: Array, group: Mask, evaluate: Evaluator, greedy: bool) -> Array:
+    def _line(self, x: Array, group: Mask, factors: Array) -> Array:
+        """Return a row for each factor, with the group stretched by it from the origin."""
         ends = [self._origin + _INSIDE * (end - self._origin) for end in (self._low, self._high)]
+        line = np.clip(self._origin + (x - self._origin) * factors[:, None], *ends)
+        return np.where(group, line, x)
+
+    def _along(self, x: Array, group: Mask, evaluate: Evaluator, greedy: bool) -> Array:
         may_flip = ((self._low < 0) & (self._high > 0))[group].all()
         factors = np.append(self._factors, -self._factors) if may_flip else self._factors
-        line = np.clip(self._origin + (x - self._origin) * factors[:, None], *ends)
-        line = np.where(group, line, x)
+        line = self._line(x, group, factors)
         evaluations = evaluate(line)
         if not evaluations.is_feasible.any():
             sides = evaluations.missed.reshape(-1, len(self._factors))

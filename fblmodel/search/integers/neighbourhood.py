@@ -22,7 +22,7 @@ from fblmodel.search.integers.rows import IntegerRows
 from fblmodel.search.integers.separable import SeparableModel, typical_values
 from fblmodel.search.local import LocalSolution
 
-_LISTED = 1024  # combinations that are ranked by interval arithmetic, in one cheap pass
+_LISTED = 2_000_000  # combinations times elements, which interval arithmetic ranks in one pass
 # Solves in a row without a gain, after which the search ends. More find a better choice behind
 # poorer ones. A large model gets fewer, so that its solves times its elements stay under _WORK.
 _PATIENCE, _LEAST_PATIENCE, _WORK = 240, 60, 500_000
@@ -107,17 +107,19 @@ class NeighbourhoodSearch:
         is_best = anchor is not None and not _gains(self._best, anchor)
         self._is_foretold = is_best and radius == np.inf and bool(misses)
 
-    def polish(self, fallback: Point) -> None:
+    def polish(self, fallback: Point, is_smooth: bool) -> None:
         """Try the other choices: all if they are few, and else neighbours, the best point's first.
 
-        `fallback` is where to begin if no choice is known.
+        `fallback` is where to begin if no choice is known. `is_smooth` says that the relaxed
+        problem showed one optimum, so that counts and lengths far from it need no try.
         """
         if not self._choices:
             self.try_nearest(fallback)
         if not self._choices:
             return
-        for whole in islice(self._promising(), _PATIENCE // 2):
-            self._move(self._best, whole)
+        if not is_smooth or self.rows.is_switch.any() or not self._best.is_feasible:
+            for whole in islice(self._promising(), _PATIENCE):
+                self._move(self._best, whole)
         patience = int(np.clip(_WORK // len(self.program.model.tape), _LEAST_PATIENCE, _PATIENCE))
         patience, idle = _TRUSTING_PATIENCE if self._is_foretold else patience, 0
         while idle < patience and (step := self._next_step()):
@@ -156,7 +158,7 @@ class NeighbourhoodSearch:
     def _promising(self) -> Iterator[Array]:
         """Yield each combination that interval arithmetic leaves a chance, the best first."""
         rows, model = self.rows, self.program.model
-        if np.prod(rows.high - rows.low + 1) * max(len(model.tape) / 2000, 1) > _LISTED:
+        if np.prod(rows.high - rows.low + 1) * len(model.tape) > _LISTED:
             return
         every = np.array(list(product(*map(np.arange, rows.low, rows.high + 1)))) + 0.0
         every = every[rows.hold_at(every)]

@@ -63,7 +63,7 @@ class IntegerRows:
 
     def nearest(self, values: Array, clock: Clock) -> Array | None:
         """Return a whole point that meets the rows, with the least Σ |z − values|, or None."""
-        count, rounded = len(values), np.clip(np.rint(values), self.low, self.high)
+        count, rounded = len(values), np.clip(np.rint(values), self.low, self.high) + 0.0
         if self.hold_at(rounded):
             return rounded
         # z = rounded + up − down. A first step towards the values costs less than a whole one.
