@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fblmodel.expressions.arrangements import widened
+from fblmodel.expressions.atoms import TAIL
 from fblmodel.expressions.combination import LinearCombination
 from fblmodel.expressions.evaluation.schedule import Layout
 from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.expansion import expand
 from fblmodel.expressions.facts import UP, is_made_of_errors, sign, vanishes
-from fblmodel.expressions.nodes import Leaf, Node, Point, leaves
+from fblmodel.expressions.nodes import Leaf, Node, Point, leaves, walk
 from fblmodel.expressions.simplify import complemented, simplify
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.helpers.validation import Array, Mask
@@ -213,8 +214,10 @@ class StandardForm:
         return self.per_row([relation.equality for relation in self.relations])
 
     @cached_property
-    def _is_error_rule(self) -> Mask:
-        return self.per_row([vanishes(r.form.split()[0].node) for r in self.relations])
+    def _holds_tail(self) -> Mask:
+        return self.per_row(
+            [any(node.atom is TAIL for node in walk([r.node])) for r in self.relations]
+        )
 
     @cached_property
     def is_strict(self) -> Mask:
@@ -233,7 +236,7 @@ class StandardForm:
         if (is_near_miss := (violations > LAST_DIGITS) & (violations <= HANDED_IN)).any():
             room = self._relations_tape.sensitivities(point, sizes)
             # Where no continuous variable covers it, Q can lose a few digits more than a sum.
-            rounding = np.where((room == 0) & self._is_error_rule, ROUNDING, LAST_DIGITS)
+            rounding = np.where((room == 0) & self._holds_tail, ROUNDING, LAST_DIGITS)
             room += rounding / FEASIBLE * scales[..., rules]
             violations = np.where(is_near_miss, np.fmax(violations, excess / room), violations)
         score, goal = values[..., 0], values[..., 1]

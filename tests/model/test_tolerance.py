@@ -39,3 +39,13 @@ def test_a_scenario_has_the_same_tolerance():
     rule = fbl.Constraint("switched", lambda v: v.error <= 1e-9 + (1 - v.served))
     cell = fbl.Scenario([1, 2], 1e-5, 10, 200, objective="sum-rate", constraints=[rule])
     assert fbl.solve(cell).error == pytest.approx(1e-9, rel=1e-7, abs=0)
+
+
+def test_a_rule_on_whole_numbers_allows_for_the_digits_that_q_loses():
+    def carried(n):
+        error = fbl.error_probability(0.0549 * (n + 2.89 * n**1.5), 564, 400, dispersion="iid")
+        return n / (1.89 + n) * (1 - error)
+
+    n = fbl.Variable("n", low=0, high=5, kind="integer")
+    model = fbl.Model(fbl.Maximize(n), [carried(n) == 0.07845321656983385])
+    assert fbl.solve(model).values["n"] == 4
