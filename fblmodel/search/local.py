@@ -57,6 +57,7 @@ class Descent:
     evaluate: Evaluator
     clock: Clock
     interrupted: list[Point] = field(default_factory=list)  # where the time limit ended a run
+    stalls: list[Outcome] = field(default_factory=list)  # the runs that used all their iterations
 
     def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
         """Return the best point over the active arguments that are tried, or raise."""
@@ -87,6 +88,8 @@ class Descent:
         escapes: list[float] = []  # the scores at which the solver gave up for their size
         for _ in range(_MAX_RUNS):
             outcome, solution = self.nlp_solver(scaled, self.clock)
+            if outcome.status is Status.ITERATION_LIMIT:
+                self.stalls.append(outcome)
             if solution is not None and outcome.status is Status.TIME_LIMIT:
                 self.interrupted.append(_versions(scaled, solution, wrapping)[-1])
             if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):

@@ -33,6 +33,7 @@ _STARTS, _LEAST_STARTS, _WORK = 16, 3, 40_000
 # Until _AGREEING starts reach the best optimum, the limit is _PATIENCE times as high.
 _AGREEING, _PATIENCE = 3, 4
 _WITH_RIVALS = 3  # times the limit, for a model with integers and several relaxed optima
+_STALLS = 16  # runs that use all their iterations; each takes as long as dozens of others
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
 # Among more switches, a relaxed optimum says little. The time then goes to the whole numbers alone.
 _FEW_SWITCHES = 12
@@ -152,6 +153,8 @@ class Multistart:
             return self.tried >= count
         is_easy = self._guide and self._guide.is_unanimous
         if self._evidence.is_convincing(_UNANIMOUS_IN_A_DRAW if is_easy else _UNANIMOUS):
+            return True
+        if self.best and len(self._solves.descent.stalls) >= _STALLS:
             return True
         limit = int(np.clip(_WORK // len(self._program.model.tape), _LEAST_STARTS, _STARTS))
         if self._has_many_switches:

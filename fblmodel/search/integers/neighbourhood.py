@@ -67,6 +67,7 @@ class NeighbourhoodSearch:
     clock: Clock
     untried: int = 0  # neighbours of the best choice that the search had no patience for
     _choices: dict[bytes, _Choice] = field(default_factory=dict)
+    _closed: set[bytes] = field(default_factory=set)  # the choices that need no further try
     _is_foretold: bool = False
 
     @property
@@ -117,6 +118,8 @@ class NeighbourhoodSearch:
             self.try_nearest(fallback)
         if not self._choices:
             return
+        # With several optima in the other variables, a known choice may gain from the best's.
+        self._closed = set(self._choices) if is_smooth else {self._best.whole.tobytes()}
         if not is_smooth or self.rows.is_switch.any() or not self._best.is_feasible:
             for whole in islice(self._promising(), _PATIENCE):
                 self._move(self._best, whole)
@@ -153,7 +156,7 @@ class NeighbourhoodSearch:
         return choice.waiting
 
     def _untried(self, points: list[Array]) -> list[Array]:
-        return [whole for whole in points if whole.tobytes() not in self._choices]
+        return [whole for whole in points if whole.tobytes() not in self._closed]
 
     def _promising(self) -> Iterator[Array]:
         """Yield each combination that interval arithmetic leaves a chance, the best first."""
@@ -168,12 +171,13 @@ class NeighbourhoodSearch:
             best = self._best
             could_win = interval_bounds.upper_bound[place] > best.evaluation.score
             could_win |= not best.is_feasible
-            is_new = every[place].tobytes() not in self._choices
+            is_new = every[place].tobytes() not in self._closed
             if could_win and is_new and not interval_bounds.is_infeasible[place]:
                 yield every[place]
 
     def _move(self, origin: _Choice, whole: Array) -> _Choice:
         """Solve for other whole numbers. What a switch turns on starts at a typical size."""
+        self._closed.add(whole.tobytes())
         start, layout = origin.point, self.program.coordinates.layout
         if self.rows.is_switch.any():
             x = layout.gather(start)
