@@ -81,6 +81,9 @@ def solve_many(
     converted, so a label such as "loss" or "SNR (dB)" warns. A column that counts draws, such as
     "time", and a summary row, such as "mean", are refused.
 
+    A `Model` is first solved at its own parameter values, and each draw starts from that optimum.
+    With ``starts=1`` that is its only start, unless it fails.
+
     Examples
     --------
     >>> cell = fbl.Scenario([1.0, 1.0], max_error=1e-5, power_budget=10, blocklength=200)
