@@ -61,7 +61,17 @@ class Descent:
 
     def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
         """Return the best point over the active arguments that are tried, or raise."""
-        wrapping = self.program.periods.within(box, start)
+        if wider := self.program.periods.nearly_within(box, start):
+            # Its optimum shows on which side of the gap each phase belongs.
+            try:
+                start = self._within(start, wider, tries_other_arguments).point
+            except SolverError as error:
+                passed_over(error)
+        return self._within(start, self.program.periods.within(box, start), tries_other_arguments)
+
+    def _within(
+        self, start: Point, wrapping: Wrapping, tries_other_arguments: bool
+    ) -> LocalSolution:
         first = ScaledProgram(self.program, start, wrapping.opened())
         if not first.active_arguments:
             return self._rescaling(first, wrapping)

@@ -11,7 +11,7 @@ PATHS = RNG.normal(size=25) + 1j * RNG.normal(size=25)
 
 @pytest.mark.parametrize(
     ("low", "high", "factor"),
-    [(0, 2 * np.pi, 1), (-180, 180, np.pi / 180), (3, 4, 2 * np.pi), (0, None, 1)],
+    [(0, 2 * np.pi, 1), (-180, 180, np.pi / 180), (3, 4, 2 * np.pi), (0, None, 1), (0, 6.28, 1)],
 )
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
 def test_one_start_brings_all_paths_into_phase(low, high, factor, solver):

@@ -17,6 +17,8 @@ from fblmodel.helpers.validation import Array
 from fblmodel.model.standard_form import Box, StandardForm
 from fblmodel.tolerances import ROUNDING
 
+_NEARLY = 0.9  # of a period; with a wider gap, an optimum without bounds says little
+
 
 class Wrapping(NamedTuple):
     """The period of each variable, which is 0 if its bounds are real.
@@ -72,6 +74,21 @@ class Periods:
         high = np.where(np.isinf(high) & (periods > 0), low + periods, high)
         closed = Box(layout.scatter(low, box.low), layout.scatter(high, box.high))
         return Wrapping(layout, periods, closed)
+
+    def nearly_within(self, box: Box, point: Point) -> Wrapping | None:
+        """Return a box whose ranges are whole periods where they nearly are, as 0 to 6.28 is."""
+        if not self._is_periodic.any():
+            return None
+        periods, (low, high) = self._periods(point), map(self._layout.gather, box)
+        is_near = (high - low < periods * (1 - ROUNDING)) & (high - low > _NEARLY * periods)
+        if not (is_near := is_near & self._is_periodic & (periods > 0)).any():
+            return None
+        margin = np.where(is_near, periods - (high - low), 0.0) / 2
+        ends = (
+            self._layout.scatter(low - margin, box.low),
+            self._layout.scatter(high + margin, box.high),
+        )
+        return self.within(Box(*ends), point)
 
     def _periods(self, point: Point) -> Array:
         """Return 2π over each variable's least factor, or 0 unless the others are its multiples."""
