@@ -74,12 +74,18 @@ class SmoothProgram:
         ]
         positive = {unscaled(guard.operands[0], least=0.0) for guard in guards}
         guarded = partial(smoothed, len(self.coordinates.leaves), positive)
-        self.epigraph = Epigraph.of((objective, UP), rules, guarded)
+        self._rewritten = (objective, UP), rules
+        self.epigraph = Epigraph.of(*self._rewritten, guarded)
         # A rule whose divisor has either sign may hold right up to the pole, and not at it.
         with_poles = {c.owner for c in model.conditions if c.is_two_sided}
         is_strict = np.zeros(len(self.epigraph.rows), bool)
         is_strict[: len(relations)] = [r.name in with_poles for r in relations]
         self.is_strict = is_strict.repeat(self.epigraph.lengths)
+
+    @cached_property
+    def unguarded(self) -> Epigraph:
+        """The same rules and objective, in which only a max or a min has an auxiliary."""
+        return Epigraph.of(*self._rewritten)
 
     @cached_property
     def peeled(self) -> StandardForm:

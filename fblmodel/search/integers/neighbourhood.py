@@ -7,7 +7,7 @@ the feasible ones come out through a callback. Nothing here is a proof.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice, product
+from itertools import chain, groupby, islice, product
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from fblmodel.model.program import SmoothProgram
 from fblmodel.model.standard_form import Box, Evaluation
 from fblmodel.search.clock import Clock
 from fblmodel.search.integers.branching import Relax, solved_within
-from fblmodel.search.integers.groups import groups_of
+from fblmodel.search.integers.groups import MIXED, groups_of
+from fblmodel.search.integers.options import typical_values
 from fblmodel.search.integers.rows import IntegerRows
-from fblmodel.search.integers.separable import SeparableModel, typical_values
+from fblmodel.search.integers.separable import SeparableModel
 from fblmodel.search.local import LocalSolution
 
 _LISTED = 2_000_000  # combinations times elements, which interval arithmetic ranks in one pass
@@ -27,6 +28,8 @@ _LISTED = 2_000_000  # combinations times elements, which interval arithmetic ra
 # poorer ones. A large model gets fewer, so that its solves times its elements stay under _WORK.
 _PATIENCE, _LEAST_PATIENCE, _WORK = 240, 60, 500_000
 _TRUSTING_PATIENCE = 10  # the same, where the separable model has foretold its own proposals
+_EVALUATION = 0.125  # of a solve, for a choice that leaves nothing to solve
+_TIES = 2  # choices of one score whose neighbours are tried before those of a poorer one
 _FORETOLD = 0.01  # of the objective; its levels alone may put the model off by half of this
 _MISSES = 3  # proposals in a row without a gain, after which the neighbours take over
 _MOST_PROPOSALS = 40  # each costs a run of HiGHS; a search that still gains then gains little
@@ -99,7 +102,7 @@ class NeighbourhoodSearch:
             if anchor is None or _gains(choice, anchor):
                 anchor, model, misses = choice, self._separable(choice.point), []
                 continue
-            error = abs(model.gain_at(choice.point) - proposal.gain)
+            error = abs(model.options.gain_at(choice.point) - proposal.gain)
             misses.append(choice.is_feasible and error < _FORETOLD)
             if not misses[-1]:  # so trust it only nearer to its centre
                 radius = np.abs(choice.whole - anchor.whole)[self.rows.is_switch].sum() // 2
@@ -124,10 +127,11 @@ class NeighbourhoodSearch:
             for whole in islice(self._promising(), _PATIENCE):
                 self._move(self._best, whole)
         patience = int(np.clip(_WORK // len(self.program.model.tape), _LEAST_PATIENCE, _PATIENCE))
-        patience, idle = _TRUSTING_PATIENCE if self._is_foretold else patience, 0
+        patience, idle = _TRUSTING_PATIENCE if self._is_foretold else patience, 0.0
+        effort = _EVALUATION if self._is_combinatorial else 1.0
         while idle < patience and (step := self._next_step()):
             best = self._best
-            idle = 0 if _gains(self._move(*step), best) else idle + 1
+            idle = 0.0 if _gains(self._move(*step), best) else idle + effort
         if not self._is_foretold:
             self.untried = len(self._waiting(self._best))
 
@@ -135,12 +139,20 @@ class NeighbourhoodSearch:
     def _best(self) -> _Choice:
         return min(self._choices.values(), key=lambda choice: choice.rank)
 
+    @property
+    def _is_combinatorial(self) -> bool:
+        """Whether the whole numbers are all that there is to decide."""
+        return self.rows.layout.size == self.program.model.variables.size
+
     def _next_step(self) -> tuple[_Choice, Array] | None:
         """Return the best choice that has an untried neighbour, and that neighbour."""
         leaders = sorted(self._choices.values(), key=lambda choice: choice.rank)
         # A count or a length seldom has a better value behind a poorer one, as switches do.
         may_wander = self.rows.is_switch.any() or not leaders[0].is_feasible
-        for choice in leaders if may_wander else leaders[:1]:
+        # Equal scores are mostly one choice under other labels, whose copies would use up the time.
+        ties = groupby(leaders, lambda choice: f"{choice.rank[1]:.9g}")
+        distinct = chain.from_iterable(islice(equal, _TIES) for _, equal in ties)
+        for choice in chain(distinct, leaders) if may_wander else leaders[:1]:
             if waiting := self._waiting(choice):
                 return choice, waiting.pop()
         return None
@@ -148,7 +160,11 @@ class NeighbourhoodSearch:
     def _waiting(self, choice: _Choice) -> list[Array]:
         if choice.waiting is None:
             around = self._untried(self.rows.neighbours(choice.whole))
-            if len(around) > _TRUSTING_PATIENCE and self.rows.is_switch.any():
+            if (
+                len(around) > _TRUSTING_PATIENCE
+                and self.rows.is_switch.any()
+                and not self._is_combinatorial
+            ):
                 losses = self._separable(choice.point).losses(around)
                 around = [around[place] for place in np.argsort(losses, kind="stable")]
             choice.waiting = around[::-1]
@@ -181,13 +197,11 @@ class NeighbourhoodSearch:
         start, layout = origin.point, self.program.coordinates.layout
         if self.rows.is_switch.any():
             x = layout.gather(start)
-            is_turned = x != layout.gather(self.rows.layout.scatter(whole, start))
             groups = groups_of(self.program, self.rows)
-            is_turned, typical = (
-                is_turned[groups.of_variable],
-                typical_values(groups, start, self.box),
-            )
-            start = layout.scatter(np.where(is_turned, typical, x), start)
+            is_turned = x != layout.gather(self.rows.layout.scatter(whole, start))
+            follows = (groups.switch_of != MIXED) & is_turned[groups.switch_of]
+            typical = typical_values(groups, start, self.box)
+            start = layout.scatter(np.where(follows, typical, x), start)
         return self._solve(start, whole)
 
     def _solve(self, start: Point, whole: Array) -> _Choice:

@@ -65,7 +65,7 @@ class IntegerRows:
         """Return a whole point that meets the rows, with the least Σ |z − values|, or None."""
         count, rounded = len(values), np.clip(np.rint(values), self.low, self.high) + 0.0
         if self.hold_at(rounded):
-            return rounded
+            return np.asarray(rounded)
         # z = rounded + up − down. A first step towards the values costs less than a whole one.
         step = eye_array(count)
         program = highs.LinearProgram(
@@ -88,6 +88,18 @@ class IntegerRows:
         distinct = {point.tobytes(): point for point in changed}
         points = np.array(list(distinct.values())).reshape(-1, len(whole))
         return list(points[self.hold_at(points) & (points != whole).any(axis=1)])
+
+    @cached_property
+    def rival_switches(self) -> list[list[int]]:
+        """The switches of each row that allows at most one of them to be on."""
+        activity, found = self.matrix @ np.where(np.isfinite(self.low), self.low, 0.0), []
+        rooms = np.append(self.row_high - activity, activity - self.row_low)
+        for row, room in zip(chain(self._dense, -self._dense), rooms, strict=True):
+            places = np.flatnonzero(row * (self.low < self.high))
+            is_plain = len(places) > 1 and self.is_switch[places].all() and (row[places] > 0).all()
+            if is_plain and np.sort(row[places])[:2].sum() > room:
+                found.append(places.tolist())
+        return found
 
     def _tighten(self, matrix: Any, limits: Array) -> None:
         """Lower the upper bounds to what matrix @ z ≤ limits leaves, which may show a switch."""
