@@ -34,6 +34,7 @@ _STARTS, _LEAST_STARTS, _WORK = 16, 3, 40_000
 _AGREEING, _PATIENCE = 3, 4
 _WITH_RIVALS = 3  # times the limit, for a model with integers and several relaxed optima
 _STALLS = 16  # runs that use all their iterations; each takes as long as dozens of others
+_MUTATED = 3  # further starts at random changes that beat the best point; each is seldom needed
 _BRANCHED = 4  # the best relaxed optima to branch from; the poorer ones seldom win
 # Among more switches, a relaxed optimum says little. The time then goes to the whole numbers alone.
 _FEW_SWITCHES = 12
@@ -92,14 +93,16 @@ class Multistart:
         """Search from `count` starts, or as many as it needs. `given` holds the user's start."""
         users_start = self._start_from(given) if given else None
         if self._guide and not self._has_enough(count):
-            self._start_at(self._inside(self._guide.optimum))
+            self._start_at(self._solves.inside(self._guide.optimum))
         is_hasty = bool(self._guide and self.ends and self.tried == count)
         if not self.ends or not self._has_enough(count):
             self._start_at(self._layout.gather(self.nominal_point))
-        while not self._has_enough(count):
-            if self.runs_away or (not count and self._is_futile()):
+        self._start_at_random(count)
+        for _ in range(0 if count else _MUTATED):
+            if (x := self._better_mutation()) is None:
                 break
-            self._start_at_random()
+            self._start_at(x)
+            self._start_at_random(count)
         if users_start and users_start.evaluation.beats(self._solves.score):
             self._keep(refinements.climbed(self._solves, users_start))
         if not self.runs_away:
@@ -183,14 +186,21 @@ class Multistart:
     def _completed(self, given: Point) -> Point:
         return {**self.nominal_point, **given}
 
-    def _start_at_random(self) -> None:
-        if self.ends:
-            self._sampler.rescale(self._layout.gather(self._by_score()[0].point))
-        evaluate, turn = self._solves.evaluate_starts, self.tried % 3
-        if turn == 2:
-            self._start_at(self._sampler.spread(evaluate, self._earlier))
-        else:
-            self._start_at(self._sampler.random(evaluate, turn == 0, self._earlier))
+    def _start_at_random(self, count: int | None) -> None:
+        """Make random starts until there are enough."""
+        while not (self._has_enough(count) or self.runs_away or (not count and self._is_futile())):
+            if self.ends:
+                self._sampler.rescale(self._layout.gather(self._by_score()[0].point))
+            evaluate, turn = self._solves.evaluate_starts, self.tried % 3
+            if turn == 2:
+                self._start_at(self._sampler.spread(evaluate, self._earlier))
+            else:
+                self._start_at(self._sampler.random(evaluate, turn == 0, self._earlier))
+
+    def _better_mutation(self) -> Array | None:
+        if not self.best or self.runs_away or self._has_integers:
+            return None
+        return refinements.better_mutation(self._solves, self.best, self._seed + self.tried)
 
     def _start_at(self, x: Array) -> None:
         is_new = not self.origins or self._sampler.is_new(x, self._earlier)
@@ -241,10 +251,6 @@ class Multistart:
     def _by_score(self) -> list[LocalSolution]:
         return sorted(self.ends, key=lambda found: -found.evaluation.sure_score)
 
-    def _inside(self, point: Point) -> Array:
-        """Return the variables of a point for other data, within this box."""
-        return np.clip(*map(self._layout.gather, (point, *self._box)))
-
     @property
     def _earlier(self) -> Array:
         return np.array(list(map(self._layout.gather, self.origins)))
@@ -255,7 +261,7 @@ class Multistart:
 
     @cached_property
     def _typical(self) -> Array:
-        return self._inside(self._guide.nominal_point if self._guide else self.nominal_point)
+        return self._solves.inside(self._guide.nominal_point if self._guide else self.nominal_point)
 
     @cached_property
     def _start_box(self) -> Box:

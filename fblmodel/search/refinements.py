@@ -7,14 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fblmodel.helpers.validation import Array
 from fblmodel.model.ranges import with_fixings
 from fblmodel.model.standard_form import Box
 from fblmodel.search.local import LocalSolution
 from fblmodel.search.subproblems import Subproblems
+from fblmodel.tolerances import BINDING
 
 _NEAR_BOUND = 1e-3  # of the typical size; a wrong guess costs one evaluation
 _SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for dozens of users
 _SWITCHING_WORK = 600_000  # descents times elements; a large model gets fewer
+_MUTATIONS, _MUTATION_WORK = 64, 100_000  # points, and the same times elements
 _TRUST_STEPS = 20  # each costs a solve or two, and lets the region double or shrink fourfold
 _FIRST_RADIUS = 0.1  # of each variable's size
 
@@ -49,6 +52,31 @@ def snapped_to_bounds(solves: Subproblems, best: LocalSolution) -> LocalSolution
         return None
     point, evaluation = solves.evaluate([solves.point(snapped)])
     return LocalSolution(point, evaluation) if evaluation.beats(solves.score) else None
+
+
+def better_mutation(solves: Subproblems, best: LocalSolution, seed: int) -> Array | None:
+    """Return a random change of the best point that beats it, if one evaluation finds any.
+
+    Variables go to a bound, or trade values with a sibling, which keeps a budget. Under
+    interference the optima lie at such corners, and few starts may all miss the best one.
+    """
+    layout, rng = solves.layout, np.random.default_rng(seed)
+    x, low, high = map(layout.gather, (best.point, *solves.box))
+    shape = min(_MUTATIONS, _MUTATION_WORK // len(solves.model.tape)), len(x)
+    names = np.unique([leaf.name for leaf in layout.leaves], return_inverse=True)[1]
+    traded = np.empty(shape)
+    traded[:, names.argsort(kind="stable")] = x[(names + rng.random(shape)).argsort(axis=1)]
+    ends = np.where(rng.random(shape) < 0.5, low, high)
+    cornered = np.where(
+        (rng.random(shape) < rng.random((shape[0], 1))) & np.isfinite(ends), ends, x
+    )
+    rows = np.clip(np.vstack([traded[::4], cornered]), low, high)
+    if not len(rows):
+        return None
+    evaluations = solves.model.evaluate(solves.point(rows))
+    top = evaluations.ranking()[0]
+    is_better = evaluations.at(top).beats(best.evaluation.score + BINDING * best.evaluation.size)
+    return rows[top] if is_better else None
 
 
 def climbed(solves: Subproblems, start: LocalSolution) -> LocalSolution:

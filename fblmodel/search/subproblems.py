@@ -89,11 +89,16 @@ class Subproblems:
 
     def as_answer(self, start: Point) -> LocalSolution | None:
         """Return a point that no solver has moved, if it is feasible and its integers are whole."""
-        point, evaluation = self.evaluate([start])
+        point, evaluation = self.evaluate([self.point(self.inside(start))])
         fractions = self.layout.gather(point)[self.layout.is_whole] % 1
         if not evaluation.is_feasible or fractions.any():
             return None
         return LocalSolution(point, evaluation, Status.STALLED)
+
+    def inside(self, point: Point) -> Array:
+        """Return the variables of any point, moved into the box."""
+        x, low, high = map(self.layout.gather, (point, *self.box))
+        return np.clip(x, low, high)
 
     def point(self, x: Array) -> Point:
         """Return the point with these values of the variables."""

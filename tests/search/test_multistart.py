@@ -1,5 +1,7 @@
 """Multistart spends its starts where they disagree, and keeps what the user gave."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,17 @@ def test_a_draw_of_an_easy_model_takes_few_descents(starts, runs, monkeypatch):
     batch = fbl.solve_many(model, {"centre": draws}, starts=starts)
     np.testing.assert_allclose(batch.values["x"], draws, atol=1e-5)
     assert len(descents) == runs * len(draws)
+
+
+def test_draws_with_several_optima_are_not_misled_by_an_easy_model():
+    gain, power = fbl.Parameter("gain", np.eye(4) + 0.05), fbl.Variable("power", 4, low=0, high=10)
+    signal = np.diag(gain) * power
+    model = fbl.Model(fbl.Maximize(np.log1p(signal / (1 + gain @ power - signal)).sum()))
+    draws = np.random.default_rng(0).exponential(size=(12, 4, 4))
+    corners = 10.0 * np.array(list(product((0, 1), repeat=4)))
+    for draw, found in zip(draws, fbl.solve_many(model, {"gain": draws}).objective, strict=True):
+        wanted = corners * np.diag(draw)
+        assert found > np.log1p(wanted / (1 + corners @ draw.T - wanted)).sum(axis=1).max() - 1e-6
 
 
 @pytest.mark.parametrize("own", [0.0, 1e-9, 1e9])
