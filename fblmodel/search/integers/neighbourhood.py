@@ -94,11 +94,13 @@ class NeighbourhoodSearch:
         model, radius = self._separable(centre), np.inf
         anchor: _Choice | None = None  # at the centre, once that is whole
         misses: list[bool] = []  # for each proposal since the last gain, whether it was foretold
+        proposed: list[Array] = []  # an earlier try of a choice may have had a poor start
         for _ in range(_MOST_PROPOSALS):
-            proposal = model.best([choice.whole for choice in self._choices.values()], radius)
+            proposal = model.best(proposed, radius)
             if proposal is None:
                 break
-            choice = self._solve(proposal.point, self._whole(proposal.point))
+            proposed.append(self._whole(proposal.point))
+            choice = self._solve(proposal.point, proposed[-1])
             if anchor is None or _gains(choice, anchor):
                 anchor, model, misses = choice, self._separable(choice.point), []
                 continue
@@ -122,8 +124,9 @@ class NeighbourhoodSearch:
         if not self._choices:
             return
         # With several optima in the other variables, a known choice may gain from the best's.
+        is_smooth = is_smooth and not self.rows.is_switch.any() and self._best.is_feasible
         self._closed = set(self._choices) if is_smooth else {self._best.whole.tobytes()}
-        if not is_smooth or self.rows.is_switch.any() or not self._best.is_feasible:
+        if not is_smooth:
             for whole in islice(self._promising(), _PATIENCE):
                 self._move(self._best, whole)
         patience = int(np.clip(_WORK // len(self.program.model.tape), _LEAST_PATIENCE, _PATIENCE))

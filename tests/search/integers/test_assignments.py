@@ -15,6 +15,10 @@ def test_each_kind_reaches_the_optimum_of_enumeration(index):
     assert trial(generator.problem(0, index)).faults == {}
 
 
+def test_a_choice_that_first_ended_in_the_dip_of_the_rate_is_solved_again():
+    assert trial(generator.problem(7, 100)).faults == {}
+
+
 def matching(size):
     gain = np.random.default_rng(size).exponential(size=(size, size))
     owns = fbl.Variable("owns", gain.shape, low=0, high=1, kind="integer")
