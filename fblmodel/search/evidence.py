@@ -3,6 +3,7 @@
 The end of each start goes in. The rule says when the best optimum has been seen often enough.
 """
 
+import math
 from dataclasses import dataclass, field
 
 from fblmodel.model.standard_form import Evaluation
@@ -10,6 +11,7 @@ from fblmodel.tolerances import BINDING
 
 # Each start that ends elsewhere shows another basin, and calls for this many more at the best.
 FOR_EACH_RIVAL = 3
+_RISK = 0.02  # that all starts miss the optimum; halving it takes about a fifth more starts
 
 
 @dataclass
@@ -29,6 +31,11 @@ class Evidence:
     def rivals(self) -> int:
         """The number of starts that reached a poorer optimum."""
         return len(self.ends) - self.agreeing()
+
+    def sufficient(self, hits: int) -> int:
+        """Return how many starts would find an optimum that so many of these have reached."""
+        chance = (hits + 1) / (len(self.ends) + 2)  # by Laplace's rule of succession
+        return math.ceil(math.log(_RISK) / math.log(1 - chance))
 
     def is_convincing(self, unanimous: int) -> bool:
         """Say whether to stop. That takes `unanimous` starts if none of them disagrees."""

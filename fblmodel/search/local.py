@@ -24,7 +24,7 @@ from fblmodel.model.reductions.scaling import ScaledProgram
 from fblmodel.model.relation import quoted_names
 from fblmodel.model.standard_form import Box, Evaluation
 from fblmodel.search.clock import Clock, failure
-from fblmodel.tolerances import SOLVER_NOISE, STATIONARY, TRACE
+from fblmodel.tolerances import BINDING, SOLVER_NOISE, STATIONARY, TRACE
 from fblsolvers.outcome import Outcome, Status
 
 NlpSolver = Callable[[ScaledProgram, Clock], tuple[Outcome, Array | None]]  # one run of a solver
@@ -56,6 +56,7 @@ class Descent:
     program: SmoothProgram
     evaluate: Evaluator
     clock: Clock
+    known: LocalSolution | None = None  # an optimum, at which a run needs no further checks
     interrupted: list[Point] = field(default_factory=list)  # where the time limit ended a run
     stalls: list[Outcome] = field(default_factory=list)  # the runs that used all their iterations
 
@@ -105,7 +106,10 @@ class Descent:
             if solution is None or (outcome.status is Status.TIME_LIMIT and not outcome.has_point):
                 errors.append(passed_over(_failure(self.name, outcome)))
                 break
-            point, evaluation = self.evaluate(_versions(scaled, solution, wrapping))
+            versions = _versions(scaled, solution, wrapping)
+            if self.known and outcome.has_point and self._coincide(versions[0], self.known.point):
+                return self.known
+            point, evaluation = self.evaluate(versions)
             if evaluation.is_feasible and outcome.bound is not None:
                 level = outcome.bound * scaled.objective_unit
                 return LocalSolution(
@@ -135,6 +139,10 @@ class Descent:
         if best is None:
             raise errors[0] if errors else self._objection(outcome, evaluation)
         return best
+
+    def _coincide(self, point: Point, other: Point) -> bool:
+        x, y = map(self.program.model.variables.gather, (point, other))
+        return bool((np.abs(x - y) <= BINDING * np.abs(y)).all())
 
     def _objection(self, outcome: Outcome, evaluation: Evaluation) -> SolverError:
         if not outcome.has_point:

@@ -26,7 +26,7 @@ from fblmodel.search.subproblems import Subproblems, sampler_in, start_box
 from fblsolvers.outcome import Status
 
 # Starts that end a search if they all agree. More find a narrow basin more often, and each costs a
-# solve. A draw needs fewer, if its model's own starts all agreed.
+# solve. A draw needs fewer, if most of its model's own starts agreed.
 _UNANIMOUS, _UNANIMOUS_IN_A_DRAW = 8, 3
 # The usual limit on the starts. A large model gets fewer, to keep starts times nodes under _WORK.
 _STARTS, _LEAST_STARTS, _WORK = 16, 3, 40_000
@@ -45,7 +45,11 @@ class Guide(NamedTuple):
 
     optimum: Point
     nominal_point: Point
+    starts: tuple[
+        Point, ...
+    ]  # a few that differed and reached the optimum, and so need no sampling
     is_unanimous: bool  # whether all of its starts agreed, and nothing else did better
+    sufficient: int  # starts, of which one would have reached the optimum
 
 
 class Multistart:
@@ -68,6 +72,7 @@ class Multistart:
         self._has_integers = bool(self._layout.is_whole.any())
         self._branching = BranchAndBound(program.model, self._solves.within, self._keep)
         self._evidence = Evidence()  # of the starts that differed, and that found no plateau
+        self._witnesses: list[int] = []  # the numbers of those starts
         self.name, self.failures = solver[0], self._solves.failures
         self.origins: list[Point] = []  # of the starts
         self.ends: list[LocalSolution] = []  # of each start that reached an optimum
@@ -95,6 +100,9 @@ class Multistart:
         if self._guide and not self._has_enough(count):
             self._start_at(self._solves.inside(self._guide.optimum))
         is_hasty = bool(self._guide and self.ends and self.tried == count)
+        for start in self._guide.starts if self._guide and self._guide.is_unanimous else ():
+            if not self._has_enough(count):
+                self._start_at(self._solves.inside(start))
         if not self.ends or not self._has_enough(count):
             self._start_at(self._layout.gather(self.nominal_point))
         self._start_at_random(count)
@@ -129,8 +137,14 @@ class Multistart:
             return None
         relaxed = self._by_score()[:1] if self._has_integers else [self.best]
         agreeing = self._evidence.agreeing(relaxed[0].evaluation) if relaxed else 0
+        if self._program.periods.has_waves:  # whose optima are many, whatever one case shows
+            agreeing = 0
         is_unanimous = agreeing == len(self._evidence.ends) >= _AGREEING
-        return Guide(self.best.point, self.nominal_point, is_unanimous)
+        # The first start of all, and then those that lie far from the origin.
+        starts = sorted(self._witnesses, key=lambda turn: (turn > 0, turn % 3 != 2))
+        chosen = tuple(self.origins[turn] for turn in starts[: _UNANIMOUS_IN_A_DRAW - 1])
+        sufficient = np.clip(self._evidence.sufficient(agreeing), _UNANIMOUS_IN_A_DRAW, _UNANIMOUS)
+        return Guide(self.best.point, self.nominal_point, chosen, is_unanimous, int(sufficient))
 
     def agreeing(self) -> int:
         """Count the distinct starts that reached the best optimum, or the best relaxed one."""
@@ -154,8 +168,7 @@ class Multistart:
         """Say whether the starts that were asked for are made, or else those that seem needed."""
         if count:
             return self.tried >= count
-        is_easy = self._guide and self._guide.is_unanimous
-        if self._evidence.is_convincing(_UNANIMOUS_IN_A_DRAW if is_easy else _UNANIMOUS):
+        if self._evidence.is_convincing(self._guide.sufficient if self._guide else _UNANIMOUS):
             return True
         if self.best and len(self._solves.descent.stalls) >= _STALLS:
             return True
@@ -205,11 +218,13 @@ class Multistart:
     def _start_at(self, x: Array) -> None:
         is_new = not self.origins or self._sampler.is_new(x, self._earlier)
         self.origins.append(start := self._solves.point(x))
-        found = self._solves.attempt(start, self._box, tries_other_arguments=self.tried <= 2)
+        known = self._by_score()[0] if self._guide and self.ends else None
+        found = self._solves.attempt(start, self._box, self.tried <= 2, known)
         if found:
             self.ends.append(found)
             if is_new and not self._program.plateau.holds_at(found.point):
                 self._evidence.ends.append(found.evaluation)
+                self._witnesses.append(self.tried - 1)
             if not self._has_integers:
                 self._keep(found)
             elif not self.best:  # so that a time limit finds an answer

@@ -38,6 +38,9 @@ _IPOPT = {
 # choose the barrier, at some risk of leaving the start's basin.
 _WIDE_IPOPT = {**_IPOPT, "mu_strategy": "adaptive", "bound_mult_init_method": "constant"}
 _WIDE = 250  # columns that can move
+# The program comes scaled, and in one of this many columns MUMPS's own scaling takes up to half the
+# time. A smaller one keeps it, for the sake of degenerate rules.
+_UNSCALED, _UNSCALED_FROM = {"mumps_scaling": 0, "mumps_permuting_scaling": 0}, 30
 _SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
 
 
@@ -60,7 +63,9 @@ def run(
 
 def _defaults(name: str, scaled: ScaledProgram) -> Mapping[str, Any]:
     if "ipopt" in name:
-        return _WIDE_IPOPT if (scaled.low < scaled.high).sum() > _WIDE else _IPOPT
+        columns = (scaled.low < scaled.high).sum()
+        is_unscaled = name == "casadi_ipopt" and columns > _UNSCALED_FROM
+        return (_WIDE_IPOPT if columns > _WIDE else _IPOPT) | (_UNSCALED if is_unscaled else {})
     return _SCIP if "scip" in name else {}
 
 

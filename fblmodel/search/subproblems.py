@@ -57,11 +57,15 @@ class Subproblems:
             self.best = found
 
     def attempt(
-        self, start: Point, box: Box, tries_other_arguments: bool = False
+        self,
+        start: Point,
+        box: Box,
+        tries_other_arguments: bool = False,
+        known: LocalSolution | None = None,
     ) -> LocalSolution | None:
         """Return the local optimum with relaxed integers, or else record the failure."""
         try:
-            return self.descent.run(start, box, tries_other_arguments)
+            return replace(self.descent, known=known).run(start, box, tries_other_arguments)
         except SolverError as failure:
             self.failures.append(passed_over(failure))
             return None

@@ -44,4 +44,10 @@ def _guide(request: _Request, search: Search) -> Guide | None:
         guide = search(request.own, request.settings).as_guide()
     except Error:  # the model's own numbers may only stand in for those of the draws
         return None
-    return guide and guide._replace(optimum=request.own.completed(guide.optimum))
+    if guide is None:
+        return None
+    # A draw's program may keep a variable that this one has eliminated.
+    optimum, nominal_point, *starts = map(
+        request.own.completed, (guide.optimum, guide.nominal_point, *guide.starts)
+    )
+    return guide._replace(optimum=optimum, nominal_point=nominal_point, starts=tuple(starts))

@@ -59,6 +59,7 @@ class Periods:
         outside = dict.fromkeys(walk(roots, lambda node: () if _is_wave(node) else node.operands))
         self._arguments = Tape([node.operands[0] for node in outside if _is_wave(node)])
         self._layout = self._arguments.variables
+        self.has_waves = self._layout.size > 0
         self._is_periodic = np.array([x not in outside for x in self._layout.leaves], bool)
         self._is_periodic &= ~self._layout.is_whole
 
