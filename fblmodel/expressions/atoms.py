@@ -48,6 +48,7 @@ class Atom:
     code: str = ""  # of such a one: how a user writes it, with {} for each operand
     length: int = 0  # of the result, unless the atom works element by element
     reducer: "Atom | None" = None  # of one that moves elements: how it combines them
+    numeric: Any = None  # of one that is known only by its values: its function of numbers
 
     def __repr__(self) -> str:
         return self.name

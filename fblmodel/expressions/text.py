@@ -48,6 +48,9 @@ def _text(node: Node, parts: list[str]) -> str:
         return node.source.code(node.index) if node.source else f"v.{node.name}[{node.index}]"
     assert node.atom
     parts = [part if len(part) <= _LONGEST else _digest(part) for part in parts]
+    if numeric := node.atom.numeric:
+        arguments = "..." if node.atom.length else ", ".join(parts[: numeric.slot_count])
+        return f"{numeric.label}({arguments})"
     if node.atom.length:
         return _array_text(node, parts)
     if node.atom in (SUM, PRODUCT, POWER):

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -68,9 +69,11 @@ def in_background(work: Callable[[], T]) -> Future[T]:
     except IndexError:
         worker = Worker(idle)
 
+    context = copy_context()
+
     def work_and_rest() -> T:
         try:
-            return work()
+            return context.run(work)
         finally:
             idle.append(worker)
 

@@ -1,0 +1,1 @@
+"""Functions that only compute on numbers, as atoms whose slopes come from differences."""
