@@ -48,6 +48,12 @@ def two_term(snr: Any, q: Any, dispersion: Dispersion) -> Any:
     return np.log1p(snr) - dispersion.root(snr) * np.where(snr > 0, q, 0.0)
 
 
+def margin(snr: Any, bits: Any, length: Any, dispersion: Dispersion) -> Any:
+    """Return t = (L log(1 + x) − k log 2) / (sqrt(L) s(x)), so that ε = Q(t). It is −∞ at x = 0."""
+    t = (np.log1p(snr) - bits * np.log(2) / length) * np.sqrt(length) / dispersion.root(snr)
+    return np.where(snr > 0, t, -np.inf)
+
+
 def two_term_slope(snr: Any, q: Any, dispersion: Dispersion) -> Any:
     """Return ∂f/∂x, for x > 0."""
     return 1 / (1 + snr) - q * dispersion.slope(snr)

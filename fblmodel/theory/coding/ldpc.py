@@ -17,6 +17,7 @@ from fblmodel.units import from_db
 
 LDPC = "5g-ldpc"
 _GAP_DB, _GAP_DB_PER_BIT = 1.032, 0.2456
+_AT_THE_END = 1e-6  # relative; an answer may miss a limit at the end of a range by this much
 # What the simulated codes span.
 _SIMULATED = {
     "a payload": (100, 2000),
@@ -42,14 +43,18 @@ def max_bits(snr: Any, error: Any, length: Any) -> Any:
     return elementwise.find_root(excess, (-limit, limit), args=(snr, error, length)).x[()]
 
 
-def warn_if_extrapolated(bits: Any, error: Any, length: Any, stacklevel: int = 3) -> None:
-    """Warn if a packet lies outside the range of the simulations behind the fit."""
+def extrapolation(bits: Any, error: Any, length: Any) -> str:
+    """Return a sentence if a packet lies outside the range of the simulations behind the fit."""
     given = zip(_SIMULATED.items(), (bits, length, bits / length, error), strict=True)
-    outside = [
+    outside = " or ".join(
         f"{what} outside {low:g} to {high:g}"
         for (what, (low, high)), values in given
-        if np.any((values < low * (1 - 1e-9)) | (values > high * (1 + 1e-9)))
-    ]
-    if outside:
-        message = f"{LDPC} is an estimate, and its data do not cover {' or '.join(outside)}."
+        if np.any((values < low * (1 - _AT_THE_END)) | (values > high * (1 + _AT_THE_END)))
+    )
+    return outside and f"{LDPC} is an estimate, and its data do not cover {outside}."
+
+
+def warn_if_extrapolated(bits: Any, error: Any, length: Any, stacklevel: int = 3) -> None:
+    """Warn of such a packet."""
+    if message := extrapolation(bits, error, length):
         warnings.warn(message, Caution, stacklevel=stacklevel)

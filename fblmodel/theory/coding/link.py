@@ -32,7 +32,7 @@ BOUNDS = {
 KINDS = (NORMAL, *BOUNDS, LDPC)
 
 LEAST_ERROR = 1e-15
-_SNRS, _ERRORS, LENGTHS = (1e-2, 1e5), (LEAST_ERROR, 0.4), (10, 100_000)
+SNRS, ERRORS, LENGTHS = (1e-2, 1e5), (LEAST_ERROR, 0.4), (10, 100_000)
 _AT_THE_END = 1e-9  # relative, at an end of a range
 
 
@@ -45,8 +45,8 @@ def _checked_range(what: str, ends: tuple[float, float]) -> Range:
 
 
 CHECKED = {
-    "snr": _checked_range("a linear SNR from 0.01 to 1e5 (−20 to 50 dB)", _SNRS),
-    "error": _checked_range("from 1e-15 to 0.4", _ERRORS),
+    "snr": _checked_range("a linear SNR from 0.01 to 1e5 (−20 to 50 dB)", SNRS),
+    "error": _checked_range("from 1e-15 to 0.4", ERRORS),
     "blocklength": _checked_range("from 10 to 100,000", LENGTHS),
 }
 _LEGAL = {
@@ -62,8 +62,6 @@ def _arguments(kind: str, **given: ArrayLike) -> list[Array]:
     """Check the arguments against the ranges of this kind, and broadcast them together."""
     validation.choice("kind", kind, KINDS)
     arrays = [validation.numbers(name, value, _LEGAL[name]) for name, value in given.items()]
-    if kind != NORMAL:
-        validation.numbers("blocklength", given["blocklength"], validation.BLOCKLENGTH)
     for name in given.keys() & CHECKED if kind in BOUNDS else ():
         validation.numbers(name, given[name], CHECKED[name])
     return validation.broadcast(dict(zip(given, arrays, strict=True)))
@@ -148,7 +146,7 @@ def required_snr(
 
     def one(bits: float, error: float, length: float) -> float:
         return _inverse(
-            lambda x: BOUNDS[kind](x, error, length), bits, _SNRS, f"By {kind}, the SNR", "snr"
+            lambda x: BOUNDS[kind](x, error, length), bits, SNRS, f"By {kind}, the SNR", "snr"
         )
 
     return _each(one, k, epsilon, length)
@@ -166,7 +164,7 @@ def bound_error(snr: ArrayLike, bits: ArrayLike, blocklength: ArrayLike, kind: s
     def one(snr: float, bits: float, length: float) -> float:
         try:
             what = f"By {kind}, the error"
-            return _inverse(lambda e: BOUNDS[kind](snr, e, length), bits, _ERRORS, what, "error")
+            return _inverse(lambda e: BOUNDS[kind](snr, e, length), bits, ERRORS, what, "error")
         except InputError as refusal:
             if not x.ndim:
                 raise
