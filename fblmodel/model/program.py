@@ -10,6 +10,7 @@ from fblmodel.expressions.arrangements import (
     widened,
 )
 from fblmodel.expressions.atoms import GUARD
+from fblmodel.expressions.black_boxes.atoms import black_boxes_in
 from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.facts import (
     BOTH,
@@ -41,6 +42,7 @@ from fblmodel.model.reductions.switches import without_switch
 from fblmodel.model.standard_form import StandardForm
 
 LARGEST_T = 37.0  # ε of 6e-300
+_BLACK_BOX_WORK = 5000  # a guess, since its time would make the answer depend on the machine
 
 
 class SmoothProgram:
@@ -103,6 +105,17 @@ class SmoothProgram:
             return leaf.changed(is_data=True) if leaf.is_whole else leaf
 
         return SmoothProgram(self.model.rewritten(lambda nodes: substitute(nodes, held)))
+
+    @cached_property
+    def black_boxes(self) -> list[Node]:
+        """The functions of numbers that a decision moves."""
+        found = black_boxes_in([self.epigraph.objective, *(row.node for row in self.epigraph.rows)])
+        return [node for node in found if not node.is_data]
+
+    @cached_property
+    def work(self) -> int:
+        """About how many elements take as long as one evaluation."""
+        return len(self.model.tape) + _BLACK_BOX_WORK * bool(self.black_boxes)
 
     @cached_property
     def plateau(self) -> PlateauTest:

@@ -58,6 +58,7 @@ class Descent:
     clock: Clock
     known: LocalSolution | None = None  # an optimum, at which a run needs no further checks
     interrupted: list[Point] = field(default_factory=list)  # where the time limit ended a run
+    dead_ends: list[Point] = field(default_factory=list)  # where a run ended without an optimum
     stalls: list[Outcome] = field(default_factory=list)  # the runs that used all their iterations
 
     def run(self, start: Point, box: Box, tries_other_arguments: bool = True) -> LocalSolution:
@@ -130,6 +131,7 @@ class Descent:
                     raise failure(self.name, outcome)
             else:
                 errors.append(self._objection(outcome, evaluation))
+                self.dead_ends.append(point)
                 has_ended = outcome.has_point or outcome.status is Status.LOCALLY_INFEASIBLE
                 is_far = evaluation.violation > _NEARLY_FEASIBLE and scaled.still_fits(end)
                 is_closing_in = outcome.has_point and not scaled.still_fits(end)

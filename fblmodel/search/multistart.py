@@ -74,6 +74,7 @@ class Multistart:
         self._evidence = Evidence()  # of the starts that differed, and that found no plateau
         self._witnesses: list[int] = []  # the numbers of those starts
         self.name, self.failures = solver[0], self._solves.failures
+        self.dead_ends = self._solves.descent.dead_ends
         self.origins: list[Point] = []  # of the starts
         self.ends: list[LocalSolution] = []  # of each start that reached an optimum
         # After each local optimum: the number of starts so far, and the best objective.
@@ -126,7 +127,7 @@ class Multistart:
 
     def settle_for_a_start(self, given: Point) -> None:
         """Keep the best feasible start or last iterate, if the time ran out before an optimum."""
-        unreached = [self._completed(given)] if given and not self.origins else []
+        unreached = [self._completed(given)] if self._is_complete(given) else []
         for candidate in (*unreached, *self.origins, *self._solves.descent.interrupted):
             if answer := self._solves.as_answer(candidate):
                 self._keep(answer)
@@ -197,7 +198,10 @@ class Multistart:
         return self._solves.as_answer(start)
 
     def _completed(self, given: Point) -> Point:
-        return {**self.nominal_point, **given}
+        return {**(self._box.low if self._is_complete(given) else self.nominal_point), **given}
+
+    def _is_complete(self, given: Point) -> bool:
+        return all(leaf.name in given for leaf in self._layout.leaves)
 
     def _start_at_random(self, count: int | None) -> None:
         """Make random starts until there are enough."""

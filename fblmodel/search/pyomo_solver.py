@@ -1,12 +1,13 @@
 """One run of a Pyomo solver: a scaled program goes in, and an outcome and a point come out.
 
 The model is built once for each program, and only its numbers change between runs. Our IPOPT takes
-a program with arrays as it is, and any other solver gets its scalars.
+a program with arrays or with functions of numbers as it is, and any other solver gets its scalars.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
+from fblmodel.expressions.black_boxes.atoms import has_bends
 from fblmodel.expressions.expansion import is_scalar
 from fblmodel.helpers.validation import Array
 from fblmodel.model.backends.casadi_form import CasadiForm
@@ -41,6 +42,15 @@ _WIDE = 250  # columns that can move
 # The program comes scaled, and in one of this many columns MUMPS's own scaling takes up to half the
 # time. A smaller one keeps it, for the sake of degenerate rules.
 _UNSCALED, _UNSCALED_FROM = {"mumps_scaling": 0, "mumps_permuting_scaling": 0}, 30
+# Slopes from differences have fewer digits, which IPOPT would seek for all of its iterations.
+_WITH_DIFFERENCES = {
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-10,
+    "compl_inf_tol": 1e-9,
+    "acceptable_tol": 1e-6,
+    "acceptable_iter": 4,
+}
+_QUASI_NEWTON = {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30}
 _SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
 
 
@@ -62,16 +72,23 @@ def run(
 
 
 def _defaults(name: str, scaled: ScaledProgram) -> Mapping[str, Any]:
-    if "ipopt" in name:
-        columns = (scaled.low < scaled.high).sum()
-        is_unscaled = name == "casadi_ipopt" and columns > _UNSCALED_FROM
-        return (_WIDE_IPOPT if columns > _WIDE else _IPOPT) | (_UNSCALED if is_unscaled else {})
-    return _SCIP if "scip" in name else {}
+    if "ipopt" not in name:
+        return _SCIP if "scip" in name else {}
+    columns, black_boxes = (scaled.low < scaled.high).sum(), scaled.program.black_boxes
+    options = dict(_WIDE_IPOPT if columns > _WIDE else _IPOPT)
+    if name == "casadi_ipopt" and columns > _UNSCALED_FROM:
+        options |= _UNSCALED
+    if black_boxes:
+        options |= _WITH_DIFFERENCES
+    if not all(map(has_bends, black_boxes)):
+        options |= _QUASI_NEWTON
+    return options
 
 
 def _built(program: SmoothProgram, name: str) -> RepeatedSolver:
     epigraph, is_ours = program.epigraph, name == "casadi_ipopt"
-    if is_ours and not is_scalar([epigraph.objective, *(row.node for row in epigraph.rows)]):
+    has_arrays = not is_scalar([epigraph.objective, *(row.node for row in epigraph.rows)])
+    if is_ours and (has_arrays or program.black_boxes):
         arrays = CasadiForm(program)
         sizes = arrays.width, arrays.parameter_count, arrays.height
         return RepeatedSolver(name, arrays.nlp, *map(range, sizes))

@@ -62,7 +62,7 @@ def better_mutation(solves: Subproblems, best: LocalSolution, seed: int) -> Arra
     """
     layout, rng = solves.layout, np.random.default_rng(seed)
     x, low, high = map(layout.gather, (best.point, *solves.box))
-    shape = min(_MUTATIONS, _MUTATION_WORK // len(solves.model.tape)), len(x)
+    shape = min(_MUTATIONS, _MUTATION_WORK // solves.program.work), len(x)
     names = np.unique([leaf.name for leaf in layout.leaves], return_inverse=True)[1]
     traded = np.empty(shape)
     traded[:, names.argsort(kind="stable")] = x[(names + rng.random(shape)).argsort(axis=1)]

@@ -174,4 +174,4 @@ def sampler_in(program: SmoothProgram, box: Box, seed: int = 0) -> StartSampler:
     """Return a sampler of starts in the box."""
     model = program.model
     low, high = map(model.variables.gather, box)
-    return StartSampler(model.variables.leaves, low, high, seed, len(model.tape))
+    return StartSampler(model.variables.leaves, low, high, seed, program.work)

@@ -77,8 +77,8 @@ class CasadiForm:
         assert atom.formula
         if atom is atoms.SUM and len(operands) > _MANY_TERMS:
             return _column_sums(casadi.reshape(table.read(operands.T.ravel()), *operands.shape))
-        if isinstance(atom, ArrayFunction):
-            return atom.formula(self._functions, table.read(operands[0]))
+        if isinstance(atom, ArrayFunction) or atom.numeric:
+            return atom.formula(self._functions, table.read(operands.ravel()))
         parts = [table.read(rows, may_broadcast=True) for rows in operands]
         if atom is atoms.POWER and not isinstance(parts[1], float):
             return casadi.constpow(*parts)

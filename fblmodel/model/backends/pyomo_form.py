@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from fblmodel.errors import InputError
 from fblmodel.expressions import formulas
 from fblmodel.expressions.atoms import SUM
+from fblmodel.expressions.black_boxes.atoms import without_form
 from fblmodel.expressions.expansion import expand
 from fblmodel.expressions.nodes import Constant, Node, Point, fold, leaves, walk, with_numbers
 from fblmodel.expressions.simplify import simplify_all
@@ -21,6 +22,7 @@ from fblsolvers.casadi_translation import opaque
 from fblsolvers.repeated import Numbers, load
 
 _QUICK_LOG_TAIL = opaque("log_tail", formulas.log_tail)
+_OTHER_SOLVERS = "Solve this model with the solver 'ipopt' or 'slsqp'."
 _LARGEST = 1e150  # stands for infinite data, which only a row that is set free can have
 
 
@@ -38,6 +40,10 @@ class PyomoForm:
     """`for_casadi` keeps each log Q as one node, which only our IPOPT can read."""
 
     def __init__(self, program: SmoothProgram, for_casadi: bool = False) -> None:
+        for node in program.black_boxes[:1]:
+            raise InputError(
+                f"Pyomo cannot take this model, since {without_form(node)}. {_OTHER_SOLVERS}"
+            )
         epigraph, tape = program.epigraph, program.epigraph.tape
         columns = expand([*tape.variables.leaves, *tape.auxiliaries])
         data = expand(program.parameters)
@@ -90,10 +96,7 @@ class PyomoForm:
                 return node.number if isinstance(node, Constant) else self._given[node]
             assert node.atom
             if node.atom.length or not node.atom.formula:
-                raise InputError(
-                    f"Pyomo has no form for {node.atom.name}. Solve this model with the solver "
-                    "'ipopt' or 'slsqp'."
-                )
+                raise InputError(f"Pyomo has no form for {node.atom.name}. {_OTHER_SOLVERS}")
             built = node.atom.formula(functions, *parts)
             # Pyomo would copy a shared sum into each of its users.
             is_shared = uses[node] > 1 and (node.atom is SUM or not self._for_casadi)

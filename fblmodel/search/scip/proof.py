@@ -22,7 +22,7 @@ from fblmodel.model.standard_form import StandardForm
 from fblmodel.search.clock import Clock
 from fblmodel.search.local import LocalSolution
 from fblmodel.search.scip.builder import unprovable
-from fblmodel.search.scip.relaxation import Relaxation, refuse_arrays
+from fblmodel.search.scip.relaxation import Relaxation, refuse_without_form
 from fblmodel.tolerances import FEASIBLE, LEAST_PROOF_GAP, PROOF_GAP
 from fblsolvers.catalog import SOUND_SCIP
 from fblsolvers.outcome import Outcome, Status
@@ -107,7 +107,7 @@ class Proof:
         status: Status = Status.ITERATION_LIMIT
         notes: tuple[str, ...] = ()
         try:
-            refuse_arrays(self.model)
+            refuse_without_form(self.model)
             self._tighten()
             self._raise_scales(_VANISHING)
             self._nominal_size = float(self.model.evaluate(self.nominal_point).size)

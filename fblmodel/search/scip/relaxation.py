@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fblmodel.expressions.atoms import MAX, MIN, TAIL
+from fblmodel.expressions.black_boxes.atoms import black_boxes_in, without_form
 from fblmodel.expressions.combination import as_combination
 from fblmodel.expressions.evaluation.tape import Tape, value
 from fblmodel.expressions.expansion import is_scalar
@@ -36,9 +37,11 @@ _POLE_RANGE = 30.0
 _MAX_DEPTH = 100  # SCIP and Pyomo recurse
 
 
-def refuse_arrays(model: StandardForm) -> None:
-    """Raise if the model still holds an array, for which there is no relaxation."""
+def refuse_without_form(model: StandardForm) -> None:
+    """Raise if the model holds an array or a function of numbers, which have no relaxation."""
     written = [model.objective, *(relation.body for relation in model.relations)]
+    for node in black_boxes_in(written)[:1]:
+        raise unprovable(f"{without_form(node)}, and nothing bounds it between them")
     if is_scalar(written):
         return
     if any(isinstance(node.atom, ArrayFunction) for node in walk(written)):
