@@ -13,6 +13,7 @@ from .errors import Error as Error
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .expressions.frontend.numeric_functions import function as function
 from .expressions.frontend.variables import Parameter as Parameter
 from .expressions.frontend.variables import Variable as Variable
 from .files.draws.loading import load_draws as load_draws

@@ -7,15 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fblmodel.errors import InputError
 from fblmodel.expressions import atoms, fading_curves
+from fblmodel.expressions.black_boxes import links
 from fblmodel.expressions.frontend.arrays import elementwise, holds_symbols
 from fblmodel.expressions.frontend.functions import evaluated, root_dispersion, two_term
+from fblmodel.expressions.frontend.numeric_functions import on_elements
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Range
 from fblmodel.theory import fading as faded
@@ -24,7 +26,7 @@ from fblmodel.theory.coding import ldpc
 from fblmodel.theory.coding import link as coding
 from fblmodel.theory.coding.ldpc import LDPC
 from fblmodel.theory.coding.link import BOUNDS, KINDS, NORMAL
-from fblmodel.theory.dispersions import DISPERSIONS, Dispersion
+from fblmodel.theory.dispersions import DISPERSIONS
 from fblmodel.theory.fading import Fading
 from fblmodel.units import from_db
 
@@ -34,13 +36,14 @@ _ALLOWED = {
     "snr": validation.GAIN,
     "bits": validation.NONNEGATIVE,
     "error": validation.PROBABILITY,
-    "blocklength": validation.REAL_BLOCKLENGTH,
+    "blocklength": Range("above 0, and at most 1e9 channel uses", lambda x: (x > 0) & (x <= 1e9)),
 }
 # Beside an expression, a number must keep the formula finite.
 _BESIDE_EXPRESSIONS = _ALLOWED | {
     "error": _OPEN_PROBABILITY,
     "blocklength": validation.POSITIVE,
 }
+_ANY_LENGTH = {"blocklength": Range("above 0", lambda length: length > 0)}
 
 
 def q(t: ArrayLike) -> Any:
@@ -115,7 +118,7 @@ def rate(
     error : array_like or expression
         The probability ε that the packet is lost.
     blocklength : array_like or expression
-        The length L of the packet, in complex channel uses.
+        The length L of the packet, in complex channel uses. With ``np.inf`` the rate is Shannon's.
     third_order : {"paper", "awgn", "none"}, default "paper"
         The last term. "paper" is log(L) / L, as in ``Result.rate``. "awgn" is log(2L) / (2L), that
         of the complex AWGN channel. "none" leaves the two-term rate that objectives and rules use.
@@ -144,9 +147,14 @@ def rate(
     validation.choice("dispersion", dispersion, DISPERSIONS)
 
     def formula(x: Any, epsilon: Any, length: Any) -> Any:
-        return two_term(x, epsilon, length, dispersion) + term(length)
+        if holds_symbols(length) or np.all(length < np.inf):
+            return two_term(x, epsilon, length, dispersion) + term(length)
+        if holds_symbols([x, epsilon]):
+            return np.log1p(x)
+        finite = formula(x, epsilon, np.where(length < np.inf, length, 1.0))
+        return np.where(length < np.inf, finite, np.log1p(x))[()]
 
-    return _applied(formula, snr=snr, error=error, blocklength=blocklength)
+    return _applied(formula, _ANY_LENGTH, snr=snr, error=error, blocklength=blocklength)
 
 
 def max_bits(
@@ -176,12 +184,13 @@ def max_bits(
     kind : str, default "normal"
         "normal" is the formula above. "random-coding", "sphere-packing" and "meta-converse" are
         proven bounds, and "5g-ldpc" is an estimate for real codes; `rate_bound` describes them.
-        Only "normal" takes expressions, `fading` or another `dispersion`.
+        Only "normal" takes `fading` or another `dispersion`. With any other kind, a model gets no
+        proof.
     dispersion : {"awgn", "iid", "unit"}, default "awgn"
         The channel dispersion s(x)², which is 1 − (1 + x)⁻², 2x / (1 + x) or 1, in that order.
     fading : Fading, optional
-        Fading that the sender does not know. The error is then the mean over the fades, and only
-        `snr` may be an expression. By default the channel does not fade.
+        Fading that the sender does not know. The error is then the mean over the fades. A model
+        can then be proven only if `snr` alone is an expression. By default there is no fading.
     gap_db : float, default 0.0
         How much more SNR your code needs than the best one, from 0 to 100 dB.
 
@@ -210,19 +219,24 @@ def max_bits(
     >>> fbl.max_bits(fbl.from_db([0, 10]), error=1e-5, blocklength=200).round()
     array([125., 605.])
     """
-    gap = _checked_gap(kind, dispersion, fading, gap_db, snr, error, blocklength)
-    if kind != NORMAL:
+    gap = _checked_gap(kind, dispersion, fading, gap_db)
+    if kind != NORMAL and not holds_symbols([snr, error, blocklength]):
         effective_snr = validation.numbers("snr", snr, validation.POWER) / gap
         return coding.rate_bound(effective_snr, error, blocklength, kind) * blocklength / np.log(2)
 
     def formula(x: Any, epsilon: Any, length: Any) -> Any:
-        if fading is None:
-            return length * two_term(_after_gap(x, gap), epsilon, length, dispersion) / np.log(2)
-        if holds_symbols([x, epsilon, length]):
-            x = _after_gap(x, gap)
-            return _fading_expression(fading_curves.payload, fading, x, epsilon, length, dispersion)
-        validation.numbers("error", epsilon, _OPEN_PROBABILITY)
-        return faded.max_bits(x / gap, epsilon, length, DISPERSIONS[dispersion], fading)
+        x = _after_gap(x, gap)
+        if kind == NORMAL and fading is None:
+            return length * two_term(x, epsilon, length, dispersion) / np.log(2)
+        if fading and not holds_symbols([x, epsilon, length]):
+            validation.numbers("error", epsilon, _OPEN_PROBABILITY)
+            return faded.max_bits(x, epsilon, length, DISPERSIONS[dispersion], fading)
+        if _is_curve(fading, epsilon, length):
+            return evaluated(
+                fading_curves.payload(fading, float(epsilon), float(length), dispersion), x
+            )
+        t = evaluated(atoms.QUANTILE, epsilon)
+        return on_elements(links.payload(kind, dispersion, fading), x, t, length)
 
     return _applied(formula, snr=snr, error=error, blocklength=blocklength)
 
@@ -254,12 +268,13 @@ def error_probability(
     kind : str, default "normal"
         "normal" is the formula above. "random-coding", "sphere-packing" and "meta-converse" are
         proven bounds, and "5g-ldpc" is an estimate for real codes; `rate_bound` describes them.
-        Only "normal" takes expressions, `fading` or another `dispersion`.
+        Only "normal" takes `fading` or another `dispersion`. With any other kind, a model gets no
+        proof.
     dispersion : {"awgn", "iid", "unit"}, default "awgn"
         The channel dispersion s(x)², which is 1 − (1 + x)⁻², 2x / (1 + x) or 1, in that order.
     fading : Fading, optional
-        Fading that the sender does not know. The error is then the mean over the fades, and only
-        `snr` may be an expression. By default the channel does not fade.
+        Fading that the sender does not know. The error is then the mean over the fades. A model
+        can then be proven only if `snr` alone is an expression. By default there is no fading.
     gap_db : float, default 0.0
         How much more SNR your code needs than the best one, from 0 to 100 dB.
 
@@ -292,24 +307,29 @@ def error_probability(
     >>> print(f"{error:.1e}")
     8.2e-04
     """
-    gap = _checked_gap(kind, dispersion, fading, gap_db, snr, bits, blocklength)
-    if kind in BOUNDS:
+    gap = _checked_gap(kind, dispersion, fading, gap_db)
+    is_numbers = not holds_symbols([snr, bits, blocklength])
+    if kind in BOUNDS and is_numbers:
         effective_snr = validation.numbers("snr", snr, validation.POWER) / gap
         return coding.bound_error(effective_snr, bits, blocklength, kind)
 
     def formula(x: Any, k: Any, length: Any) -> Any:
-        x = x / (gap * ldpc.gap(k, length)) if kind == LDPC else _after_gap(x, gap)
+        x = _after_gap(x, gap)
         if not holds_symbols([x, k, length]):
-            return _numeric_error(x, k, length, DISPERSIONS[dispersion], fading)
+            return _numeric_error(x, k, length, kind, dispersion, fading)
         if not holds_symbols(x) and x == 0:
             return 1.0
-        if fading:
-            return q(_fading_expression(fading_curves.margin, fading, x, k, length, dispersion))
+        if _is_curve(fading, k, length):
+            return q(
+                evaluated(fading_curves.margin(fading, float(k), float(length), dispersion), x)
+            )
+        if fading or kind != NORMAL:
+            return q(on_elements(links.margin(kind, dispersion, fading), x, k, length))
         margin = length * np.log1p(x) - k * np.log(2)
         return evaluated(atoms.TAIL, margin / (length**0.5 * root_dispersion(x, dispersion)))
 
     error = _applied(formula, snr=snr, bits=bits, blocklength=blocklength)
-    if kind == LDPC:
+    if kind == LDPC and is_numbers:
         ldpc.warn_if_extrapolated(np.asarray(bits), error, np.asarray(blocklength))
     return error
 
@@ -402,55 +422,45 @@ def _after_gap(snr: Any, gap: float) -> Any:
 
 
 def _numeric_error(
-    snr: Any, bits: Any, length: Any, kind: Dispersion, fading: Fading | None
+    snr: Any, bits: Any, length: Any, kind: str, dispersion: str, fading: Fading | None
 ) -> Any:
-    """Return the error of the normal approximation on numbers, averaged over any fading."""
+    """Return the error on numbers, averaged over any fading."""
     if fading:
-        return faded.mean_error(snr, bits, length, kind, fading)
-    t = (np.log1p(snr) - bits * np.log(2) / length) * np.sqrt(length) / kind.root(snr)
-    return rates.q_function(np.where(snr > 0, t, -np.inf))[()]
+        return faded.mean_error(snr, bits, length, DISPERSIONS[dispersion], fading)
+    if kind in BOUNDS:  # of an element beside expressions
+        return coding.bound_error(snr, bits, length, kind)
+    snr = snr / ldpc.gap(bits, length) if kind == LDPC else snr
+    return rates.q_function(rates.margin(snr, bits, length, DISPERSIONS[dispersion]))[()]
 
 
-def _fading_expression(
-    curve: Callable[..., atoms.Atom], fading: Fading, snr: Any, level: Any, length: Any, kind: str
-) -> Any:
-    """Return a fading curve as an expression in the SNR, at a fixed payload or error `level`."""
-    if holds_symbols([level, length]):
-        raise InputError(
-            "With fading, only the SNR may be an expression. For any other, average over draws: "
-            "gains = fbl.draw_gains(np.ones(antennas), 10_000).sum(axis=1), and then "
-            "fbl.error_probability(gains * snr, bits, blocklength).mean(). Take at least 100 / ε "
-            "draws: fewer miss the deep fades, and promise far too much. For a small ε, solve for "
-            "each fixed payload or blocklength in turn, with fading=."
-        )
+def _is_curve(fading: Fading | None, level: Any, length: Any) -> TypeGuard[Fading]:
+    """Say whether a link fades and has a fixed packet. It is then monotone, and can be proven."""
+    if fading is None or holds_symbols([level, length]):
+        return False
     validation.number("With fading, the payload or the error", level, validation.POSITIVE)
-    return evaluated(curve(fading, float(level), float(length), kind), snr)
+    return True
 
 
-def _checked_gap(kind: str, dispersion: str, fading: Any, gap_db: float, *arguments: Any) -> float:
+def _checked_gap(kind: str, dispersion: str, fading: Any, gap_db: float) -> float:
     """Check that the options go together, and return the gap as a linear ratio."""
     validation.choice("dispersion", dispersion, DISPERSIONS)
     if not isinstance(fading, Fading | None):
         raise InputError(f"fading is {fading!r}; it must be Fading(antennas, rician_k), or None.")
-    if validation.choice("kind", kind, KINDS) != NORMAL:
-        if holds_symbols(arguments):
-            raise InputError(
-                f"kind is {kind!r}, which takes numbers only. Solve the model with the kind "
-                "'normal' and perhaps a gap_db, and then put the result's values in here."
-            )
-        if fading or dispersion != "awgn":
-            raise InputError(
-                f"kind is {kind!r}, which is for the AWGN channel alone. Only the kind 'normal' "
-                "takes fading or a dispersion; for a real code, add its gap_db to that."
-            )
+    if validation.choice("kind", kind, KINDS) != NORMAL and (fading or dispersion != "awgn"):
+        raise InputError(
+            f"kind is {kind!r}, which is for the AWGN channel alone. Only the kind 'normal' "
+            "takes fading or a dispersion; for a real code, add its gap_db to that."
+        )
     return float(from_db(validation.number("gap_db", gap_db, validation.GAP)))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _applied(formula: Callable[..., Any], **arguments: Any) -> Any:
+def _applied(
+    formula: Callable[..., Any], ranges: dict[str, Range] | None = None, **arguments: Any
+) -> Any:
     """Check the arguments and apply the formula, to whole arrays or to each symbolic element."""
     has_symbols = holds_symbols(list(arguments.values()))
-    allowed = _BESIDE_EXPRESSIONS if has_symbols else _ALLOWED
+    allowed = (_BESIDE_EXPRESSIONS if has_symbols else _ALLOWED) | (ranges or {})
     checked = {
         name: value if holds_symbols(value) else validation.numbers(name, value, allowed[name])
         for name, value in arguments.items()

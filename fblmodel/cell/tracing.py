@@ -17,8 +17,8 @@ import numpy as np
 from fblmodel.cell.quantities import Quantities
 from fblmodel.errors import InputError
 from fblmodel.expressions.expansion import expand, is_scalar
-from fblmodel.expressions.frontend.arrays import NO_Q, VOCABULARY, as_vector
-from fblmodel.expressions.frontend.shaped import in_scalars
+from fblmodel.expressions.frontend.advice import for_numbers, on_a_cell
+from fblmodel.expressions.frontend.arrays import VOCABULARY, as_vector
 from fblmodel.expressions.frontend.symbols import Symbol, TruthValueError
 from fblmodel.expressions.nodes import Node, leaves, with_numbers
 from fblmodel.model.relation import Relation, expanded
@@ -54,7 +54,7 @@ def _with_parameters(nodes: list[Node]) -> list[Node]:
     return with_numbers(nodes, values) if values else nodes
 
 
-@in_scalars()
+@on_a_cell()
 def _run_on_symbols(
     who: str, function: Callable[..., Any], labels: tuple[str, ...], read: Callable[[Any], Traced]
 ) -> Traced:
@@ -74,7 +74,7 @@ def _explanation(function: Callable[..., Any], error: BaseException) -> str:
     """Return a phrase that tells the user why the function failed on symbols."""
     frames = traceback.walk_tb(error.__traceback__)
     if any(frame.f_globals.get("__package__", "") == "scipy.stats" for frame, _ in frames):
-        return f"SciPy's distributions cannot take variables. {NO_Q}"
+        return f"SciPy's distributions cannot take variables. {for_numbers()}"
     for cause in (error, error.__cause__):
         if isinstance(cause, InputError):
             return str(cause)

@@ -4,8 +4,10 @@ Nodes go in, with the code for each leaf. Assignments to t0, t1 and so on come o
 code for each node. A stored study knows its Model by this text, so it must not change.
 """
 
+import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -27,9 +29,9 @@ _CALLS = {
 
 
 def source_code(
-    roots: Sequence[Node], leaf_code: Callable[[Leaf], str]
+    roots: Sequence[Node], leaf_code: Callable[[Leaf], str], names: Mapping[Any, str]
 ) -> tuple[list[str], list[str]]:
-    """Return the assignments, and the code of each root."""
+    """Return the assignments, and the code of each root. `names` are those of users' functions."""
     uses = Counter(part for node in walk(roots, _parts) for part in _parts(node))
     assignments: list[str] = []
 
@@ -39,7 +41,7 @@ def source_code(
         if isinstance(node, Leaf):
             return leaf_code(node)
         is_numbers = isinstance(node, ArrayConstant)
-        code = _array(node.numbers) if is_numbers else _operation(node, parts)  # type: ignore[attr-defined]
+        code = _array(node.numbers) if is_numbers else _operation(node, parts, names)  # type: ignore[attr-defined]
         if uses[node] < 2 and len(code) <= _LONGEST:
             return code
         name = f"t{len(assignments)}"
@@ -55,7 +57,7 @@ def _parts(node: Node) -> Sequence[Node]:
     return node.operands
 
 
-def _operation(node: Node, parts: list[str]) -> str:
+def _operation(node: Node, parts: list[str], names: Mapping[Any, str]) -> str:
     atom = node.atom
     assert atom
     if atom in _OPERATORS:
@@ -69,11 +71,27 @@ def _operation(node: Node, parts: list[str]) -> str:
         index = _array(atom.index[:, 0] if node.length == 1 else atom.index)
         terms = f"np.full({index}.shape, {parts[0]})" if is_scalar else f"{parts[0]}[{index}]"
         return f"np.{_REDUCTIONS[atom.reducer]}({terms}, axis=0)"
+    if atom.numeric in names:
+        return _users_call(node, parts, names[atom.numeric])
     if isinstance(atom, ArrayFunction):
         return atom.code.format(
             f"np.ravel({_broadcast(node.operands[0], parts[0], atom.source_length)})"
         )
     return (atom.code or _CALLS.get(atom) or f"np.{atom.name}({{}})").format(*parts)
+
+
+def _users_call(node: Node, parts: list[str], name: str) -> str:
+    assert node.atom
+    numeric = node.atom.numeric
+    if numeric.shapes is None:
+        return f"fbl.function({name})({', '.join(parts[: numeric.slot_count])})"
+    ends = list(accumulate(map(math.prod, numeric.shapes), initial=0))
+    slots = (
+        f"{parts[0]}[{first}:{last}].reshape({shape})"
+        for (first, last), shape in zip(pairwise(ends), numeric.shapes, strict=True)
+    )
+    call = f"np.ravel(fbl.function({name}, elementwise=False)({', '.join(slots)}))"
+    return call if node.length > 1 else f"{call}[0]"
 
 
 def _broadcast(node: Node, code: str, length: int) -> str:

@@ -13,16 +13,23 @@ from typing import Any
 
 import numpy as np
 
+from fblmodel.expressions.black_boxes.atoms import black_boxes_in
+from fblmodel.expressions.black_boxes.records import fingerprint, pickled
 from fblmodel.expressions.frontend.variables import Declaration
 from fblmodel.expressions.nodes import Leaf
 from fblmodel.expressions.source_code import source_code
 from fblmodel.model.instance import Instance
 
-_TAKEN = re.compile(r"t\d+|x\d+_|np|fbl|inf|nan|sys|model|allocation|better|print")
+_TAKEN = re.compile(
+    r"t\d+|x\d+_|function\d+_|special_|np|fbl|inf|nan|sys|model|allocation|better|print"
+)
 
 
-def script_of(instance: Instance) -> list[str]:
-    """Return the script's lines."""
+def script_of(instance: Instance, is_identity: bool = False) -> list[str]:
+    """Return the script's lines.
+
+    It holds a pickle of each function of the user's. As an identity, it has a fingerprint instead.
+    """
     model = instance.model
     aliases = {
         declaration.key: replace(declaration, name=_identifier(place, name))
@@ -36,7 +43,19 @@ def script_of(instance: Instance) -> list[str]:
         *(relation.body for relation in model._relations),
         *model._metrics.values(),
     ]
-    assignments, codes = source_code(roots, lambda leaf: _code(aliases[leaf.name], leaf))
+    names: dict[Any, str] = {}
+    for node in black_boxes_in(roots):
+        assert node.atom
+        function = node.atom.numeric
+        if not function.code:
+            name = names.setdefault(function, f"function{len(names)}_")
+            lines.append(
+                f"{name} = {fingerprint(node, instance.data) if is_identity else pickled(function)}"
+            )
+        elif function.code.startswith("special_."):
+            lines.append("from scipy import special as special_")
+    lines = list(dict.fromkeys(lines))
+    assignments, codes = source_code(roots, lambda leaf: _code(aliases[leaf.name], leaf), names)
     lines += [*assignments, *_statement(instance, iter(codes))]
     if held := instance.values(instance.held):
         lines.append(f"model = model.fix({as_lists(held)!r})")

@@ -108,7 +108,7 @@ X, Z = fbl.Variable("x", 2, low=0), fbl.Variable("z", kind="complex")
         (lambda: fbl.Model(fbl.Minimize(X.sum()), [True]), "'constraint 0'.*not a relation"),
         (lambda: np.max([X[0], X[1]]), "np.hstack"),
         (lambda: np.linalg.eigvalsh(np.outer(X, X)), "W @ W.conj"),
-        (lambda: fbl.error_probability(X, 99, 200, "random-coding"), "numbers only"),
+        (lambda: fbl.error_probability(X, 99, 200, "random-coding", dispersion="iid"), "AWGN"),
         (lambda: fbl.solve(fbl.Model(fbl.Maximize(np.log(X).sum()))), "unbounded.*'x'"),
         (lambda: fbl.solve(fbl.Model(fbl.Minimize(fbl.error_probability(X[0], 99, 200)))), "'x'"),
         (lambda: fbl.solve(fbl.Model(fbl.Minimize(np.log(X[0])))), r"unbounded.*x\[0\] is 0"),

@@ -75,7 +75,6 @@ def test_a_sum_over_fading_links_matches_a_scalar_search(function):
         (lambda: fbl.required_snr(99, 1e-3, 200, fading=4), r"Fading\("),
         (lambda: fbl.required_snr(99, 1e-3, 200, "5g-ldpc", fading=fbl.Fading()), "gap_db"),
         (lambda: fbl.max_bits(9, 1e-3, 200, "random-coding", fading=fbl.Fading()), "AWGN"),
-        (lambda: fbl.error_probability(9, fbl.Variable("k"), 200, fading=fbl.Fading()), "draws"),
         (lambda: fbl.max_bits(9, 1e-3, 200, gap_db=-1), "gap_db"),
         (lambda: EXAMPLE.replace(gap_db=np.nan), "gap_db"),
     ],

@@ -14,7 +14,7 @@ import numpy as np
 from fblmodel.errors import Caution, InputError
 from fblmodel.expressions import atoms
 from fblmodel.expressions.evaluation.tape import Tape
-from fblmodel.expressions.frontend import array_functions, linear_algebra
+from fblmodel.expressions.frontend import advice, array_functions, linear_algebra
 from fblmodel.expressions.frontend.shaped import (
     MAX_SCALARS,
     ShapedArray,
@@ -32,7 +32,6 @@ from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.helpers.validation import suggestion
 
-NO_Q = "For Q and its inverse use fbl.q and fbl.q_inverse; v.rate and v.bits already follow v.error"
 VOCABULARY = (
     "+ - * / ** @, abs, and NumPy's sum, mean, var, prod, min, max, minimum, maximum, log, exp, "
     "sqrt, sin, cos, einsum, and linalg's solve, inv, det and slogdet"
@@ -53,6 +52,7 @@ def _exp(item: Any) -> Any:
 
 
 _maximum, _minimum = partial(applied, atoms.MAX), partial(applied, atoms.MIN)
+_tail, _quantile = partial(applied, atoms.TAIL), partial(applied, atoms.QUANTILE)
 # What NumPy would force to a truth value, or cannot do on numbers mixed with symbols.
 _BY_ELEMENT: dict[str, Callable[..., Any]] = {
     **{name: partial(applied, atom) for name, atom in atoms.ATOMS.items() if hasattr(np, name)},
@@ -61,8 +61,14 @@ _BY_ELEMENT: dict[str, Callable[..., Any]] = {
     "tan": lambda item: np.sin(item) / np.cos(item),
     "hypot": lambda a, b: (a**2 + b**2) ** 0.5,
     "logaddexp": lambda a, b: np.log(np.exp(a) + np.exp(b)),
-    "degrees": lambda item: item * (180 / np.pi),
-    "radians": lambda item: item * (np.pi / 180),
+    **dict.fromkeys(("degrees", "rad2deg"), lambda item: item * (180 / np.pi)),
+    **dict.fromkeys(("radians", "deg2rad"), lambda item: item * (np.pi / 180)),
+    # SciPy's forms of Q, which keep its digits and its proofs.
+    "ndtr": lambda item: _tail(-item),
+    "log_ndtr": lambda item: _tail(-item).log(),
+    "erfc": lambda item: 2 * _tail(math.sqrt(2) * item),
+    "ndtri": lambda item: -_quantile(item),
+    "erfcinv": lambda item: _quantile(item / 2) / math.sqrt(2),
     **dict.fromkeys(("maximum", "fmax"), _maximum),
     **dict.fromkeys(("minimum", "fmin"), _minimum),
     "clip": lambda item, low, high: _minimum(_maximum(item, low), high),
@@ -81,6 +87,12 @@ _NATIVE = {
     *("add", "subtract", "multiply", "divide", "power", "matmul", "vecdot"),
     *("negative", "positive", "absolute", "square", "reciprocal", "conjugate"),
 }
+# NumPy's smooth ufuncs that have no atom. Any other library's ufunc is taken to be smooth.
+_SMOOTH = {
+    *("sinh", "cosh", "arcsin", "arccos", "arctan2", "arcsinh", "arccosh", "arctanh"),
+    *("cbrt", "logaddexp2"),
+}
+_RELATIONS = ("equal", "less_equal", "greater_equal")
 
 
 def as_vector(value: Any) -> Any:
@@ -151,8 +163,10 @@ def apply_ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dic
     name, arrays = ufunc.__name__, list(map(as_array, operands))
     if name in ("left_shift", "right_shift"):
         raise InputError(linear_algebra.SEMIDEFINITE)
+    if name in _RELATIONS and advice.scipy_caller():  # which would take them for truth values
+        raise InputError(advice.fitting(""))
     if name not in _BY_ELEMENT and name not in _NATIVE:
-        raise InputError(f"the function {name} cannot be used; build it from {VOCABULARY}. {NO_Q}")
+        return _without_atom(ufunc, method, arrays)
     if method == "__call__":
         _check_shapes(name, arrays)
     if any(getattr(target, "is_loop_row", False) for target in options.get("out", ())):
@@ -165,6 +179,18 @@ def apply_ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dic
         # An identity of None lets NumPy reduce over several axes at once.
         ufunc = np.frompyfunc(_BY_ELEMENT[name], ufunc.nin, 1, identity=None)
     return as_vector(getattr(ufunc, method)(*map(_objects, arrays), **options))
+
+
+def _without_atom(ufunc: Any, method: str, arrays: list[Any]) -> Any:
+    """Apply a smooth ufunc as a function of numbers, and refuse any other."""
+    from fblmodel.expressions.frontend.numeric_functions import ufunc_on_expressions
+
+    name = ufunc.__name__
+    is_smooth = name in _SMOOTH or getattr(np, name, None) is not ufunc
+    if is_smooth and method == "__call__" and not ufunc.signature:
+        return ufunc_on_expressions(ufunc, arrays)
+    reason = f"the function {name} cannot be used; build it from {VOCABULARY}"
+    raise InputError(advice.fitting(f"{reason}. For a step or a rounding, use an integer Variable"))
 
 
 def _whole_ufunc(ufunc: Any, method: str, arrays: list[Any], options: dict[str, Any]) -> Any:
@@ -221,10 +247,11 @@ def apply_function(function: Any, arguments: Any, options: Any) -> Any:
     except InputError:
         raise
     except (AttributeError, TypeError, ValueError) as error:
-        raise InputError(
+        reason = (
             f"np.{function.__name__} cannot take these expressions ({error}); build it from "
-            f"{VOCABULARY}"
-        ) from error
+            f"{VOCABULARY}. {advice.for_numbers()}"
+        )
+        raise InputError(advice.fitting(reason)) from error
 
 
 def _whole_function(function: Any, arguments: Any, options: Any) -> Any:

@@ -6,8 +6,6 @@ has no operation on whole arrays goes element by element too.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cached_property
 from numbers import Complex
 from typing import Any
@@ -19,6 +17,7 @@ from fblmodel.errors import InputError
 from fblmodel.expressions.arrangements import stack, take, widened
 from fblmodel.expressions.expansion import elements
 from fblmodel.expressions.facts import names
+from fblmodel.expressions.frontend.advice import is_on_a_cell
 from fblmodel.expressions.frontend.complex_symbols import ComplexSymbol
 from fblmodel.expressions.frontend.symbols import Comparison, Scalar, Symbol, node_of
 from fblmodel.expressions.nodes import Node, array_constant, constant
@@ -27,19 +26,6 @@ FEW = 64  # elements; up to here a node for each costs less than an array's fixe
 MAX_ARRAY = 10_000_000  # elements of data, or of a result on the way; each costs about 100 bytes
 MAX_SCALARS = 1_000_000  # elements that may be taken one by one; each costs about 1 kB
 USER_PREFIX = "user "  # of the key of a Variable or a Parameter, which no key of ours has
-
-
-_in_scalars = ContextVar("in_scalars", default=False)
-
-
-@contextmanager
-def in_scalars() -> Iterator[None]:
-    """Compute element by element within this block, as a Scenario's stored text requires."""
-    token = _in_scalars.set(True)
-    try:
-        yield
-    finally:
-        _in_scalars.reset(token)
 
 
 def _method(function: Any) -> Any:
@@ -221,7 +207,7 @@ def prefers_arrays(arrays: Sequence[Any], size: int) -> bool:
     """Say whether an operation on `size` elements is to work on whole arrays."""
     if size <= FEW and not any(isinstance(array, ShapedArray) for array in arrays):
         return False
-    if _in_scalars.get() or not all(array.size for array in arrays):
+    if is_on_a_cell() or not all(array.size for array in arrays):
         return False
     return not any(map(holds_cell_quantity, arrays))
 

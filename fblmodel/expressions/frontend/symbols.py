@@ -12,6 +12,7 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.expressions import atoms
+from fblmodel.expressions.frontend import advice
 from fblmodel.expressions.nodes import ArrayConstant, Constant, Node, array_constant, call, constant
 from fblmodel.expressions.text import excerpt
 
@@ -22,9 +23,13 @@ class TruthValueError(InputError):
     """Python or NumPy asked whether a relation holds, which is not known until it is solved."""
 
 
-def refusal(reason: str, kind: type[InputError] = InputError) -> Callable[..., Any]:
+def refusal(
+    reason: str, for_a_cell: str = "", for_a_model: str = "", kind: type[InputError] = InputError
+) -> Callable[..., Any]:
+    """Return a method that raises, with the advice that fits what is being written."""
+
     def refuse(*_: Any, **__: Any) -> Any:
-        raise kind(reason)
+        raise kind(advice.fitting(reason, for_a_cell, for_a_model))
 
     return refuse
 
@@ -39,14 +44,16 @@ class Comparison:
     __bool__ = refusal(
         "a relation has no truth value, so `and`, `if`, all(), np.where and a <= x <= b cannot "
         "be used; return a list of relations, as in [a <= x, x <= b]. Write `a <= 0 or b <= 0` "
-        "as np.minimum(a, b) <= 0, and a floor for served users as v.rate >= floor * v.served. "
-        "Join expressions with np.hstack and not np.array, as in np.max(np.hstack([a, b]))",
-        TruthValueError,
+        "as np.minimum(a, b) <= 0. Join expressions with np.hstack and not np.array, as in "
+        "np.max(np.hstack([a, b]))",
+        for_a_cell=". Write a floor for served users as v.rate >= floor * v.served",
+        kind=TruthValueError,
     )
     __and__ = __or__ = __invert__ = __bool__
     __add__ = __radd__ = __mul__ = __rmul__ = __le__ = __ge__ = __float__ = refusal(
-        "a relation is not a number; to count users write v.served.sum(), and to switch a term "
-        "on or off multiply it by v.served, or by an integer Variable from 0 to 1"
+        "a relation is not a number; to switch a term on or off, multiply it by an integer "
+        "Variable from 0 to 1",
+        for_a_cell=", or by v.served. To count users write v.served.sum()",
     )
 
 
@@ -130,14 +137,18 @@ class Scalar:
 
     __lt__ = __gt__ = __ne__ = refusal(
         "<, >, !=, sorting and Python's max() and min() cannot be used; write each relation with "
-        "<=, >= or ==, take extremes with np.max(x), np.min(x), np.maximum(a, b) or "
-        "np.minimum(a, b), and in a Scenario count users with v.served and pick them by its own "
-        "gains, not by v.gain. For SciPy's normal distribution, use fbl.q and fbl.q_inverse"
+        "<=, >= or ==, and take extremes with np.max(x), np.min(x), np.maximum(a, b) or "
+        "np.minimum(a, b)",
+        for_a_cell=". Count users with v.served, and pick them by the Scenario's own gains, not by "
+        "v.gain",
     )
     __float__ = __index__ = __bool__ = refusal(
         "a variable has no value yet, so `if`, the math module and arrays of floats cannot take "
         "it. Use np.log, np.exp, np.sqrt or fbl.q, and collect terms with np.hstack. In place of "
-        "a condition, multiply by v.served or by an integer Variable from 0 to 1"
+        "a condition, multiply by ",
+        for_a_cell="v.served or by an integer Variable from 0 to 1",
+        for_a_model="an integer Variable from 0 to 1. A smooth function f of numbers works as "
+        "fbl.function(f)(x)",
     )
     __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = __round__ = __floor__ = __ceil__ = refusal(
         "rounding, // and % cannot be used; write the relation on the unrounded value, or on an "
