@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,10 @@ from fblmodel.adapters.protocol import (
     Sampling,
 )
 from fblmodel.errors import CrossCheckError, InfeasibleError, SolverError
+from fblmodel.expressions.black_boxes.calls import watching
 from fblmodel.expressions.nodes import Point
 from fblmodel.helpers import validation
-from fblmodel.methods.general_model import user_function
+from fblmodel.methods.general_model import function_checks, sample_means, user_function
 from fblmodel.methods.solution import Solution
 from fblmodel.model.instance import Instance
 from fblmodel.model.model import RESERVED_METRICS, Model
@@ -47,9 +49,21 @@ class ModelAdapter(Adapter):
         return model_methods.choose(instance, method, keywords)
 
     @np.errstate(all="ignore")  # searches try points where formulas overflow or are undefined
+    @watching()
     def solve(self, choice: Choice) -> Solution:
         assert choice.method.one
-        return choice.method.one(self._instance, choice.settings)
+        solution = choice.method.one(self._instance, choice.settings)
+        instance, point = self._instance, solution.point
+        cautions = (
+            *solution.cautions,
+            *function_checks.rough_spots(instance.unreduced, point),
+            *function_checks.extrapolations(instance.stated, point),
+            *sample_means.warning_at(instance.stated, point),
+        )
+        return replace(solution, cautions=cautions)
+
+    def cautions(self, answer: Any) -> Sequence[str]:
+        return tuple(answer._cautions)
 
     def result(self, choice: Choice, solution: Solution) -> ModelResult:
         return ModelResult(self._instance, choice.name, solution)
@@ -69,13 +83,15 @@ class ModelAdapter(Adapter):
         columns: Columns = {x.key: np.full((count, x.size), np.nan) for x in self._variables}
         columns["objective"], columns["bound"] = np.full((2, count), np.nan)
         columns["metrics"] = np.full((count, len(self.problem.metrics)), np.nan)
-        columns["status"] = np.empty(count, object)
+        columns["status"], columns["notes"], columns["cautions"] = np.empty((3, count), object)
         for row, (status, solution) in enumerate(self.each_draw(choice, draws)):
             columns["status"][row] = status.value
             if isinstance(solution, str):
                 messages[row] = solution
                 continue
             columns["objective"][row] = self.at(draws, row).objective(solution)
+            columns["notes"][row] = (*solution.notes, *solution.cautions)
+            columns["cautions"][row] = solution.cautions
             columns["bound"][row] = solution.bound
             columns["metrics"][row] = list(self._instance.metrics(solution.point).values())
             for variable in self._variables:
@@ -92,6 +108,8 @@ class ModelAdapter(Adapter):
             columns["bound"],
             messages,
             dict(zip(self.problem.metrics, columns["metrics"].T, strict=True)),
+            {draw: notes for draw, notes in enumerate(columns["notes"]) if notes},
+            _summed_up(columns["cautions"]),
         )
 
     def varied(self, values: Mapping[str, Any], others: Sequence[str] = ()) -> "ModelAdapter":
@@ -122,7 +140,7 @@ class ModelAdapter(Adapter):
         return count, f"{count:,} metrics"
 
     def description(self) -> dict[str, Any]:
-        text = "\n".join(script_of(self._instance))
+        text = "\n".join(script_of(self._instance, is_identity=True))
         return {
             "objective": "maximise" if self.problem.objective.sense > 0 else "minimise",
             "is_error": bool(self._instance.stated.is_error_like),
@@ -168,3 +186,10 @@ class ModelAdapter(Adapter):
             "    print(refusal)",
         ]
         return "\n".join(lines)
+
+
+def _summed_up(by_draw: Any) -> tuple[str, ...]:
+    """Return one warning for all the draws that have any."""
+    draws = [draw for draw, cautions in enumerate(by_draw) if cautions]
+    count = f"{len(draws):,} of {len(by_draw):,} draws have an answer that may mislead."
+    return tuple(f"{count} Draw {draw}: {by_draw[draw][0]}" for draw in draws[:1])

@@ -101,6 +101,10 @@ class Adapter(ABC):
     def batch(self, choice: Choice, draws: Draws, columns: Columns, messages: Messages) -> Any:
         """Return what `solve_many` gives the user."""
 
+    def cautions(self, answer: Any) -> Sequence[str]:
+        """Return what the user must be warned of, in a result or a batch."""
+        return ()
+
     def short_lengths(self, answer: Any) -> Sequence[float]:
         """Return the blocklengths that a result or a batch chose, which may be too short."""
         return ()

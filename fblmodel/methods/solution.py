@@ -63,6 +63,8 @@ class Solution:
     # For a Model: the starts that were tried, and the distinct ones that reached this optimum.
     starts: int = 0
     agreeing: int = 0
+    # These sentences join the notes and are raised as warnings, since the numbers may mislead.
+    cautions: tuple[str, ...] = ()
 
 
 @dataclass

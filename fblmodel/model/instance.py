@@ -67,7 +67,7 @@ class Instance:
     @property
     def unreduced(self) -> StandardForm:
         """The model with its held variables as data, and all else as it was written."""
-        return self.stated.rewritten(lambda nodes: _as_data(nodes, _signs(self.held)))
+        return _holding(self.stated, _signs(self.held))
 
     @property
     def is_settled(self) -> Mask:
@@ -189,10 +189,15 @@ def _stated(
 
 
 @lru_cache(maxsize=32)
+def _holding(stated: StandardForm, held: Signs) -> StandardForm:
+    return stated.rewritten(lambda nodes: _as_data(nodes, held)) if held else stated
+
+
+@lru_cache(maxsize=32)
 def _reduction(stated: StandardForm, held: Signs) -> _Reduction:
     if not held:
         return _Reduction(Elimination(stated), np.zeros(len(stated.rows), bool))
-    model = stated.rewritten(lambda nodes: _as_data(nodes, held))
+    model = _holding(stated, held)
     is_settled = model.per_row([relation.body.is_data for relation in model.relations])
     open_relations = [relation for relation in model.relations if not relation.body.is_data]
     return _Reduction(

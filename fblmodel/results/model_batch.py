@@ -21,7 +21,7 @@ class ModelBatch:
 
     A draw without an answer has status "infeasible" or "failed", NaN in its numbers, and its
     reason in `messages` under its index. `bound` is NaN where there is none. `values` and
-    `metrics` hold arrays by name.
+    `metrics` hold arrays by name. `notes` has the remarks on each answer that has any.
     """
 
     model: Model
@@ -32,6 +32,8 @@ class ModelBatch:
     bound: Array
     messages: dict[int, str]
     metrics: dict[str, Array] = field(default_factory=dict)
+    notes: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    _cautions: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.objective)

@@ -57,7 +57,8 @@ class ModelResult:
         self.values = instance.values(solution.point)
         self.objective = float(self._evaluation.objective)
         self.metrics = {name: float(x) for name, x in instance.metrics(solution.point).items()}
-        self.status, self.bound, self.notes = solution.status.value, solution.bound, solution.notes
+        self.status, self.bound = solution.status.value, solution.bound
+        self.notes, self._cautions = (*solution.notes, *solution.cautions), solution.cautions
         self.starts, self.agreeing = solution.starts, solution.agreeing
 
     def value(self, expression: Any) -> Any:

@@ -19,7 +19,7 @@ from fblmodel.cell.scenario import Scenario
 from fblmodel.methods.settings import Solver
 from fblmodel.model.model import Model
 from fblmodel.results.progress import with_progress
-from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_if_unsolved
+from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_if_unsolved, warn_of
 
 # This sizes a chunk for a method that solves many draws at once. Larger chunks cost less overhead
 # for each draw, but take more memory and are shared less evenly among the workers.
@@ -99,6 +99,7 @@ def solve_many(
     method = adapter.default_batch_method if method is None else method
     batch = solve_quietly(scenario, gains, method, jobs, settings, progress)
     warn_if_short(np.array(adapter.short_lengths(batch)), "A chosen blocklength", stacklevel=2)
+    warn_of(adapter.cautions(batch))
     warn_if_unsolved(batch.messages, len(batch), stacklevel=3)
     return batch
 

@@ -11,6 +11,7 @@ from fblmodel.methods.registry import SolverRow, solver_rows
 from fblmodel.methods.settings import Solver
 from fblmodel.model.model import Model
 from fblmodel.results.tables import frame
+from fblmodel.solving.workers import warn_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -88,6 +89,7 @@ def solve(
     choice = adapter.choose(adapter.default_method if method is None else method, keywords)
     result = adapter.result(choice, adapter.solve(choice))
     warn_if_short(np.array(adapter.short_lengths(result)), "A chosen blocklength", stacklevel=2)
+    warn_of(adapter.cautions(result))
     return result
 
 

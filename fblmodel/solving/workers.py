@@ -9,6 +9,7 @@ from typing import Any
 
 from fblmodel.errors import Caution
 from fblmodel.helpers import validation
+from fblmodel.helpers.escaping import printable
 from fblsolvers.process_state import PROCESS_STATE
 
 # This many draws make one task where they are solved one at a time. More would cost less overhead,
@@ -40,6 +41,12 @@ def run_tasks(
         with PROCESS_STATE, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # of tasks that Ctrl-C cancelled
             answers.close()
+
+
+def warn_of(cautions: Iterable[str]) -> None:
+    """Raise each as a warning, on behalf of the public function that calls this."""
+    for caution in cautions:
+        warnings.warn(printable(caution), Caution, stacklevel=3)
 
 
 def warn_if_unsolved(messages: Mapping[int, str], count: int, stacklevel: int = 4) -> None:

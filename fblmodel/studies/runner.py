@@ -18,6 +18,7 @@ from fblmodel.adapters.protocol import Draws, Sampling
 from fblmodel.cell.blocklength import warn_if_short
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import Caution, InputError
+from fblmodel.helpers.escaping import printable
 from fblmodel.model.model import Model
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.batch import solve_quietly
@@ -163,7 +164,7 @@ def run(
         folder.claim(out, plan.settings)
     rows: list[dict[str, Any]] = []
     kept: dict[tuple[int, int], Part] = {}
-    reasons, failures, short = [], [], []
+    reasons, failures, short, cautions = [], [], [], []
     held = 0  # bytes
     for (place, index), whole in _joined_parts(plan, out, executor, progress, by_user):
         if index == 0:
@@ -171,6 +172,7 @@ def run(
         reasons += whole["messages"][:1].tolist()
         failures += whole.get("failures", np.empty(0)).tolist()
         short += whole.get("short", np.empty(0)).tolist()
+        cautions += whole.get("cautions", np.empty(0))[:1].tolist()
         head = plan.points[place].values | {"scheme": plan.schemes[index].label}
         rows += [head | row for row in summarise(whole, reference, plan.schemes[0].label)]
         held += sum(array.nbytes for array in whole.values())
@@ -183,6 +185,11 @@ def run(
     if out:
         folder.write_csv(out / folder.SUMMARY, study)
     warn_if_short(np.array(short), "A chosen blocklength", stacklevel=3)
+    for caution in cautions[:1]:
+        message = (
+            f"{len(cautions):,} pairs of a point and a scheme have a warning. The first: {caution}"
+        )
+        warnings.warn(printable(message), Caution, stacklevel=3)
     if reasons:
         example = (
             f"The first failure: {failures[0]}" if failures else f"The first reason: {reasons[0]}"
@@ -257,7 +264,9 @@ def _rehearse(problem: Scenario | Model, draws: Draws, schemes: list[Scheme]) ->
 def _solve_part(problem: Scenario | Model, draws: Draws, scheme: Scheme, by_user: bool) -> Part:
     """Solve these draws by one scheme, and return the arrays that a study keeps of them."""
     batch = solve_quietly(problem, draws, scheme.method, 1, scheme.settings)
-    part: Part = adapter_of(problem).figures(batch, by_user)
+    adapter = adapter_of(problem)
+    part: Part = adapter.figures(batch, by_user)
+    part["cautions"] = np.array(adapter.cautions(batch), dtype=str)
     part["status"] = batch.status.astype(bytes)
     distinct_messages = list(dict.fromkeys(batch.messages.values()))
     part["messages"] = np.array(distinct_messages[:10], dtype=str)

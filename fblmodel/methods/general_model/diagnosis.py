@@ -1,8 +1,12 @@
 """Why a Model has no answer: a finished search goes in, and an error with its cause comes out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fblmodel.errors import InputError, SolverError
+from fblmodel.expressions.nodes import Point
+from fblmodel.methods.general_model import function_checks
 from fblmodel.model.instance import Instance
 from fblmodel.model.poles import culprit, looming_pole
 from fblmodel.model.ranges import tightened
@@ -11,6 +15,8 @@ from fblmodel.model.standard_form import Box
 from fblmodel.model.unboundedness import growing_variables, open_variables, reached_pole
 from fblmodel.search.multistart import Multistart
 from fblsolvers.outcome import NO_FEASIBLE_POINT, Status
+
+_EXAMINED = 8  # ends of failed descents; each costs a few calls of every function
 
 
 def refuse_if_infeasible(instance: Instance, box: Box) -> None:
@@ -50,6 +56,15 @@ def refuse_if_unbounded(instance: Instance, search: Multistart) -> None:
             raise SolverError(f"No optimum was found.{pole}", Status.UNBOUNDED)
 
 
+def of_functions(instance: Instance, ends: Sequence[Point], starts: Sequence[Point] = ()) -> str:
+    """Return what the functions of numbers do wrong where descents began or ended, if anything."""
+    model = instance.program.model
+    causes = function_checks.failures(model, [*ends, *starts])
+    for point in ends:
+        causes = causes or function_checks.rough_spots(model, point)
+    return "".join(f" {cause}" for cause in causes)
+
+
 def no_point(
     instance: Instance, search: Multistart, is_out_of_time: bool, remedy: str
 ) -> Exception:
@@ -59,6 +74,10 @@ def no_point(
             "The time ran out before any feasible point was found.", Status.TIME_LIMIT
         )
     model = instance.program.model
+    if causes := of_functions(instance, search.dead_ends[:_EXAMINED], search.origins):
+        return SolverError(
+            f"None of {search.tried} starts reached an optimum.{causes}", Status.FAILED
+        )
     refuse_if_infeasible(instance, tightened(model, instance.box))
     pole = looming_pole(model, instance.box)
     if not search.ends and not any(

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from fblmodel.errors import CrossCheckError, InfeasibleError, InputError, SolverError
+from fblmodel.expressions.black_boxes.calls import watching
 from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.expansion import element_count, is_scalar
 from fblmodel.expressions.matrices import ArrayFunction
@@ -23,7 +24,7 @@ from fblmodel.expressions.nodes import (
     with_numbers,
 )
 from fblmodel.methods.alternating.steps.cross_check import kkt_check
-from fblmodel.methods.general_model import diagnosis
+from fblmodel.methods.general_model import diagnosis, function_checks
 from fblmodel.methods.general_model.guides import guide_for
 from fblmodel.methods.settings import Settings, nlp_solver_name
 from fblmodel.methods.solution import Check, ModelStep, Solution
@@ -85,7 +86,8 @@ def local(instance: Instance, settings: Settings) -> Solution:
             "The answer fails its cross-check, so a small change might still improve it. Its KKT "
             f"residual is {check.found:.3g}, above the limit of {check.tolerance:g}. "
             "Try method='global'. To get this answer anyway, pass cross_check=False."
-            + looming_pole(model, instance.box),
+            + looming_pole(model, instance.box)
+            + diagnosis.of_functions(instance, [search.best.point]),
             check.found,
             0.0,
         )
@@ -134,7 +136,11 @@ def _in_numbers(model: StandardForm, data: Point) -> StandardForm:
     """Return the model with its data put in, and in scalars unless it is too large to prove."""
 
     def computed(node: Node, parts: list[Node]) -> Node:
-        if isinstance(node.atom, ArrayFunction) and node.is_data:
+        if (
+            node.is_data
+            and node.atom
+            and (isinstance(node.atom, ArrayFunction) or node.atom.numeric)
+        ):
             return array_constant(Tape([node]).values(data))
         return rebuilt(node, parts)
 
@@ -170,8 +176,10 @@ def descent_from(instance: Instance, start: Point, settings: Settings) -> Point 
     """Return the local optimum that one solve over all variables reaches, if it reaches one."""
     if not instance.free:
         return start
-    search = _multistart(instance, instance.program, settings, Clock(settings.time_limit))
-    found = search.descend(start)
+    clock = Clock(settings.time_limit)
+    search = _multistart(instance, instance.program, settings, clock)
+    with watching(clock.remaining):
+        found = search.descend(start)
     return instance.completed(found.point) if found else None
 
 
@@ -217,7 +225,8 @@ def _search(
     """Return the finished search, and whether its time ran out."""
     search = _multistart(instance, instance.program, settings, clock, guide)
     try:
-        search.run(settings.starts, instance.starts)
+        with watching(clock.remaining):
+            search.run(settings.starts, instance.starts)
     except SolverError:  # only the time limit ends the search
         search.settle_for_a_start(instance.starts)
         return search, True
@@ -287,6 +296,7 @@ def _solution(
         {"local": name},
         status,
         notes=notes,
+        cautions=tuple(function_checks.failures(model, [best, *search.origins, *search.dead_ends])),
         steps=[ModelStep(start, "descent", name, value) for start, value in search.progress],
         checks=[check],
         free=tuple(variable.key for variable in instance.free),
