@@ -1,4 +1,4 @@
-"""A relaxation of a model, for spatial branch and bound. docs/global.md argues for it.
+"""A relaxation of a model, for spatial branch and bound. docs/proofs.md argues for it.
 
 It takes a `StandardForm`, and builds a Pyomo model that allows each of its feasible points. It also
 turns that model's bound and point back into the terms of the original.

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fblmodel.Caution")
 
 
 def as_good(problem, point, box):
-    """The allocation that stands for this one in the proof: docs/global.md lists the changes."""
+    """The allocation that stands for this one in the proof: docs/proofs.md lists the changes."""
     point = point._replace(error=np.clip(point.error, box.low["error"], box.high["error"]))
     is_rateless = (problem.values(point)["rate"] <= 0) & (box.low["rate"] >= 0)
     values = problem.values(point._replace(power=np.where(is_rateless, 0.0, point.power)))

@@ -1,4 +1,4 @@
-"""Whether a point is feasible and how good it is, by the conventions of docs/constraints.md."""
+"""Whether a point is feasible and how good it is, as in docs/objectives-and-rules.md."""
 
 import ast
 import re

@@ -1,4 +1,4 @@
-"""The formulas of docs/model.md."""
+"""The formulas of docs/cells-and-rates.md."""
 
 from types import SimpleNamespace
 
