@@ -41,7 +41,7 @@ class Consistency:
         is_near = evaluation.violations > -tolerance
         if is_near.sum() < 2 or evaluation.violation <= LAST_DIGITS:
             return True
-        room = _ROOM * tolerance * np.abs(self._limits.values(point))
+        room = _ROOM * tolerance * self._model.limits_at(point)
         if (-evaluation.slacks <= room).all():
             return True
         tape = self._bodies
@@ -88,8 +88,3 @@ class Consistency:
     def _bodies(self) -> Tape:
         bodies = stable_forms([relation.node for relation in self._model.relations])
         return Tape(bodies, lengths=self._model.lengths)
-
-    @cached_property
-    def _limits(self) -> Tape:
-        limits = [relation.form.split()[1].node for relation in self._model.relations]
-        return Tape(limits, lengths=self._model.lengths)

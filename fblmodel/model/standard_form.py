@@ -264,7 +264,8 @@ class StandardForm:
         is_undefined = np.isnan(low) & np.isnan(high)
         rules = slice(2, 2 + len(self.rows))
         least = np.where(self.is_equality, np.fmax(low, -high)[..., rules], low[..., rules])
-        least = np.where(least > 2 * tolerance * self._constants, least, 0.0)
+        room = 2 * tolerance * np.maximum(self.limits_at(box.low), self._constants)
+        least = np.where(least > room, least, 0.0)
         most = high[..., rules.stop :]
         outside = np.where(most < 0, -most, np.where(self.is_strict & (most == 0), np.inf, 0.0))
         # At a pole of the objective it may be unbounded, which its ceiling says.
@@ -274,10 +275,19 @@ class StandardForm:
         nowhere = is_undefined[..., :2].any(axis=-1) | (high[..., 1] == -np.inf)
         return IntervalBounds(np.where(nowhere, -np.inf, upper_bound)[()], shortfalls)
 
+    def limits_at(self, point: Point) -> Array:
+        """Return the size of each row's part that no decision moves."""
+        limits = np.abs(self._limits_tape.values(point))
+        return np.where(np.isfinite(limits), limits, 0.0)
+
     @cached_property
     def _constants(self) -> Array:
         constants = self.per_row([abs(r.form.constant) for r in self.relations], float)
         return np.asarray(np.nan_to_num(constants, posinf=0.0))
+
+    @cached_property
+    def _limits_tape(self) -> Tape:
+        return Tape([r.form.split()[1].node for r in self.relations], lengths=self.lengths)
 
     def broken(self, evaluation: Evaluation, tolerance: float = FEASIBLE) -> list[Relation]:
         return [self.rows[k] for k in np.flatnonzero(evaluation.violations > tolerance)]

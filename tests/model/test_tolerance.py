@@ -49,3 +49,11 @@ def test_a_rule_on_whole_numbers_allows_for_the_digits_that_q_loses():
     n = fbl.Variable("n", low=0, high=5, kind="integer")
     model = fbl.Model(fbl.Maximize(n), [carried(n) == 0.07845321656983385])
     assert fbl.solve(model).values["n"] == 4
+
+
+@pytest.mark.parametrize("method", ["local", "global"])
+def test_a_limit_that_is_a_parameter_has_the_room_of_a_number(method):
+    n = fbl.Variable("n", low=-2, high=2, kind="integer")
+    lost = fbl.error_probability(8.93 * (0.1 + abs(n - 0.34)), 187, 100)
+    limit = fbl.Parameter("limit", 0.001131282762481258 * (1 + 1e-13))
+    assert fbl.solve(fbl.Model(fbl.Minimize(n), [lost == limit]), method).values["n"] == 0
