@@ -22,6 +22,9 @@ SOLVER_NOISE = 1e-9
 ROUNDING = 1e-12
 # A variable this close to a bound, or to 0, is tried there: interior-point solvers stop short.
 TRACE = 1e-7
+# A variable whose range is this small a part of its value, as a band in hertz is, is measured by
+# that range.
+NARROW = 1e-3
 # Absolute: a relaxed integer this close to a whole number is taken for it.
 WHOLE = 1e-6
 # Absolute: solvers take no error probability further down, since floats end soon after.

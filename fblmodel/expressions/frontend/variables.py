@@ -29,6 +29,7 @@ from fblmodel.expressions.frontend.symbols import Symbol, refusal
 from fblmodel.expressions.nodes import Leaf, Node, leaf, leaves
 from fblmodel.helpers import validation
 from fblmodel.helpers.validation import Array, Range
+from fblmodel.tolerances import NARROW
 
 KINDS = ("real", "integer", "complex")
 MAX_ELEMENTS = 100_000
@@ -97,6 +98,7 @@ class Declaration:
         # An element that is at 0, or may pass through it, is measured by its siblings.
         siblings = np.minimum(x.max() or 1.0, high - low)
         sizes = np.where((x == 0) | ((low < 0) & (high > 0)), np.maximum(x, siblings), x)
+        sizes = np.where((low < high) & (high - low < NARROW * sizes), high - low, sizes)
         return np.zeros(self.size) if self.kind == "integer" else sizes
 
     def shaped(self, flat: Array) -> Any:

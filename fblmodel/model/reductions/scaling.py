@@ -8,6 +8,7 @@ from fblmodel.model.program import SmoothProgram
 from fblmodel.model.reductions.change_of_variables import NAME
 from fblmodel.model.reductions.epigraph import ActiveArguments
 from fblmodel.model.standard_form import Box
+from fblmodel.tolerances import NARROW
 
 _ALLOWANCE = 1e-11  # it gives a rule that holds only just an interior
 _CLEARANCE = 1e-10  # of a guard from 0, so that its argument is positive despite rounding
@@ -45,6 +46,8 @@ class ScaledProgram:
             self.typical = np.where(
                 has_both_signs, np.maximum(self.typical, siblings), self.typical
             )
+        is_narrow = (low < high) & (high - low < NARROW * self.typical)
+        self.typical = np.where(is_narrow, high - low, self.typical)
         if keeps_integers:
             self.typical[coordinates.is_whole] = 1.0
         if coordinates.is_quantile.any():  # by the step that changes ε by a factor e
