@@ -48,3 +48,22 @@ def test_a_mean_over_users_does_not_warn():
     power = fbl.Variable("power", 10, low=0, high=1)
     errors = fbl.error_probability(np.linspace(1.5, 9, 10) * power, 128, 200)
     assert fbl.solve(fbl.Model(fbl.Minimize(errors.mean())), starts=1).notes == ()
+
+
+def with_errors(rule):
+    power = fbl.Variable("power", low=0)
+    gains = np.random.default_rng(0).exponential(size=2000)
+    return fbl.Model(fbl.Minimize(power), [rule(fbl.error_probability(gains * power, 256, 200))])
+
+
+@pytest.mark.parametrize(
+    "mean", [lambda e: e @ np.full(2000, 5e-4), lambda e: (e / 2000).sum(), np.average]
+)
+def test_a_mean_in_other_words_warns(mean):
+    with pytest.warns(fbl.Caution, match="about 10,000,000 draws"):
+        fbl.solve(with_errors(lambda errors: mean(errors) <= 1e-5), starts=1)
+
+
+def test_a_sound_mean_of_small_means_does_not_warn():
+    model = with_errors(lambda errors: errors.reshape(40, 50).mean(axis=0).mean() <= 0.05)
+    assert fbl.solve(model, starts=1).notes == ()

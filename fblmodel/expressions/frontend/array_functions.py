@@ -73,6 +73,15 @@ def _mean(array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     return total / (as_array(array).size // total.size)
 
 
+def _average(array: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = False) -> Any:
+    if weights is None:
+        return _mean(array, axis, keepdims=keepdims)
+    if np.shape(weights) != np.shape(array):
+        raise TypeError("NumPy knows how to line them up")
+    total = reduced(SUM, array * weights, axis, keepdims=keepdims)
+    return total / np.sum(weights, axis, keepdims=keepdims)
+
+
 def _variance(array: Any, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
     deviation = array - _mean(array, axis, keepdims=True)
     squares = on_whole_arrays(squared_magnitude, [deviation])
@@ -187,6 +196,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys((np.max, np.amax), partial(reduced, MAX)),
     **dict.fromkeys((np.min, np.amin), partial(reduced, MIN)),
     np.mean: _mean,
+    np.average: _average,
     np.var: _variance,
     np.std: lambda *arguments, **options: _variance(*arguments, **options) ** 0.5,
     np.trace: lambda *arguments, **options: np.sum(np.diagonal(*arguments, **options), axis=-1),

@@ -15,7 +15,17 @@ import numpy as np
 from fblmodel.expressions.arrangements import Gather, operation, stack
 from fblmodel.expressions.atoms import EXP, PRODUCT, SUM, TAIL
 from fblmodel.expressions.evaluation.tape import Tape
-from fblmodel.expressions.nodes import Constant, Node, Point, chained, fold, leaf, rebuilt, walk
+from fblmodel.expressions.nodes import (
+    Constant,
+    Node,
+    Point,
+    chained,
+    constant,
+    fold,
+    leaf,
+    rebuilt,
+    walk,
+)
 from fblmodel.expressions.simplify import simplify_all
 from fblmodel.expressions.stable import stable_forms
 from fblmodel.helpers.validation import Array
@@ -27,6 +37,8 @@ _MATTERS = 0.1  # the part by which a rule is missed, or the objective moves
 _LEAST_DRAWS = 5
 # From this many terms on they are taken for draws, even in a sum or with as many variables.
 _SURELY_DRAWS = 50
+_EXAMINED = 8  # of an array of means, the largest ones; each costs an evaluation
+_DECADES = 12  # by which a change is cut at most; no one can take that many more draws
 _SHIFT = "shift of a mean"
 
 
@@ -38,40 +50,47 @@ def warning_at(model: StandardForm, point: Point) -> list[str]:
 class _Mean:
     """The sums of `terms[index]` along the first axis, which `node` holds."""
 
-    def __init__(self, model: StandardForm, node: Node, terms: Node, index: Any) -> None:
+    def __init__(self, model: StandardForm, node: Node, terms: list[Node], index: Any) -> None:
         self._model, self._node, self._index, self.count = model, node, index, len(index)
-        forms = [form.node for form in simplify_all([terms, 1.0 - terms])]
-        self._tape = Tape(
-            stable_forms(forms),
-            lengths=[index.max() + 1 if terms.length == 1 else terms.length] * 2,
-        )
+        weights, events = map(stack, zip(*map(_weighted, terms), strict=True))
+        forms = [form.node for form in simplify_all([events, 1.0 - events, weights])]
+        length = max(events.length, weights.length, index.max() + 1)
+        self._tape = Tape(stable_forms(forms), lengths=[length] * 3)
 
     def warning_at(self, point: Point) -> str:
-        """Return the warning, or nothing if the mean is sound or does not matter."""
-        terms, complements = (x[self._index] for x in np.split(self._tape.values(point), 2))
-        if not (terms >= 0).all():
+        """Return the warning, or nothing if the means are sound or do not matter."""
+        events, complements, weights = (
+            x[self._index] for x in np.split(self._tape.values(point), 3)
+        )
+        if not ((events >= 0) & (weights >= 0)).all():
             return ""
         is_chance = bool((complements >= 0).all())
-        is_success = is_chance & (terms.mean(axis=0) > 0.5)
-        rare = np.where(is_success, complements, terms)
-        means, carrying = rare.mean(axis=0), _effective_number(rare)
+        is_success = is_chance & (events.mean(axis=0) > 0.5)
+        rare = weights * np.where(is_success, complements, events)
+        totals, carrying = rare.sum(axis=0), _effective_number(rare)
         errors = np.sqrt(np.maximum(1 / carrying - 1 / self.count, 0.0))
-        is_uncertain = errors > _UNCERTAIN
-        if not is_uncertain.any() or not self._is_over_draws:
+        uncertain = np.flatnonzero(errors > _UNCERTAIN)
+        if not len(uncertain) or not self._is_over_draws:
             return ""
-        change = np.maximum(errors * means * self.count, 1.0 * is_chance) * is_uncertain
-        if not self._matters(point, np.where(is_success, -change, change)):
-            return ""
-        worst = errors.argmax()
-        needed = self.count * (errors[worst] / _WANTED) ** 2
-        if is_chance:  # the deep fades that no draw has shown count too
-            needed = max(needed, 1 / _WANTED**2 / max(means[worst], 1e-300))
-        return (
-            f"The answer rests on a mean over {self.count:,} draws, of which only about "
-            f"{carrying[worst]:.0f} carry it, so the true mean may be far larger than "
-            f"{means[worst]:.3g}. It would need about {_rounded(needed)} draws. For Rayleigh or "
-            "Rician fading, pass fading= to get the exact mean."
-        )
+        changes = np.maximum(errors * totals, is_chance * weights.mean(axis=0))
+        changes = np.where(is_success, -changes, changes)
+        for place in uncertain[np.argsort(-totals[uncertain])][:_EXAMINED]:
+            change = np.where(np.arange(len(changes)) == place, changes, 0.0)
+            if not self._matters(point, change):
+                continue
+            needed = self.count * (errors[place] / _WANTED) ** 2
+            if is_chance:  # the deep fades that no draw has shown count too
+                least = max(totals[place], abs(self._harmless(point, change)[place]))
+                needed = max(needed, weights[:, place].sum() / least / _WANTED**2)
+            return _warning(self.count, carrying[place], needed)
+        return ""
+
+    def _harmless(self, point: Point, change: Array) -> Array:
+        """Return the change, cut by decades until the answer no longer rests on it."""
+        for _ in range(_DECADES):
+            if not self._matters(point, change := change / 10):
+                break
+        return change
 
     @cached_property
     def _is_over_draws(self) -> bool:
@@ -104,7 +123,7 @@ def _means(model: StandardForm) -> list[_Mean]:
     return [_Mean(model, *found) for found in _sums_of_tails(model)]
 
 
-def _sums_of_tails(model: StandardForm) -> Iterator[tuple[Node, Node, Any]]:
+def _sums_of_tails(model: StandardForm) -> Iterator[tuple[Node, list[Node], Any]]:
     """Yield each mean or long sum of terms that can be rare events: its node, terms and index."""
     roots = [model.objective, *(relation.body for relation in model.relations)]
     nodes = list(walk(roots, lambda node: chained(node) if node.atom is SUM else node.operands))
@@ -121,10 +140,9 @@ def _sums_of_tails(model: StandardForm) -> Iterator[tuple[Node, Node, Any]]:
         else:
             parts = _terms(node, divisors.get(node, np.inf))
             index = np.arange(len(parts) * (node.length == 1))[:, None]
-        is_mean = len(index) == divisors.get(node)
-        is_long_sum = len(index) >= _SURELY_DRAWS and parts[-1].atom is TAIL
-        if (is_mean or is_long_sum) and any(map(_may_be_rare, walk(parts[-1:]))):
-            yield node, stack(parts), index
+        is_mean = len(index) == divisors.get(node) or len(index) >= _SURELY_DRAWS
+        if is_mean and any(map(_may_be_rare, walk(parts[-1:]))):
+            yield node, parts, index
 
 
 def _terms(total: Node, most: float) -> list[Node]:
@@ -134,6 +152,15 @@ def _terms(total: Node, most: float) -> list[Node]:
         later += total.operands[:0:-1]
         total = total.operands[0]
     return [total, *reversed(later)]
+
+
+def _weighted(term: Node) -> tuple[Node, Node]:
+    """Return the factor of a term that no decision moves, and the rest."""
+    factors = term.operands if term.atom is PRODUCT else ()
+    if len(factors) != 2 or factors[0].is_data == factors[1].is_data:
+        return constant(1.0), term
+    weight, event = sorted(factors, key=lambda factor: not factor.is_data)
+    return weight, event
 
 
 def _may_be_rare(node: Node) -> bool:
@@ -147,5 +174,11 @@ def _effective_number(terms: Array) -> Array:
     return np.asarray(np.nan_to_num(parts.sum(axis=0) ** 2 / (parts**2).sum(axis=0), nan=1.0))
 
 
-def _rounded(count: float) -> str:
-    return f"{float(f'{count:.1g}'):,.0f}" if count < 1e12 else f"{count:.0e}"
+def _warning(count: int, carrying: float, needed: float) -> str:
+    rounded = f"about {float(f'{needed:.1g}'):,.0f}" if needed < 1e12 else "over 10^12"
+    return (
+        f"The answer rests on a mean over {count:,} draws, of which only about {carrying:.0f} "
+        f"carry it, so the true mean may be far larger. It would need {rounded} draws. For "
+        "Rayleigh or Rician fading, pass fading= to get the exact mean. If the terms are known "
+        "cases and no random draws, this does not apply."
+    )
