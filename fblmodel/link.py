@@ -191,7 +191,7 @@ def max_bits(
     fading : Fading, optional
         Fading that the sender does not know. The error is then the mean over the fades. A model
         can then be proven only if `snr` alone is an expression. By default there is no fading.
-    gap_db : float, default 0.0
+    gap_db : float or expression, default 0.0
         How much more SNR your code needs than the best one, from 0 to 100 dB.
 
     Returns
@@ -219,6 +219,8 @@ def max_bits(
     >>> fbl.max_bits(fbl.from_db([0, 10]), error=1e-5, blocklength=200).round()
     array([125., 605.])
     """
+    if holds_symbols(gap_db):
+        snr, gap_db = np.divide(snr, 10 ** (gap_db / 10)), 0.0
     gap = _checked_gap(kind, dispersion, fading, gap_db)
     if kind != NORMAL and not holds_symbols([snr, error, blocklength]):
         effective_snr = validation.numbers("snr", snr, validation.POWER) / gap
@@ -275,7 +277,7 @@ def error_probability(
     fading : Fading, optional
         Fading that the sender does not know. The error is then the mean over the fades. A model
         can then be proven only if `snr` alone is an expression. By default there is no fading.
-    gap_db : float, default 0.0
+    gap_db : float or expression, default 0.0
         How much more SNR your code needs than the best one, from 0 to 100 dB.
 
     Returns
@@ -307,6 +309,8 @@ def error_probability(
     >>> print(f"{error:.1e}")
     8.2e-04
     """
+    if holds_symbols(gap_db):
+        snr, gap_db = np.divide(snr, 10 ** (gap_db / 10)), 0.0
     gap = _checked_gap(kind, dispersion, fading, gap_db)
     is_numbers = not holds_symbols([snr, bits, blocklength])
     if kind in BOUNDS and is_numbers:

@@ -57,6 +57,7 @@ class ModelAdapter(Adapter):
         cautions = (
             *solution.cautions,
             *function_checks.rough_spots(instance.unreduced, point),
+            *function_checks.reductions(instance.stated, point),
             *function_checks.extrapolations(instance.stated, point),
             *sample_means.warning_at(instance.stated, point),
         )

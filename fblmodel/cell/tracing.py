@@ -16,6 +16,7 @@ import numpy as np
 
 from fblmodel.cell.quantities import Quantities
 from fblmodel.errors import InputError
+from fblmodel.expressions.black_boxes.atoms import black_boxes_in, without_form
 from fblmodel.expressions.expansion import expand, is_scalar
 from fblmodel.expressions.frontend.advice import for_numbers, on_a_cell
 from fblmodel.expressions.frontend.arrays import VOCABULARY, as_vector
@@ -49,6 +50,10 @@ def _with_parameters(nodes: list[Node]) -> list[Node]:
     for name in (x.source.name for x in found if x.source and x.source.limits):
         raise InputError(f"A bound of {name!r} is a Parameter; in a Scenario, give its .value.")
     values = {x.name: x.source.numbers["value"] for x in found if x.source and x.is_data}
+    for node in black_boxes_in(nodes)[:1]:
+        raise InputError(
+            f"A Scenario cannot take this rule, since {without_form(node)}; write a Model."
+        )
     if not is_scalar(nodes):
         raise InputError("A Scenario's rule takes no function of a whole matrix; write a Model.")
     return with_numbers(nodes, values) if values else nodes

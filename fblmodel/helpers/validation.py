@@ -75,8 +75,10 @@ def numbers(field: str, value: Any, within: Range) -> Array:
         if raw.dtype.kind not in "iufO" or value is None or np.ma.is_masked(value):
             raise TypeError
         array: Array = raw.astype(float, copy=False)
-    except InputError:
-        raise
+    except InputError as error:
+        if str(error).startswith(field):
+            raise
+        raise InputError(f"{field} takes numbers here, and no expression.") from None
     except (TypeError, ValueError, OverflowError):
         hint = " For several, give a list and not a dict." if isinstance(value, dict) else ""
         raise InputError(

@@ -23,6 +23,7 @@ from fblmodel.search.integers.rows import IntegerRows
 from fblmodel.search.local import LocalSolution, NlpSolver
 from fblmodel.search.starts import StartSampler
 from fblmodel.search.subproblems import Subproblems, sampler_in, start_box
+from fblmodel.tolerances import TRACE
 from fblsolvers.outcome import Status
 
 # Starts that end a search if they all agree. More find a narrow basin more often, and each costs a
@@ -112,6 +113,9 @@ class Multistart:
                 break
             self._start_at(x)
             self._start_at_random(count)
+        # No slope shows a solver the step of a user's function, so every descent may pass it.
+        if not self.best and self._program.black_boxes and (visited := self._best_visited()):
+            self._keep(refinements.climbed(self._solves, visited))
         if users_start and users_start.evaluation.beats(self._solves.score):
             self._keep(refinements.climbed(self._solves, users_start))
         if not self.runs_away:
@@ -128,6 +132,8 @@ class Multistart:
     def settle_for_a_start(self, given: Point) -> None:
         """Keep the best feasible start or last iterate, if the time ran out before an optimum."""
         unreached = [self._completed(given)] if self._is_complete(given) else []
+        if not self.origins and not unreached:
+            unreached = [self._solves.point(self._sampler.middle())]
         for candidate in (*unreached, *self.origins, *self._solves.descent.interrupted):
             if answer := self._solves.as_answer(candidate):
                 self._keep(answer)
@@ -171,7 +177,7 @@ class Multistart:
             return self.tried >= count
         if self._evidence.is_convincing(self._guide.sufficient if self._guide else _UNANIMOUS):
             return True
-        if self.best and len(self._solves.descent.stalls) >= _STALLS:
+        if len(self._solves.descent.stalls) >= _STALLS and (self.best or self._program.black_boxes):
             return True
         limit = int(np.clip(_WORK // len(self._program.model.tape), _LEAST_STARTS, _STARTS))
         if self._has_many_switches:
@@ -213,6 +219,13 @@ class Multistart:
                 self._start_at(self._sampler.spread(evaluate, self._earlier))
             else:
                 self._start_at(self._sampler.random(evaluate, turn == 0, self._earlier))
+
+    def _best_visited(self) -> LocalSolution | None:
+        """Return the best feasible start, or a point just short of where a descent gave up."""
+        first, ends = self._earlier[0], map(self._layout.gather, self.dead_ends)
+        short = (self._solves.point(end + TRACE * (first - end)) for end in ends)
+        answers = filter(None, map(self._solves.as_answer, (*self.origins, *short)))
+        return max(answers, key=lambda answer: answer.evaluation.score, default=None)
 
     def _better_mutation(self) -> Array | None:
         if not self.best or self.runs_away or self._has_integers:

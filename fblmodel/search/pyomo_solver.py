@@ -49,8 +49,13 @@ _WITH_DIFFERENCES = {
     "compl_inf_tol": 1e-9,
     "acceptable_tol": 1e-6,
     "acceptable_iter": 4,
+    "max_iter": 100,
 }
-_QUASI_NEWTON = {"hessian_approximation": "limited-memory", "limited_memory_max_history": 30}
+_QUASI_NEWTON = {
+    "hessian_approximation": "limited-memory",
+    "limited_memory_max_history": 30,
+    "max_iter": 300,
+}
 _SCIP = {**SOUND_SCIP, "limits/absgap": 1e-7, "numerics/feastol": 1e-9}
 
 

@@ -19,6 +19,7 @@ _SWITCHES = 60  # descents with one more variable at 0, or one fewer; enough for
 _SWITCHING_WORK = 600_000  # descents times elements; a large model gets fewer
 _MUTATIONS, _MUTATION_WORK = 64, 100_000  # points, and the same times elements
 _TRUST_STEPS = 20  # each costs a solve or two, and lets the region double or shrink fourfold
+_TRUST_STALLS = 2  # runs that use all their iterations, as they do at the edge of a domain
 _FIRST_RADIUS = 0.1  # of each variable's size
 
 
@@ -86,7 +87,10 @@ def climbed(solves: Subproblems, start: LocalSolution) -> LocalSolution:
     """
     layout, radius, best = solves.layout, _FIRST_RADIUS, start
     low, high = map(layout.gather, solves.box)
+    most_stalls = len(solves.descent.stalls) + _TRUST_STALLS
     for _ in range(_TRUST_STEPS):
+        if len(solves.descent.stalls) >= most_stalls:
+            break
         x = layout.gather(best.point)
         reach = np.where(layout.is_whole, 0.0, radius * np.abs(np.where(x, x, solves.typical())))
         ends = np.maximum(x - reach, low), np.minimum(x + reach, high)

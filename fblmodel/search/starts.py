@@ -45,10 +45,13 @@ class StartSampler:
         # Sizes for the variables that lack a bound: none, the first start's and the best point's.
         self._scales = np.ones((3, len(leaves)))
 
+    def middle(self) -> Array:
+        """Return a point near the middle of the bounds."""
+        return self._point(0.5 + 0.05 * self._rng.uniform(-1, 1, len(self._low)), 0.1)
+
     def best(self, evaluate: Evaluator) -> Array:
         """Return the middle of the bounds, made as good as stretching makes it."""
-        middle = 0.5 + 0.05 * self._rng.uniform(-1, 1, len(self._low))
-        x = self._stretched(self._point(middle, 0.1), evaluate, greedy=True)
+        x = self._stretched(self.middle(), evaluate, greedy=True)
         self.rescale(x)
         self._scales[1] = self._scales[2]
         return x

@@ -150,13 +150,18 @@ def broken(snr):
         (lambda snr: np.nan * snr, r"<lambda on line \d+>\(.*\) returned NaN"),
         (lambda snr: [snr, snr], "must return one real number"),
         (lambda snr: None, "returned None"),
-        (lambda snr: math.sqrt(snr - 5), "raised ValueError: math domain error"),
     ],
 )
 def test_a_fault_is_named_and_nothing_is_printed(f, message, capfd):
     with pytest.raises(fbl.SolverError, match=message):
         fbl.solve(least_power(f, target=2.0), starts=2)
     assert capfd.readouterr() == ("", "")
+
+
+def test_an_answer_at_the_edge_of_a_functions_domain_warns():
+    with pytest.warns(fbl.Caution, match="raised ValueError: math domain error"):
+        result = fbl.solve(least_power(lambda snr: math.sqrt(snr - 5), 2.0, start=6.0), starts=1)
+    assert result.objective == pytest.approx(5, abs=1e-2)
 
 
 def test_a_kink_at_the_answer_is_named():
@@ -222,3 +227,27 @@ def test_a_rule_on_a_value_that_crosses_zero_can_bind():
     x = fbl.Variable("x", low=2, high=3)
     result = fbl.solve(fbl.Model(fbl.Minimize(x), [special.j0(x) == 0]), starts=2)
     assert result.objective == pytest.approx(brentq(special.j0, 2, 3))
+
+
+@pytest.mark.parametrize("width", [1e5, 2e7])
+def test_a_narrow_band_far_from_zero_is_smooth(width):
+    def loss(hertz):
+        return (offset := (hertz - 2.4e9) / width) ** 2 + np.exp(offset)
+
+    hertz = fbl.Variable("hertz", low=2.4e9 - width, high=2.4e9 + width)
+    result = fbl.solve(fbl.Model(fbl.Minimize(fbl.function(loss)(hertz))), starts=2)
+    assert result.objective == pytest.approx(minimize_scalar(lambda u: u**2 + np.exp(u)).fun)
+
+
+def test_a_step_in_a_rule_is_named_and_not_taken_for_infeasible():
+    x = fbl.Variable("x", low=0, high=20)
+    with pytest.warns(fbl.Caution, match="floor is not smooth"):
+        result = fbl.solve(fbl.Model(fbl.Minimize(x), [fbl.function(np.floor)(x) >= 3]), starts=3)
+    assert result.status == "stalled"
+    assert 3 <= result.objective < 3.1
+
+
+def test_a_function_that_reduces_is_asked_about():
+    x = fbl.Variable("x", 2, low=1, high=2)
+    with pytest.warns(fbl.Caution, match="logsumexp was applied to each .* elementwise=False"):
+        fbl.solve(fbl.Model(fbl.Minimize(fbl.function(special.logsumexp)(x).sum())), starts=1)

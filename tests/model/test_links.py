@@ -64,3 +64,12 @@ def test_an_infinite_length_gives_shannons_rate():
     snr = fbl.Variable("snr", low=0)
     result = fbl.solve(fbl.Model(fbl.Minimize(snr), [fbl.rate(snr, 1e-5, np.inf) >= 1]), starts=1)
     assert result.objective == pytest.approx(np.expm1(1))
+
+
+def test_a_gap_may_be_an_expression_and_a_fading_may_not():
+    gap = fbl.Variable("gap", low=0, high=9)
+    model = fbl.Model(fbl.Maximize(gap), [fbl.max_bits(4, 1e-5, 200, gap_db=gap) >= 256])
+    right = fbl.to_db(4 / fbl.required_snr(256, 1e-5, 200))
+    assert fbl.solve(model, starts=1).objective == pytest.approx(right)
+    with pytest.raises(fbl.InputError, match="rician_k takes numbers"):
+        fbl.Fading(2, gap)

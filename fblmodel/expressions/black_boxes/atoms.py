@@ -83,7 +83,7 @@ def _on_elements(function: NumericFunction, traits: dict[str, Any]) -> Atom:
         size = operands.numel() // (3 * count)
 
         def frozen(flat: Array) -> list[Array]:
-            _, slopes, bends = found = _for_solver(function, flat.reshape(3 * count, size), True)
+            _, slopes, bends, _ = found = _for_solver(function, flat.reshape(3 * count, size), True)
             return [flat[: count * size], found.value, *slopes, *bends.reshape(count**2, size)]
 
         sizes = [count * size] + [size] * (1 + count + count**2)
@@ -111,7 +111,7 @@ def _on_arrays(function: NumericFunction, count: int, traits: dict[str, Any]) ->
         return np.asarray(slopes[..., 0].T @ changes[:count])
 
     def frozen(flat: Array) -> list[Array]:
-        value, slopes, bends = _for_solver(function, flat, with_bends)
+        value, slopes, bends, _ = _for_solver(function, flat, with_bends)
         by_result = np.moveaxis(bends[..., 0], -1, 0) if with_bends else np.zeros(1)
         return [flat[:count], value, slopes[..., 0].T, by_result]
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from fblmodel.helpers.validation import Array
 
+MUST_RETURN = "must return"  # marks a fault in the form of a result, which no bound can mend
 _SAME = 1e-9  # relative; a function that gives an element another value in an array is no ufunc
 # Points of one call that are looked up, and points that are kept. The checks of an answer ask for
 # the same few many times, but for many points the lookup costs more than a call.
@@ -114,7 +115,19 @@ class NumericFunction:
         slots = (
             np.array2string(np.asarray(x), precision=6, threshold=8) for x in self.slots_at(point)
         )
-        return f"{self.label}({', '.join(slots)})"
+        listed = [next(slots) if x is Slot.SLOT else reprlib.repr(x) for x in self.arguments]
+        listed += [
+            f"{k}={next(slots) if x is Slot.SLOT else reprlib.repr(x)}" for k, x in self.keywords
+        ]
+        return f"{self.label}({', '.join(listed)})"
+
+    def reduces(self, points: Array) -> bool:
+        """Say whether it returns one number for arrays of these points, as a sum would."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.shapes is None and np.ndim(self(*points.copy())) == 0
+        except Exception:
+            return False
 
     def _remembered(self, points: Array) -> Array:
         """Return the values, and compute only those that this solve has not yet asked for."""
@@ -159,8 +172,9 @@ class NumericFunction:
             values = _real(result, self.shape).ravel()
         except (TypeError, ValueError):
             wanted = f"an array of shape {self.shape}" if self.shape else "one real number"
-            return undefined, f"returned {reprlib.repr(result)}, and must return {wanted}"
-        return values, "returned NaN" if np.isnan(values).any() else ""
+            return undefined, f"returned {reprlib.repr(result)}, and {MUST_RETURN} {wanted}"
+        what = reprlib.repr(result) if np.iscomplexobj(result) else "NaN"
+        return values, f"returned {what}" if np.isnan(values).any() else ""
 
     def _result(self, point: Array) -> Any:
         try:

@@ -12,14 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fblmodel.helpers.validation import Array, Mask
+from fblmodel.tolerances import ERROR_FLOOR
 
 Function = Callable[[Array], Array]  # from argument × point to result × point
 
 _STEP = 2e-5  # relative; a longer one is less exact, and a shorter one magnifies the rounding
 _LOST = 1e-9  # of the value; a smaller change is mostly rounding, as at an argument next to 0
+_BENT = 1e-5  # of the value; a larger second difference shows a step that is too long
 _STEEPEST = 3.0  # the change of a logarithm over one step; more shows a zero nearby
 _TRIES = 4  # for a step that the function takes, and whose change is not lost
-_WIDE_STEP = 10 * _STEP  # for the test of smoothness, which must reach past a nearby kink
+_WIDE = 10  # steps, for the test of smoothness, which must reach past a nearby kink
 _KINK = 1e-3  # the part by which the slopes on the two sides may differ
 _FAR_STEPS = (0.03, 0.3)  # relative, for a function that is flat where it is tested
 
@@ -38,6 +40,7 @@ class Expansion(NamedTuple):
     value: Array
     slopes: Array  # by argument
     bends: Array  # by argument and argument
+    steps: Array  # that were taken, as arguments × points
 
 
 @np.errstate(all="ignore")
@@ -56,6 +59,7 @@ def expansion(function: Function, points: Points, value: Array, with_bends: bool
             break
         near = np.where(sides[at] == 0, steps[at], sides[at] * steps[at])
         far = np.where(sides[at] == 0, -near, 2 * near)
+        near, far = (x[at] + near) - x[at], (x[at] + far) - x[at]  # as floats can hold them
         here, (first, second) = value[:, places], _stepped(function, x, at, [near, far])
         slope, bend = _through_three(here, first, second, near, far)
         slopes[arguments, :, places], own_bends[arguments, :, places] = slope.T, bend.T
@@ -66,23 +70,28 @@ def expansion(function: Function, points: Points, value: Array, with_bends: bool
         is_lost = (np.abs(first - here) + np.abs(second - here) <= _LOST * np.abs(here)).all(axis=0)
         grows = is_lost & (steps[at] < longest[at])
         steps[at] = np.where(grows, np.minimum(1e3 * steps[at], longest[at]), steps[at])
+        # A narrow feature far from 0, such as a band in hertz, bends within the step.
+        bending = (np.abs(bend) * near**2 / np.abs([here, first, second]).max(axis=0)).max(axis=0)
+        shrinks = (bending > _BENT) & np.isfinite(bending) & (steps[at] > _LOST * np.abs(x[at]))
+        steps[at] *= np.where(shrinks, np.sqrt(_BENT / bending) / 10, 1.0)
         sides[at] = np.select(
             [x[at] - steps[at] < low[at], x[at] + steps[at] > high[at]], [1.0, -1.0], sides[at]
         )
-        pending[at] = turns | grows
+        pending[at] = turns | grows | shrinks
     bends = np.zeros((count, count, *value.shape) if with_bends else 0)
     if with_bends:
         _fill_bends(function, x, taken, value, stepped, bends)
         bends[np.arange(count), np.arange(count)] = own_bends
-    return Expansion(value, _finite(slopes), _finite(bends))
+    return Expansion(value, _finite(slopes), _finite(bends), np.abs(taken))
 
 
 @np.errstate(all="ignore")
 def is_rough(function: Function, points: Points, value: Array) -> Mask:
     """Say for each argument at each point whether a kink, a jump or noise lies there."""
     x, low, high = points
-    steps = _steps(points, _WIDE_STEP)[0]
-    at = np.nonzero((x - 2 * steps >= low) & (x + 2 * steps <= high) & (low < high))
+    close = expansion(function, points, value, with_bends=False)
+    steps = _WIDE * close.steps
+    at = np.nonzero((x - 2 * steps >= low) & (x + 2 * steps <= high) & (steps > 0))
     here, step = value[:, at[1]], steps[at]
     ahead, further, behind, before = _stepped(function, x, at, [step, 2 * step, -step, -2 * step])
     right, right_bend = _through_three(here, ahead, further, step, 2 * step)
@@ -90,21 +99,23 @@ def is_rough(function: Function, points: Points, value: Array) -> Mask:
     allowed = _KINK * (np.abs(left) + np.abs(right)) + _LOST / 10 * np.abs(here) / step
     allowed += step / 10 * np.minimum(np.abs(left_bend), np.abs(right_bend))
     rough = np.zeros(x.shape, bool)
-    close = expansion(function, points, value, with_bends=False).slopes[at[0], :, at[1]].T
-    rough[at] = (np.ptp([left, close, right], axis=0) > allowed).any(axis=0)
+    spread = np.ptp([left, close.slopes[at[0], :, at[1]].T, right], axis=0)
+    rough[at] = (spread > allowed + ERROR_FLOOR / step).any(axis=0)
     # A staircase is flat on each of its steps.
     is_flat = ((ahead == here) & (behind == here)).all(axis=0)
     at, here = (at[0][is_flat], at[1][is_flat]), here[:, is_flat]
     ends = [x[at] * (1 + side * part) for part in _FAR_STEPS for side in (1, -1)]
     afar = _stepped(function, x, at, [np.clip(end, low[at], high[at]) - x[at] for end in ends])
-    rough[at] |= (np.abs(afar - here) > _KINK * np.where(here, np.abs(here), 1.0)).any(axis=(0, 1))
+    rough[at] |= (
+        np.abs(afar - here) > _KINK * np.where(np.abs(here) > ERROR_FLOOR, np.abs(here), 1.0)
+    ).any(axis=(0, 1))
     return rough
 
 
 def surroundings(points: Points) -> Array:
     """Return the points, and each with one argument moved a little either way within its range."""
     x, low, high = points
-    steps = _steps(points, 2 * _WIDE_STEP)[0]
+    steps = _steps(points, 2 * _WIDE * _STEP)[0]
     at = np.nonzero(low < high)
     ends = (np.clip(x + side * steps, np.minimum(low, x), np.maximum(high, x)) for side in (1, -1))
     return np.hstack([x, *(_moved(x, at, (end - x)[at]) for end in ends)])

@@ -53,7 +53,7 @@ def refuse_on_a_cell(label: str) -> None:
     """Raise in a Scenario's rule, whose methods need a formula for everything."""
     if is_on_a_cell():
         raise InputError(
-            f"the function {label} cannot be used in a Scenario, since it is known only by its "
+            f"{label} cannot be used in a Scenario, since it is known only by its "
             f"values; write the problem as a Model. {for_numbers()}"
         )
 

@@ -60,7 +60,7 @@ def of_functions(instance: Instance, ends: Sequence[Point], starts: Sequence[Poi
     """Return what the functions of numbers do wrong where descents began or ended, if anything."""
     model = instance.program.model
     causes = function_checks.failures(model, [*ends, *starts])
-    for point in ends:
+    for point in (*ends, *starts[:_EXAMINED]):
         causes = causes or function_checks.rough_spots(model, point)
     return "".join(f" {cause}" for cause in causes)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fblmodel.expressions.black_boxes.atoms import black_boxes_in, points_of
-from fblmodel.expressions.black_boxes.calls import NumericFunction
+from fblmodel.expressions.black_boxes.calls import MUST_RETURN, NumericFunction
 from fblmodel.expressions.black_boxes.differences import Points, is_rough, surroundings
 from fblmodel.expressions.evaluation.tape import Tape
 from fblmodel.expressions.nodes import Point
@@ -55,6 +55,20 @@ def rough_spots(model: StandardForm, point: Point) -> list[str]:
     return list(found.values())
 
 
+def reductions(model: StandardForm, point: Point) -> list[str]:
+    """Return a sentence on each function that takes single elements, but seems made for arrays."""
+    arguments: dict[NumericFunction, list[np.ndarray]] = {}
+    for use in (use for use in _uses(model) if not use.function.code):
+        arguments.setdefault(use.function, []).append(use.points(point).x)
+    joined = {function: np.hstack(listed) for function, listed in arguments.items()}
+    return [
+        f"{function.label} was applied to each element by itself, but it returns one number for a "
+        "whole array. If it is to combine the elements, pass elementwise=False."
+        for function, x in joined.items()
+        if x.shape[1] > 1 and function.reduces(x)
+    ]
+
+
 def extrapolations(model: StandardForm, point: Point) -> list[str]:
     """Return a sentence on each kind of link that lies outside of its known range."""
     found: dict[str, str] = {}
@@ -69,17 +83,17 @@ def _faults(use: _Use, point: Point) -> Iterator[str]:
     tried = points.x if function.caveat else surroundings(points)
     is_failure = np.isnan(function.values(tried)).any(axis=0) & ~np.isnan(tried).any(axis=0)
     for x in tried.T[is_failure]:
-        yield (
-            f"{function.described(x)} {(function.fault_at(x) or 'returned NaN').rstrip('.')}. Such "
-            "points count as infeasible; bound the variables to where the function works."
-        )
+        fault = (function.fault_at(x) or "returned NaN").rstrip(".")
+        advice = " Such points count as infeasible; keep its arguments to where it works."
+        yield f"{function.described(x)} {fault}.{'' if MUST_RETURN in fault else advice}"
 
 
 def _rough(function: NumericFunction, x: np.ndarray) -> str:
     return (
         f"{function.label} is not smooth at {function.described(x)}: it has a kink, a step or "
         "noise there, so the search may have missed the optimum. For a table, use a smooth "
-        "interpolator such as SciPy's PchipInterpolator."
+        "interpolator such as SciPy's PchipInterpolator. In a simulation, average probabilities "
+        "and do not count events."
     )
 
 

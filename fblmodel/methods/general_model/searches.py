@@ -50,7 +50,7 @@ PLATEAU = (
     "It need not be an optimum. Try more starts, or give the variables a start."
 )
 _NEAR_START = (
-    "The solver found no optimum that is as good as your start. This point is no worse than that "
+    "The solver found no optimum that is as good as a start. This point is no worse than that "
     "start, but a small change might improve it."
 )
 _MOST_PROVEN = 50_000  # elements; building a larger relaxation alone would take minutes
