@@ -1,33 +1,37 @@
-"""The estimate for 5G's LDPC codes fits the simulated error rates."""
+"""The estimate for 5G's LDPC codes keeps its fitted gap, and meets some simulated error rates.
+
+tests/benchmarks/ldpc_fit.py checks the whole fit.
+"""
 
 import json
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import fblmodel as fbl
-from support.paths import DATA
 
-LDPC = pd.read_csv(DATA / "ldpc_bler.csv")
-
-
-def gaps(rows, kind):
-    needed = fbl.required_snr(
-        *(rows[name].values for name in ("bits", "bler", "blocklength")), kind
-    )
-    return rows.snr_db - fbl.to_db(needed)
-
-
-def test_the_estimate_is_the_least_squares_fit():
-    assert np.abs(np.polyfit(LDPC.bits / LDPC.blocklength, gaps(LDPC, "5g-ldpc"), 1)).max() < 1e-3
+LARGEST_MISS_DB = 0.94  # over all the points of the fit
+# These points are from the AWGN tables of NVIDIA's Sionna (Apache-2.0). Each has the payload in
+# bits, the blocklength, the SNR in dB and the block error rate.
+SIMULATED = [
+    (100, 204, -1.4286, 0.027),  # QPSK
+    (500, 339, 4.4737, 0.063667),  # 16-QAM
+    (500, 184, 10.7895, 0.002667),  # 64-QAM
+    (2000, 661, 10.7895, 0.069667),  # 64-QAM
+    (2000, 340, 20.2632, 0.038),  # 256-QAM
+]
 
 
-@pytest.mark.parametrize("bits", [100, 500, 2000])
-def test_the_fit_holds_on_a_block_size_that_was_left_out(bits):
-    rate, gap, is_out = LDPC.bits / LDPC.blocklength, gaps(LDPC, "normal"), LDPC.bits == bits
-    missed = gap - np.polyval(np.polyfit(rate[~is_out], gap[~is_out], 1), rate)
-    assert np.sqrt(np.mean(missed[is_out] ** 2)) < 0.3
+@pytest.mark.parametrize("bits", [100, 500, 1400])
+def test_the_gap_is_the_fitted_line(bits):
+    estimate = fbl.required_snr(bits, 1e-2, 200, "5g-ldpc")
+    gap_db = fbl.to_db(estimate / fbl.required_snr(bits, 1e-2, 200))
+    assert gap_db == pytest.approx(1.032 + 0.2456 * bits / 200)
+
+
+@pytest.mark.parametrize(("bits", "length", "snr_db", "error"), SIMULATED)
+def test_the_estimate_is_near_a_simulated_code(bits, length, snr_db, error):
+    estimate = fbl.required_snr(bits, error, length, "5g-ldpc")
+    assert fbl.to_db(estimate) == pytest.approx(snr_db, abs=LARGEST_MISS_DB)
 
 
 @pytest.mark.filterwarnings("error")
