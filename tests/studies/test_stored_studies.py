@@ -1,7 +1,10 @@
 """Studies that earlier releases wrote open and resume; run as a script, this writes them."""
 
+import json
 import shutil
 import sys
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ import fblmodel as fbl
 from fblmodel.studies import plots, runner
 
 STORED = Path(__file__).parent.parent / "data" / "study_releases"
+INTERRUPTED = STORED / "interrupted"
 MISSING = "1-0-0-2.npz"  # the reference scheme at the second budget
 WEIGHTS = np.array([1.0, 0.5, 2.0])
 
@@ -146,9 +150,52 @@ def test_a_stored_study_resumes_with_its_missing_part_alone(version, case, tmp_p
                 np.testing.assert_allclose(new[name], old[name], rtol=1e-6, err_msg=name)
 
 
-if __name__ == "__main__":
+def two_scheme_sweep(out):
+    cell = fbl.Scenario([1, 2], 1e-5, 4, 200)
+    options = {"draws": 2, "jobs": 1, "progress": False}
+    return fbl.sweep(cell, "power_db", [6, 7], ["waterfill"], out=out, **options)
+
+
+def test_a_study_that_an_earlier_version_began_resumes_with_a_warning(tmp_path):
+    folder = shutil.copytree(INTERRUPTED, tmp_path / "study")
+    before = json.loads((folder / "study.json").read_text())
+    [part] = folder.glob("parts/*")
+    written = part.stat().st_mtime_ns
+
+    with pytest.warns(fbl.Caution, match="other package versions"):
+        resumed = two_scheme_sweep(folder)
+
+    assert part.stat().st_mtime_ns == written
+    fresh = two_scheme_sweep(None)
+    pd.testing.assert_frame_equal(resumed, fresh, rtol=1e-6, atol=1e-9)
+    record = fbl.load_study(folder).attrs
+    assert record["settings"] == before["settings"]
+    versions = [entry["fblmodel"] for entry in record["versions"]]
+    assert versions == ["0.1.0", metadata.version("fblmodel")]
+
+
+def write_interrupted():
+    """Write the study as Ctrl-C leaves it after its first part."""
+    write_part = runner.folder.write_part
+
+    def write_and_stop(path, part):
+        write_part(path, part)
+        raise KeyboardInterrupt
+
+    runner.folder.write_part = write_and_stop
+    with suppress(KeyboardInterrupt):
+        two_scheme_sweep(INTERRUPTED)
+
+
+def write_finished(version):
     plots.plot_sweep = lambda *_: None
-    version = int(sys.argv[1])
     for case in CASES[version]:
         sweep(case, folder_of(version, case))
         (folder_of(version, case) / "by_user.csv").unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "interrupted":
+        write_interrupted()
+    else:
+        write_finished(int(sys.argv[1]))
