@@ -9,6 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 import fblmodel as fbl
+from support.paths import ROOT
 
 NAMES = ["=1+1", "Zoë"]
 FLAGS = ["--max-error", "1e-5", "--power", 4, "--method", "waterfill", "--blocklength", 200]
@@ -72,3 +73,8 @@ def test_version_help_and_completion(cli):
     assert cli("--version")[:2] == (0, f"fblmodel {fbl.__version__}\n")
     assert "--install-completion" in cli("-h")[1]
     assert "--out" in cli("solve", "-h")[1]
+
+
+def test_the_citation_has_the_packages_version():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {fbl.__version__}" in lines
