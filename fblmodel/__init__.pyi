@@ -30,6 +30,8 @@ from .model.statement import Maximize as Maximize
 from .model.statement import Minimize as Minimize
 from .paper.figures import reproduce as reproduce
 from .results.batch import BatchResult as BatchResult
+from .results.model_batch import ModelBatch as ModelBatch
+from .results.model_result import ModelResult as ModelResult
 from .results.result import Result as Result
 from .solving.batch import solve_many as solve_many
 from .solving.export import to_pyomo as to_pyomo
@@ -42,6 +44,7 @@ from .solving.single_steps import solve_power as solve_power
 from .studies.plan import Scheme as Scheme
 from .studies.plots import plot_study as plot_study
 from .studies.runner import sweep as sweep
+from .studies.study import Study as Study
 from .studies.study import load_study as load_study
 from .theory.channel import draw_gains as draw_gains
 from .theory.channel import path_gain as path_gain

@@ -17,11 +17,39 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelBatch:
-    """These are the answers to a `Model` for many draws, along the first axis.
+    """The answers that `solve_many` gives for a `Model`, with the draws along the first axis.
 
-    A draw without an answer has status "infeasible" or "failed", NaN in its numbers, and its
-    reason in `messages` under its index. `bound` is NaN where there is none. `values` and
-    `metrics` hold arrays by name. `notes` has the remarks on each answer that has any.
+    The attributes have the meanings of those of a `ModelResult`, and ``len`` counts the draws.
+    A draw without an answer has NaN for its numbers.
+
+    Attributes
+    ----------
+    values : dict
+        Each variable's values by its name, as an array of draws × the variable's shape.
+    objective : numpy.ndarray
+        Each draw's objective, in your own units and sign.
+    metrics : dict
+        Each of the model's metrics by its name, with one number for each draw.
+    status : numpy.ndarray of str
+        Each draw's status. Without an answer it is "infeasible" or "failed".
+    messages : dict
+        The reason why a draw has no answer, by the draw's index.
+    bound : numpy.ndarray
+        For each draw, a value of the objective that no feasible point can beat, or else NaN.
+    notes : dict
+        The remarks on each answer that has any, by the draw's index.
+    model : Model
+        The model as it was given, with its own parameter values.
+    method : str
+        The name of the method.
+
+    Examples
+    --------
+    >>> gain, power = fbl.Parameter("gain", 1.0), fbl.Variable("power", low=0)
+    >>> model = fbl.Model(fbl.Minimize(power), [gain * power >= 2])
+    >>> batch = fbl.solve_many(model, {"gain": [0.5, 1.0, 4.0]})
+    >>> len(batch), batch.values["power"].round(3)
+    (3, array([4. , 2. , 0.5]))
     """
 
     model: Model
@@ -39,7 +67,14 @@ class ModelBatch:
         return len(self.objective)
 
     def to_frame(self) -> "DataFrame":
-        """Return a row for each draw, with a column for each element of each variable."""
+        """Make a table of the answers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw, with its objective, status and metrics, and a column for each
+            element of each variable. The method "global" adds the column `bound`.
+        """
         columns = {"objective": self.objective, "status": self.status}
         columns |= {"bound": self.bound} if self.method == "global" else {}
         columns |= self.metrics

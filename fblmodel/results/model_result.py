@@ -47,6 +47,23 @@ class ModelResult:
         How many starts were tried, and how many distinct ones reached the best optimum.
     notes : tuple of str
         Remarks in words.
+    constraints, checks, history : pandas.DataFrame
+        The slack and shadow price of each relation, the cross-checks, and the objective after
+        each step.
+    model : Model
+        The model that was solved.
+    method, solver : str
+        The names of the method and of the solver that it used.
+
+    Examples
+    --------
+    >>> power = fbl.Variable("power", shape=2, low=0)
+    >>> capacity = np.log1p(np.array([1.0, 2.0]) * power).sum()
+    >>> result = fbl.solve(fbl.Model(fbl.Maximize(capacity), [power.sum() <= 10]))
+    >>> result.values["power"].round(2)
+    array([4.75, 5.25])
+    >>> result.constraints["binds"].tolist()
+    [True]
     """
 
     def __init__(self, instance: Instance, method: str, solution: Solution) -> None:
@@ -62,7 +79,25 @@ class ModelResult:
         self.starts, self.agreeing = solution.starts, solution.agreeing
 
     def value(self, expression: Any) -> Any:
-        """Return the value of an expression in the model's variables and parameters."""
+        """Evaluate an expression at the answer.
+
+        Parameters
+        ----------
+        expression : expression
+            A formula in the model's variables and parameters. It need not be part of the model.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Its value, in the expression's shape.
+
+        Examples
+        --------
+        >>> power = fbl.Variable("power", low=0)
+        >>> result = fbl.solve(fbl.Model(fbl.Minimize(power), [power >= 2]))
+        >>> print(f"{result.value(power**2):.3f}")
+        4.000
+        """
         return self._instance.value(expression, self._solution.point)
 
     @property
@@ -71,7 +106,23 @@ class ModelResult:
         return frame(self._solution.steps, ModelStep._fields)
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot the history, on these Matplotlib axes or on new ones, and return the axes."""
+        """Plot the objective after each step of `history`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. The default is those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that hold the plot.
+
+        Raises
+        ------
+        InputError
+            If no solver ran, so that there is no history.
+        """
         from fblmodel.results.convergence_plot import plot_history
 
         if not (steps := self._solution.steps):
@@ -89,11 +140,24 @@ class ModelResult:
         return frame(self._solution.checks, Check._fields)
 
     def to_frame(self) -> "DataFrame":
-        """Return a table with a row for each element of each variable."""
+        """Make a table of the variables.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each element of each variable, with the columns `variable` and `value`.
+        """
         return frame(list(display.elements(self.values)), ["variable", "value"])
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain values that strict JSON can hold. A complex value has two parts."""
+        """Convert the answer to plain values that strict JSON can hold.
+
+        Returns
+        -------
+        dict
+            The attributes by name, without `model` and `history`. A table becomes a list of its
+            rows, and a complex value has two parts.
+        """
         names = ("values", "objective", "status", "bound", "method", "solver", "starts", "agreeing")
         fields = {name: getattr(self, name) for name in (*names, "notes", "metrics")}
         fields["constraints"] = [row._asdict() for row in self._rows]

@@ -6,7 +6,7 @@ The chunks' arrays are gathered into one batch. This is the only loop over a bat
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +18,38 @@ from fblmodel.cell.blocklength import warn_if_short
 from fblmodel.cell.scenario import Scenario
 from fblmodel.methods.settings import Solver
 from fblmodel.model.model import Model
+from fblmodel.results.batch import BatchResult
+from fblmodel.results.model_batch import ModelBatch
 from fblmodel.results.progress import with_progress
 from fblmodel.solving.workers import DRAWS_PER_LOOP, run_tasks, warn_if_unsolved, warn_of
 
 # This sizes a chunk for a method that solves many draws at once. Larger chunks cost less overhead
 # for each draw, but take more memory and are shared less evenly among the workers.
 _GAINS_PER_BLOCK = 4000
+
+
+@overload
+def solve_many(
+    scenario: Scenario,
+    gains: ArrayLike | Mapping[str, ArrayLike],
+    method: Solver | Model | None = None,
+    jobs: int = 1,
+    *,
+    progress: bool = False,
+    **settings: Any,
+) -> BatchResult: ...
+
+
+@overload
+def solve_many(
+    scenario: Model,
+    gains: ArrayLike | Mapping[str, ArrayLike],
+    method: Solver | Model | None = None,
+    jobs: int = 1,
+    *,
+    progress: bool = False,
+    **settings: Any,
+) -> ModelBatch: ...
 
 
 def solve_many(
@@ -59,9 +85,9 @@ def solve_many(
 
     Returns
     -------
-    BatchResult
-        The answers, with the draws along the first axis. For a `Model` it is a similar object that
-        has `values`, `metrics`, `objective`, `status`, `bound`, `messages` and ``to_frame()``.
+    BatchResult or ModelBatch
+        A `BatchResult` for a `Scenario`, and a `ModelBatch` for a `Model`. Each holds the answers,
+        with the draws along the first axis.
 
     Raises
     ------

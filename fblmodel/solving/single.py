@@ -1,6 +1,6 @@
 """`solve`: a problem, a method and its settings go in, and a result comes out."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -10,11 +10,33 @@ from fblmodel.cell.scenario import Scenario
 from fblmodel.methods.registry import SolverRow, solver_rows
 from fblmodel.methods.settings import Solver
 from fblmodel.model.model import Model
+from fblmodel.results.model_result import ModelResult
+from fblmodel.results.result import Result
 from fblmodel.results.tables import frame
 from fblmodel.solving.workers import warn_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+@overload
+def solve(
+    scenario: Scenario,
+    method: Solver | Model | None = None,
+    error_solver: Solver | None = None,
+    power_solver: Solver | None = None,
+    **settings: Any,
+) -> Result: ...
+
+
+@overload
+def solve(
+    scenario: Model,
+    method: Solver | Model | None = None,
+    error_solver: Solver | None = None,
+    power_solver: Solver | None = None,
+    **settings: Any,
+) -> ModelResult: ...
 
 
 def solve(
@@ -64,8 +86,9 @@ def solve(
     Returns
     -------
     Result or ModelResult
-        The answer, with its `objective` and `status`. Powers are in the unit of the budget, and
-        rates in nats per channel use.
+        A `Result` for a `Scenario`, and a `ModelResult` for a `Model`. Each has the answer's
+        `objective` and `status`. A scenario's powers are in the unit of the budget, and its rates
+        in nats per channel use.
 
     Raises
     ------

@@ -24,16 +24,71 @@ PartLoader = Callable[[int, int], Part | None]  # from a point's and a scheme's 
 
 
 class Study(pd.DataFrame):  # type: ignore[misc]
-    """This DataFrame has a row for each point, scheme and metric. `attrs` has the settings.
+    """The table that `sweep` and `load_study` give, with a row for each point, scheme and metric.
 
-    What you derive from it is a plain DataFrame, without the methods below.
+    It is a pandas DataFrame that can also give the figures of each draw and each user. What you
+    derive from it is a plain DataFrame, without `samples` and `by_user`. Its first columns are the
+    varied quantities, and the others are listed below. Rates are in nats per channel use.
+
+    Attributes
+    ----------
+    scheme, metric : pandas.Series
+        The scheme's label, and the name of the figure that the row sums up.
+    mean, low, high : pandas.Series
+        The mean over the draws that have an answer, and the ends of its 95% interval. Write
+        ``study["mean"]``, since ``study.mean`` is the DataFrame's method.
+    p5, median, p95 : pandas.Series
+        The percentiles over those draws. Write ``study["median"]`` likewise.
+    difference, difference_low, difference_high : pandas.Series
+        The mean of this scheme minus the reference, draw by draw, and its 95% interval.
+    reference : pandas.Series
+        The label of the reference scheme.
+    draws, solved, infeasible, failed, at_limit : pandas.Series
+        How many draws were run, have an answer, were infeasible, failed, and stalled or stopped
+        at a limit.
+    availability, availability_low, availability_high : pandas.Series
+        The share of draws that have an answer, and its 95% interval.
+    attrs : dict
+        The study's settings. After `load_study` it also holds the package versions.
+
+    Examples
+    --------
+    >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+    >>> study = fbl.sweep(cell, "power_db", [0, 10], draws=5, jobs=1, progress=False)
+    >>> study.query("metric == 'objective'")[["power_db", "scheme", "solved"]].values.tolist()
+    [[0.0, 'global', 5], [10.0, 'global', 5]]
     """
 
     _metadata: ClassVar = ["_source"]
     _source: PartLoader
 
     def samples(self, metric: str = "objective") -> pd.DataFrame:
-        """Return a row for each point, scheme and draw, with the metric's `value` or NaN."""
+        """Make a table of one metric in each draw.
+
+        Parameters
+        ----------
+        metric : str, default "objective"
+            A name in the column `metric`, such as "sum_rate".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, scheme and `draw`, with its `value` and `status`. The value is
+            NaN for a draw without an answer.
+
+        Raises
+        ------
+        InputError
+            If the metric is unknown, or the draws' figures are missing from the folder or were
+            too many to keep in memory.
+
+        Examples
+        --------
+        >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+        >>> study = fbl.sweep(cell, "power_db", [0, 10], draws=5, jobs=1, progress=False)
+        >>> study.samples("sum_rate").columns.tolist()
+        ['power_db', 'scheme', 'draw', 'value', 'status']
+        """
         validation.choice("metric", metric, self["metric"].unique())
         tables = [
             pd.DataFrame(
@@ -49,7 +104,26 @@ class Study(pd.DataFrame):  # type: ignore[misc]
         return pd.concat(tables, ignore_index=True)
 
     def by_user(self) -> pd.DataFrame:
-        """Return a row for each point, scheme, user and metric, over the solved draws."""
+        """Make a table of each user's figures, over the draws that have an answer.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, scheme, `user` and metric, with the mean, its 95% interval, the
+            percentiles, and the counts `draws` and `solved`.
+
+        Raises
+        ------
+        InputError
+            If the study is of a `Model`, which has no users, or the users' figures were not kept.
+
+        Examples
+        --------
+        >>> cell = fbl.Scenario([1, 2], max_error=1e-5, power_budget=10, blocklength=200)
+        >>> study = fbl.sweep(cell, "power_db", [0, 10], draws=5, jobs=1, progress=False)
+        >>> study.by_user()["metric"].unique().tolist()
+        ['power', 'error', 'rate', 'bits', 'blocklength', 'served']
+        """
         if "model" in self.attrs.get("settings", {}):
             raise InputError("A Model has no users. Give it metrics for what you want to see.")
         rows = []
