@@ -297,6 +297,9 @@ class Multistart:
 
     @cached_property
     def _start_box(self) -> Box:
+        """The box with tight bounds. A draw of an easy model goes without, to save time."""
+        if self._guide and self._guide.is_unanimous:
+            return self._box
         return start_box(self._program, self._box)
 
     @cached_property
@@ -305,8 +308,7 @@ class Multistart:
 
     @cached_property
     def _choices(self) -> NeighbourhoodSearch:
-        # Tight bounds let few choices be listed, which an easy model has no need of.
-        box = self._box if self._guide and self._guide.is_unanimous else self._start_box
+        box = self._start_box
         rows = IntegerRows(self._program.model, box)
         box = Box(rows.layout.scatter(rows.low, box.low), rows.layout.scatter(rows.high, box.high))
         return NeighbourhoodSearch(

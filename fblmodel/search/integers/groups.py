@@ -19,6 +19,7 @@ from fblmodel.model.program import SmoothProgram
 from fblmodel.search.integers.rows import IntegerRows
 
 MIXED = -1  # stands for the group of something that depends on several, or on an auxiliary
+_MOST_STATES = 100_000  # rivals times variables; each takes a few kB among the options
 
 
 def groups_of(program: SmoothProgram, rows: IntegerRows) -> "Groups":
@@ -77,6 +78,8 @@ class Groups:
 
         totals = counted(self.is_switch)
         for members in ([places[leaf] for leaf in listed] for listed in rivals):
+            if len(members) * self.layout.size > _MOST_STATES:
+                continue
             inside = counted(np.isin(self.of_variable, members))
             is_together = self._is_bent & (inside == totals) & (inside > 1)
             if is_together.any() and not self.has_rivals[members].any():
