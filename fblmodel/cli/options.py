@@ -83,8 +83,11 @@ DRAWS_OPTIONS: dict[str, Any] = {
     "draws_index": option("first, if the first column only counts the draws; or none.", "WHICH"),
     "draws_columns": option("The users' columns: titles, or positions from 0.", "A,B"),
     "draws_user_column": option("With a row a draw and user: the column of users.", "COLUMN"),
-    "draws_value_column": option("With a row a draw and user: the column of gains.", "COLUMN"),
+    "draws_value_column": option(
+        "The column of gains in a log; alone, it reads one user.", "COLUMN"
+    ),
     "draws_draw_column": option("The column of draws; else a user's k-th row is draw k.", "COLUMN"),
+    "draws_missing": option("refuse (the default), or drop each draw with a gap.", "RULE"),
 }
 
 

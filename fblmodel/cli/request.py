@@ -4,6 +4,7 @@ Flags override a table of users, which overrides the scenario file. Without a sc
 built-in example supplies what is missing.
 """
 
+import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from fblmodel.cli.options import DRAWS_OPTIONS, QUANTITY_OPTIONS
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
 from fblmodel.files.draws.loading import LoadedDraws, read_draws
+from fblmodel.files.keywords import keywords_spelt
 from fblmodel.files.levels import warn_if_levels_differ, warn_if_snr_implausible
 from fblmodel.files.scenarios.draft import ScenarioDraft
 from fblmodel.files.scenarios.quantities import CELL, USER, Fields, KeyReader, Reading
@@ -27,6 +29,12 @@ _EXAMPLE = {
     "max_error": "1e-5,5e-5,1e-4,5e-4",
     "power_db": "6",
     "blocklength": "200",
+}
+# By keyword of the readers: the option that stands for it, where its name is another.
+_OPTION_NAMES = {
+    **{key: name for name, (key, _, _) in QUANTITY_OPTIONS.items()},
+    **{name.removeprefix("draws_"): name for name in DRAWS_OPTIONS},
+    "scenario": "users",
 }
 
 
@@ -45,6 +53,17 @@ class Request:
             print(f"note: {printable(note)}", file=sys.stderr if as_json else sys.stdout)
 
 
+def _as_flags(values: dict[str, Any]) -> str:
+    """Return the readers' keywords and their values as flags, quoted for a shell."""
+    words = []
+    for keyword, value in values.items():
+        words.append(_flag(_OPTION_NAMES.get(keyword, keyword)))
+        if value is not None:
+            words.append(",".join(map(str, value)) if isinstance(value, list) else str(value))
+    return shlex.join(words)
+
+
+@keywords_spelt(_as_flags)
 def read_request(given: dict[str, str], draws_file: str | None = None) -> Request:
     """Return the request that the options describe. `given` has the text of those that were set."""
     notes = []

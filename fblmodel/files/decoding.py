@@ -10,6 +10,7 @@ from pathlib import Path
 import charset_normalizer
 
 from fblmodel.errors import Caution, InputError
+from fblmodel.files.keywords import keyword
 
 MEGABYTE = 2**20
 _BYTE_ORDER_MARKS = (
@@ -64,7 +65,7 @@ def decode(path: Path, data: bytes, encoding: str | None) -> str:
         row = data.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}, row {row}: the byte {data[error.start]:#x} is not {encoding}; mend it, or "
-            "give --encoding."
+            f"give {keyword('encoding')}."
         ) from None
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be read as {encoding}: {error}.") from None
@@ -110,5 +111,8 @@ def _guess_code_page(path: Path, data: bytes) -> str:
     matches = list(charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES))
     western = any("cp1252" in match.could_be_from_charset for match in matches)
     guess = "cp1252" if western or not matches else matches[0].encoding
-    warn(f"{path} is not UTF-8, and was read as {guess}. If names look wrong, give --encoding.")
+    warn(
+        f"{path} is not UTF-8, and was read as {guess}. If names look wrong, give "
+        f"{keyword('encoding')}."
+    )
     return guess

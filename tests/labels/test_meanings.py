@@ -141,7 +141,7 @@ def test_a_loss_is_no_gain(load, text):
     ],
 )
 def test_a_doubt_names_the_option_that_settles_it(load, text, option, value, gains):
-    with pytest.raises(fbl.InputError, match=f"--draws-{option}"):
+    with pytest.raises(fbl.InputError, match=f"{option}="):
         load(text)
     np.testing.assert_allclose(load(text, **{option: value}), gains)
 
@@ -182,7 +182,7 @@ def test_sheets(tmp_path):
             sheet.append(row)
     book.save(path)
     with (
-        pytest.warns(fbl.Caution, match="--draws-sheet"),
+        pytest.warns(fbl.Caution, match='sheet="Amplitudes"'),
         pytest.raises(fbl.InputError, match="dB"),
     ):
         fbl.load_draws(path)

@@ -14,6 +14,7 @@ import numpy as np
 from fblmodel.errors import InputError
 from fblmodel.files.draws.array_files import NAME_FIELDS, UNIT_FIELDS, StoredArray, variables_of
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
+from fblmodel.files.keywords import keyword, keywords
 from fblmodel.helpers import validation
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
@@ -139,7 +140,9 @@ def _choose(query: DrawsQuery, variables: list[StoredArray]) -> StoredArray:
                 query.remarks.append(f"left out {listed(others)}")
     if len(likely) != 1:
         known = listed([v.name for v in whole], 30)
-        ask = f"its numeric variables are {known}; name the one with the draws as --draws-variable"
+        ask = (
+            f"its numeric variables are {known}; name that of the draws with {keyword('variable')}"
+        )
         causes = [ask if whole else "it has no plain array of numbers", *query.remarks]
         raise InputError(f"{query.path}: {'; '.join(causes)}.")
     return likely[0]
@@ -184,7 +187,7 @@ def _with_other_part(
         return [chosen._replace(name="")]
     raise InputError(
         f"{query.path}: {chosen.name} seems half of a complex array, and the other half is not "
-        "clear. Save the complex array, or say what it holds with --draws-unit."
+        f"clear. Save the complex array, or say what it holds with {keyword('unit')}."
     )
 
 
@@ -199,16 +202,18 @@ def _arranged(query: DrawsQuery, place: str, values: Any, stacked: bool) -> Any:
             values = values.reshape(values.shape + (1,) * (len(axes) - values.ndim))
         values = values if values.ndim == len(axes) else compact
         if values.ndim != len(axes):
-            raise InputError(f"{place}: it is {shape}, but --draws-axes names {len(axes)} axes.")
+            raise InputError(
+                f"{place}: it is {shape}, but {keyword('axes')} names {len(axes)} axes."
+            )
     elif compact.ndim > 2:
         raise InputError(
-            f"{place}: it is {shape}; say what each axis is, as in --draws-axes "
-            "draw,user,antenna, or for cross gains draw,receiver,transmitter."
+            f"{place}: it is {shape}; say what each axis is, as in "
+            f"{keywords(axes='draw,user,antenna')}, or for cross gains draw,receiver,transmitter."
         )
     elif stacked and (compact.shape.count(query.users) != 1):
         raise InputError(
-            f"{place}: its {len(compact):,} cells may be users or draws; give --draws-axes "
-            "user,draw or draw,user."
+            f"{place}: its {len(compact):,} cells may be users or draws; give "
+            f"{keywords(axes='user,draw')} or {keywords(axes='draw,user')}."
         )
     elif compact.ndim == 2:
         by_user = stacked and len(compact) == query.users

@@ -8,7 +8,7 @@ import io
 import re
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -18,6 +18,7 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE
+from fblmodel.files.draws.gaps import gap_advice, is_gap
 from fblmodel.files.draws.source import DrawsQuery
 from fblmodel.files.tables.rows import INVISIBLE, TableFile, TableRow, is_comment
 from fblmodel.helpers.escaping import listed
@@ -107,10 +108,15 @@ class BodyReader:
 
     def where(self, row: int, column: int) -> str:
         """Return the place in the file of a value in the array that `read` returned."""
+        return self._place(row, self._columns[column])
+
+    def where_user(self, row: int) -> str:
+        """Return the place in the file of a row's first label, which names its user."""
+        return self._place(row, self._label_columns[0])
+
+    def _place(self, row: int, column: int) -> str:
         first, line = self._runs[bisect_right(self._runs, row, key=lambda run: run[0]) - 1]
-        return self._table.where(
-            TableRow(line + row - first, []), self._columns[column], self._header
-        )
+        return self._table.where(TableRow(line + row - first, []), column, self._header)
 
     def _read_text(self, text: bytes, first: list[TableRow]) -> None:
         """Read the `first` rows cell by cell, and the rest of the text in blocks."""
@@ -190,13 +196,24 @@ class BodyReader:
             cells = table.padded(row, self._width)
             for column in self._columns:
                 where = partial(table.where, row, column, self._header)
-                value = table.numbers.read(cells[column], where)
+                value = self._number(cells[column], where)
                 if isinstance(value, complex):
                     self._imaginary[len(self._parts)] = value.imag
                 self._parts.append(value.real)
             for labels, column in zip(self.labels, self._label_columns, strict=True):
                 labels.append(str(cells[column]))
             self._record_lines(row.number, 1)
+
+    def _number(self, cell: Any, where: Callable[[], str]) -> float | complex:
+        """Return the cell's number, or NaN for a gap whose draw is to be left out."""
+        try:
+            return self._table.numbers.read(cell, where)
+        except InputError as error:
+            if not is_gap(cell):
+                raise
+            if self._query.drops_gaps:
+                return np.nan
+            raise InputError(f"{error} {gap_advice()}") from None
 
     def _is_summary(self, row: TableRow) -> bool:
         """Say whether the row is a summary, and note it if so. Refuse an ambiguous row."""

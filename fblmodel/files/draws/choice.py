@@ -3,19 +3,23 @@
 This module also words the advice that says how to choose them.
 """
 
-import shlex
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
+from statistics import mode
 from typing import Any
 
 from fblmodel.errors import InputError
 from fblmodel.files.draws.source import ColumnKey, DrawsQuery, RawDraws
+from fblmodel.files.keywords import keyword, keywords
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
-from fblmodel.labels.meanings import meaning
+from fblmodel.labels.meanings import PARTS, Kind, meaning
 
 MOST_SHOWN = 40
+# Advice takes the first of these quantities that a table has.
+_PREFERRED = ((Kind.GAIN,), (Kind.LOSS,), PARTS, (Kind.AMPLITUDE,))
 
 
 def describe_columns(titles: Sequence[str], first: Sequence[Any]) -> str:
@@ -25,12 +29,51 @@ def describe_columns(titles: Sequence[str], first: Sequence[Any]) -> str:
     return f"Its columns, with a first value each, are {listed(columns, MOST_SHOWN)}."
 
 
-def as_option_value(titles: Sequence[str], columns: Sequence[int]) -> str:
-    """Return the columns as typed in a shell: by title, or by position if that is safer."""
+def column_keys(titles: Sequence[str], columns: Sequence[int]) -> Sequence[ColumnKey]:
+    """Return the keys by which advice names the columns: titles, or positions if that is safer."""
     names = [titles[column] if titles else "" for column in columns]
     if all(name[:1].isalpha() and "," not in name and titles.count(name) == 1 for name in names):
-        return shlex.quote(",".join(names))
-    return ",".join(map(str, columns))
+        return names
+    return columns
+
+
+def channel_columns(titles: Sequence[str], among: Iterable[int]) -> list[int]:
+    """Return the columns whose titles state the best of the channel's quantities among these."""
+    kinds = {column: meaning(titles[column]).kind for column in among}
+    for preferred in _PREFERRED:
+        if columns := [column for column, kind in kinds.items() if kind in preferred]:
+            return columns
+    return []
+
+
+def one_user_advice(key: ColumnKey) -> str:
+    return f"If it is the log of one user, name its gains, as in {keywords(value_column=key)}"
+
+
+def columns_advice(titles: Sequence[str], candidates: list[int]) -> str:
+    """Return advice that names the users' columns, and never those of different quantities."""
+    likely = _of_one_quantity(titles, candidates)
+    general = f"Name the users' columns with {keyword('columns')}."
+    if not 0 < len(likely) <= MOST_SHOWN:
+        return general
+    keys = column_keys(titles, likely)
+    if len(keys) == 1:
+        return f"{general} {one_user_advice(keys[0])}"
+    return f"Name the users' columns, as in {keywords(columns=keys)}"
+
+
+def _of_one_quantity(titles: Sequence[str], candidates: list[int]) -> list[int]:
+    """Return those of the candidates that may be one quantity, for one user each."""
+    columns = channel_columns(titles, candidates)
+    if not columns:
+        is_log = any(meaning(title).kind is Kind.RECEIVED for title in titles)
+        return [] if is_log else candidates
+    if meaning(titles[columns[0]]).kind in PARTS:
+        return columns
+    # snr1 and snr2 are two users, but dl_snr and ul_snr may be two quantities.
+    stems = {column: re.sub(r"\d", "", normalised(titles[column])) for column in columns}
+    commonest = mode(stems.values())
+    return [column for column in columns if stems[column] == commonest]
 
 
 def find_columns(

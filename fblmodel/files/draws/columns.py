@@ -14,8 +14,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from fblmodel.errors import InputError
-from fblmodel.files.draws.choice import MOST_SHOWN, as_option_value, describe_columns, find_columns
-from fblmodel.files.draws.source import DrawsQuery
+from fblmodel.files.draws.body import LabelColumn
+from fblmodel.files.draws.choice import (
+    channel_columns,
+    column_keys,
+    columns_advice,
+    describe_columns,
+    find_columns,
+    one_user_advice,
+)
+from fblmodel.files.draws.gaps import is_gap
+from fblmodel.files.draws.source import ColumnKey, DrawsQuery
+from fblmodel.files.keywords import keyword, keywords
 from fblmodel.files.tables.numerals import is_number
 from fblmodel.files.tables.rows import TableFile, TableRow
 from fblmodel.helpers.escaping import listed
@@ -24,11 +34,6 @@ from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 
 _LABELS = (Kind.INDEX, Kind.USER, Kind.REMARK)
 _OTHER_QUANTITIES = (Kind.SUMMARY, Kind.OTHER)
-_TRANSPOSED = (
-    "so the table looks transposed. Give --draws-axes user,draw if each row is a user, or "
-    "draw,user if each is a draw."
-)
-_ANTENNAS = "Sum |h|² over antennas, or save an array and give --draws-axes draw,user,antenna."
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,10 @@ class TableHead:
         return len(set(self.cells(column))) < len(self.cells(column))
 
     def is_text(self, column: int) -> bool:
-        return all(cell != "" and not is_number(cell) for cell in self.cells(column) or [""])
+        """Say whether the column holds words, and not only marks of missing values."""
+        cells = self.cells(column)
+        has_no_number = all(cell != "" and not is_number(cell) for cell in cells)
+        return has_no_number and not all(map(is_gap, cells))
 
     def refusal(self, cause: str, advice: str) -> InputError:
         """Return an error that gives the cause, lists the columns, and ends with the advice."""
@@ -74,7 +82,9 @@ def layout(head: TableHead) -> tuple[list[int], list[int]]:
         found = find_columns(query, [c for c in named if c is not None], head.titles, head.first)
         return found[:1], found[1:]
     if query.columns and not is_transposed:
-        return find_columns(query, query.columns, head.titles, head.first), []
+        found = find_columns(query, query.columns, head.titles, head.first)
+        ids = [column for column in _id_columns(head) if column not in found]
+        return found, ids if query.is_one_user else []
     kinds = _column_kinds(head)
     columns = _value_columns(kinds)
     if not columns:
@@ -93,26 +103,64 @@ def layout(head: TableHead) -> tuple[list[int], list[int]]:
     return columns, []
 
 
+def check_one_user(head: TableHead, ids: list[LabelColumn]) -> None:
+    """Refuse to read a table as the log of one user if its columns of `ids` name several."""
+    if any(sum(not is_gap(text) for text in column.texts) > 1 for column in ids):
+        raise _long_form_refusal(
+            head,
+            "it names several users, so it needs both a user column and a value column; to take "
+            f"all its rows for one user, give {keywords(columns=head.query.columns)} instead",
+        )
+
+
+def _id_columns(head: TableHead) -> list[int]:
+    """Return the columns that say who the user is, going by their titles."""
+    titled = [c for c, title in enumerate(head.titles) if meaning(title).kind is Kind.USER]
+    return [column for column in titled if _are_labels(head.cells(column))]
+
+
 def _wide_form_refusal(head: TableHead, cause: str, likely: list[int]) -> InputError:
-    """Return an error that asks for the users' columns, and suggests the `likely` ones."""
-    example = as_option_value(head.titles, likely) if 0 < len(likely) <= MOST_SHOWN else "A,B"
-    return head.refusal(cause, f"Name the users' columns, as in --draws-columns {example}")
+    """Return an error that asks for the users' columns, and suggests some `likely` ones."""
+    return head.refusal(cause, columns_advice(head.titles, likely))
 
 
 def _long_form_refusal(head: TableHead, cause: str) -> InputError:
-    """Return an error that asks for the user column and the value column of a long table."""
-    kinds = [meaning(title).kind for title in head.titles]
+    """Return an error that asks for the value column of a log, and for any user column."""
 
-    def example(accepted: tuple[Kind, ...]) -> str:
-        found = [column for column, kind in enumerate(kinds) if kind in accepted]
-        found.sort(key=lambda column: len(set(head.cells(column))) == 1)  # constant ones last
-        return as_option_value(head.titles, found[:1]) if found else "COLUMN"
+    def example(columns: list[int]) -> ColumnKey:
+        varying = [column for column in columns if len(set(head.cells(column))) > 1]
+        return column_keys(head.titles, (varying or columns)[:1])[0] if columns else "COLUMN"
 
+    ids = _id_columns(head)
+    values = channel_columns(head.titles, range(len(head.titles)))
+    if values and not ids:
+        advice = one_user_advice(example(values))
+        if any(_may_name_users(head, column) for column in range(head.width)):
+            advice = f"If a column names the users, give {keyword('user_column')} too. {advice}"
+        return head.refusal(cause, advice)
+    named = keywords(user_column=example(ids), value_column=example(values))
     return head.refusal(
-        cause,
-        "If each row holds one user in one draw, name the columns, as in --draws-user-column "
-        f"{example((Kind.USER,))} --draws-value-column "
-        f"{example((Kind.GAIN, Kind.LOSS, Kind.AMPLITUDE))}",
+        cause, f"If each row holds one user in one draw, name the columns, as in {named}"
+    )
+
+
+def _may_name_users(head: TableHead, column: int) -> bool:
+    """Say whether the column holds several labels, of which some repeat."""
+    cells = head.cells(column)
+    return len(set(cells)) > 1 and head.repeats(column) and _are_labels(cells)
+
+
+def _transposed_refusal(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, so the table looks transposed. Give {keywords(axes='user,draw')} if each row "
+        f"is a user, or {keywords(axes='draw,user')} if each is a draw."
+    )
+
+
+def _antennas_refusal(cause: str) -> InputError:
+    return InputError(
+        f"{cause}. Sum |h|² over antennas, or save an array and give "
+        f"{keywords(axes='draw,user,antenna')}."
     )
 
 
@@ -138,7 +186,7 @@ def _column_kinds(head: TableHead) -> list[Kind]:
         if kind is Kind.USER and not _are_labels(head.cells(column)):
             kinds[column] = Kind.UNSTATED  # the gains of a user who is called "UE"
         if kind is Kind.ANTENNA:
-            raise InputError(f"{query.path}: it has a column of antennas. {_ANTENNAS}")
+            raise _antennas_refusal(f"{query.path}: it has a column of antennas")
     if kinds[0] not in _LABELS and (head.is_text(0) or query.index == "first"):
         kinds[0] = Kind.INDEX
     if not titles and set(head.cells(0)) == {""}:
@@ -287,7 +335,7 @@ def _check_wide(head: TableHead, kinds: list[Kind], columns: list[int]) -> None:
         user_column = kinds.index(Kind.USER)
         stems = {re.sub(r"\d", "", titles[column]) for column in columns}
         if len(stems) == 1 and not head.repeats(user_column):
-            raise InputError(f"{table.path}: column {user_column + 1} holds users, {_TRANSPOSED}")
+            raise _transposed_refusal(f"{table.path}: column {user_column + 1} holds users")
         raise _long_form_refusal(head, "several columns may hold the gains")
     if len(head.data) > 1 and (texts := [column for column in columns if head.is_text(column)]):
         cause = f"the column that starts with {str(head.first[texts[0]])[:40]!r} holds no numbers"
@@ -298,9 +346,9 @@ def _check_wide(head: TableHead, kinds: list[Kind], columns: list[int]) -> None:
     if meanings and all(
         m.counts is Kind.INDEX and not re.fullmatch(r"t[\W_]*\d*", m.bare.lower()) for m in meanings
     ):
-        raise InputError(f"{table.path}: the header counts draws, {_TRANSPOSED}")
+        raise _transposed_refusal(f"{table.path}: the header counts draws")
     if any(m.counts is Kind.ANTENNA and "ant" not in m.user.lower()[:3] for m in meanings):
-        raise InputError(f"{table.path}: its columns are antennas. {_ANTENNAS}")
+        raise _antennas_refusal(f"{table.path}: its columns are antennas")
     label = str(head.first[0])
     if kinds[0] is Kind.INDEX and label[:1].isalpha():
         names_user = normalised(label) in known or meaning(label).counts is Kind.USER
@@ -311,6 +359,6 @@ def _check_wide(head: TableHead, kinds: list[Kind], columns: list[int]) -> None:
         if names_user or not (names_draw or has_index_title):
             if head.repeats(0):
                 raise _long_form_refusal(head, "the first column holds names that repeat")
-            raise InputError(
-                f"{table.where(head.data[0], 0)}: the first column holds names, {_TRANSPOSED}"
+            raise _transposed_refusal(
+                f"{table.where(head.data[0], 0)}: the first column holds names"
             )

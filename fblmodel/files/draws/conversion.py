@@ -12,8 +12,11 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
+from fblmodel.files.draws.choice import channel_columns, one_user_advice
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
+from fblmodel.files.keywords import keyword, keywords
 from fblmodel.helpers import validation
+from fblmodel.helpers.escaping import listed
 from fblmodel.helpers.validation import Array
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import PARTS, RECEIVED_HELP, Kind, Meaning, meaning
@@ -29,7 +32,7 @@ UNITS = {
 _LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
 # Gains that are all above this look like losses. A lower level would also query real SNRs.
 _LEAST_LOSS_DB = 40
-_UNIT_ADVICE = "give --draws-unit db, linear, amplitude or loss-db."
+_QUANTITIES = (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
 
 
 def column_meanings(query: DrawsQuery, source: RawDraws) -> list[Meaning]:
@@ -84,6 +87,35 @@ def paired(
 
 def linear_gains(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -> tuple[Array, str]:
     """Return the gains, and what they were in the file. Real values are converted in place."""
+    try:
+        return _linear_gains(query, source, meanings)
+    except InputError:
+        title = _lone_channel_title(query, source)
+        if not title:
+            raise
+    # Advice on a unit would make users of the log's other columns.
+    raise InputError(
+        f"{query.path}: its columns {listed(source.header or ())} may hold different quantities. "
+        f"If they are users, list them in {keyword('columns')}. {one_user_advice(title)}"
+    )
+
+
+def _lone_channel_title(query: DrawsQuery, source: RawDraws) -> str:
+    """Return the title of the only gain or loss among columns that nobody chose, or else ""."""
+    titles = source.header or []
+    if query.columns or query.axes or source.value_title or len(titles) < 2:
+        return ""
+    found = [titles[column] for column in channel_columns(titles, range(len(titles)))]
+    if len(found) != 1 or found[0] in query.names:
+        return ""
+    stated = meaning(found[0])
+    is_numbered = any(map(str.isdecimal, stated.user))
+    return found[0] if stated.kind in (Kind.GAIN, Kind.LOSS) and not is_numbered else ""
+
+
+def _linear_gains(
+    query: DrawsQuery, source: RawDraws, meanings: list[Meaning]
+) -> tuple[Array, str]:
     values = source.values
     forms = _quantities_and_units(query, source, meanings)
     if np.iscomplexobj(values):
@@ -104,7 +136,10 @@ def linear_gains(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -
     if not (valid := validation.GAIN.test(gains)).all():
         place = np.unravel_index(np.argmin(valid), valid.shape)
         where = source.where(int(place[0]), int(place[1]))
-        hint = " If so, give --draws-unit db; for real coefficients h, --draws-unit amplitude."
+        hint = (
+            f" If so, give {keywords(unit='db')}; for real coefficients h, "
+            f"{keywords(unit='amplitude')}."
+        )
         refusal = validation.GAIN.refusal(f"{where}: the gain", gains[place])
         raise InputError(f"{refusal}{hint}") if gains[place] < 0 else refusal
     return gains, " and ".join(description)
@@ -122,11 +157,10 @@ def _quantities_and_units(
     is_complex = np.iscomplexobj(source.values)
     forms: list[tuple[Kind, str]] = []
     for column, of_column in enumerate(meanings):
-        where = f"{query.path}, column {source.header[column]!r}" if source.header else query.path
+        name = _title_of(source, column)
+        where = f"{query.path}, column {name!r}" if name else query.path
         statements = (of_column, source.stated, asked)
-        kinds: list[Kind] = [
-            m.kind for m in statements if m.kind in (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
-        ]
+        kinds: list[Kind] = [m.kind for m in statements if m.kind in _QUANTITIES]
         units = [m.unit for m in statements if m.unit]
         if Kind.RECEIVED in (of_column.kind, source.stated.kind) or {"dbm", "dbw", "mw"} & {*units}:
             raise InputError(f"{where}: {RECEIVED_HELP}")
@@ -141,32 +175,60 @@ def _quantities_and_units(
         elif not kinds:
             kinds = [Kind.GAIN if is_complex else _by_title(query, title, unit)]
         forms.append((kinds[0], unit))
+    # A unit that the caller gives applies to all columns, so it must not hide that they differ.
+    titled = {m.kind for m in meanings}
+    if titled & set(_QUANTITIES):
+        _check_one_quantity(query, titled & {*_QUANTITIES, Kind.OTHER})
     all_units = {unit for _, unit in forms}
     if "" in all_units and ("db" in all_units or title.unit.startswith("db")):
         raise InputError(
             f"{query.path}: it mentions dB, but not in every column's header, so the unit is "
-            f"ambiguous; {_UNIT_ADVICE} Leave out columns that hold no gains with --draws-columns."
+            f"ambiguous; {_unit_advice()} Leave out columns that hold no gains with "
+            f"{keyword('columns')}."
         )
     if (Kind.LOSS, "") in forms:
-        raise InputError(f"{query.path}: it holds losses, but states no unit; {_UNIT_ADVICE}")
-    if len({kind for kind, _ in forms}) > 1:
+        raise InputError(f"{query.path}: it holds losses, but states no unit; {_unit_advice()}")
+    _check_one_quantity(query, {kind for kind, _ in forms})
+    if set(forms) == {(Kind.GAIN, "")} and not is_complex:
+        _note_possible_db(query, source, meanings)
+    return forms
+
+
+def _title_of(source: RawDraws, column: int) -> str:
+    """Return the title under which a column's values stand in the file, or else ""."""
+    return source.value_title or (source.header[column] if source.header else "")
+
+
+def _unit_advice() -> str:
+    return f"give {keywords(unit='db')}, or else linear, amplitude or loss-db."
+
+
+def _check_one_quantity(query: DrawsQuery, kinds: set[Kind]) -> None:
+    """Refuse columns of several kinds, since they are no users."""
+    if len(kinds) > 1:
         raise InputError(
             f"{query.path}: its columns hold different quantities, "
-            f"{' and '.join(sorted({kind.value for kind, _ in forms}))}; keep one for each user. "
-            "Choose them with --draws-columns, or, if these are users' names, give --users."
+            f"{' and '.join(sorted(kind.value for kind in kinds))}; keep one for each user. "
+            f"Choose them with {keyword('columns')}, or, if these are users' names, give those "
+            f"names with {keyword('scenario')}."
         )
-    if set(forms) == {(Kind.GAIN, "")} and not is_complex:
-        name = meaning(query.path.name.split(".")[0])
-        if name.unit == "db" or name.kind in (Kind.LOSS, Kind.AMPLITUDE):
-            query.remarks.append("if the file's name means otherwise, give --draws-unit")
-        elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
-            query.remarks.append("if DB in the titles means decibels, give --draws-unit db")
-        elif query.is_long and source.stated.kind is Kind.GAIN:  # traces are mostly in dB
-            warn(
-                f"{query.path}: the column of values states no unit, and was read as linear. If it "
-                "is in dB, give --draws-unit db (in load_draws, unit='db')."
-            )
-    return forms
+
+
+def _note_possible_db(query: DrawsQuery, source: RawDraws, meanings: list[Meaning]) -> None:
+    """Point out any sign that gains without a unit, which are read as linear, may be in dB."""
+    name = meaning(query.path.name.split(".")[0])
+    # Logs are mostly in dB, and a log is a file whose columns the caller has to choose.
+    stated = [source.stated] if query.is_long else meanings if query.columns else []
+    logged = [column for column, m in enumerate(stated) if m.kind is Kind.GAIN]
+    if name.unit == "db" or name.kind in (Kind.LOSS, Kind.AMPLITUDE):
+        query.remarks.append(f"if the file's name means otherwise, give {keyword('unit')}")
+    elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
+        query.remarks.append(f"if DB in the titles means decibels, give {keywords(unit='db')}")
+    elif logged:
+        warn(
+            f"{query.path}: the column {_title_of(source, logged[0])!r} states no unit, and was "
+            f"read as linear. If it is in dB, give {keywords(unit='db')}."
+        )
 
 
 def _by_title(query: DrawsQuery, title: Meaning, unit: str) -> Kind:
@@ -182,7 +244,7 @@ def _by_title(query: DrawsQuery, title: Meaning, unit: str) -> Kind:
     if (is_received or title.kind in (Kind.LOSS, Kind.AMPLITUDE, *PARTS)) and not query.unit:
         raise InputError(
             f"{query.path}: its title or sheet says {title.kind.value}, and its columns do not, so "
-            f"the quantity is ambiguous; if these are gains, {_UNIT_ADVICE}"
+            f"the quantity is ambiguous; if these are gains, {_unit_advice()}"
         )
     return Kind.GAIN
 
@@ -210,14 +272,14 @@ def _convert(
             description, how = "linear losses", "the gains are 1/loss"
             values = 1 / values
         elif unit == "db":
-            hint = "; if they are losses, give --draws-unit loss-db"
+            hint = f"; if they are losses, give {keywords(unit='loss-db')}"
             how = f"made linear{hint}" if values.min() > _LEAST_LOSS_DB else "made linear"
             description = "gains in dB"
             values = from_db(values)
         elif (values < 0).any() and not query.unit:
             raise InputError(
-                f"{query.path}: it has negative amplitudes; give --draws-unit db if they are in "
-                "dB, or --draws-unit amplitude if they are real coefficients."
+                f"{query.path}: it has negative amplitudes; give {keywords(unit='db')} if they are "
+                f"in dB, or {keywords(unit='amplitude')} if they are real coefficients."
             )
         else:
             description, how = "amplitudes |h|", "the gains are their squares"

@@ -5,10 +5,12 @@ The table's first rows go in. The place of the data, its width and any header co
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from itertools import zip_longest
+from typing import Any
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
+from fblmodel.files.draws.gaps import is_gap
 from fblmodel.files.draws.source import DrawsQuery
 from fblmodel.files.tables.numerals import is_number
 from fblmodel.files.tables.rows import TableFile, TableRow, is_comment
@@ -19,21 +21,47 @@ _COMMENT_MARK = re.compile(r"^[#%]+\s*(?=\S)")
 _SEPARATORS = (r"\s*[\t,;]\s*", r"\s+(?![(\[])")  # a unit in brackets stays with its name
 
 
-def find_data(table: TableFile, head: list[TableRow], names: Sequence[str]) -> tuple[int, int]:
+def find_data(query: DrawsQuery, table: TableFile, head: list[TableRow]) -> tuple[int, int]:
     """Return the place of the first row of data, and the number of columns."""
     numeric = [row for row in head if any(map(is_number, row.cells)) and not is_comment(row)]
     if not numeric:
-        raise InputError(f"{table.path}: no row of numbers was found.")
+        split = f", with the cells split at {table.delimiter!r}" if table.delimiter else ""
+        raise InputError(f"{table.path}: no row of numbers was found{split}.")
     widths = Counter(len(row.cells) for row in numeric)
     width = max(widths, key=lambda size: (widths[size], size))
     for place, row in enumerate(head):
-        is_names = place + 1 < len(head) and {str(cell) for cell in row.cells} == set(names)
+        is_names = place + 1 < len(head) and {str(cell) for cell in row.cells} == set(query.names)
         is_title = len(row.cells) < width and row.cells[0] != "" and not is_number(row.cells[0])
         is_numbered = _is_numbered_header(row, head[place + 1 :], place)
         if row in numeric and not (is_names or is_title or is_numbered):
-            above = len(head[place - 1].cells) if place and not is_comment(head[place - 1]) else 0
-            return place, max(width, above)
+            start = _start_with_gaps(query, head, place)
+            above = len(head[start - 1].cells) if start and not is_comment(head[start - 1]) else 0
+            return start, max(width, above)
     raise InputError(f"{table.path}: no row of numbers was found.")
+
+
+def _start_with_gaps(query: DrawsQuery, head: list[TableRow], place: int) -> int:
+    """Return where the data starts, if rows with gaps lie between a header and the row `place`.
+
+    Such rows are short or have no number, so they would pass for a title or for the header.
+    """
+    data, start = head[place].cells, place
+    while start > 1 and _is_data_with_gaps(query, head[start - 1], data):
+        start -= 1
+    has_header = start > 0 and len(head[start - 1].cells) >= len(data)
+    return start if has_header else place
+
+
+def _is_data_with_gaps(query: DrawsQuery, row: TableRow, data: list[Any]) -> bool:
+    """Say whether the row has a gap, and a gap or a number wherever the row `data` has a number."""
+    # In a row of units, a dash stands for no unit.
+    may_be_units = all(map(is_unit, filter(None, map(normalised, row.cells))))
+    if is_comment(row) or (may_be_units and not query.drops_gaps):
+        return False
+    pairs = list(zip_longest(row.cells, data, fillvalue=""))
+    values = [cell for cell, below in pairs if is_number(below)]
+    has_gap = any(is_gap(cell) for cell, _ in pairs[1:] or pairs)  # a header's corner may be empty
+    return has_gap and all(is_gap(cell) or is_number(cell) for cell in values)
 
 
 def find_header(

@@ -1,7 +1,7 @@
 """Load channel draws: a file goes in, and linear gains come out, as draws × users.
 
-The pipeline reads the raw numbers, drops an index, pairs real and imaginary parts, converts to
-linear gains, sums over antennas, and matches the columns to the users.
+The pipeline reads the raw numbers, drops an index and any draws with gaps, pairs real and imaginary
+parts, converts to linear gains, sums over antennas, and matches the columns to the users.
 """
 
 from __future__ import annotations
@@ -21,9 +21,11 @@ from fblmodel.files.decoding import warn
 from fblmodel.files.draws.arrays import checked_axes, from_arrays
 from fblmodel.files.draws.choice import chosen_users, only_columns
 from fblmodel.files.draws.conversion import UNITS, column_meanings, linear_gains, paired
+from fblmodel.files.draws.gaps import without_gaps
 from fblmodel.files.draws.matrices import from_table
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.files.formats import TABLE_FORMATS, read_file
+from fblmodel.files.keywords import keyword, keywords
 from fblmodel.files.levels import warn_if_levels_differ, warn_if_snr_implausible
 from fblmodel.files.tables.rows import read_table
 from fblmodel.helpers import validation
@@ -68,6 +70,7 @@ def load_draws(
     user_column: str | int | None = None,
     value_column: str | int | None = None,
     draw_column: str | int | None = None,
+    missing: str = "refuse",
 ) -> Array:
     """Read channel draws from a file, as linear power gains.
 
@@ -99,9 +102,13 @@ def load_draws(
     user_column, value_column : str or int, optional
         For a table with a row for each draw and user: the column that says who the user is, and
         the column of gains, whose title gives the unit. By default the titles must make it plain.
+        `value_column` alone reads the log of one user.
     draw_column : str or int, optional
         The column of such a table that says which draw a row belongs to. By default each user's
         k-th row is draw k, and the draws are cut to the shortest user's count.
+    missing : {"refuse", "drop"}, optional
+        What a gap does, such as an empty cell, a dash, NA or NaN. By default the file is refused.
+        "drop" leaves out each draw with a gap, for all users.
 
     Returns
     -------
@@ -119,49 +126,39 @@ def load_draws(
     >>> fbl.load_draws("draws.csv", columns=["far", "near"]).tolist()
     [[2.0, 1.0], [0.5, 4.0], [1.0, 3.0]]
     """
-    try:
-        draws = read_draws(
-            Path(path),
-            scenario.names if scenario else None,
-            len(scenario.gains) if scenario else None,
-            unit=unit,
-            variable=variable,
-            sheet=sheet,
-            axes=axes,
-            index=index,
-            encoding=encoding,
-            columns=columns,
-            user_column=user_column,
-            value_column=value_column,
-            draw_column=draw_column,
-        )
-    except InputError as error:
-        raise InputError(_for_python(str(error))) from None
+    draws = read_draws(
+        Path(path),
+        scenario.names if scenario else None,
+        len(scenario.gains) if scenario else None,
+        unit=unit,
+        variable=variable,
+        sheet=sheet,
+        axes=axes,
+        index=index,
+        encoding=encoding,
+        columns=columns,
+        user_column=user_column,
+        value_column=value_column,
+        draw_column=draw_column,
+        missing=missing,
+    )
     if draws.changed:
-        warn(_for_python(draws.description))
+        warn(draws.description)
     if scenario:
         warn_if_levels_differ(str(path), draws.direct, scenario.gains)
         warn_if_snr_implausible(str(path), scenario, draws.direct)
     return draws.gains
 
 
-def _for_python(message: str) -> str:
-    """Add to a message the keywords of `load_draws` for the command line's options in it."""
-    flags = dict.fromkeys(re.findall(r"--(?:draws-[a-z-]*[a-z]|encoding)", message))
-    names = (flag.removeprefix("--").removeprefix("draws-").replace("-", "_") for flag in flags)
-    keywords = " and ".join(f"{name}=" for name in names)
-    # A line of its own, since a message may end with options to be copied.
-    return f"{message}\nIn load_draws, write {keywords} instead." if keywords else message
-
-
 def read_draws(
     path: Path, names: Sequence[str] | None, users: int | None, **options: Any
 ) -> LoadedDraws:
     """Return the file's draws for these users. `options` has the keywords of `load_draws`."""
-    query = DrawsQuery(path, names or (), users, **_checked(**options))
+    query = _with_lone_value_column(DrawsQuery(path, names or (), users, **_checked(**options)))
     if query.is_long and query.axes:
-        raise InputError(f"{path}: its columns are named, so leave out --draws-axes.")
+        raise InputError(f"{path}: its columns are named, so leave out {keyword('axes')}.")
     source = _without_index(query, _read_source(query))
+    source = without_gaps(query, source)
     source, meanings = paired(query, source, column_meanings(query, source))
     gains, original_form = linear_gains(query, source, meanings)
     if gains.ndim == 4:
@@ -189,27 +186,38 @@ def read_draws(
     )
 
 
-def _checked(unit: Any, index: Any, axes: Any, columns: Any, **options: Any) -> dict[str, Any]:
+def _checked(
+    unit: Any, index: Any, axes: Any, columns: Any, missing: Any, **options: Any
+) -> dict[str, Any]:
     """Return the keywords of `load_draws`, checked and in the form that a query holds."""
     unit = unit and validation.choice(
         "The unit of the draws", unit.lower().replace("_", "-"), UNITS
     )
     index = index and validation.choice("The index of the draws", index, ("first", "none"))
+    missing = "refuse" if missing is None else missing
+    validation.choice("The rule for missing values", missing, ("refuse", "drop"))
     if isinstance(columns, str):
         columns = [column.strip() for column in columns.split(",")]
     if columns is not None and not (np.iterable(columns) and len(columns := list(columns))):
         raise InputError(f"columns is {columns!r}; it must list titles, or positions from 0.")
-    for keyword in ("user_column", "value_column", "draw_column"):
-        if isinstance(options[keyword], list | tuple):
-            raise InputError(
-                f"{keyword} is {options[keyword]!r}; it must be one title or position."
-            )
+    for name in ("user_column", "value_column", "draw_column"):
+        if isinstance(options[name], list | tuple):
+            raise InputError(f"{name} is {options[name]!r}; it must be one title or position.")
     return options | {
         "unit": unit,
         "index": index,
         "axes": checked_axes(axes),
         "columns": columns or (),
+        "missing": missing,
     }
+
+
+def _with_lone_value_column(query: DrawsQuery) -> DrawsQuery:
+    """Turn a value column that comes alone into the choice of one user's column."""
+    has_labels = query.user_column is not None or query.draw_column is not None
+    if query.value_column is None or has_labels or query.columns or query.axes:
+        return query
+    return replace(query, columns=[query.value_column], value_column=None, is_one_user=True)
 
 
 def _read_source(query: DrawsQuery) -> RawDraws:
@@ -217,12 +225,16 @@ def _read_source(query: DrawsQuery) -> RawDraws:
     path, transposed = query.path, query.axes[:1] == ("user",)
     file_format, data = read_file(path, MAX_MEGABYTES)
     if query.sheet is not None and file_format != "xlsx":
-        raise InputError(f"{path}: this is no workbook; leave out --draws-sheet.")
+        raise InputError(f"{path}: this is no workbook; leave out {keyword('sheet')}.")
     if file_format in TABLE_FORMATS:
-        table = read_table(path, file_format, data, query.encoding, query.sheet, transposed)
+        table = read_table(
+            path, file_format, data, query.encoding, query.sheet, "sheet", transposed
+        )
         return from_table(query, table)
     if query.is_long:
-        raise InputError(f"{path}: it holds arrays; choose their columns with --draws-columns.")
+        raise InputError(
+            f"{path}: it holds arrays; choose their columns with {keyword('columns')}."
+        )
     query = replace(query, variable=None) if file_format == "npy" else query
     return chosen_users(query, from_arrays(query, file_format, data))
 
@@ -243,7 +255,8 @@ def _without_index(query: DrawsQuery, source: RawDraws) -> RawDraws:
         if query.users != values.shape[1] - 1:
             raise InputError(
                 f"{source.where(0, 0)}: this column rises like an index or a time, so it may be no "
-                "user. Give --draws-index first to leave it out, or --draws-index none."
+                f"user. Give {keywords(index='first')} to leave it out, or "
+                f"{keywords(index='none')}."
             )
     if values.shape[1] == 1:
         raise InputError(f"{query.path}: no column holds gains.")
@@ -263,9 +276,11 @@ def _may_be_index(query: DrawsQuery, source: RawDraws) -> bool:
         if first == second or stated.kind is not Kind.UNSTATED or normalised(stated.bare) in known:
             return False
     column = values[:, 0].ravel()
-    if not np.isfinite(column).all() or column.imag.any():
+    rows = np.flatnonzero(~np.isnan(column))  # an index may have gaps too
+    column = column[rows]
+    if len(column) < 2 or not np.isfinite(column).all() or column.imag.any():
         return False
-    steps = np.diff(column.real.astype(float))
+    steps = np.diff(column.real.astype(float)) / np.diff(rows)
     if not (steps > 0).all():
         return False
     if len(column) == 2:
@@ -316,7 +331,7 @@ def _match(query: DrawsQuery, meanings: list[Meaning]) -> list[int]:
     problems += [f"The user {name!r} has no column." for name in missing[:3]]
     raise InputError(
         f"{query.path}: the header does not match the users' names. {' '.join(problems)} "
-        "To say which columns are the users, in their order, give --draws-columns."
+        f"To say which columns are the users, in their order, give {keyword('columns')}."
     )
 
 
@@ -332,7 +347,8 @@ def _warn_if_out_of_order(path: Path, header: list[str]) -> None:
     if len(patterns) == 1 and numbers != sorted(numbers):
         warn(
             f"{path}: the columns {listed(header)} are not in the order of their numbers, and were "
-            "taken as they stand. Name the scenario's users, or order them with --draws-columns."
+            "taken as they stand. Name the scenario's users, or order them with "
+            f"{keyword('columns')}."
         )
 
 
@@ -341,9 +357,9 @@ def _check_shape(query: DrawsQuery, shape: tuple[int, ...], header: list[str] | 
     (rows, columns), users = shape[:2], query.users
     is_chosen = bool(query.axes or query.columns or query.is_long)
     if users and columns != users:
-        hint = " Choose the users' columns with --draws-columns." if columns > users else ""
+        hint = f" Choose the users' columns with {keyword('columns')}." if columns > users else ""
         if rows == users and not is_chosen:
-            hint += " If it is transposed, give --draws-axes user,draw."
+            hint += f" If it is transposed, give {keywords(axes='user,draw')}."
         titles = f" ({listed(header)})" if header else ""
         raise InputError(
             f"{query.path}: it gives {columns:,} columns{titles} for {users} users; it needs a row "
@@ -353,5 +369,5 @@ def _check_shape(query: DrawsQuery, shape: tuple[int, ...], header: list[str] | 
     if not is_settled and columns > 1 and (rows == columns or (not users and rows < columns)):
         warn(
             f"{query.path} was read as {rows:,} draws (rows) of {columns:,} users (columns); "
-            "nothing in it shows whether it is transposed. --draws-axes settles that."
+            f"nothing in it shows whether it is transposed. {keyword('axes')} settles that."
         )

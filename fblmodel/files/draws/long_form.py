@@ -9,31 +9,33 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
-from fblmodel.files.draws.body import LabelColumn
+from fblmodel.files.draws.body import BodyReader, LabelColumn
+from fblmodel.files.draws.gaps import gap_advice
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.files.tables.rows import TableRow
 from fblmodel.helpers.escaping import listed
 from fblmodel.labels.matching import normalised
 from fblmodel.labels.meanings import CHANNEL, Kind, Meaning, meaning
 
+_NO_ROW = -1  # for a user who is absent from a draw
 
-def pivoted(
-    query: DrawsQuery, source: RawDraws, labels: list[LabelColumn], advice: str
-) -> RawDraws:
+
+def pivoted(query: DrawsQuery, source: RawDraws, body: BodyReader, advice: str) -> RawDraws:
     """Return the draws with a column for each user.
 
-    `labels` has the users' column, and then those that tell the draw. `advice` ends any refusal of
-    rows that do not make whole draws.
+    The body's labels are the users' column, and then those that tell the draw. `advice` ends any
+    refusal of rows that do not make whole draws.
     """
+    labels = body.labels
     names, users = list(labels[0].texts), labels[0].codes
     if "" in names:
         row = int(np.argmax(users == names.index("")))
-        raise InputError(f"{source.where(row, 0)}: this row has no user.")
+        raise InputError(f"{body.where_user(row)}: this row has no user.")
     # An index that differs in every row only counts the rows.
     keys = [key for key in labels[1:] if query.is_long or len(key.texts) < len(users)]
     query.check_size(1, len(names))
     if keys:
-        rows = _rows_by_draw(query, source, names, users, keys, advice)
+        rows = _rows_by_draw(query, body, names, users, keys, advice)
     else:
         rows = _rows_by_occurrence(query, names, users)
     if all(name.removesuffix(".0").isdecimal() for name in names):
@@ -49,10 +51,18 @@ def pivoted(
     elif stated.kind not in (*CHANNEL, Kind.RECEIVED) or not source.header:
         stated = Meaning(Kind.UNSTATED, stated.unit)
     query.remarks.append(f"each row held one user in one draw, and the users are {listed(names)}")
+
+    def where(draw: int, user: int) -> str:
+        row = rows[draw, user]
+        return body.where_user(rows[draw].max()) if row == _NO_ROW else source.where(row, 0)
+
+    values = values[rows]
+    values[rows == _NO_ROW] = np.nan
     return replace(
         source,
-        values=values[rows],
-        where=lambda draw, user: source.where(rows[draw, user], 0),
+        values=values,
+        where=where,
+        value_title=source.header[0] if source.header else "",
         header=[name.removesuffix(".0") for name in names],
         stated=stated,
     )
@@ -93,7 +103,7 @@ def _rows_by_occurrence(query: DrawsQuery, names: list[str], users: Any) -> Any:
 
 def _rows_by_draw(
     query: DrawsQuery,
-    source: RawDraws,
+    body: BodyReader,
     names: list[str],
     users: Any,
     keys: list[LabelColumn],
@@ -112,17 +122,21 @@ def _rows_by_draw(
     if repeated.size:
         row = repeated[0]
         raise InputError(
-            f"{source.where(row, 0)}: the user {names[users[row]]!r} is given twice in the draw "
+            f"{body.where_user(row)}: the user {names[users[row]]!r} is given twice in the draw "
             f"{draw_of(row)}. If that id stands for several users, as an RNTI may in several "
             "cells, choose a column of unique ids or keep one cell's rows. A draw column must "
             f"also never start again, as a slot number does in each frame. {advice}"
         )
     incomplete = np.flatnonzero(np.bincount(draws) < len(names))
-    if incomplete.size:
+    if incomplete.size and not query.drops_gaps:
         rows = np.flatnonzero(draws == incomplete[0])
         user = names[np.setdiff1d(range(len(names)), users[rows])[0]]
         raise InputError(
-            f"{source.where(rows[-1], 0)}: the draw {draw_of(rows[-1])} has no row for the "
-            f"user {user!r}. {advice}"
+            f"{body.where_user(rows[-1])}: the draw {draw_of(rows[-1])} has no row for the "
+            f"user {user!r}. {gap_advice()} {advice}"
         )
-    return np.lexsort((users, draws)).reshape(-1, len(names))
+    count = int(draws.max()) + 1
+    query.check_size(count, len(names))
+    table = np.full((count, len(names)), _NO_ROW)
+    table[draws, users] = np.arange(len(users))
+    return table

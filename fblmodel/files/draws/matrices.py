@@ -12,11 +12,12 @@ import numpy as np
 
 from fblmodel.errors import InputError
 from fblmodel.files.draws.body import BodyReader
-from fblmodel.files.draws.choice import as_option_value, chosen_users
-from fblmodel.files.draws.columns import TableHead, layout
+from fblmodel.files.draws.choice import chosen_users, column_keys
+from fblmodel.files.draws.columns import TableHead, check_one_user, layout
 from fblmodel.files.draws.headers import check_numbered_first_row, find_data, find_header
 from fblmodel.files.draws.long_form import pivoted, warn_if_ids_shared
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
+from fblmodel.files.keywords import keywords
 from fblmodel.files.tables.rows import SAMPLE_ROWS, TableFile, is_comment
 from fblmodel.helpers.escaping import listed, plural
 
@@ -29,12 +30,13 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
     if query.axes not in ((), ("draw", "user"), ("user", "draw")):
         raise InputError(f"{table.path}: a table's axes are draw,user or user,draw.")
     head = list(islice(table.rows, SAMPLE_ROWS))
-    start, width = find_data(table, head, query.names)
+    start, width = find_data(query, table, head)
     data = [row for row in head[start:] if not is_comment(row)]
     header = find_header(query, table, head[:start], data[0], width)
     titles = list(map(str, header.cells)) if header else []
     by_user = query.axes == ("user", "draw")
-    columns, label_columns = layout(TableHead(query, table, header, titles, data, width))
+    top = TableHead(query, table, header, titles, data, width)
+    columns, label_columns = layout(top)
     if not header:
         check_numbered_first_row(table, data)
     left_out = [
@@ -59,23 +61,20 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
         f"sheet {table.sheet!r}" if table.sheet else "",
         title=" ".join([table.sheet, *above]),
     )
-    if label_columns and not by_user:
-        advice = (
-            "To take each user's k-th row for draw k, even where their times differ, name only "
-            f"these columns: --draws-user-column {as_option_value(titles, label_columns[:1])} "
-            f"--draws-value-column {as_option_value(titles, columns)}"
-        )
-        advice = advice if len(columns) == 1 else ""
+    if query.is_one_user:
+        check_one_user(top, body.labels)
+    elif label_columns and not by_user:
+        advice = _advice_to_ignore_times(titles, label_columns[0], columns)
         warn_if_ids_shared(query, titles or (), data, label_columns[0])
-        return chosen_users(query, pivoted(query, source, body.labels, advice))
+        return chosen_users(query, pivoted(query, source, body, advice))
     if not by_user and _ends_with_mean(values):
         query.remarks.append("the last row is the mean of the others, but was taken for a draw")
     if by_user:
         counts = values[:, 0] - np.arange(len(values))
         if not (columns[0] or query.index) and len(values) > 1 and set(counts) in ({0}, {1}):
             raise InputError(
-                f"{body.where(0, 0)}: this column may only count the users. Give --draws-index "
-                "first to leave it out, or --draws-index none."
+                f"{body.where(0, 0)}: this column may only count the users. Give "
+                f"{keywords(index='first')} to leave it out, or {keywords(index='none')}."
             )
         source = replace(
             source,
@@ -86,6 +85,17 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
         )
         return chosen_users(query, source)
     return source
+
+
+def _advice_to_ignore_times(titles: list[str], user: int, values: list[int]) -> str:
+    """Return advice to read a long table without a draw column, if it has one column of values."""
+    if len(values) > 1:
+        return ""
+    [user_key], [value_key] = column_keys(titles, [user]), column_keys(titles, values)
+    return (
+        "To take each user's k-th row for draw k, even where their times differ, name only "
+        f"these columns: {keywords(user_column=user_key, value_column=value_key)}"
+    )
 
 
 def _ends_with_mean(values: Any) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fblmodel.files.keywords import keyword
 from fblmodel.helpers import validation
 from fblmodel.labels.meanings import Kind, Meaning
 
@@ -28,6 +29,8 @@ class DrawsQuery:
     user_column: ColumnKey | None = None
     value_column: ColumnKey | None = None
     draw_column: ColumnKey | None = None
+    missing: str = "refuse"
+    is_one_user: bool = False  # whether `columns` stands for a lone `value_column`
     remarks: list[str] = field(default_factory=list)  # what was converted or left out
 
     @property
@@ -35,11 +38,15 @@ class DrawsQuery:
         """Say whether the user states that each row holds one user in one draw."""
         return (self.user_column, self.value_column, self.draw_column) != (None, None, None)
 
+    @property
+    def drops_gaps(self) -> bool:
+        return self.missing == "drop"
+
     def check_size(self, rows: int, columns: int) -> None:
         """Refuse a table of this size if it has too many draws, users or gains."""
         if self.axes[:1] == ("user",):
             rows, columns = columns, rows
-        hint = " (is it transposed? See --draws-axes)" if columns > rows else ""
+        hint = f" (is it transposed? See {keyword('axes')})" if columns > rows else ""
         validation.check_size(f"{self.path}{hint}", rows, columns)
 
 
@@ -53,3 +60,4 @@ class RawDraws:
     part: str = ""  # the sheet or the variable
     stated: Meaning = field(default=Meaning(Kind.UNSTATED))  # of all its values
     title: str = ""  # free text that might state a quantity or a unit
+    value_title: str = ""  # of a long table's column of values

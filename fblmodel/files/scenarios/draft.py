@@ -16,6 +16,7 @@ from fblmodel.cell.objectives import TRADEOFF
 from fblmodel.cell.scenario import Scenario
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
+from fblmodel.files.keywords import keyword
 from fblmodel.files.scenarios.quantities import ABSOLUTE_UNITS, USER, Fields, Reading
 from fblmodel.helpers import validation
 from fblmodel.model.statement import Constraint
@@ -232,7 +233,8 @@ class ScenarioDraft:
         if not self.has("noise_power"):
             raise InputError(
                 f"{absolute[0].where}: a power in dBm or watts needs the noise power too, or the "
-                "noise would be one watt; give noise_power_dbm (--noise-dbm)."
+                "noise would be one watt; put noise_power_dbm in the scenario file, or give "
+                f"{keyword('noise_power_dbm')}."
             )
         if bare := [reading for reading in self._powers() if reading.unit not in ABSOLUTE_UNITS]:
             read_as = "dBW" if bare[0].unit == "db" else "watts"

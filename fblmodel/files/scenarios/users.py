@@ -11,6 +11,7 @@ from typing import NamedTuple
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
 from fblmodel.files.formats import read_file
+from fblmodel.files.keywords import keyword
 from fblmodel.files.scenarios.quantities import USER, Fields, KeyReader
 from fblmodel.files.tables.rows import SAMPLE_ROWS, TableFile, TableRow, is_comment, read_table
 from fblmodel.helpers import validation
@@ -49,9 +50,9 @@ class _FieldColumn(NamedTuple):
 
 
 def read_users(path: Path, encoding: str | None, sheet: str | None) -> UsersTable:
-    table = read_table(path, *read_file(path, MAX_MEGABYTES), encoding, sheet)
+    table = read_table(path, *read_file(path, MAX_MEGABYTES), encoding, sheet, "users_sheet")
     if sheet is not None and not table.sheet:
-        raise InputError(f"{path}: this is no workbook; leave out --users-sheet.")
+        raise InputError(f"{path}: this is no workbook; leave out {keyword('users_sheet')}.")
     keys = KeyReader({**USER, "gain": _GAIN}, table.numbers)
     head = list(islice(table.rows, SAMPLE_ROWS))
     place = _header_place(table, head, keys)

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import MEGABYTE, as_utf8, warn
+from fblmodel.files.keywords import keywords
 from fblmodel.files.tables.numerals import NumberReader, is_number
 from fblmodel.helpers import validation
 from fblmodel.labels.matching import normalised
@@ -74,12 +75,16 @@ def read_table(
     data: bytes,
     encoding: str | None,
     sheet: str | None,
+    sheet_keyword: str,
     transposed: bool = False,
 ) -> TableFile:
-    """Open the table in a file's bytes. `transposed` says that each row is a user's draws."""
+    """Open the table in a file's bytes.
+
+    `sheet_keyword` is the caller's name for `sheet`. `transposed` says that each row is a user.
+    """
     if file_format == "xlsx":
         with _workbook_errors(path):
-            chosen = _choose_sheet(path, data, sheet)
+            chosen = _choose_sheet(path, data, sheet, sheet_keyword)
         return TableFile(path, _trimmed(_sheet_rows(path, chosen)), NumberReader(), chosen.title)
     if file_format != "text":
         raise InputError(f"{path}: this file holds arrays; a table must be CSV, TSV or xlsx.")
@@ -112,10 +117,10 @@ def _check_width(path: Path, text: bytes, transposed: bool) -> None:
             gaps = islice(re.compile(b" +").finditer(text, start, end), most, None)
             if any(count > most for count in marks) or any(gaps):
                 row = text.count(b"\n", 0, start) + 1
-                hint = "" if transposed else " If each row is a user, give --draws-axes user,draw."
+                hint = f" If each row is a user, give {keywords(axes='user,draw')}."
                 raise InputError(
                     f"{path}, row {row}: it has more than {most:,} cells; the limit is "
-                    f"{limit:,} {what}.{hint}"
+                    f"{limit:,} {what}.{'' if transposed else hint}"
                 )
         start = end
 
@@ -155,9 +160,12 @@ def _text_rows(
 def _delimiter(path: Path, text: bytes) -> str:
     """Return the first candidate for a delimiter that splits most rows.
 
+    One that splits off no number yields to a later one that finds numbers under a header, as
+    spaces do in a console's table with a bar down its middle.
     csv.Sniffer is no help, since titles and decimal commas mislead it.
     """
     lines = text[: text.find(b"\n", MEGABYTE) + 1 or None]
+    of_text = ""
     for delimiter in "\t;|, ":
         rows = islice(_trimmed(_text_rows(path, lines, delimiter)), SAMPLE_ROWS)
         try:
@@ -166,9 +174,17 @@ def _delimiter(path: Path, text: bytes) -> str:
             continue
         votes = Counter(len(cells) > 1 for cells in sample if any(map(is_number, cells)))
         splits = sum(len(cells) > 1 for cells in sample)
-        if votes[True] > votes[False] or (not votes and splits > len(sample) / 2):
+        if votes[True] > votes[False] and (not of_text or _has_header(sample)):
             return delimiter
-    return "\t"
+        if not votes and splits > len(sample) / 2:
+            of_text = of_text or delimiter
+    return of_text or "\t"
+
+
+def _has_header(sample: list[list[Any]]) -> bool:
+    """Say whether some row without numbers is as wide as a row with numbers."""
+    numeric = {len(cells) for cells in sample if any(map(is_number, cells))}
+    return any(len(cells) in numeric for cells in sample if not any(map(is_number, cells)))
 
 
 @contextmanager
@@ -182,7 +198,7 @@ def _workbook_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: this is not a readable xlsx workbook ({error}).") from None
 
 
-def _choose_sheet(path: Path, data: bytes, title_asked: str | None) -> Any:
+def _choose_sheet(path: Path, data: bytes, title_asked: str | None, sheet_keyword: str) -> Any:
     """Return the sheet that is asked for, or else the first visible one with numbers."""
     import openpyxl
 
@@ -203,8 +219,8 @@ def _choose_sheet(path: Path, data: bytes, title_asked: str | None) -> Any:
     first, *others = [sheet for sheet in visible if _has_numbers(sheet)] or visible[:1]
     if others:
         warn(
-            f"{path} has several sheets of data; {first.title!r} was read. Choose another, such as "
-            f"{others[0].title!r}, with --draws-sheet or --users-sheet."
+            f"{path} has several sheets of data; {first.title!r} was read. Choose another, as in "
+            f"{keywords(**{sheet_keyword: others[0].title})}."
         )
     return first
 

@@ -96,7 +96,7 @@ def test_matlab(tmp_path, save, variables, how):
 )
 def test_matlab_doubts(tmp_path, save, variables, option):
     save(tmp_path / "a.mat", variables)
-    with pytest.raises(fbl.InputError, match=f"--draws-{option}"):
+    with pytest.raises(fbl.InputError, match=f"{option}="):
         fbl.load_draws(tmp_path / "a.mat", PAIR)
 
 
@@ -115,7 +115,7 @@ def test_archives(tmp_path):
 def test_antennas_and_cross_gains(tmp_path, cli):
     path = tmp_path / "a.npy"
     np.save(path, np.stack([0.6 * H.T, 0.8j * H.T]))
-    with pytest.raises(fbl.InputError, match="--draws-axes draw,user,antenna"):
+    with pytest.raises(fbl.InputError, match='axes="draw,user,antenna"'):
         fbl.load_draws(path)
     np.testing.assert_allclose(fbl.load_draws(path, axes="antenna,user,draw"), GAINS)
     cross = np.array([[[10, 0.1], [0.2, 20]], [[30, 0.3], [0.4, 40]], [[5, 0], [0.5, 6]]])

@@ -1,5 +1,6 @@
 """Draws are read from chosen columns of a trace, and the advice in a refusal works."""
 
+import ast
 import gzip
 import json
 import re
@@ -60,14 +61,17 @@ def table(header, values):
     return "\n".join([header, *(",".join(map(repr, row)) for row in values.tolist())])
 
 
+def advised_keywords(message):
+    call = ast.parse(f"f({re.search(r'(?:as in|columns:) ([a-z_]+=.*)', message)[1]})", mode="eval")
+    return {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.body.keywords}
+
+
 def advice(path, scenario=None, **how):
-    """The options that a refusal ends with, as words of a shell and as keywords."""
+    """The keywords that a refusal ends with."""
     with pytest.raises(fbl.InputError) as refused:
         fbl.load_draws(path, scenario, **how)
-    assert "--draws-axes" not in str(refused.value)
-    words = shlex.split(re.search(r"(?:as in|columns:) (--.*)", str(refused.value))[1])
-    names = [word.removeprefix("--draws-").replace("-", "_") for word in words[::2]]
-    return words, dict(zip(names, words[1::2], strict=True))
+    assert "axes=" not in str(refused.value)
+    return advised_keywords(str(refused.value))
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -76,13 +80,16 @@ def test_a_trace_reads_alike_in_every_form_and_by_its_advice(save, name, form):
     path = save(FORMS[form]((DATA / "files" / name).read_text().replace("\t", ",")))
     how, gains = TRACES[name]
     np.testing.assert_allclose(fbl.load_draws(path, **how), gains)
-    np.testing.assert_allclose(fbl.load_draws(path, **advice(path)[1]), gains)
+    np.testing.assert_allclose(fbl.load_draws(path, **advice(path)), gains)
 
 
 @pytest.mark.parametrize("name", TRACES)
 def test_the_command_takes_its_advice(cli, name):
     path, flags = DATA / "files" / name, ("--max-error", "1e-5", "--method", "waterfill", "--json")
-    code, out, err = cli("solve", "--draws", path, *advice(path)[0], *flags)
+    refusal = cli("solve", "--draws", path, *flags)[2]
+    assert "--draws-axes" not in refusal
+    advised = shlex.split(re.search(r"(?:as in|columns:) (--.*)", refusal)[1])
+    code, out, err = cli("solve", "--draws", path, *advised, *flags)
     assert (code, len(json.loads(out))) == (0, 3)
     assert "read 3 draws × 2 users" in err
     assert advice(path, axes="user,draw") == advice(path) == advice(path, NAMED)
@@ -103,7 +110,7 @@ def test_the_cut_is_noted():
     ],
 )
 def test_advice_works_when_followed(save, text):
-    how = advice(save(text))[1]
+    how = advice(save(text))
     np.testing.assert_allclose(fbl.load_draws(save(text), **how), G)
 
 
@@ -164,7 +171,7 @@ def test_columns_of_arrays_and_users_of_other_layouts(tmp_path, save):
             {"user_column": 1, "value_column": 4, "draw_column": "dl_mcs"},
             "'11' has no row for the user",
         ),
-        ({"user_column": 1, "value_column": 4, "axes": "user,draw"}, "leave out --draws-axes"),
+        ({"user_column": 1, "value_column": 4, "axes": "user,draw"}, "leave out axes="),
     ],
 )
 def test_a_bad_choice_is_explained(how, message):
@@ -264,7 +271,7 @@ def test_a_trace_without_a_unit_says_that_it_was_read_as_linear(save):
 
 
 def test_a_refusal_names_the_keyword_of_load_draws(save):
-    with pytest.raises(fbl.InputError, match=r"In load_draws, write unit= instead"):
+    with pytest.raises(fbl.InputError, match='give unit="db"'):
         fbl.load_draws(save("ue1,ue2\n-3.5,2\n1,4\n"))
     with pytest.raises(fbl.InputError, match=r"draw_column is .* one title"):
         fbl.load_draws(save("a,b,c\n1,2,3\n"), user_column=0, value_column=1, draw_column=[0, 2])

@@ -158,7 +158,7 @@ def test_draws_in_decibels(tmp_path):
     [
         (DRAWS.replace("0.33", ""), r"row 3, column 2 \(steering\).*empty"),
         (DRAWS.replace(",2.25", ""), "row 2, column 4.*empty"),
-        (DRAWS.replace("0.33", "-3"), "row 3, column 2.*--draws-unit db"),
+        (DRAWS.replace("0.33", "-3"), 'row 3, column 2.*unit="db"'),
         (DRAWS.replace("0.33", "1e999j"), "row 3, column 2.*inf"),
         (DRAWS.replace("0.33", "nan"), "row 3, column 2.*nan"),
         (DRAWS.replace("video", "vidoe"), "'vidoe' is no user. Did you mean 'video'"),
