@@ -128,12 +128,15 @@ def _rows_by_draw(
             f"also never start again, as a slot number does in each frame. {advice}"
         )
     incomplete = np.flatnonzero(np.bincount(draws) < len(names))
-    if incomplete.size and not query.drops_gaps:
+    # Several keys were guessed, and a wrong one would split whole draws into ones with gaps.
+    are_gaps = len(keys) == 1
+    if incomplete.size and not (are_gaps and query.drops_gaps):
+        advice = f"{gap_advice()} {advice}" if are_gaps else advice
         rows = np.flatnonzero(draws == incomplete[0])
         user = names[np.setdiff1d(range(len(names)), users[rows])[0]]
         raise InputError(
             f"{body.where_user(rows[-1])}: the draw {draw_of(rows[-1])} has no row for the "
-            f"user {user!r}. {gap_advice()} {advice}"
+            f"user {user!r}. {advice}"
         )
     count = int(draws.max()) + 1
     query.check_size(count, len(names))

@@ -236,3 +236,10 @@ def test_no_reader_spells_a_flag_itself():
 
 def test_dashes_in_a_row_of_units_are_no_gaps(load):
     assert load("time,a,b\n[s],-,-\n09:00,4,2\n09:01,3,5").tolist() == [[4, 2], [3, 5]]
+
+
+def test_draws_that_a_guessed_column_splits_are_no_gaps(load):
+    text = "time,rnti,snr,mcs\n1,71,8,12\n1,72,3,7\n2,71,9,12\n2,72,9,12\n"
+    with pytest.raises(fbl.InputError, match="no row for the user") as refused:
+        load(text, missing="drop")
+    assert "missing=" not in str(refused.value)
