@@ -9,7 +9,7 @@ import pytest
 
 import fblmodel as fbl
 
-RESULTS = (fbl.Result, fbl.BatchResult, fbl.Report)
+RESULTS = (fbl.Result, fbl.BatchResult, fbl.ModelResult, fbl.ModelBatch, fbl.Study, fbl.Report)
 
 
 def is_called_by_users(thing):

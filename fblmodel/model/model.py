@@ -55,9 +55,7 @@ class Model:
 
     Notes
     -----
-    The result of solving a model has `values` (each variable by name), `objective`, `status`,
-    `bound`, `constraints`, `checks` and `notes`, as a `Result` does. Its method ``value`` evaluates
-    any expression at the answer.
+    `solve` gives a `ModelResult` for a model, and `solve_many` gives a `ModelBatch`.
 
     Examples
     --------

@@ -77,9 +77,10 @@ class BatchResult:
     upper_bound: Array | None = None
     _: KW_ONLY
     bound: Array | None = None
-    blocklength: Array | None = None
-    two_term_rate: Array | None = None
-    bits: Array | None = None
+    # A solve always gives these three. Only a batch that was made by hand may lack them.
+    blocklength: Array | Any = None
+    two_term_rate: Array | Any = None
+    bits: Array | Any = None
     values: dict[str, Any] = field(default_factory=dict)
     _gains: Array | None = None
 

@@ -7,7 +7,7 @@ import reprlib
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -131,7 +131,14 @@ def values_by_name(
     }
 
 
-class _Declared:
+# An instance is also a scalar or an array, by its shape, so a type checker must allow what they do.
+if TYPE_CHECKING:
+    _Expression = Any
+else:
+    _Expression = object
+
+
+class _Declared(_Expression):  # type: ignore[misc]
     """The expression of a declaration."""
 
     _is_whole = False  # NumPy keeps the class for a view, such as a transpose
