@@ -80,7 +80,7 @@ class Scenario:
     Parameters
     ----------
     gains : array_like
-        Each user's linear power gain g_i = |h_i|², for up to 10,000 users.
+        Each user's linear power gain ``g_i = |h_i|²``, for up to 10,000 users.
     max_error : float or array_like
         The cap ε̄_i on the error probability, in (0, 0.5): one for all users, or one for each.
     power_budget : float
