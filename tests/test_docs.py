@@ -10,7 +10,7 @@ import fblmodel as fbl
 from support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
+TUTORIALS = [ROOT / "docs" / "tutorial.md", ROOT / "docs" / "cell-tutorial.md"]
 NUMBER = re.compile(r"(-?\d+\.\d*(?:e[-+]\d+)?)")
 RESIDUAL = re.compile(r"(?<=KKT residual: passed \()\S+")
 
@@ -36,26 +36,27 @@ def words_and_numbers(output):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") and p != TUTORIAL], ids=lambda p: p.name
+    "page", [p for p in PAGES if blocks(p, "python") and p not in TUTORIALS], ids=lambda p: p.name
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
 
 
-def test_the_tutorial_shows_what_its_code_prints(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda p: p.name)
+def test_a_tutorial_shows_what_its_code_prints(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pattern = r"```python\n(.*?)```\s*(?:```text\n(.*?)```)?"
     namespace = {}
-    for code, shown in re.findall(pattern, TUTORIAL.read_text(encoding="utf-8"), re.DOTALL):
-        exec(compile(code, TUTORIAL.name, "exec"), namespace)
+    for code, shown in re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(compile(code, page.name, "exec"), namespace)
         words, numbers = words_and_numbers(capsys.readouterr().out)
         shown_words, shown_numbers = words_and_numbers(shown)
         assert words == shown_words
         for number, expected in zip(numbers, shown_numbers, strict=True):
             last_digit = Decimal(1).scaleb(expected.as_tuple().exponent)
             assert abs(number - expected) <= max(last_digit, abs(expected) / 100_000), code
-    assert (tmp_path / "tutorial.png").exists()
+    assert (tmp_path / f"{page.stem}.png").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
