@@ -26,7 +26,9 @@ def directive(name: str) -> str:
         return f".. autofunction:: {name}\n"
     if issubclass(value, Exception):
         return f".. autoexception:: {name}\n   :members:\n"
-    return f".. autoclass:: {name}\n   :members:\n   :inherited-members: DataFrame\n"
+    # Members that come from another library, such as pandas, are left to its own manual.
+    foreign = [base.__name__ for base in value.__mro__ if not base.__module__.startswith("fbl")]
+    return f".. autoclass:: {name}\n   :members:\n   :inherited-members: {', '.join(foreign)}\n"
 
 
 def index_section(title: str, names: list[str]) -> str:
