@@ -1,5 +1,7 @@
 """Typeset equations as MathML while the site is built, so that a page needs no script for them."""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
@@ -11,9 +13,14 @@ logger = logging.getLogger(__name__)
 
 def typeset(node: nodes.Element, display: str) -> str:
     """Return the node's LaTeX as MathML, and warn of a command that is left unconverted."""
-    mathml = convert(node.astext(), display=display)
-    if "\\" in mathml:
-        logger.warning("unknown LaTeX command in %s", node.astext(), location=node)
+    # The converter lacks the environment "aligned", and an array does the same.
+    latex = node.astext().replace(r"\begin{aligned}", r"\begin{array}{rl}")
+    latex = latex.replace(r"\end{aligned}", r"\end{array}")
+    mathml = convert(latex, display=display)
+    # As operators, logarithms get the thin spaces that LaTeX gives them.
+    mathml = re.sub(r"<mi>(log|ln|exp)</mi>", r'<mo lspace="0.17em" rspace="0.1em">\1</mo>', mathml)
+    if "\\" in mathml or "<mi>&</mi>" in mathml:
+        logger.warning("unsupported LaTeX in %s", node.astext(), location=node)
     return mathml
 
 
