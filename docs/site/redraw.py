@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent.parent
-PAGES = ["tutorial.md", "cell-tutorial.md", "gallery.md", "functions.md"]
+PAGES = ["tutorial.md", "cell-tutorial.md", "gallery.md"]
 
 with contextlib.chdir(DOCS / "figures"):
     for page in PAGES:
