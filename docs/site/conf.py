@@ -41,7 +41,8 @@ autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "bysource"
 autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# As a list of parameters, an entry may hold several names.
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 python_maximum_signature_line_length = 90

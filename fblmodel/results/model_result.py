@@ -102,7 +102,7 @@ class ModelResult:
 
     @property
     def history(self) -> "DataFrame":
-        """Return the objective after each step: of a block, or else of a descent from a start."""
+        """Return the objective after each descent from a start, or each block's step."""
         return frame(self._solution.steps, ModelStep._fields)
 
     def plot(self, ax: Any = None) -> Any:

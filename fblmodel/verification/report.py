@@ -63,6 +63,11 @@ class Report:
     (True, None)
     """
 
+    # Only the report on an allocation has these.
+    counts: dict[str, int]
+    mean_gap: float
+    worst_gap: float
+
     def __init__(self, findings: Iterable[Finding]) -> None:
         groups: dict[str, list[Finding]] = {}
         for finding in findings:
