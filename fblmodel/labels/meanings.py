@@ -76,7 +76,8 @@ _ROLES = {
         "packet measurement"
     ),
     Kind.USER: _words(
-        "user ue name device terminal node link beam receiver userid ueid username imsi rnti"
+        "user ue name device terminal node link beam receiver userid ueid username imsi imei "
+        "rnti crnti"
     ),
     Kind.REMARK: _words("note comment remark description"),
 }
@@ -182,6 +183,7 @@ def _standard_spelling(label: object) -> tuple[str, bool]:
     text, squares = _SQUARED.subn("", text)
     text = _FUSED.sub(lambda match: "_".join(filter(None, match.groups())), text)
     text = re.sub(r"(?i)\bin\Wphase", "inphase", text)
+    text = re.sub(r"(?i)\bc[\W_]rnti", "crnti", text)
     return _LOGARITHM.sub("dB ", text), squares > 0
 
 

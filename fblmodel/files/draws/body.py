@@ -8,6 +8,7 @@ import io
 import re
 from array import array
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -17,11 +18,11 @@ from unicodedata import normalize
 import numpy as np
 
 from fblmodel.errors import InputError
-from fblmodel.files.decoding import MEGABYTE
+from fblmodel.files.decoding import MEGABYTE, warn
 from fblmodel.files.draws.gaps import gap_advice, is_gap
 from fblmodel.files.draws.source import DrawsQuery
 from fblmodel.files.tables.rows import INVISIBLE, TableFile, TableRow, is_comment
-from fblmodel.helpers.escaping import listed
+from fblmodel.helpers.escaping import listed, plural
 from fblmodel.labels.meanings import is_summary
 
 # Larger blocks need fewer calls of pandas, but one odd cell sends more rows down the slow path.
@@ -85,6 +86,8 @@ class BodyReader:
         self._imaginary: dict[int, float] = {}  # by place in `_parts`
         self._runs: list[tuple[int, int]] = []  # a row and its line, from which both count on
         self._summaries: list[str] = []
+        self._cell_counts: Counter[int] = Counter()  # how many rows have each count of cells
+        self._first_lines: dict[int, int] = {}  # by count of cells
         self._first_label = ""
         self._rows = 0
         self.labels = [LabelColumn() for _ in label_columns]
@@ -98,6 +101,7 @@ class BodyReader:
             self._read_text(table.text, head[: max(_SLOW_CELLS // self._width, 1)])
         self._query.check_size(self._rows, len(self._columns))
         table.numbers.finish()
+        self._warn_if_ragged()
         if self._summaries:
             self._query.remarks.append(f"left out the rows {listed(self._summaries)}")
         values: Any = np.frombuffer(self._parts)
@@ -105,6 +109,26 @@ class BodyReader:
             values = values.astype(complex)
             values.imag[list(self._imaginary)] = list(self._imaginary.values())
         return values.reshape(self._rows, len(self._columns))
+
+    def note_skipped_rows(self, above: list[TableRow]) -> None:
+        """Count the skipped rows of gaps alone, between the header and the last row of data.
+
+        They may be rules or spacing, but also outages. `above` holds the rows above the data.
+        """
+        table = self._table
+        top = self._header.number if self._header else self._runs[0][1]
+        bottom = self._line(self._rows - 1)
+        # In text, a blank line stands for empty cells only if the table has one column.
+        any_blank_counts = self._width == 1 or table.text is None
+        lines = [line for line, cells in table.blank_rows.items() if cells > 1 or any_blank_counts]
+        lines += [
+            row.number for row in above if all(map(is_gap, row.cells)) and not is_comment(row)
+        ]
+        if skipped := [line for line in lines if top < line < bottom]:
+            self._query.remarks.append(
+                f"skipped {len(skipped):,} {plural('row', len(skipped))} with nothing but gaps, "
+                f"the first at row {min(skipped)}"
+            )
 
     def where(self, row: int, column: int) -> str:
         """Return the place in the file of a value in the array that `read` returned."""
@@ -115,8 +139,24 @@ class BodyReader:
         return self._place(row, self._label_columns[0])
 
     def _place(self, row: int, column: int) -> str:
+        return self._table.where(TableRow(self._line(row), []), column, self._header)
+
+    def _line(self, row: int) -> int:
         first, line = self._runs[bisect_right(self._runs, row, key=lambda run: run[0]) - 1]
-        return self._table.where(TableRow(line + row - first, []), column, self._header)
+        return line + row - first
+
+    def _warn_if_ragged(self) -> None:
+        """Warn if the rows of a text differ in their counts of cells."""
+        counts = self._cell_counts
+        if len(counts) < 2 or self._table.text is None or self._table.delimiter == " ":
+            return
+        usual = max(counts, key=lambda cells: (counts[cells], cells == self._width))
+        line, cells = min((line, n) for n, line in self._first_lines.items() if n != usual)
+        warn(
+            f"{self._table.path}, row {line}: the row has {cells} {plural('cell', cells)}, and "
+            f"others have {usual}, so its values may stand in the wrong columns. The count differs "
+            f"in {self._rows - counts[usual]:,} of {self._rows:,} rows."
+        )
 
     def _read_text(self, text: bytes, first: list[TableRow]) -> None:
         """Read the `first` rows cell by cell, and the rest of the text in blocks."""
@@ -164,7 +204,11 @@ class BodyReader:
         final_newlines = len(block) - len(block.rstrip(b"\n"))
         if len(frame) != lines + 1 - final_newlines:
             return False
+        if final_newlines > 1 and self._width == 1:  # these blank lines are gaps
+            return False
         if frame.shape[1] < self._width or (frame.iloc[:, self._width :] != "").any(axis=None):
+            return False
+        if self._has_short_row(block, frame):
             return False
         types = {dtype.kind for dtype in frame.dtypes.iloc[self._columns]}
         # Floats are trusted only once the decimal mark is settled.
@@ -174,8 +218,16 @@ class BodyReader:
         self._parts.frombytes(frame[self._columns].to_numpy(float).tobytes())
         for labels, column in zip(self.labels, self._label_columns, strict=True):
             labels.extend(frame[column])
-        self._record_lines(line + 1, len(frame))
+        self._record_lines(line + 1, len(frame), frame.shape[1])
         return True
+
+    def _has_short_row(self, block: bytes, frame: Any) -> bool:
+        """Say whether pandas has filled up any row of the block with empty cells."""
+        rows, cells = frame.shape
+        if self._table.delimiter == " ":
+            last = frame[cells - 1]
+            return bool((last.isna() | (last == "")).any())
+        return bool(block.count(self._table.delimiter.encode()) != rows * (cells - 1))
 
     def _may_summarise(self, labels: Any) -> bool:
         """Say whether any label in a block's first column may mark a row that is no draw."""
@@ -193,7 +245,7 @@ class BodyReader:
                 continue
             if self._rows % _ROWS_PER_CHECK == 0:
                 self._query.check_size(self._rows, len(self._columns))
-            cells = table.padded(row, self._width)
+            cells = self._aligned_cells(row)
             for column in self._columns:
                 where = partial(table.where, row, column, self._header)
                 value = self._number(cells[column], where)
@@ -202,7 +254,26 @@ class BodyReader:
                 self._parts.append(value.real)
             for labels, column in zip(self.labels, self._label_columns, strict=True):
                 labels.append(str(cells[column]))
-            self._record_lines(row.number, 1)
+            self._record_lines(row.number, 1, row.written)
+
+    def _aligned_cells(self, row: TableRow) -> list[Any]:
+        """Return a cell for each column.
+
+        Between spaces a blank cell leaves no trace, so no cell of a short row has a known column.
+        """
+        query, count = self._query, len(row.cells)
+        if self._table.delimiter != " " or row.written >= self._width:
+            return self._table.padded(row, self._width)
+        # Where labels tell the user and the draw, a short row belongs to no known draw.
+        is_draw = query.is_one_user or not (self._label_columns or query.axes[:1] == ("user",))
+        if is_draw and query.drops_gaps:
+            return [""] * self._width
+        advice = f" {gap_advice()}" if is_draw else ""
+        raise InputError(
+            f"{self._table.path}, row {row.number}: the row has {count} {plural('cell', count)}, "
+            f"and the table {self._width} columns. Spaces do not show which cell is blank; write "
+            f"NA in it, and put any title with a space in quotes.{advice}"
+        )
 
     def _number(self, cell: Any, where: Callable[[], str]) -> float | complex:
         """Return the cell's number, or NaN for a gap whose draw is to be left out."""
@@ -246,8 +317,10 @@ class BodyReader:
             and self._label_columns[:1] != [0]
         )
 
-    def _record_lines(self, line: int, rows: int) -> None:
-        """Count `rows` more rows, which stand on consecutive lines from `line` on."""
+    def _record_lines(self, line: int, rows: int, cells: int) -> None:
+        """Count `rows` more rows of so many `cells`, on consecutive lines from `line` on."""
+        self._cell_counts[cells] += rows
+        self._first_lines.setdefault(cells, line)
         if not self._runs or line - self._runs[-1][1] != self._rows - self._runs[-1][0]:
             self._runs.append((self._rows, line))
         self._rows += rows

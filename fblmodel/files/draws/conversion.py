@@ -5,6 +5,7 @@ The gains come out, with a description of what the numbers were.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -32,6 +33,17 @@ UNITS = {
 _LETTERED = r"([iqr])[\W_]*(\d+)|(.+?)[\W_]+([iqr])|(.*\d)([iqr])"
 # Gains that are all above this look like losses. A lower level would also query real SNRs.
 _LEAST_LOSS_DB = 40
+# No gain or SNR lies beyond these, not even in deep space. Narrower limits would catch more
+# placeholders, but would also warn of real links.
+_LOWEST_GAIN_DB = -320
+_HIGHEST_GAIN_DB = 120
+# This finds a unit that is a fraction of a dB, as in "(0.5 dB)", "1/10 dB" and "dBx10".
+_SCALED_DB = re.compile(
+    r"(?:^|[(\[]|\bin\b)[\sx×*]*(?:0?[.,]\d+|1/\d+)[\s_]*db"
+    r"|(?<!\d)(?:0[.,]0*1|1/10+|10+\s*[x×*])[\s_]*db"
+    r"|db[\s_)\]]*[x×*/][\s_]*10+(?!\d)",
+    re.IGNORECASE,
+)
 _QUANTITIES = (Kind.LOSS, Kind.AMPLITUDE, Kind.GAIN)
 
 
@@ -164,6 +176,11 @@ def _quantities_and_units(
         units = [m.unit for m in statements if m.unit]
         if Kind.RECEIVED in (of_column.kind, source.stated.kind) or {"dbm", "dbw", "mw"} & {*units}:
             raise InputError(f"{where}: {RECEIVED_HELP}")
+        if _SCALED_DB.search(name) and name not in query.names:
+            raise InputError(
+                f"{where}: its unit is a multiple or a fraction of a dB. Convert the values to "
+                "whole dB, under a title that says (dB)."
+            )
         if len(set(units)) > 1 or not set(units) <= {"db", "linear"}:
             raise InputError(
                 f"{where}: its unit is {units[0].replace('db', 'dB')}, but gains are expected in "
@@ -220,6 +237,9 @@ def _note_possible_db(query: DrawsQuery, source: RawDraws, meanings: list[Meanin
     # Logs are mostly in dB, and a log is a file whose columns the caller has to choose.
     stated = [source.stated] if query.is_long else meanings if query.columns else []
     logged = [column for column, m in enumerate(stated) if m.kind is Kind.GAIN]
+    has_value_column = query.is_long or query.is_one_user
+    if has_value_column and _title_of(source, 0) and 1 < source.values.max() <= _HIGHEST_GAIN_DB:
+        logged = [0]  # whatever the title, such values may be in dB
     if name.unit == "db" or name.kind in (Kind.LOSS, Kind.AMPLITUDE):
         query.remarks.append(f"if the file's name means otherwise, give {keyword('unit')}")
     elif any(re.match(r"(?i)db\W?_?\d", m.bare) for m in meanings) and not query.names:
@@ -257,17 +277,22 @@ def _convert(
         return "linear power gains"
     chosen = slice(None) if columns.all() else columns
     values = gains[:, chosen]
+
+    def where(row: int, column: int) -> str:
+        return source.where(row, np.flatnonzero(columns)[column])
+
     with np.errstate(over="ignore", divide="ignore"):
         if kind is Kind.LOSS and unit == "db" and (values < 0).any():
             if (values > 0).any():
                 row, column = np.argwhere(values < 0)[0][:2]
-                where = source.where(row, np.flatnonzero(columns)[column])
-                raise InputError(f"{where}: this loss is negative, and others are positive.")
+                raise InputError(
+                    f"{where(row, column)}: this loss is negative, and others are positive."
+                )
             description, how = "negative losses in dB", "taken for gains in dB"
-            values = from_db(values)
+            values = _checked_from_db(values, where)
         elif kind is Kind.LOSS and unit == "db":
             description, how = "losses in dB", "the gains are 10^(−loss/10)"
-            values = from_db(-values)
+            values = _checked_from_db(values, where, sign=-1)
         elif kind is Kind.LOSS:
             description, how = "linear losses", "the gains are 1/loss"
             values = 1 / values
@@ -275,7 +300,7 @@ def _convert(
             hint = f"; if they are losses, give {keywords(unit='loss-db')}"
             how = f"made linear{hint}" if values.min() > _LEAST_LOSS_DB else "made linear"
             description = "gains in dB"
-            values = from_db(values)
+            values = _checked_from_db(values, where)
         elif (values < 0).any() and not query.unit:
             raise InputError(
                 f"{query.path}: it has negative amplitudes; give {keywords(unit='db')} if they are "
@@ -287,3 +312,26 @@ def _convert(
     gains[:, chosen] = values
     query.remarks.append(how)
     return description
+
+
+def _checked_from_db(values: Array, where: Callable[[int, int], str], sign: int = 1) -> Any:
+    """Return 10^(sign·value/10). Refuse an overflow, and warn of likely placeholders."""
+
+    def first_cell(mask: Any) -> str:
+        place = np.unravel_index(mask.argmax(), mask.shape)
+        return f"{where(int(place[0]), int(place[1]))}: {values[place]:.12g} dB"
+
+    levels = values if sign > 0 else -values
+    implausible = (levels < _LOWEST_GAIN_DB) | (levels > _HIGHEST_GAIN_DB)
+    implausible &= levels != -np.inf  # an exact gain of 0
+    gains = from_db(levels)
+    advice = "If it stands for a missing value, write NA in its place."
+    if not implausible.any():
+        return gains
+    if (overflows := np.isinf(gains)).any():
+        raise InputError(f"{first_cell(overflows)} is too large to give a finite gain. {advice}")
+    warn(
+        f"{first_cell(implausible)} is beyond any real link, but was read as it stands. {advice} "
+        f"Such values: {implausible.sum():,} of {values.size:,}."
+    )
+    return gains

@@ -99,10 +99,12 @@ def load_draws(
     columns : sequence of str or int, optional
         The users' columns, each a title or a position from 0. They are taken in this order, unless
         their titles are the scenario's names. By default, all columns that hold gains.
-    user_column, value_column : str or int, optional
-        For a table with a row for each draw and user: the column that says who the user is, and
-        the column of gains, whose title gives the unit. By default the titles must make it plain.
-        `value_column` alone reads the log of one user.
+    user_column : str or int, optional
+        The column that says who the user is, in a table with a row for each draw and user. It
+        needs `value_column`. By default the titles must make it plain.
+    value_column : str or int, optional
+        The column of gains in such a table. Its title gives the unit. Without `user_column`, it
+        reads the log of one user.
     draw_column : str or int, optional
         The column of such a table that says which draw a row belongs to. By default each user's
         k-th row is draw k, and the draws are cut to the shortest user's count.

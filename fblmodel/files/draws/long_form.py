@@ -10,7 +10,7 @@ import numpy as np
 from fblmodel.errors import InputError
 from fblmodel.files.decoding import warn
 from fblmodel.files.draws.body import BodyReader, LabelColumn
-from fblmodel.files.draws.gaps import gap_advice
+from fblmodel.files.draws.gaps import gap_advice, is_gap
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
 from fblmodel.files.tables.rows import TableRow
 from fblmodel.helpers.escaping import listed
@@ -28,8 +28,8 @@ def pivoted(query: DrawsQuery, source: RawDraws, body: BodyReader, advice: str) 
     """
     labels = body.labels
     names, users = list(labels[0].texts), labels[0].codes
-    if "" in names:
-        row = int(np.argmax(users == names.index("")))
+    if gaps := [name for name in names if is_gap(name) and name not in query.names]:
+        row = int(np.argmax(users == names.index(gaps[0])))
         raise InputError(f"{body.where_user(row)}: this row has no user.")
     # An index that differs in every row only counts the rows.
     keys = [key for key in labels[1:] if query.is_long or len(key.texts) < len(users)]

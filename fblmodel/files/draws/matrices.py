@@ -17,7 +17,7 @@ from fblmodel.files.draws.columns import TableHead, check_one_user, layout
 from fblmodel.files.draws.headers import check_numbered_first_row, find_data, find_header
 from fblmodel.files.draws.long_form import pivoted, warn_if_ids_shared
 from fblmodel.files.draws.source import DrawsQuery, RawDraws
-from fblmodel.files.keywords import keywords
+from fblmodel.files.keywords import keyword, keywords
 from fblmodel.files.tables.rows import SAMPLE_ROWS, TableFile, is_comment
 from fblmodel.helpers.escaping import listed, plural
 
@@ -52,6 +52,7 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
     values = body.read(data)
     if not len(values):
         raise InputError(f"{table.path}: no row of numbers was found.")
+    body.note_skipped_rows(head[:start])
     end = header.number if header else data[0].number
     above = [str(cell) for row in head[:start] if row.number < end for cell in row.cells]
     source = RawDraws(
@@ -64,7 +65,7 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
     if query.is_one_user:
         check_one_user(top, body.labels)
     elif label_columns and not by_user:
-        advice = _advice_to_ignore_times(titles, label_columns[0], columns)
+        advice = _advice_on_pairing(query, titles, label_columns[0], columns)
         warn_if_ids_shared(query, titles or (), data, label_columns[0])
         return chosen_users(query, pivoted(query, source, body, advice))
     if not by_user and _ends_with_mean(values):
@@ -87,12 +88,16 @@ def from_table(query: DrawsQuery, table: TableFile) -> RawDraws:
     return source
 
 
-def _advice_to_ignore_times(titles: list[str], user: int, values: list[int]) -> str:
-    """Return advice to read a long table without a draw column, if it has one column of values."""
+def _advice_on_pairing(query: DrawsQuery, titles: list[str], user: int, values: list[int]) -> str:
+    """Return advice on how a long table's rows make draws, if it has one column of values."""
     if len(values) > 1:
         return ""
     [user_key], [value_key] = column_keys(titles, [user]), column_keys(titles, values)
-    return (
+    by_column = (
+        f"If one column, such as the time, tells the draw, name it with {keyword('draw_column')}, "
+        "beside the columns of the user and the value. "
+    )
+    return (by_column if query.draw_column is None else "") + (
         "To take each user's k-th row for draw k, even where their times differ, name only "
         f"these columns: {keywords(user_column=user_key, value_column=value_key)}"
     )

@@ -10,7 +10,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +32,7 @@ INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 class TableRow(NamedTuple):
     number: int  # as an editor or a spreadsheet shows it
     cells: list[Any]  # trimmed, with "" for an empty cell and none of those at the end
+    written: int = 0  # the number of cells before trimming
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,12 @@ class TableFile:
     sheet: str = ""
     text: bytes | None = None  # UTF-8; a workbook has none
     delimiter: str = ""
+    # The blank rows passed so far: the number of each, and its count of empty cells.
+    blank_rows: dict[int, int] = field(default_factory=dict)
 
     def rows_in(self, lines: bytes, above: int) -> Iterator[TableRow]:
         """Return the rows of a part of the text, which has `above` lines before it."""
-        return _trimmed(_text_rows(self.path, lines, self.delimiter, above))
+        return _trimmed(_text_rows(self.path, lines, self.delimiter, above), self.blank_rows)
 
     def where(self, row: TableRow, column: int, header: TableRow | None = None) -> str:
         """Return a cell's place in the file, as a message names it."""
@@ -66,7 +69,9 @@ class TableFile:
 
 
 def is_comment(row: TableRow) -> bool:
-    return str(row.cells[0]).startswith("#") and not any(map(is_number, row.cells[1:]))
+    first = str(row.cells[0])
+    is_marked = first.startswith("#") and first.upper() != "#N/A"  # a spreadsheet's gap
+    return is_marked and not any(map(is_number, row.cells[1:]))
 
 
 def read_table(
@@ -82,10 +87,12 @@ def read_table(
 
     `sheet_keyword` is the caller's name for `sheet`. `transposed` says that each row is a user.
     """
+    blank_rows: dict[int, int] = {}
     if file_format == "xlsx":
         with _workbook_errors(path):
             chosen = _choose_sheet(path, data, sheet, sheet_keyword)
-        return TableFile(path, _trimmed(_sheet_rows(path, chosen)), NumberReader(), chosen.title)
+        rows = _trimmed(_sheet_rows(path, chosen), blank_rows)
+        return TableFile(path, rows, NumberReader(), chosen.title, blank_rows=blank_rows)
     if file_format != "text":
         raise InputError(f"{path}: this file holds arrays; a table must be CSV, TSV or xlsx.")
     text = as_utf8(path, data, encoding)
@@ -96,9 +103,8 @@ def read_table(
         delimiter = _delimiter(path, text)
     # Semicolons come from locales where a point separates thousands.
     numbers = NumberReader(".," if delimiter == ";" else ",")
-    return TableFile(
-        path, _trimmed(_text_rows(path, text, delimiter)), numbers, "", text, delimiter
-    )
+    rows = _trimmed(_text_rows(path, text, delimiter), blank_rows)
+    return TableFile(path, rows, numbers, "", text, delimiter, blank_rows)
 
 
 def _check_width(path: Path, text: bytes, transposed: bool) -> None:
@@ -125,14 +131,22 @@ def _check_width(path: Path, text: bytes, transposed: bool) -> None:
         start = end
 
 
-def _trimmed(rows: Iterable[tuple[int, Iterable[Any]]]) -> Iterator[TableRow]:
-    """Yield the rows that are not blank, trimmed of spaces and of empty cells at the end."""
+def _trimmed(
+    rows: Iterable[tuple[int, Iterable[Any]]], blank_rows: dict[int, int]
+) -> Iterator[TableRow]:
+    """Yield the rows that are not blank, trimmed of spaces and of empty cells at the end.
+
+    The others are entered in `blank_rows`.
+    """
     for number, raw in rows:
         cells = [_trimmed_cell(cell) for cell in raw]
+        written = len(cells)
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            yield TableRow(number, cells)
+            yield TableRow(number, cells, written)
+        else:
+            blank_rows[number] = written
 
 
 def _trimmed_cell(cell: Any) -> Any:
@@ -167,7 +181,7 @@ def _delimiter(path: Path, text: bytes) -> str:
     lines = text[: text.find(b"\n", MEGABYTE) + 1 or None]
     of_text = ""
     for delimiter in "\t;|, ":
-        rows = islice(_trimmed(_text_rows(path, lines, delimiter)), SAMPLE_ROWS)
+        rows = islice(_trimmed(_text_rows(path, lines, delimiter), {}), SAMPLE_ROWS)
         try:
             sample = [row.cells for row in rows if not is_comment(row)]
         except InputError:  # the wrong delimiter leaves a wide row as one overlong cell
