@@ -88,12 +88,14 @@ class BodyReader:
         self._summaries: list[str] = []
         self._cell_counts: Counter[int] = Counter()  # how many rows have each count of cells
         self._first_lines: dict[int, int] = {}  # by count of cells
+        self._widest = 0  # of the first rows, in cells; a header may have spaces in its titles
         self._first_label = ""
         self._rows = 0
         self.labels = [LabelColumn() for _ in label_columns]
 
     def read(self, head: list[TableRow]) -> Any:
         """Return the numbers, rows × columns. `head` holds the rows of data already taken."""
+        self._widest = max((row.written for row in head if not is_comment(row)), default=0)
         table, self._first_label = self._table, str(head[0].cells[0])
         if table.text is None:
             self._read_rows(chain(head, table.rows))
@@ -148,7 +150,7 @@ class BodyReader:
     def _warn_if_ragged(self) -> None:
         """Warn if the rows of a text differ in their counts of cells."""
         counts = self._cell_counts
-        if len(counts) < 2 or self._table.text is None or self._table.delimiter == " ":
+        if len(counts) < 2 or self._table.text is None:
             return
         usual = max(counts, key=lambda cells: (counts[cells], cells == self._width))
         line, cells = min((line, n) for n, line in self._first_lines.items() if n != usual)
@@ -262,7 +264,9 @@ class BodyReader:
         Between spaces a blank cell leaves no trace, so no cell of a short row has a known column.
         """
         query, count = self._query, len(row.cells)
-        if self._table.delimiter != " " or row.written >= self._width:
+        is_short = self._table.delimiter == " " and row.written < min(self._widest, self._width)
+        # Any other call gets a warning, since its last column may be a note that most rows lack.
+        if not is_short or not (query.is_one_user or query.drops_gaps):
             return self._table.padded(row, self._width)
         # Where labels tell the user and the draw, a short row belongs to no known draw.
         is_draw = query.is_one_user or not (self._label_columns or query.axes[:1] == ("user",))
@@ -272,7 +276,7 @@ class BodyReader:
         raise InputError(
             f"{self._table.path}, row {row.number}: the row has {count} {plural('cell', count)}, "
             f"and the table {self._width} columns. Spaces do not show which cell is blank; write "
-            f"NA in it, and put any title with a space in quotes.{advice}"
+            f"NA in it.{advice}"
         )
 
     def _number(self, cell: Any, where: Callable[[], str]) -> float | complex:

@@ -37,6 +37,19 @@ def test_a_short_row_between_spaces_is_refused_or_dropped(load, lead):
         assert load(text, missing="drop", **SNR).tolist() == [[10]] * (lead + 1)
 
 
+@pytest.mark.parametrize("missing", ["refuse", "drop"])
+def test_a_title_with_a_space_makes_no_row_short(load, missing):
+    assert load("user 1 user 2\n1 2\n3 4", columns=[0, 1], missing=missing).tolist() == [
+        [1, 2],
+        [3, 4],
+    ]
+
+
+def test_chosen_columns_before_an_optional_note_load_with_a_warning(load):
+    with pytest.warns(fbl.Caution, match="row 3: the row has 3 cells"):
+        assert load("a b note\n1 2\n3 4 x\n5 6", columns=["a", "b"])[:, 1].tolist() == [2, 4, 6]
+
+
 def test_a_short_row_of_a_trace_belongs_to_no_draw(load):
     with pytest.raises(fbl.InputError, match="row 3: the row has 2 cells"):
         load(
