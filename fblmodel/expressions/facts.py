@@ -79,6 +79,15 @@ def is_whole(node: Node) -> bool:
 
 
 @fact
+def may_be_whole(node: Node) -> bool:
+    """Say whether the node is whole wherever its data are, as 1 − on is with a Parameter for 1."""
+    if isinstance(node, Leaf):
+        return node.is_whole or node.is_data
+    is_closed = operation(node) in (SUM, PRODUCT, MAX, MIN)
+    return is_whole(node) or (is_closed and all(map(may_be_whole, node.operands)))
+
+
+@fact
 def vanishes(node: Node) -> bool:
     """Say whether the node goes to 0 with its probabilities, and so may be far below rounding."""
     if isinstance(node, Constant):

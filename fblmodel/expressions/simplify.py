@@ -33,7 +33,7 @@ from fblmodel.expressions.combination import (
     monomial,
     total,
 )
-from fblmodel.expressions.facts import bounds, is_whole, sign, vanishes
+from fblmodel.expressions.facts import bounds, is_whole, may_be_whole, sign, vanishes
 from fblmodel.expressions.nodes import Node, call, chained, exponent, fold
 
 _MODEST = 1e4  # a sum that can exceed its constant by more is not near that constant
@@ -108,10 +108,14 @@ def _simplified(node: Node, parts: list[LinearCombination]) -> LinearCombination
 
 def _sum(parts: list[LinearCombination]) -> LinearCombination:
     """Return the total, in a form in which a large constant does not swallow a small one."""
-    if not any(part.constant for part in parts):
-        return total(parts)
-    if switched := _with_switch(parts):
+    has_constant = any(part.constant for part in parts)
+    sizes = (abs(k) for part in parts for k in part.terms.values())
+    if (has_constant or max(sizes, default=0.0) > 1 / _CANCELLED) and (
+        switched := _with_switch(parts)
+    ):
         return switched
+    if not has_constant:
+        return total(parts)
     flipped = complemented(parts)
     return flipped if flipped and flipped.constant else total(parts)
 
@@ -179,14 +183,19 @@ def _with_switch(parts: list[LinearCombination]) -> LinearCombination | None:
     if not sizes or not abs(number) < max(sizes) / _CANCELLED:
         return None
     big_m, steps = max(sizes), round(number / max(sizes))
-    remainder = _remainder(parts, [-steps * big_m])
+    is_large = big_m > 1 / _CANCELLED
     inside, outside = [LinearCombination(float(steps), {})], []
     for term, k in entries:
-        if abs(k) == big_m and term.atom is not SUM and is_whole(term):
+        # Beside a large M, a Parameter may stand for the 1.
+        is_part = is_whole(term) or (is_large and may_be_whole(term))
+        if abs(k) == big_m and term.atom is not SUM and is_part:
             inside.append(LinearCombination(0.0, {term: k / big_m}))
         else:
             outside.append(LinearCombination(0.0, {term: k}))
     switch = total(inside)
+    # Without a constant, the terms of M (on − other) still cancel each other.
+    is_difference = is_large and not steps and len({k > 0 for k in switch.terms.values()}) == 2
+    remainder = number if is_difference else _remainder(parts, [-steps * big_m])
     low, high = bounds(switch.node)
     if remainder is None or not (remainder or outside) or not switch.terms or not low <= 0 <= high:
         return None

@@ -57,3 +57,21 @@ def test_a_limit_that_is_a_parameter_has_the_room_of_a_number(method):
     lost = fbl.error_probability(8.93 * (0.1 + abs(n - 0.34)), 187, 100)
     limit = fbl.Parameter("limit", 0.001131282762481258 * (1 + 1e-13))
     assert fbl.solve(fbl.Model(fbl.Minimize(n), [lost == limit]), method).values["n"] == 0
+
+
+@pytest.mark.parametrize("as_parameters", [(0,), (1,), (2,), (0, 1), (1, 2), (0, 1, 2)])
+def test_a_big_m_earns_no_room_whichever_of_its_numbers_are_parameters(as_parameters):
+    limit, big, one = (
+        fbl.Parameter(f"p{place}", number) if place in as_parameters else number
+        for place, number in enumerate((0.7, 1e9, 1.0))
+    )
+    x, on = fbl.Variable("x", low=0, high=2), fbl.Variable("on", low=0, high=1, kind="integer")
+    model = fbl.Model(fbl.Maximize(x + 9 * on), [x**2 <= limit + big * (one - on)])
+    assert not model.evaluate({"x": (0.7 + 3e-6) ** 0.5, "on": 1}).is_feasible
+    assert fbl.solve(model, starts=2).values["x"] ** 2 == pytest.approx(0.7, rel=1e-7)
+
+
+def test_a_big_m_between_two_switches_earns_no_room():
+    x, on = fbl.Variable("x", low=0, high=2), fbl.Variable("on", 2, low=0, high=1, kind="integer")
+    model = fbl.Model(fbl.Maximize(x + on.sum()), [x**2 <= 0.7 + 1e9 * (on[0] - on[1])])
+    assert not model.evaluate({"x": (0.7 + 3e-6) ** 0.5, "on": 1}).is_feasible

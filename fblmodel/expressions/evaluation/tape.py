@@ -13,7 +13,7 @@ import numpy as np
 from fblmodel.expressions.atoms import AUXILIARY, GUARD, SUM
 from fblmodel.expressions.evaluation.chain_rule import ChainRule
 from fblmodel.expressions.evaluation.schedule import Layout, Schedule
-from fblmodel.expressions.facts import is_whole
+from fblmodel.expressions.facts import may_be_whole
 from fblmodel.expressions.intervals import Interval
 from fblmodel.expressions.nodes import Leaf, Node, Point
 from fblmodel.helpers.validation import Array
@@ -170,7 +170,7 @@ class Tape:
             return {}
         inner = {part for node in schedule.nodes for part in node.operands if part.atom is SUM}
         is_exact = np.zeros(schedule.size, bool)
-        is_exact[schedule.rows_of(list(filter(is_whole, inner)))] = True
+        is_exact[schedule.rows_of([x for x in inner if may_be_whole(x) and not x.is_data])] = True
         steps = (step.results for step in self._steps if is_exact[step.results].any())
         return {places.start: places.start + np.flatnonzero(is_exact[places]) for places in steps}
 
