@@ -57,9 +57,10 @@ _SEED_SIZES = 8
 # These are the most further starts for the best set, the second best, and so on. More would
 # find more of the local optima within a set, at one descent each.
 _MORE_STARTS = (14, 8, 6, 4, 3, 3, 2, 2)
-# Where every set is solved, they end once this many in a row have not improved their sets, and one
+# Where every set is solved, they end once this many in a row have shown no other optimum, and one
 # more for each of the next few sets. Fewer save descents, and miss a narrow optimum more often.
 _CONFIRMING, _CONFIRMED_SETS = 3, 4
+_POORER = 1e-3  # relative; an alternation that is dropped early may end this far below its optimum
 # With many users each descent is dear, so there are fewer starts.
 _MORE_STARTS_FOR_MANY = (4, 1)
 # These are the further starts for the fullest sets that led to no feasible point.
@@ -92,6 +93,15 @@ class _Trial:
     end: Allocation | None = None
     score: float = -np.inf
     prices: ReducedCosts | None = None
+    rivals: int = 0  # further starts that did better, or that served the same users worse
+
+    def count_rival(self, point: Allocation, evaluation: Evaluation) -> None:
+        """Count the end of a start, if it shows that this set has more than one optimum."""
+        if self.end is not None:
+            lead = evaluation.score - self.score
+            has_same_users = np.array_equal(point.power > 0, self.end.power > 0)
+            is_poorer = has_same_users and lead < -_POORER * evaluation.size
+            self.rivals += bool(lead > BINDING * evaluation.size or is_poorer)
 
 
 class _PricedSearch:
@@ -258,6 +268,7 @@ class _PricedSearch:
         except SolverError as failure:
             self.failures.append(passed_over(failure))
             return
+        trial.count_rival(point, evaluation)
         if evaluation.beats(trial.score):
             trial.end, trial.score, trial.prices = point, evaluation.score, None
         if incumbent.score > before + SOLVER_NOISE * evaluation.size:
@@ -280,7 +291,7 @@ class _PricedSearch:
             self._restart_in(list(zip(ended, counts, strict=False)))
 
     def _restart_in(self, plan: list[tuple[_Trial, int]]) -> None:
-        """Share further starts among the sets in these proportions, for as long as they gain."""
+        """Share further starts among the sets in these proportions, while they find new optima."""
         plan = [(trial, count) for trial, count in plan if self._could_win(trial.upper_bound)]
         others = [self.starting_points.others(trial.start) for trial, _ in plan]
         turns = [(j / count, k) for k, (_, count) in enumerate(plan) for j in range(1, count + 1)]
@@ -288,12 +299,12 @@ class _PricedSearch:
         if self.optional.sum() > _SOLVE_ALL_UP_TO:  # then a start may also lead to an untried set
             patience = len(turns)
         for _, k in sorted(turns):
-            trial, before = plan[k][0], plan[k][0].score
+            trial = plan[k][0]
             if idle < patience and self._could_win(trial.upper_bound):
+                before = trial.rivals
                 self._descend(trial, next(others[k]))
-                has_gained = trial.score > before + BINDING * abs(before)
-                patience += FOR_EACH_RIVAL * has_gained
-                idle = 0 if has_gained else idle + 1
+                patience += FOR_EACH_RIVAL * (trial.rivals - before)
+                idle = 0 if trial.rivals > before else idle + 1
 
     def _report_failures(self) -> None:
         """Raise or add a note if the failed starts make the answer unreliable.

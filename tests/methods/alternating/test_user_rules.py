@@ -128,3 +128,18 @@ def test_gain_and_snr_follow_each_draw(method):
 def test_ways_to_silence_a_user(rule):
     result = fbl.solve(under(rule).replace(objective="sum-rate"))
     assert result.objective == pytest.approx(4.54202, abs=1e-5)
+
+
+def test_a_set_with_several_optima_gets_all_its_starts():
+    spread = fbl.Constraint("spread", lambda v: np.max(v.power) - np.min(v.power) == 1.257)
+    cell = fbl.Scenario(
+        [4.18, 1.36, 0.746],
+        [1e-5, 1e-9, 1e-8],
+        5.02,
+        [1000, 150, 128],
+        interference=[[0, 0.0051, 0.0016], [0.0019, 0, 0.0046], [0.0008, 0.0023, 0]],
+        objective="sum-rate",
+        priorities=[1.9, 1.8, 1.3],
+        constraints=[spread],
+    )
+    assert fbl.solve(cell).objective == pytest.approx(5.73428856, rel=1e-6)
