@@ -27,7 +27,8 @@ _LISTED = 2_000_000  # combinations times elements, which interval arithmetic ra
 # Solves in a row without a gain, after which the search ends. More find a better choice behind
 # poorer ones. A large model gets fewer, so that its solves times its elements stay under _WORK.
 _PATIENCE, _LEAST_PATIENCE, _WORK = 240, 60, 500_000
-_TRUSTING_PATIENCE = 10  # the same, where the separable model has foretold its own proposals
+_TRUSTING = 0.5  # of that patience, where the separable model has foretold its own proposals
+_RANKED_FROM = 10  # neighbours; fewer are solved sooner than they are ranked
 _EVALUATION = 0.125  # of a solve, for a choice that leaves nothing to solve
 _TIES = 2  # choices of one score whose neighbours are tried before those of a poorer one
 _FORETOLD = 0.01  # of the objective; its levels alone may put the model off by half of this
@@ -129,8 +130,8 @@ class NeighbourhoodSearch:
         if not is_smooth:
             for whole in islice(self._promising(), _PATIENCE):
                 self._move(self._best, whole)
-        patience = int(np.clip(_WORK // len(self.program.model.tape), _LEAST_PATIENCE, _PATIENCE))
-        patience, idle = _TRUSTING_PATIENCE if self._is_foretold else patience, 0.0
+        patience = np.clip(_WORK / len(self.program.model.tape), _LEAST_PATIENCE, _PATIENCE)
+        patience, idle = patience * (_TRUSTING if self._is_foretold else 1.0), 0.0
         effort = _EVALUATION if self._is_combinatorial else 1.0
         while idle < patience and (step := self._next_step()):
             best = self._best
@@ -163,11 +164,8 @@ class NeighbourhoodSearch:
     def _waiting(self, choice: _Choice) -> list[Array]:
         if choice.waiting is None:
             around = self._untried(self.rows.neighbours(choice.whole))
-            if (
-                len(around) > _TRUSTING_PATIENCE
-                and self.rows.is_switch.any()
-                and not self._is_combinatorial
-            ):
+            has_prices = self.rows.is_switch.any() and not self._is_combinatorial
+            if has_prices and len(around) > _RANKED_FROM:
                 losses = self._separable(choice.point).losses(around)
                 around = [around[place] for place in np.argsort(losses, kind="stable")]
             choice.waiting = around[::-1]
