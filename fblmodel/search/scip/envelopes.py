@@ -34,6 +34,7 @@ from fblmodel.search.scip.builder import RelaxationBuilder, unprovable
 from fblmodel.theory.rates import mills_ratio
 
 LAST_T = 45.0  # stands for an error of 0; Q is 1e-442 there
+LIKELY = 0.5  # a Q above this is a chance of success, and is not measured as an error
 _FIRST_T = -8.3  # below this, Q rounds to 1
 # Tangents lie this far to either side of the reference's t, and `_SPACING` apart all along t. More
 # of them make the relaxation tighter, but each is a row.
@@ -318,6 +319,9 @@ class Envelopes:
     def _tail(self, node: Node, monotonicity: Monotonicity) -> tuple[Any, float]:
         """Return a variable for Q(t), held above tangents of Q, or below an envelope of log Q."""
         builder = self._builder
+        if self.error_unit and builder.value(node) > max(LIKELY, self.error_unit):
+            error = call(TAIL, simplify(-node.operands[0]).node)
+            return self._sum(1 - error, monotonicity)
         coarse = max(np.nan_to_num(builder.value(node)), _FINEST_UNIT * bounds(node)[1])
         unit = float((self.error_unit if monotonicity == DOWN else 0.0) or coarse) or 1.0
         tail = builder.standing_for(node, unit)

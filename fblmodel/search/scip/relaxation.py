@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from fblmodel.expressions.atoms import MAX, MIN, TAIL
+from fblmodel.expressions.atoms import MAX, MIN, PRODUCT, TAIL
 from fblmodel.expressions.black_boxes.atoms import black_boxes_in, without_form
 from fblmodel.expressions.combination import as_combination
 from fblmodel.expressions.evaluation.tape import Tape, value
@@ -27,7 +27,7 @@ from fblmodel.model.reductions.switches import implication
 from fblmodel.model.relation import Relation
 from fblmodel.model.standard_form import StandardForm
 from fblmodel.search.scip.builder import RelaxationBuilder, unprovable
-from fblmodel.search.scip.envelopes import LAST_T, Envelopes
+from fblmodel.search.scip.envelopes import LAST_T, LIKELY, Envelopes
 from fblmodel.tolerances import ERROR_FLOOR, FEASIBLE
 
 _SCIPS_ZERO = 1e-8  # ten times what SCIP takes for 0
@@ -132,9 +132,17 @@ class Relaxation:
         return not violation <= 0 and not is_rounding
 
     def _set_error_unit(self, node: Node) -> None:
-        """Measure every Q by the largest one, if the node is made of errors."""
+        """Measure every error by the largest one, if the node is made of errors.
+
+        A chance of success that multiplies an error is near 1, and says nothing of the node's size.
+        """
         moving = as_combination(node).varying.node
-        tails = [part for part in walk([moving]) if part.atom is TAIL]
+        parts = list(walk([moving]))
+        products = [part.operands for part in parts if part.atom is PRODUCT]
+        cofactors = {q for operands in products if not operands[0].is_data for q in operands}
+        tails = [part for part in parts if part.atom is TAIL]
+        errors = [q for q in tails if q not in cofactors or self.builder.value(q) <= LIKELY]
+        tails = errors or tails
         self._envelopes.error_unit = 0.0
         if tails and vanishes(moving) and is_made_of_errors(moving):
             for measure in (self.builder.nominal_value, self.builder.value):

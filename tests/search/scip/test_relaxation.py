@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import fblmodel as fbl
 from fblmodel.cell.presolve.bound_propagation import QuantityRanges
 from fblmodel.cell.presolve.global_formulation import lifted_model
 from fblmodel.cell.problem import Allocation, Problem
@@ -67,3 +68,18 @@ def holds_the_planted_point(index):
 @pytest.mark.parametrize("first", range(0, 60, 20))
 def test_every_feasible_point_maps_into_the_relaxation(first):
     assert sum(map(holds_the_planted_point, range(first, first + 20))) >= 18
+
+
+@pytest.mark.parametrize("snr", [0.8, 3.0])
+def test_the_loss_over_two_hops_is_proven_however_small_it_is(snr):
+    share = fbl.Variable("share", low=0.2, high=0.8)
+    first = fbl.error_probability(2 * snr * share, 100, 200)
+    second = fbl.error_probability(4 * snr * (1 - share), 100, 200)
+    result = fbl.solve(fbl.Model(fbl.Minimize(first + second - first * second)), "global")
+
+    shares = np.linspace(0.2, 0.8, 20_001)
+    first = fbl.error_probability(2 * snr * shares, 100, 200)
+    second = fbl.error_probability(4 * snr * (1 - shares), 100, 200)
+    least = np.min(first + second - first * second)
+    assert result.status == "optimal"
+    assert 0.999 * least <= result.bound <= least
