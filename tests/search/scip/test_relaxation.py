@@ -70,16 +70,20 @@ def test_every_feasible_point_maps_into_the_relaxation(first):
     assert sum(map(holds_the_planted_point, range(first, first + 20))) >= 18
 
 
-@pytest.mark.parametrize("snr", [0.8, 3.0])
-def test_the_loss_over_two_hops_is_proven_however_small_it_is(snr):
-    share = fbl.Variable("share", low=0.2, high=0.8)
-    first = fbl.error_probability(2 * snr * share, 100, 200)
-    second = fbl.error_probability(4 * snr * (1 - share), 100, 200)
-    result = fbl.solve(fbl.Model(fbl.Minimize(first + second - first * second)), "global")
+def test_a_tiny_loss_over_two_hops_is_proven():
+    gains, energy = np.array([2.0, 0.7]), 500.0
+    power = fbl.Variable("power", shape=2, low=0)
+    length = fbl.Variable("length", shape=2, low=20, high=200, kind="integer")
+    error = fbl.error_probability(gains * power, 100, length)
+    lost = error[0] + error[1] - error[0] * error[1]
+    rules = [length.sum() == 200, power @ length <= energy]
+    result = fbl.solve(fbl.Model(fbl.Minimize(lost), rules), "global", time_limit=60)
 
-    shares = np.linspace(0.2, 0.8, 20_001)
-    first = fbl.error_probability(2 * snr * shares, 100, 200)
-    second = fbl.error_probability(4 * snr * (1 - shares), 100, 200)
+    lengths, spent = np.arange(20, 181)[:, None], energy * np.linspace(0.1, 0.9, 2001)
+    first = fbl.error_probability(gains[0] * spent / lengths, 100, lengths)
+    second = fbl.error_probability(
+        gains[1] * (energy - spent) / (200 - lengths), 100, 200 - lengths
+    )
     least = np.min(first + second - first * second)
     assert result.status == "optimal"
     assert 0.999 * least <= result.bound <= least
